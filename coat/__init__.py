@@ -1,0 +1,1 @@
+"""COAT: readable price rules for upsells, learned from offer logs."""

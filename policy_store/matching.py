@@ -1,0 +1,67 @@
+"""Which rule of a policy answers a booking."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from policy_store.money import to_money
+from policy_store.policy import Policy
+from policy_store.values import Value
+
+Reason = Literal["matched", "default_action", "nearest_rule", "default_market"]
+
+
+class Match(NamedTuple):
+    rule: int | None
+    """The rule's number, or None for the default action."""
+    reason: Reason
+
+
+class Matcher:
+    """A policy compiled to bit sets, one bit a rule, so that a match is one lookup and one AND for each feature."""
+
+    def __init__(self, policy: Policy) -> None:
+        tested = [
+            (axis, feature)
+            for axis, feature in enumerate(policy.features)
+            if any(feature.name in rule.when for rule in policy.rules)
+        ]
+        self.features = tuple(feature for _, feature in tested)
+        """The features that at least one rule tests."""
+        self.markups = {
+            number: to_money(rule.markup, policy.currency) for number, rule in enumerate(policy.rules, 1)
+        } | {None: to_money(policy.default_markup, policy.currency)}
+        """By `Match.rule`."""
+        self._every_rule = (1 << len(policy.rules)) - 1
+        self._passing = [_passing_rules(policy, axis) for axis, _ in tested]
+        self._nearest = policy.unseen == "nearest"
+        self._bookings = [rule.evidence.bookings if rule.evidence else 0 for rule in policy.rules]
+
+    def match(self, context: Mapping[str, Value]) -> Match:
+        return self.match_levels([feature.level(context.get(feature.name)) for feature in self.features])
+
+    def match_levels(self, levels: Sequence[int | None]) -> Match:
+        """The match for a booking given as its level in each of `features`."""
+        fitting = self._every_rule
+        for passing, level in zip(self._passing, levels, strict=True):
+            fitting &= passing[level]
+        if fitting:
+            return Match(fitting.bit_length(), "matched")
+        if not self._nearest:
+            return Match(None, "default_action")
+        passed = [passing[level] for passing, level in zip(self._passing, levels, strict=True)]
+        nearest = max(
+            range(len(self._bookings)), key=lambda bit: (sum(rules >> bit & 1 for rules in passed), self._bookings[bit])
+        )
+        return Match(nearest + 1, "nearest_rule")
+
+
+def _passing_rules(policy: Policy, axis: int) -> dict[int | None, int]:
+    """For each level, the rules that it passes. A missing or new value (None) passes those that skip the feature."""
+    feature = policy.features[axis]
+    passing: dict[int | None, int] = dict.fromkeys([None, *range(len(feature.labels))], 0)
+    for bit, (rule, box) in enumerate(zip(policy.rules, policy.boxes, strict=True)):
+        for level in box[axis]:
+            passing[level] |= 1 << bit
+        if feature.name not in rule.when:
+            passing[None] |= 1 << bit
+    return passing

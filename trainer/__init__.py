@@ -1,0 +1,1 @@
+"""From an offer log to a policy for each market."""

@@ -1,0 +1,1 @@
+"""Reading and checking offer logs, and binning their features."""

@@ -1,0 +1,40 @@
+"""One market's offers, clean and numeric: what reading a log produces and training consumes."""
+
+from dataclasses import dataclass
+
+from policy_store.features import Feature
+from trainer.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A column that the demand model sees, unbinned."""
+
+    name: str
+    values: Floats
+    """Numbers with NaN for blanks; or, for a category, codes from 0 in which a blank is a code like any other."""
+    labels: tuple[str, ...] | None = None
+    """A category's values by code; None for a number."""
+
+
+@dataclass(frozen=True)
+class Offers:
+    """Every array has one entry for each offer, in the log's order."""
+
+    market: str
+    features: tuple[Feature, ...]
+    levels: Ints
+    """Offers x features: each offer's level in each feature."""
+    covariates: tuple[Covariate, ...]
+    """The features, then the demand context, then the fare if it is logged."""
+    markup: Floats
+    accepted: Bools
+    day: Ints | None = None
+    """Days since 1970-01-01."""
+    group: Ints | None = None
+    """Codes from 0; offers that share one stay in one fold."""
+    propensity: Floats | None = None
+    """The logged chance of the markup offered; NaN where it is blank."""
+
+    def __len__(self) -> int:
+        return len(self.markup)
