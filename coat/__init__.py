@@ -1,1 +1,40 @@
 """COAT: readable price rules for upsells, learned from offer logs."""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from trainer.pricing import price
+    from trainer.training import train
+
+    from policy_store.errors import CoatError, InputError
+    from policy_store.policy import Policy
+    from trainer.config import Config, load_config
+    from trainer.runs import Run, read_run
+
+__all__ = ["CoatError", "Config", "InputError", "Policy", "Run", "load_config", "price", "read_run", "train"]
+__version__ = version("coat-pricing")
+
+# Each name loads on first use, so that neither `coat --help` nor the service pays for the trainer.
+_MODULES = {
+    "CoatError": "policy_store.errors",
+    "Config": "trainer.config",
+    "InputError": "policy_store.errors",
+    "Policy": "policy_store.policy",
+    "Run": "trainer.runs",
+    "load_config": "trainer.config",
+    "price": "trainer.pricing",
+    "read_run": "trainer.runs",
+    "train": "trainer.training",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'coat' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

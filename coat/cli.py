@@ -1,0 +1,47 @@
+"""The `coat` command: its subcommands, and what an error looks like from outside."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import coat
+from coat.commands.demo import demo
+from coat.commands.price import price
+from coat.commands.serve import serve
+from coat.commands.store import promote, publish, rollback, show, versions
+from coat.commands.train import train
+from policy_store.errors import CoatError, InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+for command in (demo, train, price, publish, promote, rollback, versions, show, serve):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"coat {coat.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Learn readable price rules for upsells from an offer log, and quote from them.
+
+    Exit codes: 0 done, 1 some of the work failed, 2 bad usage or input.
+
+    Example: coat demo
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="coat")
+    except (CoatError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,143 @@
+"""The run folder: what one training wrote. It appears whole or not at all, and replaces nothing but a run."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import Field, ValidationError
+
+from policy_store.document import Document
+from policy_store.errors import InputError
+from policy_store.evidence import Estimate, Recommendation
+from policy_store.policy import Policy
+
+ONLY_MARKET = "all"
+"""The market of every row, where the log has no market column."""
+
+_MANIFEST = "run.json"
+_SUMMARY = "summary.json"
+_POLICIES = "policies"
+_DESKTOP_LITTER = {".DS_Store", "Thumbs.db"}
+
+Status = Literal["trained", "skipped", "infeasible", "failed"]
+_Part = TypeVar("_Part", bound=Document)
+
+
+class MarketSummary(Document):
+    market: str
+    status: Status
+    rows: int
+    rules: int | None = None
+    objective: float | None = None
+    bound: float | None = None
+    uplift: Estimate | None = None
+    recommendation: Recommendation | None = None
+    warnings: tuple[str, ...] = ()
+    seconds: float
+    reason: str | None = None
+    """Why the market has no policy."""
+
+
+class Summary(Document):
+    format: Literal[1] = 1
+    markets: tuple[MarketSummary, ...]
+    warnings: tuple[str, ...] = ()
+    """Those that belong to no one market."""
+
+
+@dataclass(frozen=True)
+class Run:
+    policies: tuple[Policy, ...]
+    """One for each trained market, then the catch-all if there is one."""
+    summary: Summary
+    market_column: str | None = None
+
+
+class _Manifest(Document):
+    """Marks a folder as a run, and says what belongs to it."""
+
+    format: Literal[1] = 1
+    market_column: str | None
+    policies: tuple[Annotated[str, Field(pattern=r"^[a-z0-9-]+\.json$")], ...]
+
+
+def read_run(path: str | Path) -> Run:
+    folder = Path(path)
+    if not (folder / _MANIFEST).is_file():
+        raise InputError(f"{folder} is not a run. Give the folder that `coat train --out` wrote.")
+    manifest = _read(_Manifest, folder / _MANIFEST)
+    policies = tuple(_read(Policy, folder / _POLICIES / name) for name in manifest.policies)
+    return Run(policies, _read(Summary, folder / _SUMMARY), manifest.market_column)
+
+
+def check_destination(folder: Path) -> None:
+    """Refuse a place where a run cannot be written, or where writing one would destroy anything but a run."""
+    if not folder.exists():
+        nearest = next(parent for parent in folder.resolve().parents if parent.exists())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file, so it cannot hold {folder}. Give --out another folder.")
+    elif not folder.is_dir():
+        raise InputError(f"{folder} is a file, and a run is a folder. Give --out a new folder.")
+    elif folder.resolve() == Path.cwd():
+        raise InputError(f"{folder} is the working folder, which a run would replace. Give --out a new folder.")
+    elif foreign := _foreign_entry(folder):
+        raise InputError(f"{folder} holds {foreign}, which is not part of a run. Move it, or give --out a new folder.")
+
+
+def write_run(run: Run, folder: Path) -> None:
+    check_destination(folder)
+    folder = folder.resolve()
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    # Beside the destination, so that putting the run in place is a rename.
+    with TemporaryDirectory(dir=folder.parent, prefix=".coat-") as scratch:
+        staged, earlier = Path(scratch, "new"), Path(scratch, "earlier")
+        _write_files(run, staged)
+        try:
+            if folder.exists():
+                folder.rename(earlier)
+            staged.rename(folder)
+        finally:
+            if earlier.exists() and not folder.exists():
+                earlier.rename(folder)
+
+
+def _write_files(run: Run, folder: Path) -> None:
+    policies = {_file_name(number, policy.market): policy for number, policy in enumerate(run.policies, 1)}
+    documents: dict[Path, Document] = {
+        **{folder / _POLICIES / name: policy for name, policy in policies.items()},
+        folder / _SUMMARY: run.summary,
+        folder / _MANIFEST: _Manifest(market_column=run.market_column, policies=tuple(policies)),
+    }
+    (folder / _POLICIES).mkdir(parents=True)
+    for path, document in documents.items():
+        path.write_text(document.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+
+def _file_name(number: int, market: str) -> str:
+    """The number makes the name unique; the letters only help a reader find the file."""
+    return "-".join([f"{number:03}", *re.findall("[a-z0-9]+", market[:40].lower())]) + ".json"
+
+
+def _foreign_entry(folder: Path) -> Path | None:
+    try:
+        policies = _read(_Manifest, folder / _MANIFEST).policies
+        own = {Path(_MANIFEST), Path(_SUMMARY), Path(_POLICIES), *(Path(_POLICIES, name) for name in policies)}
+    except InputError:
+        own = set()
+    entries = (path.relative_to(folder) for path in folder.rglob("*") if path.name not in _DESKTOP_LITTER)
+    return next((entry for entry in entries if entry not in own), None)
+
+
+def _read(kind: type[_Part], path: Path) -> _Part:
+    try:
+        return kind.model_validate_json(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Restore the file, or train again.") from error
+    except ValidationError as error:
+        problem = error.errors()[0]
+        if problem["loc"] == ("format",):
+            raise InputError(f"{path} is in another version's format. Upgrade COAT, or train again.") from error
+        detail = ": ".join([*map(str, problem["loc"]), problem["msg"].removeprefix("Value error, ")])
+        raise InputError(f"{path} is not valid ({detail}). Correct the file, or train again.") from error

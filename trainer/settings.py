@@ -1,0 +1,231 @@
+"""What the analyst may ask of one market: the tables of the config, each valid alone and all valid together."""
+
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from difflib import get_close_matches
+from typing import Annotated, Literal, Self, TypeAlias
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from policy_store.document import Document
+from policy_store.features import Feature, Name, format_number
+from policy_store.money import Amount, Currency, minor_unit, to_money
+from policy_store.policy import MAX_FEATURES, MAX_RULES, Unseen
+
+MAX_GRID = 200
+
+Label = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
+"""A feature's value, which TOML lets one write as text, a number or a boolean."""
+Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+FeatureSet = Annotated[tuple[Name, ...], Field(min_length=2)]
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """The cure for an unknown name: the nearest known one, or else the choice."""
+    names = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(wrong.casefold(), names, n=1):
+        return f'did you mean "{names[nearest[0]]}"?'
+    return "use one of " + ", ".join(f'"{name}"' for name in names.values())
+
+
+class Section(Document):
+    """A table of the config."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: object) -> object:
+        for key in table if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f'unknown key "{key}"; {suggestion(key, cls.model_fields)}')
+        return table
+
+
+class FeatureSettings(Section):
+    type: Literal["number", "ordered", "category"]
+    cuts: tuple[float, ...] | None = None
+    """None: chosen from the market's log."""
+    values: tuple[Label, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.cuts is not None and self.type != "number":
+            raise ValueError('only a number has cuts; remove them, or set type = "number"')
+        if self.values and self.type != "ordered":
+            raise ValueError('only an ordered feature lists its values; remove them, or set type = "ordered"')
+        if self.type == "ordered" and not (self.values and all(value.strip() for value in self.values)):
+            raise ValueError("an ordered feature needs its values in order, none of them blank; add values = [...]")
+        return self
+
+    def declared(self, name: str) -> Feature:
+        """The feature as far as the config fixes it, before any log is read."""
+        return Feature(name=name, type=self.type, cuts=self.cuts or (), values=self.values, blank=True)
+
+
+class Demand(Section):
+    context: tuple[Name, ...] = ()
+    method: Literal["auto", "doubly_robust", "outcome_only"] = "auto"
+    elasticity: tuple[float, float] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.elasticity and not self.elasticity[0] < self.elasticity[1] <= 0:
+            raise ValueError("elasticity runs from low to high and not above 0; write it like [-6.0, -0.1]")
+        if len(set(self.context)) < len(self.context):
+            raise ValueError("context names a column twice; list each once")
+        return self
+
+
+class Prices(Section):
+    grid: Annotated[tuple[Amount, ...], Field(min_length=1, max_length=MAX_GRID)] | None = None
+    """Rising, each markup once."""
+    default: Amount | None = None
+
+    @field_validator("grid")
+    @classmethod
+    def _sort(cls, grid: tuple[Decimal, ...] | None) -> tuple[Decimal, ...] | None:
+        return grid and tuple(sorted(set(grid)))
+
+
+class Rules(Section):
+    max_rules: int = Field(default=50, ge=1, le=MAX_RULES, strict=True)
+    max_conditions: int = Field(default=4, ge=0, le=MAX_FEATURES, strict=True)
+    min_bookings: int = Field(default=1, ge=0, strict=True)
+    group_categories: bool = True
+    never_together: tuple[FeatureSet, ...] = ()
+    always_together: tuple[FeatureSet, ...] = ()
+    unseen: Unseen = "default"
+
+
+class Mix(Section):
+    smoothing: Share = 0.3
+
+
+class Range(Section):
+    """Part of a number feature. Its ends are always among the feature's cuts."""
+
+    at_least: float | None = None
+    below: float | None = None
+
+    @property
+    def ends(self) -> tuple[float, ...]:
+        return tuple(end for end in (self.at_least, self.below) if end is not None)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.ends:
+            raise ValueError("give at_least, below or both")
+        if self.at_least is not None and self.below is not None and self.at_least >= self.below:
+            raise ValueError("no number is in this range; make at_least smaller than below")
+        return self
+
+
+Subset: TypeAlias = Annotated[
+    Annotated[tuple[Label, ...], Field(min_length=1), Tag("values")] | Annotated[Range, Tag("range")],
+    Discriminator(lambda subset: "range" if isinstance(subset, dict | Range) else "values"),
+]
+
+
+class Limit(Section):
+    metric: Literal["conversion", "price_decreases", "price_increases"]
+    within: Annotated[float, Field(ge=0, strict=True)] | None = None
+    min: Share | None = None
+    max: Share | None = None
+    where: dict[Name, Subset] = {}
+    per_rule: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.within is None) == (self.min is None and self.max is None):
+            raise ValueError("give either within, or min and/or max")
+        if self.within is not None and self.metric != "conversion":
+            raise ValueError(f"within is a band round the logged conversion; give {self.metric} a min or a max")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max; swap them")
+        return self
+
+
+class Monotone(Section):
+    feature: Name
+    markup: Literal["falls", "rises"]
+
+
+class Relation(Section):
+    """markup(this) >= ratio * markup(that) + gap, other features equal."""
+
+    feature: Name
+    this: Label
+    that: Label
+    ratio: float = Field(default=1.0, gt=0)
+    gap: float = 0.0
+
+
+class MarketSettings(Section):
+    product: Name = "upgrade"
+    currency: Currency = "USD"
+    features: dict[Name, FeatureSettings] = Field(max_length=MAX_FEATURES)
+    demand: Demand = Demand()
+    prices: Prices = Prices()
+    rules: Rules = Rules()
+    mix: Mix = Mix()
+    limits: tuple[Limit, ...] = ()
+    monotone: tuple[Monotone, ...] = ()
+    relations: tuple[Relation, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_across_tables(self) -> Self:
+        for place, name in self._feature_mentions():
+            if name not in self.features:
+                raise ValueError(f'{place}: "{name}" is not in [features]; {suggestion(name, self.features)}')
+        declared = {name: feature.declared(name) for name, feature in self.features.items()}
+        if both := [name for name in self.demand.context if name in declared]:
+            raise ValueError(f'demand.context: "{both[0]}" is a feature, which the model sees anyway; remove it here')
+        self._check_prices()
+        for number, limit in enumerate(self.limits, 1):
+            for name, subset in limit.where.items():
+                self._check_subset(f"limits[{number}].where", declared[name], subset)
+        for number, monotone in enumerate(self.monotone, 1):
+            if declared[monotone.feature].type == "category":
+                raise ValueError(f'monotone[{number}]: "{monotone.feature}" has no order; give it type = "ordered"')
+        for number, relation in enumerate(self.relations, 1):
+            _check_values(f"relations[{number}]", declared[relation.feature], (relation.this, relation.that))
+            if relation.this == relation.that:
+                raise ValueError(f"relations[{number}]: this and that are the same value; change one")
+        return self
+
+    def _feature_mentions(self) -> Iterator[tuple[str, str]]:
+        for names in self.rules.never_together:
+            yield from (("rules.never_together", name) for name in names)
+        for names in self.rules.always_together:
+            yield from (("rules.always_together", name) for name in names)
+        for number, limit in enumerate(self.limits, 1):
+            yield from ((f"limits[{number}].where", name) for name in limit.where)
+        for number, monotone in enumerate(self.monotone, 1):
+            yield f"monotone[{number}]", monotone.feature
+        for number, relation in enumerate(self.relations, 1):
+            yield f"relations[{number}]", relation.feature
+
+    def _check_prices(self) -> None:
+        for key, markups in {"grid": self.prices.grid or (), "default": (self.prices.default,)}.items():
+            for markup in markups:
+                if markup is not None and markup != to_money(markup, self.currency):
+                    raise ValueError(
+                        f"prices.{key}: {markup} has more decimals than {self.currency}; "
+                        f"round it to {minor_unit(self.currency)}"
+                    )
+
+    def _check_subset(self, place: str, feature: Feature, subset: Subset) -> None:
+        if isinstance(subset, Range) != (feature.type == "number"):
+            form = "a range like { at_least = 3, below = 14 }" if feature.type == "number" else "a list of values"
+            raise ValueError(f'{place}: "{feature.name}" has type "{feature.type}"; give it {form}')
+        if not isinstance(subset, Range):
+            _check_values(place, feature, subset)
+        elif self.features[feature.name].cuts is not None and (off := set(subset.ends) - set(feature.cuts)):
+            raise ValueError(f'{place}: {format_number(min(off))} is not a cut of "{feature.name}"; add it to the cuts')
+
+
+def _check_values(place: str, feature: Feature, values: Iterable[str]) -> None:
+    # A category's values are not known until its log is read.
+    for value in values if feature.type != "category" else ():
+        if feature.level(value) is None:
+            cure = suggestion(value, feature.values) if feature.values else "give a number"
+            raise ValueError(f'{place}: "{value}" is not a value of "{feature.name}"; {cure}')
