@@ -1,0 +1,35 @@
+# Every target builds what it needs in .venv. Choose the interpreter with, say, `make test PYTHON=python3.13`.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: demo test lint lock
+
+demo: $(INSTALLED)
+	$(BIN)/coat demo
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Does not wait for the install, which a stale lock file could break.
+lock: $(BIN)/pip
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --extra dev \
+		--custom-compile-command "make lock" --output-file requirements.lock
+
+$(INSTALLED): pyproject.toml requirements.lock | $(BIN)/pip
+	@echo "Installing the locked dependencies into .venv."
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.lock --editable .
+	@touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+		echo "COAT needs Python 3.11 or later, and $(PYTHON) is not that. Name one: make PYTHON=python3.11 $(MAKECMDGOALS)" >&2; \
+		exit 1; }
+	$(PYTHON) -m venv .venv
