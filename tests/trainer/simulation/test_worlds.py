@@ -1,0 +1,54 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from trainer.simulation.logs import draw_log
+from trainer.simulation.truth import best_markups, score
+from trainer.simulation.worlds import WORLDS
+
+
+def log_of(name, **options):
+    return draw_log(WORLDS[name], 20_000, **options)
+
+
+@pytest.mark.parametrize("name", WORLDS)
+def test_demand_is_a_chance_that_never_rises_with_price(name):
+    chances = WORLDS[name].chance(draw_log(WORLDS[name], 300), np.arange(-20.0, 400, 5)[:, None])
+    assert 0 <= chances.min() < chances.max() <= 1
+    assert (np.diff(chances, axis=0) <= 0).all()
+
+
+@pytest.mark.parametrize("name", WORLDS)
+def test_the_best_markups_lie_inside_the_grid(name):
+    world = WORLDS[name]
+    assert np.isin(best_markups(world, draw_log(world, 2000)), world.grid[1:-1]).mean() > 0.7
+
+
+def test_rare_buyers_are_about_two_in_a_hundred():
+    assert log_of("rare_buyer")["accepted"].mean() == pytest.approx(0.02, abs=0.005)
+
+
+def test_fixed_prices_barely_vary_and_are_confounded_so_that_acceptance_rises_with_them():
+    usual = log_of("fixed_prices").filter(pl.col("markup").is_in([80, 100]))
+    assert usual.height > 19_000
+    assert usual.select(pl.corr("markup", "accepted")).item() > 0.03
+
+
+def test_the_well_priced_world_leaves_little_to_gain():
+    log = log_of("well_priced")
+    assert score(WORLDS["well_priced"], log, log["markup"].to_numpy()).share > 0.98
+
+
+@pytest.mark.parametrize(("name", "sign"), [("smooth", 1), ("wrong_way", -1)])
+def test_the_old_rules_lean_with_demand_or_against_it(name, sign):
+    log = log_of(name)
+    assert sign * np.corrcoef(log["markup"], best_markups(WORLDS[name], log))[0, 1] > 0.2
+
+
+def test_the_best_markups_drift_upward():
+    early, late = (best_markups(WORLDS["drifting"], log_of("drifting", weeks=range(n, n + 1))) for n in (0, 25))
+    assert late.mean() > 1.3 * early.mean()
+
+
+def test_continuous_markups_fall_off_the_grid():
+    assert log_of("continuous")["markup"].is_in(np.array(WORLDS["continuous"].grid, float)).mean() < 0.01

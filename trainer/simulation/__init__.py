@@ -1,0 +1,1 @@
+"""A simulated airline whose true demand is known, for the demo, tests and benchmarks."""
