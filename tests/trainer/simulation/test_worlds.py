@@ -29,7 +29,7 @@ def test_rare_buyers_are_about_two_in_a_hundred():
 
 
 def test_fixed_prices_barely_vary_and_are_confounded_so_that_acceptance_rises_with_them():
-    usual = log_of("fixed_prices").filter(pl.col("markup").is_in([80, 100]))
+    usual = log_of("fixed_prices").filter(pl.col("markup").is_in([80.0, 100.0]))
     assert usual.height > 19_000
     assert usual.select(pl.corr("markup", "accepted")).item() > 0.03
 
