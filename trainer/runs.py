@@ -1,5 +1,6 @@
 """The run folder: what one training wrote. It appears whole or not at all, and replaces nothing but a run."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -74,15 +75,16 @@ def read_run(path: str | Path) -> Run:
 
 def check_destination(folder: Path) -> None:
     """Refuse a place where a run cannot be written, or where writing one would destroy anything but a run."""
+    holder = next((parent for parent in folder.resolve().parents if parent.exists()), folder)
+    if not (holder.is_dir() and os.access(holder, os.W_OK)):
+        raise InputError(f"{holder} is not a writable folder, so it cannot hold {folder}. Give --out another place.")
     if not folder.exists():
-        nearest = next(parent for parent in folder.resolve().parents if parent.exists())
-        if not nearest.is_dir():
-            raise InputError(f"{nearest} is a file, so it cannot hold {folder}. Give --out another folder.")
-    elif not folder.is_dir():
+        return
+    if not folder.is_dir():
         raise InputError(f"{folder} is a file, and a run is a folder. Give --out a new folder.")
-    elif folder.resolve() == Path.cwd():
+    if folder.resolve() == Path.cwd():
         raise InputError(f"{folder} is the working folder, which a run would replace. Give --out a new folder.")
-    elif foreign := _foreign_entry(folder):
+    if foreign := _foreign_entry(folder):
         raise InputError(f"{folder} holds {foreign}, which is not part of a run. Move it, or give --out a new folder.")
 
 

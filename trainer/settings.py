@@ -13,6 +13,7 @@ from policy_store.money import Amount, Currency, minor_unit, to_money
 from policy_store.policy import MAX_FEATURES, MAX_RULES, Unseen
 
 MAX_GRID = 200
+_MAX_LISTED = 20
 
 Label = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
 """A feature's value, which TOML lets one write as text, a number or a boolean."""
@@ -25,7 +26,8 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     names = {name.casefold(): name for name in known}
     if nearest := get_close_matches(wrong.casefold(), names, n=1):
         return f'did you mean "{names[nearest[0]]}"?'
-    return "use one of " + ", ".join(f'"{name}"' for name in names.values())
+    listed = ", ".join(f'"{name}"' for name in list(names.values())[:_MAX_LISTED])
+    return f"use one of {listed}" + (", ..." if len(names) > _MAX_LISTED else "")
 
 
 class Section(Document):

@@ -1,12 +1,9 @@
 """`coat train`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-
-if TYPE_CHECKING:
-    from trainer.runs import Run
 
 
 def train(
@@ -24,7 +21,7 @@ def train(
 
     Example: coat train offers.csv --config coat.toml --out run
     """
-    from coat.progress import training_progress
+    from coat.printing import run_in_words, training_progress
     from trainer import training
     from trainer.config import load_config
 
@@ -33,16 +30,6 @@ def train(
         run = training.train(data, settings, out, workers=workers, progress=progress)
     for warning in run.summary.warnings:
         typer.echo(f"Warning: {warning}", err=True)
-    typer.echo(run.summary.model_dump_json(indent=2) if json else _in_words(run, out))
+    typer.echo(run.summary.model_dump_json(indent=2) if json else run_in_words(run, out))
     if any(market.status in {"infeasible", "failed"} for market in run.summary.markets):
         raise typer.Exit(1)
-
-
-def _in_words(run: "Run", out: Path) -> str:
-    from policy_store.words import policy_in_words
-
-    paragraphs = ["\n".join(policy_in_words(policy)) for policy in run.policies]
-    untrained = [market for market in run.summary.markets if market.status != "trained"]
-    paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]
-    total = len(run.summary.markets)
-    return "\n\n".join([*paragraphs, f"Markets trained: {total - len(untrained)} of {total}. The run is in {out}."])

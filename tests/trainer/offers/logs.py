@@ -1,0 +1,63 @@
+"""Small offer logs and configs for tests."""
+
+import tomllib
+from pathlib import Path
+from tempfile import mkdtemp
+
+import numpy as np
+import polars as pl
+
+from trainer.config import Config
+from trainer.offers.binning import bin_offers
+from trainer.offers.partitions import partition_log
+from trainer.offers.reading import read_batches
+
+CONFIG = """
+[columns]
+market = "market"
+fare = "fare"
+markup = "markup"
+accepted = "accepted"
+
+[features]
+cabin = { type = "category" }
+days = { type = "number", cuts = [7] }
+"""
+
+
+def make_config(more="", **changes):
+    return Config.model_validate(tomllib.loads(CONFIG + more) | changes)
+
+
+def make_log(**changes):
+    """A valid log as long as the columns given, or of three rows."""
+    rows = len(next(iter(changes.values()))) if changes else 3
+    row = {"market": "A", "fare": "100", "markup": "50", "accepted": "yes", "cabin": "Y", "days": "3"}
+    return pl.DataFrame({name: [value] * rows for name, value in row.items()} | changes)
+
+
+def simulated_log(**rows_by_market):
+    """Business travellers pay about 90 for the upgrade, and leisure travellers about 35."""
+    rng, rows = np.random.default_rng(0), sum(rows_by_market.values())
+    business, markup = rng.random(rows) < 0.5, rng.choice(np.arange(20, 101, 10), rows)
+    return pl.DataFrame(
+        {
+            "market": np.repeat(list(rows_by_market), list(rows_by_market.values())),
+            "fare": rng.integers(100, 400, rows),
+            "markup": markup,
+            "accepted": markup < rng.logistic(np.where(business, 90, 35), 8),
+            "cabin": np.where(business, "business", "leisure"),
+            "days": rng.integers(0, 30, rows),
+        }
+    )
+
+
+def read_offers(file, config, batch_rows=1000):
+    """Each market's offers, by name."""
+    partitions = partition_log(read_batches(file, batch_rows), config, Path(mkdtemp(dir=file.parent)))
+    return {part.market: bin_offers(part.market, part.read(), config.for_market(part.market)) for part in partitions}
+
+
+def offers_of(log, folder, config=None, batch_rows=1000):
+    log.write_csv(folder / "log.csv")
+    return read_offers(folder / "log.csv", config or make_config(), batch_rows)

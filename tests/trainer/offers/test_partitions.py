@@ -1,0 +1,31 @@
+import pytest
+
+from policy_store.errors import InputError
+from tests.trainer.offers.logs import make_config, make_log, offers_of, read_offers
+from trainer.offers.partitions import MAX_MARKETS
+
+
+@pytest.mark.parametrize("batch_rows", [1, 4, 100])
+def test_markets_merge_their_spellings_and_keep_the_order_of_the_log(tmp_path, batch_rows):
+    log = make_log(market=["jfk", "NA", " JFK", "JFK"] * 4, markup=list(range(16)))
+    markets = offers_of(log, tmp_path, batch_rows=batch_rows)
+    assert {name: offers.markup.tolist() for name, offers in markets.items()} == {
+        "JFK": [0, 2, 3, 4, 6, 7, 8, 10, 11, 12, 14, 15],
+        "NA": [1, 5, 9, 13],
+    }
+
+
+def test_empty_rows_are_not_offers(tmp_path):
+    (tmp_path / "log.csv").write_text(make_log().write_csv() + "\n,,,,,\n\n")
+    assert len(read_offers(tmp_path / "log.csv", make_config(), batch_rows=1)["A"]) == 3
+
+
+def test_a_market_with_overrides_reads_its_cells_its_own_way(tmp_path):
+    config = make_config('[markets.b.features]\ndays = { type = "category" }')
+    markets = offers_of(make_log(market=["A", "B"], days=["9", "soon"]), tmp_path, config)
+    assert [offers.features[1].labels for offers in markets.values()] == [("[-inf, 7)", "[7, inf)"), ("soon",)]
+
+
+def test_an_identifier_mistaken_for_the_market_is_refused(tmp_path):
+    with pytest.raises(InputError, match="more than 10,000 markets"):
+        offers_of(make_log(market=list(range(MAX_MARKETS + 1))), tmp_path, batch_rows=2 * MAX_MARKETS)

@@ -1,0 +1,132 @@
+"""The one reader of tables. It finds cells and where they came from, and gives them no meaning."""
+
+import csv
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+
+from policy_store.errors import InputError
+from trainer.settings import suggestion
+
+BATCH_ROWS = 250_000
+
+_PARQUET_MAGIC = b"PAR1"
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive rows of one file."""
+
+    file: Path
+    rows: pl.DataFrame
+    """As the file stores them: all text from a CSV, typed from Parquet."""
+    lines: pl.Series
+    """Where each row starts, counting from 1."""
+    unit: Literal["line", "row"]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def text(self, column: str) -> pl.Series:
+        """A column's cells as text without outer spaces, and "" for a blank, whatever the file's format."""
+        cells = self.rows[column]
+        if cells.dtype.is_float():
+            cells = cells.fill_nan(None)
+        try:
+            return cells.cast(pl.String).str.strip_chars().fill_null("")
+        except pl.exceptions.PolarsError as error:
+            raise InputError(
+                f'{self.file}, column "{column}" holds {cells.dtype}. Save it as text, numbers or dates.'
+            ) from error
+
+    def filter(self, keep: pl.Series) -> "Batch":
+        return Batch(self.file, self.rows.filter(keep), self.lines.filter(keep), self.unit)
+
+    def require(self, columns: Mapping[str, str]) -> None:
+        """Refuse a file that lacks one of the columns, each given with what needs it."""
+        for column, purpose in columns.items():
+            if column not in self.rows.columns:
+                cure = suggestion(column, self.rows.columns)
+                raise InputError(f'{self.file} has no column "{column}" (needed for {purpose}); {cure}')
+
+
+def read_batches(file: Path, batch_rows: int = BATCH_ROWS) -> Iterator[Batch]:
+    """The rows of a CSV or Parquet file, in order. A file without rows is an error."""
+    try:
+        with file.open("rb") as stream:
+            is_parquet = stream.read(len(_PARQUET_MAGIC)) == _PARQUET_MAGIC
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}. Give the path of a CSV or Parquet file.") from error
+    rows = 0
+    for batch in (_parquet_batches if is_parquet else _csv_batches)(file, batch_rows):
+        rows += len(batch)
+        yield batch
+    if not rows:
+        raise InputError(f"{file} has no rows. Give a file with a header and at least one row.")
+
+
+def _parquet_batches(file: Path, batch_rows: int) -> Iterator[Batch]:
+    start = 1
+    try:
+        for rows in pl.scan_parquet(file, glob=False).collect_batches(chunk_size=batch_rows):
+            yield Batch(file, rows, pl.int_range(start, start + len(rows), eager=True), "row")
+            start += len(rows)
+    except pl.exceptions.PolarsError as error:
+        raise InputError(f"{file} is damaged Parquet ({_first_line(error)}). Export it again.") from error
+
+
+def _csv_batches(file: Path, batch_rows: int) -> Iterator[Batch]:
+    header = _csv_header(file)
+    start = 2 + sum(name.count("\n") for name in header)
+    # Every column is read as text, so that no type is guessed from the first rows and `007` stays `007`.
+    table = pl.scan_csv(file, infer_schema=False, new_columns=header, glob=False)
+    try:
+        for rows in table.collect_batches(chunk_size=batch_rows):
+            # A quoted cell may run over several lines.
+            breaks = pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))
+            heights = rows.select(breaks + 1).to_series().cast(pl.Int64)
+            yield Batch(file, rows, heights.cum_sum() - heights + start, "line")
+            start += int(heights.sum())
+    except pl.exceptions.PolarsError as error:
+        raise _csv_fault(file, len(header), error) from error
+
+
+def _csv_header(file: Path) -> list[str]:
+    _, header = next(_csv_records(file), (1, []))
+    if not header:
+        raise InputError(f"{file} is empty or has no header. Put the columns' names on its first line.")
+    if twice := [name for name in header if header.count(name) > 1]:
+        raise InputError(f'{file}, line 1: two columns are named "{twice[0]}". Rename one.')
+    return header
+
+
+def _csv_fault(file: Path, width: int, error: Exception) -> InputError:
+    """Polars does not say on which line it failed, so a slow second reading looks for it."""
+    for line, cells in _csv_records(file):
+        if len(cells) > width:
+            return InputError(
+                f"{file}, line {line} has {len(cells)} cells and the header has {width}. "
+                "Put quotes round any value that holds a comma."
+            )
+    return InputError(f"{file} is not valid CSV ({_first_line(error)}). Check its quotes and line ends.")
+
+
+def _csv_records(file: Path) -> Iterator[tuple[int, list[str]]]:
+    line = 1
+    with file.open("rb") as stream:
+        records = csv.reader((raw.decode("utf-8-sig") for raw in stream), strict=True)
+        try:
+            for cells in records:
+                yield line, cells
+                line = records.line_num + 1
+        except UnicodeDecodeError as error:
+            raise InputError(f"{file}, line {line} is not UTF-8 text. Save the file as UTF-8 CSV.") from error
+        except csv.Error as error:
+            raise InputError(f"{file}, line {line} is not valid CSV. Check its quotes and line ends.") from error
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0]
