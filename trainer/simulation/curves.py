@@ -17,7 +17,7 @@ def logistic(markup: Floats, worth: Floats) -> Floats:
 
 
 def linear(markup: Floats, worth: Floats) -> Floats:
-    return np.clip(1 - markup / (1.7 * worth), 0, 1)
+    return np.asarray(np.clip(1 - markup / (1.7 * worth), 0, 1))
 
 
 def choked(markup: Floats, worth: Floats) -> Floats:
