@@ -1,0 +1,33 @@
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pytest
+
+import coat
+from coat.cli import app
+from tests.coat.command import run_coat
+
+
+def test_the_version_is_that_of_the_distribution(capsys):
+    assert run_coat(capsys, "--version") == (0, f"coat {version('coat-pricing')}\n", "")
+
+
+@pytest.mark.parametrize("name", [command.callback.__name__ for command in app.registered_commands])
+def test_the_help_of_each_command_has_an_example(capsys, name):
+    result = run_coat(capsys, name, "--help")
+    assert result.code == 0
+    assert f"coat {name}" in result.out.partition("Example")[2]
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "coat", "--help"]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    loaded = {line.rpartition("|")[2].strip() for line in lines}
+    assert "typer" in loaded
+    assert not loaded & {"fastapi", "highspy", "numpy", "polars", "sqlalchemy", "xgboost"}
+
+
+def test_every_public_name_loads_and_no_other():
+    assert [getattr(coat, name).__name__ for name in coat.__all__] == coat.__all__
+    assert not hasattr(coat, "Matcher")
