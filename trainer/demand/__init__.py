@@ -1,0 +1,1 @@
+"""What each booking would have done at each markup."""

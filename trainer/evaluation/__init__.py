@@ -1,0 +1,1 @@
+"""What a policy earns on offers that it never saw, and whether to promote it."""

@@ -1,0 +1,87 @@
+"""The rules that a search ranges over: all of them where they fit in memory, else those near a good tree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trainer.arrays import Bools, Floats, Ints
+from trainer.optimiser.cells import Rule, Table
+from trainer.optimiser.coarsening import coarse_view, complete_view
+from trainer.optimiser.deadline import Deadline
+from trainer.optimiser.graph import PolicyGraph
+from trainer.optimiser.problem import Problem
+from trainer.optimiser.tree import Trees, best_tree
+
+RULE_COST = 1e-9
+"""What a rule costs, as a share of the rewards' range: too little to matter except between tables of equal value."""
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """Each box as a rule, under some rewards."""
+
+    values: Floats
+    """Less the costs that break ties; -inf for a box that cannot be a rule."""
+    actions: Ints
+
+
+class RuleSpace:
+    def __init__(self, problem: Problem, graph: PolicyGraph, *, complete: bool) -> None:
+        self.problem = problem
+        self.graph = graph
+        self.complete = complete
+        """Whether every rule that the constraints allow is here."""
+        self.allowed: Bools = problem.allowed(graph)
+        conditions = np.zeros(len(graph), dtype=np.uint8)
+        for axis in range(len(problem.cells.axes)):
+            conditions += graph.tests(axis)
+        self._costs = tie_cost(problem, conditions)
+
+    def value(self, rewards: Floats) -> Valuation:
+        values, actions = self.graph.best_actions(rewards, self.allowed)
+        values -= self._costs
+        return Valuation(values, actions)
+
+    def best_tree(self, valuation: Valuation, max_rules: int, guess: float = 0.0) -> tuple[Table, Trees]:
+        """The best tree within a budget of rules (empty if there is none), and all trees at the budget's price."""
+        guess = guess or 0.05 * reward_range(self.problem) / max_rules**2
+        boxes, trees = best_tree(self.graph, valuation.values, max_rules, guess)
+        return self.table(valuation, boxes), trees
+
+    def table(self, valuation: Valuation, boxes: list[int]) -> Table:
+        return tuple(Rule(self.graph.box(box), int(valuation.actions[box])) for box in boxes)
+
+
+def reward_range(problem: Problem) -> float:
+    """The most by which two tables' values can differ; the unit for tolerances."""
+    return float(np.ptp(problem.cells.rewards, axis=1).sum()) or 1.0
+
+
+def tie_cost(problem: Problem, conditions: Ints) -> Floats:
+    """All the conditions of a table cost less than one more rule."""
+    most = problem.max_rules * min(problem.max_conditions, len(problem.cells.axes))
+    return RULE_COST * reward_range(problem) * (1 + conditions / (most + 1))
+
+
+def build_space(problem: Problem, rewards: Floats, budget: float, rounds: int, deadline: Deadline) -> RuleSpace:
+    """A space of about `budget` bytes. If it cannot be complete, it is grown for `rounds` to suit `rewards`."""
+    cells, view = problem.cells, complete_view(problem)
+    if view.fits(budget, problem.actions):
+        return RuleSpace(problem, PolicyGraph(cells, [view], {}), complete=True)
+    root = coarse_view(problem, rewards, cells.everything, budget / 2)
+    space = RuleSpace(problem, PolicyGraph(cells, [root], {}), complete=False)
+    for _ in range(rounds):
+        tree = space.best_tree(space.value(rewards), problem.max_rules)[1].best
+        if len(tree) <= 1 or deadline.passed:
+            break
+        # Each node of the best tree gets a view of its own, so that branches can test different features.
+        nodes = list(reversed(tree))
+        regions = [space.graph.box(node) for node in nodes[:-1]]
+        shares = np.array([cells.counts[cells.inside(region)].sum() for region in regions])
+        shares = (shares / shares.sum() + 1 / len(regions)) / 4
+        views = [coarse_view(problem, rewards, *pair) for pair in zip(regions, budget * shares, strict=True)]
+        place = {node: index for index, node in enumerate(nodes)}
+        joins = {place[node]: (place[halves[0]], place[halves[1]]) for node, halves in tree.items() if halves}
+        del space  # The old graph goes before the new one takes its memory.
+        space = RuleSpace(problem, PolicyGraph(cells, [*views, root], joins), complete=False)
+    return space
