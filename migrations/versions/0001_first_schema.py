@@ -1,0 +1,56 @@
+"""Markets, their versions, and the audit of changes."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    state = op.create_table(
+        "state",
+        sa.Column("id", sa.Integer, autoincrement=False),
+        sa.Column("revision", sa.Integer, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_state"),
+    )
+    op.bulk_insert(state, [{"id": 1, "revision": 0}])
+    op.create_table(
+        "markets",
+        sa.Column("id", sa.Integer),
+        sa.Column("product_key", sa.Text, nullable=False),
+        sa.Column("market_key", sa.Text, nullable=False),
+        sa.Column("product", sa.Text, nullable=False),
+        sa.Column("market", sa.Text, nullable=False),
+        sa.Column("live_version", sa.Integer),
+        sa.PrimaryKeyConstraint("id", name="pk_markets"),
+        sa.UniqueConstraint("market_key", "product_key", name="uq_markets_market_key_product_key"),
+    )
+    op.create_table(
+        "versions",
+        sa.Column("market_id", sa.Integer, sa.ForeignKey("markets.id", name="fk_versions_market_id")),
+        sa.Column("version", sa.Integer),
+        sa.Column("content_hash", sa.Text, nullable=False),
+        sa.Column("rules", sa.Integer, nullable=False),
+        sa.Column("recommendation", sa.Text),
+        sa.Column("published_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("published_by", sa.Text, nullable=False),
+        sa.Column("document", sa.Text, nullable=False),
+        sa.PrimaryKeyConstraint("market_id", "version", name="pk_versions"),
+        sa.UniqueConstraint("content_hash", name="uq_versions_content_hash"),
+    )
+    op.create_table(
+        "audit",
+        sa.Column("id", sa.Integer),
+        sa.Column("revision", sa.Integer, nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("actor", sa.Text, nullable=False),
+        sa.Column("action", sa.Text, nullable=False),
+        sa.Column("market_id", sa.Integer, sa.ForeignKey("markets.id", name="fk_audit_market_id"), nullable=False),
+        sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("previous_version", sa.Integer),
+        sa.Column("forced", sa.Boolean, nullable=False),
+        sa.Column("reason", sa.Text),
+        sa.PrimaryKeyConstraint("id", name="pk_audit"),
+    )
+    op.create_index("ix_audit_market_id", "audit", ["market_id"])

@@ -1,0 +1,72 @@
+"""Finding markets, versions and audit entries in SQL."""
+
+from collections import defaultdict
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from policy_store.errors import InputError, NotFoundError
+from policy_store.records import AuditEntry, AuditPage, Catalogue, MarketChoice, MarketVersions, VersionSummary
+from policy_store.schema import AuditRow, MarketRow, VersionRow
+from policy_store.values import value_key
+
+
+def find_market(session: Session, choice: MarketChoice) -> MarketRow:
+    query = select(MarketRow).filter_by(market_key=value_key(choice.market)).order_by(MarketRow.product_key)
+    if choice.product is not None:
+        query = query.filter_by(product_key=value_key(choice.product))
+    markets = session.scalars(query).all()
+    if not markets:
+        product = f' and product "{choice.product}"' if choice.product else ""
+        raise NotFoundError(
+            f'Nothing is published for market "{choice.market}"{product}. `coat versions` lists what is.'
+        )
+    if len(markets) > 1:
+        products = ", ".join(f'"{market.product}"' for market in markets)
+        raise InputError(f'Market "{choice.market}" has several products ({products}). Say which product.')
+    return markets[0]
+
+
+def newest_version(session: Session, market: MarketRow) -> int:
+    """0 for a market that has none yet."""
+    return session.scalar(select(func.max(VersionRow.version)).where(VersionRow.market_id == market.id)) or 0
+
+
+def find_version(session: Session, market: MarketRow, version: int | None) -> VersionRow:
+    """The numbered version, or the newest."""
+    row = session.get(VersionRow, (market.id, version or newest_version(session, market)))
+    if row is None:
+        raise NotFoundError(
+            f'Market "{market.market}" has no version {version}. Its newest is {newest_version(session, market)}.'
+        )
+    return row
+
+
+def catalogue(session: Session) -> Catalogue:
+    versions: dict[MarketRow, list[VersionSummary]] = defaultdict(list)
+    for market, version in session.execute(select(MarketRow, VersionRow).join(VersionRow).order_by(VersionRow.version)):
+        versions[market].append(VersionSummary.model_validate(version, from_attributes=True))
+    return Catalogue(
+        markets=tuple(
+            MarketVersions(
+                product=row.product, market=row.market, live_version=row.live_version, versions=tuple(versions[row])
+            )
+            for row in sorted(versions, key=lambda row: (row.product_key, row.market_key))
+        )
+    )
+
+
+def audit_page(session: Session, before: int | None, limit: int) -> AuditPage:
+    query = select(AuditRow).order_by(AuditRow.id.desc()).limit(limit + 1)
+    rows = session.scalars(query if before is None else query.where(AuditRow.id < before)).all()
+    return AuditPage(
+        entries=tuple(_audit_entry(row) for row in rows[:limit]),
+        next_before=rows[limit - 1].id if len(rows) > limit else None,
+    )
+
+
+def _audit_entry(row: AuditRow) -> AuditEntry:
+    names = {"product": row.market.product, "market": row.market.market}
+    return AuditEntry.model_validate(
+        {name: getattr(row, name) for name in AuditEntry.model_fields.keys() - names} | names
+    )

@@ -1,0 +1,25 @@
+"""Where the store is, as the environment gives it."""
+
+from typing import Self
+
+from pydantic import SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from policy_store.errors import InputError
+
+
+class StoreSettings(BaseSettings):
+    """The URLs are secrets because they may hold passwords."""
+
+    model_config = SettingsConfigDict(env_prefix="COAT_", env_ignore_empty=True, frozen=True)
+
+    database_url: SecretStr = SecretStr("sqlite:///coat.db")
+    redis_url: SecretStr | None = None
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        try:
+            return cls()
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"COAT_{str(first['loc'][0]).upper()}: {first['msg']}.") from None
