@@ -1,0 +1,22 @@
+"""`coat serve`."""
+
+from typing import Annotated
+
+import typer
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
+    workers: Annotated[int, typer.Option(min=1, max=256, help="Processes that answer quotes.")] = 1,
+) -> None:
+    """Answer quotes over HTTP from the live policies.
+
+    Admin routes need the token in COAT_ADMIN_TOKEN. So do quotes, except on loopback; set COAT_QUOTE_AUTH to open or
+    token to choose.
+
+    Example: coat serve --port 8000 --workers 2
+    """
+    from service.server import run_server
+
+    run_server(host, port, workers)
