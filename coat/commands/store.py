@@ -1,0 +1,207 @@
+"""The commands that read and change the store, directly or through a running service."""
+
+import getpass
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from policy_store.errors import InputError, NotFoundError
+from policy_store.values import value_key
+
+if TYPE_CHECKING:
+    from coat.remote import RemoteAdmin
+    from policy_store.records import MarketVersions, Move
+    from policy_store.store import Admin
+
+Market = Annotated[str, typer.Argument(help="The market's name.")]
+Product = Annotated[str | None, typer.Option(help="Needed only where the market has several products.")]
+Force = Annotated[bool, typer.Option("--force", help="Promote against the recommendation. Needs --reason.")]
+Reason = Annotated[str | None, typer.Option(help="Why, for the audit.")]
+Url = Annotated[str | None, typer.Option(help="Go through this running service, with the token in COAT_TOKEN.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+_PROMOTION_IN_WORDS = {
+    "not_asked": "",
+    "promoted": ", now live",
+    "already_live": ", already live",
+    "not_recommended": ", not promoted: its evidence recommends keeping today's prices (--force --reason overrides)",
+}
+
+
+def publish(
+    run: Annotated[Path, typer.Argument(help="A folder written by coat train.")],
+    promote: Annotated[bool, typer.Option("--promote", help="Also make the recommended ones live, together.")] = False,
+    force: Force = False,
+    reason: Reason = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Store a run's policies as new versions.
+
+    Example: coat publish runs/week-12 --promote
+    """
+    from coat.release import release
+    from trainer.runs import read_run
+
+    if force and not promote:
+        raise InputError("--force applies only to promotion. Add --promote, or leave it out.")
+    _check_force(force, reason)
+    policies = read_run(run).policies
+    if not policies:
+        raise InputError(f"{run} holds no policy. Its summary.json says why each market has none.")
+    with _admin(url) as admin:
+        done = release(admin, policies, promote=promote, force=force, reason=reason)
+    if as_json:
+        typer.echo(done.model_dump_json(indent=2))
+        return
+    for each in done.policies:
+        stored = "published" if each.new else "was already published"
+        typer.echo(
+            f"{each.market} ({each.product}): version {each.version} {stored}{_PROMOTION_IN_WORDS[each.promotion]}."
+        )
+
+
+def promote(
+    market: Market,
+    version: Annotated[int | None, typer.Option(help="By default the newest.")] = None,
+    product: Product = None,
+    force: Force = False,
+    reason: Reason = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a version of a market's policy live.
+
+    Example: coat promote JFK-LAX --version 3
+    """
+    from policy_store.records import Promotion
+
+    _check_force(force, reason)
+    with _admin(url) as admin:
+        [move] = admin.promote([Promotion(market=market, product=product, version=version, force=force, reason=reason)])
+    _print_move(move, as_json)
+
+
+def rollback(
+    market: Market, product: Product = None, reason: Reason = None, url: Url = None, as_json: AsJson = False
+) -> None:
+    """Go back to the version that was live before. Again goes further back.
+
+    Example: coat rollback JFK-LAX --reason "Conversion fell"
+    """
+    from policy_store.records import Rollback
+
+    with _admin(url) as admin:
+        move = admin.rollback(Rollback(market=market, product=product, reason=reason))
+    _print_move(move, as_json)
+
+
+def versions(
+    market: Annotated[str | None, typer.Argument(help="Only this market.")] = None,
+    product: Annotated[str | None, typer.Option(help="Only this product.")] = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the stored versions, and which are live.
+
+    Example: coat versions JFK-LAX
+    """
+    from policy_store.records import Catalogue
+
+    with _admin(url) as admin:
+        markets = admin.catalogue().markets
+    chosen = tuple(each for each in markets if _fits(each.market, market) and _fits(each.product, product))
+    if not chosen and (market or product):
+        raise NotFoundError("Nothing is published under that name. `coat versions` alone lists what is.")
+    if as_json:
+        typer.echo(Catalogue(markets=chosen).model_dump_json(indent=2))
+    elif chosen:
+        typer.echo("\n\n".join(map(_versions_in_words, chosen)))
+    else:
+        typer.echo("Nothing is published yet. Start with: coat publish RUN")
+
+
+def show(
+    market: Market,
+    version: Annotated[int | None, typer.Option(help="By default the live one, or else the newest.")] = None,
+    product: Product = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a stored policy's rules in words.
+
+    Example: coat show JFK-LAX --version 2
+    """
+    from policy_store.records import VersionChoice
+    from policy_store.words import policy_in_words
+
+    with _admin(url) as admin:
+        stored = admin.policy(VersionChoice(market=market, product=product, version=version))
+    if as_json:
+        typer.echo(stored.model_dump_json(indent=2))
+        return
+    policy = stored.policy
+    typer.echo(f"{policy.market} ({policy.product}): version {stored.version}, {'live' if stored.live else 'not live'}")
+    typer.echo("\n".join(policy_in_words(policy)))
+
+
+@contextmanager
+def _admin(url: str | None) -> Iterator["Admin | RemoteAdmin"]:
+    """The service at `url`, or else the store itself. A request built in the block from bad arguments is bad input."""
+    from pydantic import ValidationError
+
+    from coat.remote import RemoteAdmin
+    from policy_store.settings import StoreSettings
+    from policy_store.store import Admin, Store
+
+    try:
+        if url is not None:
+            with closing(RemoteAdmin(url, os.environ.get("COAT_TOKEN", "").strip())) as remote:
+                yield remote
+        else:
+            with closing(Store(StoreSettings.from_environment())) as store:
+                yield Admin(store, _user())
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{'.'.join(map(str, first['loc'])) or error.title}: {first['msg']}.") from None
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # A container may run under a user id that has no name.
+        return f"uid {os.getuid()}"
+
+
+def _check_force(force: bool, reason: str | None) -> None:
+    if force and not (reason or "").strip():
+        raise InputError('--force needs a reason for the audit. Add --reason "...".')
+
+
+def _fits(name: str, wanted: str | None) -> bool:
+    return wanted is None or value_key(name) == value_key(wanted)
+
+
+def _print_move(move: "Move", as_json: bool) -> None:
+    if as_json:
+        typer.echo(move.model_dump_json(indent=2))
+    elif move.version == move.previous_version:
+        typer.echo(f"{move.market} ({move.product}): version {move.version} was already live.")
+    else:
+        replaced = f", in place of version {move.previous_version}" if move.previous_version else ""
+        typer.echo(f"{move.market} ({move.product}): version {move.version} is now live{replaced}.")
+
+
+def _versions_in_words(market: "MarketVersions") -> str:
+    lines = [f"{market.market} ({market.product})", "  Version        Rules  Recommendation  Published"]
+    for each in market.versions:
+        live = "live" if each.version == market.live_version else ""
+        lines.append(
+            f"  {each.version:>7}  {live:<4}  {each.rules:>5}  {each.recommendation or '-':<14}  "
+            f"{each.published_at:%Y-%m-%d %H:%M} UTC by {each.published_by}"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,89 @@
+"""The operations of `policy_store.store.Admin`, through the admin routes of a running service."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from policy_store.errors import CoatError, ConflictError, InputError, NotFoundError, UnavailableError
+from policy_store.policy import Policy
+from policy_store.records import (
+    Catalogue,
+    Move,
+    Moves,
+    Promotion,
+    Publication,
+    Rollback,
+    StoredPolicy,
+    VersionChoice,
+)
+
+Answer = TypeVar("Answer", bound=BaseModel)
+
+_ERRORS: dict[str, type[CoatError]] = {
+    "not_found": NotFoundError,
+    "invalid_request": InputError,
+    "too_large": InputError,
+    "conflict": ConflictError,
+    "unavailable": UnavailableError,
+}
+
+
+class RemoteAdmin:
+    def __init__(self, url: str, token: str) -> None:
+        if not (token and token.isascii() and token.isprintable()):
+            raise InputError("--url needs a token of printable ASCII. Set COAT_TOKEN to one that the service accepts.")
+        self._client = httpx.Client(
+            base_url=_service_url(url),
+            headers={"Authorization": f"Bearer {token}"},
+            timeout=httpx.Timeout(60, connect=5),
+        )
+
+    def publish(self, policy: Policy) -> Publication:
+        return self._call(Publication, "POST", "policies", json=policy.model_dump(mode="json"))
+
+    def promote(self, promotions: Sequence[Promotion]) -> list[Move]:
+        batch = {"promotions": [promotion.model_dump() for promotion in promotions]}
+        return self._call(Moves, "POST", "promotions/batch", json=batch).moves
+
+    def rollback(self, rollback: Rollback) -> Move:
+        return self._call(Move, "POST", "rollbacks", json=rollback.model_dump())
+
+    def catalogue(self) -> Catalogue:
+        return self._call(Catalogue, "GET", "policies")
+
+    def policy(self, choice: VersionChoice) -> StoredPolicy:
+        return self._call(StoredPolicy, "GET", "policy", params=choice.model_dump(exclude_none=True))
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _call(self, answer: type[Answer], method: str, route: str, **content: Any) -> Answer:
+        try:
+            response = self._client.request(method, f"v1/admin/{route}", **content)
+        except httpx.HTTPError as error:
+            raise UnavailableError(
+                f"The service did not answer: {error}. Check --url, then `coat versions` to see what is stored."
+            ) from error
+        if response.status_code == httpx.codes.UNAUTHORIZED:
+            raise InputError("The service refused the token. Set COAT_TOKEN to one that it accepts.")
+        if response.headers.get("content-type") == "application/problem+json":
+            problem = response.json()
+            raise _ERRORS.get(problem.get("code"), CoatError)(problem.get("detail", response.reason_phrase))
+        try:
+            return answer.model_validate_json(response.content)
+        except ValidationError:
+            raise UnavailableError(
+                f"The answer (HTTP {response.status_code}) is not one of COAT's. Check that --url names the service."
+            ) from None
+
+
+def _service_url(text: str) -> httpx.URL:
+    try:
+        url = httpx.URL(text)
+    except httpx.InvalidURL:
+        url = httpx.URL()
+    if url.scheme not in {"http", "https"} or not url.host:
+        raise InputError("--url is not an HTTP address. Write it like http://127.0.0.1:8000.")
+    return url
