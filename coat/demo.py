@@ -73,7 +73,7 @@ def _simulate(scratch: Scratch) -> None:
     log.filter(market=QUOTED_MARKET).write_csv(scratch.folder / "one-market.csv")
     later = draw_log(WORLD, OFFERS_PER_MARKET, seed=1, markets=MARKETS, weeks=range(26, 52))
     later.write_csv(scratch.folder / "later.csv")
-    for name, max_rules in {"coat.toml": 8, "short.toml": 3}.items():
+    for name, max_rules in {"coat.toml": 8, "short.toml": 5}.items():
         (scratch.folder / name).write_text(f"{config_text(WORLD)}\n[rules]\nmax_rules = {max_rules}\n")
     typer.echo(
         f"{log.height:,} upgrade offers in {' and '.join(MARKETS)}, of which {log['accepted'].sum():,} were accepted.\n"
