@@ -1,0 +1,98 @@
+import json
+import shlex
+
+import pytest
+
+from coat.cli import main
+from policy_store.evidence import Evidence
+from tests.policies import flat_policy, make_policy
+from tests.servers import ADMIN_TOKEN, Service
+from trainer.runs import Run, Summary, write_run
+
+KEEP = Evidence(rows=100, objective=1, bound=1, uplift=None, recommendation="keep")
+
+
+@pytest.fixture
+def run_command(tmp_path, monkeypatch, capsys):
+    """Runs a command line beside two runs, `first` and `second`; returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+    first = (make_policy(), flat_policy(70, market="BOS/SFO", evidence=KEEP), flat_policy(25, market="*"))
+    write_run(Run(first, Summary(markets=())), tmp_path / "first")
+    write_run(Run((flat_policy(80),), Summary(markets=())), tmp_path / "second")
+
+    def run(line, exit_code=0):
+        monkeypatch.setattr("sys.argv", ["coat", *shlex.split(line)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        printed = capsys.readouterr()
+        assert ending.value.code == exit_code, printed
+        return printed.err if exit_code else printed.out
+
+    return run
+
+
+@pytest.fixture(params=["direct", "over http"])
+def coat(request, backend, run_command, monkeypatch):
+    if request.param == "direct":
+        yield run_command
+        return
+    with Service(backend) as service:
+        monkeypatch.setenv("COAT_DATABASE_URL", "not to be used")
+        monkeypatch.setenv("COAT_TOKEN", ADMIN_TOKEN)
+        yield lambda line, exit_code=0: run_command(f"{line} --url {service.url}", exit_code)
+
+
+def live_versions(coat):
+    return {each["market"]: each["live_version"] for each in json.loads(coat("versions --json"))["markets"]}
+
+
+def test_two_weeks_of_an_analyst(coat):
+    assert "BOS/SFO (upgrade): version 1 published, not promoted: its evidence" in coat("publish first --promote")
+    assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": None, "*": 1}
+    assert "force it and give a reason" in coat("promote BOS/SFO", exit_code=1)
+    again = json.loads(coat("publish first --promote --force --reason Pilot --json"))["policies"]
+    assert [each["promotion"] for each in again] == ["already_live", "promoted", "already_live"]
+
+    coat("publish second")
+    assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": 1, "*": 1}
+    assert coat("promote jfk-lax") == "JFK-LAX (upgrade): version 2 is now live, in place of version 1.\n"
+    assert "2  live" in coat("versions jfk-lax")
+    assert json.loads(coat("rollback JFK-LAX --json"))["version"] == 1
+    assert "$140" in coat("show JFK-LAX")
+    assert "$80" in coat("show JFK-LAX --version 2")
+
+
+def test_each_mistake_gets_one_message_and_changes_nothing(coat):
+    coat("publish first --promote")
+    before = coat("versions --json")
+    for line, exit_code, message in [
+        ("promote JFK-LAX --version 9", 2, "has no version 9"),
+        ("promote JFK-LAX --version 0", 2, "version: "),
+        ("promote nowhere", 2, 'Nothing is published for market "nowhere"'),
+        ("show JFK-LAX --product bags", 2, 'product "bags"'),
+        ("show ''", 2, "market: "),
+        ("versions nowhere", 2, "Nothing is published"),
+        ("rollback JFK-LAX", 1, "no earlier live version"),
+        ("publish second --promote --force", 2, "needs a reason"),
+        (f"publish second --promote --reason {'x' * 2001}", 2, "reason: "),
+        ("publish third", 2, "not a run"),
+    ]:
+        [printed] = coat(line, exit_code).splitlines()
+        assert message in printed
+    assert coat("versions --json") == before
+
+
+def test_the_default_store_is_a_file_in_the_working_folder(run_command, tmp_path):
+    run_command("publish second")
+    assert (tmp_path / "coat.db").is_file()
+
+
+def test_trouble_with_the_service_names_the_cure(run_command, monkeypatch):
+    with Service({}) as service:
+        line = f"versions --url {service.url}"
+        assert "COAT_TOKEN" in run_command(line, exit_code=2)
+        monkeypatch.setenv("COAT_TOKEN", "wrong")
+        assert "refused the token" in run_command(line, exit_code=2)
+        assert "not an HTTP address" in run_command("versions --url nonsense", exit_code=2)
+        service.stop()
+        assert "did not answer" in run_command(line, exit_code=1)

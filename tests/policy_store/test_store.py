@@ -1,0 +1,100 @@
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
+
+import pytest
+
+from policy_store.errors import ConflictError, InputError, NotFoundError
+from policy_store.evidence import Evidence
+from policy_store.records import Promotion, Rollback, VersionChoice
+from tests.policies import flat_policy, make_policy
+
+KEEP = Evidence(rows=100, objective=1, bound=1, uplift=None, recommendation="keep")
+
+
+def publish_versions(admin, count):
+    for markup in range(count):
+        admin.publish(flat_policy(markup))
+
+
+def promote(admin, version=None, market="JFK-LAX", **fields):
+    return admin.promote([Promotion(market=market, version=version, **fields)])[0]
+
+
+def test_the_same_content_is_the_same_version(admin):
+    published = [admin.publish(policy) for policy in (make_policy(), flat_policy(10), make_policy())]
+    assert [(each.version, each.new) for each in published] == [(1, True), (2, True), (1, False)]
+    assert admin.policy(VersionChoice(market="JFK-LAX", version=1)).policy == make_policy()
+    assert len(admin.audit().entries) == 2
+
+
+def test_a_market_is_found_however_it_is_spelt(admin):
+    admin.publish(flat_policy(10, market="São Paulo/'; --"))
+    assert admin.publish(flat_policy(20, market="SÃO  PAULO/'; --", product="Upgrade")).version == 2
+    move = promote(admin, market=" são paulo/'; --")
+    assert (move.market, move.version) == ("São Paulo/'; --", 2)
+
+
+def test_rollback_walks_back_through_what_was_live(admin):
+    publish_versions(admin, 4)
+    back = Rollback(market="JFK-LAX")
+    for version in (2, 1, 1, 3):
+        promote(admin, version)
+    assert admin.rollback(back).version == 1
+    promote(admin, 4)
+    assert [admin.rollback(back).version for _ in range(2)] == [1, 2]
+    with pytest.raises(ConflictError, match="no earlier live version"):
+        admin.rollback(back)
+    assert [pointer.version for pointer in admin.catalogue().markets[0].versions] == [1, 2, 3, 4]
+    assert admin.catalogue().markets[0].live_version == 2
+
+
+def test_a_policy_that_is_not_recommended_needs_force_and_a_reason(admin):
+    start = datetime.now(UTC)
+    admin.publish(make_policy(evidence=KEEP))
+    for half in ({}, {"force": True}, {"reason": "Pilot"}, {"force": True, "reason": " "}):
+        with pytest.raises(ConflictError, match="recommends keeping"):
+            promote(admin, **half)
+    promote(admin, force=True, reason="Pilot")
+    entry = admin.audit().entries[0]
+    assert (entry.action, entry.actor, entry.forced, entry.reason) == ("promote", "ana", True, "Pilot")
+    assert start <= entry.at <= datetime.now(UTC)
+
+
+@pytest.mark.parametrize("unknown", [Promotion(market="JFK-LAX", version=9), Promotion(market="nowhere")])
+def test_promotions_happen_together_or_not_at_all(admin, store, unknown):
+    publish_versions(admin, 1)
+    before = admin.audit(), admin.catalogue(), store.live.revision()
+    with pytest.raises(NotFoundError):
+        admin.promote([Promotion(market="JFK-LAX"), unknown])
+    assert (admin.audit(), admin.catalogue(), store.live.revision()) == before
+
+
+def test_the_product_is_needed_only_where_the_market_has_several(admin):
+    for policy in (flat_policy(1), flat_policy(1, product="bags"), flat_policy(1, product="bags", market="BOS-SFO")):
+        admin.publish(policy)
+    assert promote(admin, market="BOS-SFO").product == "bags"
+    with pytest.raises(InputError, match='"bags", "upgrade"'):
+        promote(admin)
+    assert promote(admin, product="UPGRADE").product == "upgrade"
+
+
+def test_racing_publishers_get_a_version_each(admin):
+    with ThreadPoolExecutor(6) as pool:
+        published = list(pool.map(admin.publish, [flat_policy(markup % 6) for markup in range(12)]))
+    assert sorted(each.version for each in published if each.new) == [1, 2, 3, 4, 5, 6]
+
+
+def test_one_of_several_racing_promotions_wins(admin):
+    publish_versions(admin, 6)
+    with ThreadPoolExecutor(6) as pool:
+        races = [pool.submit(promote, admin, version, expect_live=0) for version in range(1, 7)]
+    [winner] = [race.result() for race in races if not isinstance(race.exception(), ConflictError)]
+    assert admin.policy(VersionChoice(market="JFK-LAX")).version == winner.version
+
+
+def test_the_audit_is_paged_newest_first(admin):
+    publish_versions(admin, 4)
+    first = admin.audit(limit=2)
+    last = admin.audit(first.next_before, limit=2)
+    assert [entry.version for entry in first.entries + last.entries] == [4, 3, 2, 1]
+    assert last.next_before is None

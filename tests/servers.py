@@ -1,0 +1,196 @@
+"""Throwaway Postgres, Redis and `coat serve` processes on loopback, which a test may kill and start again."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+from uuid import uuid4
+
+import httpx
+import psycopg
+import pytest
+import redis
+
+ADMIN_TOKEN = "a-token-for-tests"
+
+
+def eventually(condition, seconds=20):
+    """Wait until the condition holds. The limit only stops a hang; it is no claim about speed."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, f"still not true after {seconds} s"
+        time.sleep(0.02)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def find_program(name):
+    # Debian keeps Postgres's server programs off the PATH.
+    found = shutil.which(name) or max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"), default=None)
+    return found or pytest.skip(f"{name} is not installed")
+
+
+class Server:
+    """A process with its own port and folder. Subclasses give `command` and `answers`."""
+
+    stop_signal = signal.SIGTERM
+
+    def __init__(self, **process_options):
+        self.port = free_port()
+        self._options = process_options
+
+    def __enter__(self):
+        # Not pytest's folder: a server that runs as another user could not enter it.
+        self.folder = Path(tempfile.mkdtemp(prefix="coat-test-"))
+        self.process = None
+        try:
+            self.prepare()
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        shutil.rmtree(self.folder)
+
+    def prepare(self):
+        """Fill the folder before the first start."""
+
+    def start(self):
+        with (self.folder / "log").open("ab") as log:
+            self.process = subprocess.Popen(self.command(), cwd=self.folder, stdout=log, stderr=log, **self._options)
+        eventually(self._started, seconds=60)
+
+    def stop(self):
+        if self.process and self.process.poll() is None:
+            self.process.send_signal(self.stop_signal)
+            try:
+                self.process.wait(20)
+            except subprocess.TimeoutExpired:
+                self.kill()
+                raise
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def log(self):
+        return (self.folder / "log").read_text()
+
+    def _started(self):
+        assert self.process.poll() is None, self.log()
+        with suppress(httpx.TransportError, psycopg.OperationalError, redis.ConnectionError):
+            return self.answers()
+        return False
+
+
+class Postgres(Server):
+    stop_signal = signal.SIGQUIT
+
+    def __init__(self):
+        self._initdb = Path(find_program("initdb")).resolve()
+        super().__init__(**({"user": "nobody"} if os.geteuid() == 0 else {}))  # Postgres refuses to run as root.
+
+    def prepare(self):
+        if user := self._options.get("user"):
+            shutil.chown(self.folder, user)
+        command = [self._initdb, "-D", "data", "-U", "coat", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"]
+        subprocess.run(command, cwd=self.folder, check=True, stdout=subprocess.DEVNULL, **self._options)
+
+    def command(self):
+        return [
+            self._initdb.with_name("postgres"),
+            "-D",
+            "data",
+            "-h",
+            "127.0.0.1",
+            "-p",
+            str(self.port),
+            "-k",
+            "",
+            "-F",
+        ]
+
+    def answers(self):
+        psycopg.connect(self._url("postgres")).close()
+        return True
+
+    def kill(self):
+        """SIGQUIT is a crash to Postgres too, and unlike SIGKILL it leaves no backend or shared memory behind."""
+        self.stop()
+
+    def new_database(self):
+        name = f"test_{uuid4().hex}"
+        with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self._url(name)
+
+    def _url(self, database):
+        return f"postgresql://coat@127.0.0.1:{self.port}/{database}"
+
+
+class Redis(Server):
+    @property
+    def url(self):
+        return f"redis://127.0.0.1:{self.port}/0"
+
+    def command(self):
+        return [find_program("redis-server"), "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
+
+    def client(self):
+        return redis.Redis.from_url(self.url, decode_responses=True)
+
+    def answers(self):
+        with self.client() as client:
+            return client.ping()
+
+
+class Service(Server):
+    """`coat serve`, with the given COAT_ variables and none from the surrounding shell."""
+
+    def __init__(self, variables, workers=1):
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("COAT_")}
+        # Several workers get a process group, for `kill`. Other servers stay in pytest's, and end when it is killed.
+        super().__init__(env=inherited | {"COAT_ADMIN_TOKEN": ADMIN_TOKEN} | variables, start_new_session=workers > 1)
+        self._workers = workers
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=30)
+
+    def __exit__(self, *_):
+        self.http.close()
+        super().__exit__()
+
+    def command(self):
+        return [sys.executable, "-m", "coat", "serve", "--port", str(self.port), "--workers", str(self._workers)]
+
+    def answers(self):
+        return self.http.get("/healthz").is_success
+
+    def kill(self):
+        if self._workers > 1:
+            os.killpg(self.process.pid, signal.SIGKILL)
+        super().kill()
+
+    def quote(self, market="JFK-LAX", **fields):
+        return self.http.post("/v1/quote", json={"market": market, **fields})
+
+    def admin(self, method, route, **content):
+        headers = {"Authorization": f"Bearer {ADMIN_TOKEN}"}
+        return self.http.request(method, f"/v1/admin/{route}", headers=headers, **content)
+
+    def make_live(self, policy):
+        published = self.admin("POST", "policies", json=policy.model_dump(mode="json")).raise_for_status().json()
+        promotion = {key: published[key] for key in ("product", "market", "version")}
+        self.admin("POST", "promotions", json=promotion).raise_for_status()
