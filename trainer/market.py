@@ -28,7 +28,7 @@ MIN_OF_EACH_OUTCOME = 10
 def train_market(offers: Offers, settings: MarketSettings, provenance: Provenance, threads: int) -> Policy:
     _require_enough(offers)
     markups = choose_grid(offers.markup, settings)
-    grid, fold, inputs = np.array(markups, dtype=float), assign_folds(offers), TreeInputs(offers, threads)
+    grid, fold, inputs = np.array(markups, dtype=float), assign_folds(offers), TreeInputs(offers, 1)
     axes = [Axis(feature.name, len(feature.labels), feature.type != "category") for feature in offers.features]
     aggregation, rules = Aggregation.of(axes, offers.levels), settings.rules
     propensity = fit_propensity(offers, grid, inputs, fold)

@@ -34,12 +34,18 @@ def list_splits(
                     splits[count, 1] = base + parts[split, 1] * step
                     count += 1
             first[box + 1 - offsets[0]] = count
-            for axis in range(len(roots) - 1, -1, -1):
-                if stride[axis] > 0:
-                    node[axis] += 1
-                    if node[axis] < roots[axis]:
-                        break
-                    node[axis] = 0
+            _advance(node, stride, roots)
+
+
+@njit(cache=True, inline="always")
+def _advance(node: Ints, stride: Ints, roots: Ints) -> None:
+    """Move to the block's next box, like an odometer."""
+    for axis in range(len(roots) - 1, -1, -1):
+        if stride[axis] > 0:
+            node[axis] += 1
+            if node[axis] < roots[axis]:
+                break
+            node[axis] = 0
 
 
 @njit(cache=True)
@@ -125,5 +131,5 @@ def best_by_size(boxes: Ints, leaves: Floats, most: int, first: Ints, splits: In
                     if value > values[row, size]:
                         values[row, size] = value
                         choices[row, size, 0], choices[row, size, 1], choices[row, size, 2] = left, right, on_left
-        largest[row] = max(1, np.argmax(values[row]))
+        largest[row] = max(1, int(np.argmax(values[row])))
     return values, choices

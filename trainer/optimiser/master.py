@@ -71,13 +71,13 @@ class Master:
 
     def _model(self, values: Floats, deadline: Deadline, *, integer: bool) -> highspy.Highs:
         # A new model each time: HiGHS counts its time limit over all of one model's runs.
-        highs = highspy.Highs()
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("time_limit", deadline.seconds_left)
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = self.matrix.shape
-        model.col_cost_ = -values / self._unit
+        model.col_cost_ = (-values / self._unit).astype(np.float64)
         model.col_lower_, model.col_upper_ = np.zeros(len(values)), np.full(len(values), 1.0 if integer else math.inf)
         model.row_lower_, model.row_upper_ = self._lower, self._upper
         model.a_matrix_.start_, model.a_matrix_.index_ = self.matrix.indptr, self.matrix.indices

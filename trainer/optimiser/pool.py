@@ -27,7 +27,7 @@ class Sums:
         """(1 + rows) x actions. The rewards come first, less the costs that break ties."""
         if box not in self._known:
             cells = self.problem.cells
-            sums = self._stacked[cells.inside(box)].sum(axis=0).reshape(-1, self.problem.actions)
+            sums = (cells.inside(box).astype(float) @ self._stacked).reshape(-1, self.problem.actions)
             sums[0] -= tie_cost(self.problem, np.array(len(cells.tested(box))))
             self._known[box] = sums
         return self._known[box]
@@ -105,7 +105,7 @@ class Pool:
                     if axis != link.axis:
                         holds &= self._passes[axis][:, level]
                 here = ~link.compatible[:, that.action]
-                there = ~link.compatible[here].any(axis=0)
+                there = np.asarray(~link.compatible[here].any(axis=0))
                 left = np.flatnonzero(holds[self._box_of[these]] & here[self.actions[these]])
                 right = np.flatnonzero(holds[self._box_of[those]] & there[self.actions[those]])
                 open_pairs[np.ix_(left, right)] = False

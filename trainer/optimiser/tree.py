@@ -55,7 +55,7 @@ class Trees:
         own = self.leaves[boxes] - self.penalty if as_rules else self.within[boxes]
         loss = self.within[-1] - around[boxes] - own
         order = np.argsort(loss, kind="stable")[:most]
-        return boxes[order[loss[order] <= tolerance]]
+        return np.asarray(boxes[order[loss[order] <= tolerance]])
 
 
 def best_tree(graph: PolicyGraph, leaves: Floats, max_rules: int, guess: float) -> tuple[list[int], Trees]:
