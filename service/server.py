@@ -8,7 +8,7 @@ from ipaddress import ip_address
 import uvicorn
 from uvicorn.config import LOGGING_CONFIG
 
-from policy_store.errors import InputError
+from policy_store.errors import InputError, UnavailableError
 from policy_store.store import Store
 from service.settings import ServiceSettings
 
@@ -28,17 +28,23 @@ def run_server(host: str, port: int, workers: int) -> None:
     ours = {
         name: {"handlers": ["default"], "level": "INFO", "propagate": False} for name in ("service", "policy_store")
     }
-    uvicorn.run(
-        "service.app:create_app",
-        factory=True,
-        host=host,
-        port=port,
-        workers=workers,
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        log_config=LOGGING_CONFIG | {"loggers": LOGGING_CONFIG["loggers"] | ours},
-    )
+    try:
+        uvicorn.run(
+            "service.app:create_app",
+            factory=True,
+            host=host,
+            port=port,
+            workers=workers,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            log_config=LOGGING_CONFIG | {"loggers": LOGGING_CONFIG["loggers"] | ours},
+        )
+    except SystemExit as ending:
+        if ending.code:  # Uvicorn has logged the cause, but its exit codes are not ours.
+            raise UnavailableError(
+                f"The service could not start on {host}:{port}. If that is taken, choose another --port."
+            ) from None
 
 
 def is_loopback(host: str) -> bool:

@@ -1,4 +1,5 @@
 import os
+import subprocess
 
 import pytest
 
@@ -50,3 +51,10 @@ def test_a_bad_setting_is_named_before_any_worker_starts(monkeypatch, name):
     monkeypatch.setenv(name, "nonsense")
     with pytest.raises(InputError, match=name):
         server.run_server("127.0.0.1", 0, 1)
+
+
+def test_a_port_that_is_taken_is_a_plain_failure():
+    with Service({}) as first:
+        second = subprocess.run(first.command(), cwd=first.folder, capture_output=True, text=True, timeout=60)
+    assert second.returncode == 1
+    assert "choose another --port" in second.stderr.splitlines()[-1]
