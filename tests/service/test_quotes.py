@@ -47,6 +47,12 @@ def test_fallbacks(service, market, context, expected):
     assert (quote["market"], quote["price"]) == (market, None)
 
 
+@pytest.mark.parametrize("unused", ["[1, 2]", '{"tier": {"name": "gold"}}', "NaN"])
+def test_a_key_that_no_rule_tests_may_hold_anything(service, unused):
+    body = f'{{"market": "JFK-LAX", "context": {{"days_to_departure": 30, "traveller": {unused}}}}}'
+    assert service.http.post("/v1/quote", content=body).json()["markup"] == "60.00"
+
+
 @pytest.mark.parametrize("fare", [0, 0.07, 19.99, "1e3", 999999999999.99])
 def test_the_price_is_exact(service, fare):
     assert service.quote(fare=fare).json()["price"] == f"{Decimal(str(fare)) + 50:.2f}"
@@ -72,6 +78,7 @@ def test_money_has_the_currencys_decimals(service):
         (b'{"market": "JFK-LAX", "fare": true}', "fare"),
         (b'{"market": "JFK-LAX", "fair": 1}', "fair"),
         (b'{"market": "JFK-LAX", "context": {"fare_class": ["Y"]}}', "context.fare_class"),
+        (b'{"market": "JFK-LAX", "context": {"fare_class": {}}}', "context.fare_class"),
         (b'{"market": "JFK-LAX", "context": {"days_to_departure": NaN}}', "context.days_to_departure"),
     ],
     ids=lambda value: str(value)[:60],
