@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Literal
 
@@ -80,18 +81,27 @@ def _parquet_batches(file: Path, batch_rows: int) -> Iterator[Batch]:
 
 def _csv_batches(file: Path, batch_rows: int) -> Iterator[Batch]:
     header = _csv_header(file)
-    start = 2 + sum(name.count("\n") for name in header)
+    start = 1 + _height(header)
     # Every column is read as text, so that no type is guessed from the first rows and `007` stays `007`.
     table = pl.scan_csv(file, infer_schema=False, new_columns=header, glob=False)
+    empty_lines: pl.Series | None = None
     try:
         for rows in table.collect_batches(chunk_size=batch_rows):
             # A quoted cell may run over several lines.
             breaks = pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))
             heights = rows.select(breaks + 1).to_series().cast(pl.Int64)
-            yield Batch(file, rows, heights.cum_sum() - heights + start, "line")
+            batch = Batch(file, rows, heights.cum_sum() - heights + start, "line")
             start += int(heights.sum())
+            # Polars pads a short line with blanks, so only a blank in the last column can be hiding one.
+            if empty_lines is None and len(header) > 1 and rows[header[-1]].has_nulls():
+                empty_lines = _check_lines(file, len(header))
+            if empty_lines is not None:
+                batch = batch.filter(~batch.lines.is_in(empty_lines.implode()))
+            if len(batch):
+                yield batch
     except pl.exceptions.PolarsError as error:
-        raise _csv_fault(file, len(header), error) from error
+        _check_lines(file, len(header))  # Polars does not say on which line it failed.
+        raise InputError(f"{file} is not valid CSV ({_first_line(error)}). Check its quotes and line ends.") from error
 
 
 def _csv_header(file: Path) -> list[str]:
@@ -100,18 +110,30 @@ def _csv_header(file: Path) -> list[str]:
         raise InputError(f"{file} is empty or has no header. Put the columns' names on its first line.")
     if twice := [name for name in header if header.count(name) > 1]:
         raise InputError(f'{file}, line 1: two columns are named "{twice[0]}". Rename one.')
+    with file.open("rb") as stream:
+        quotes = sum(raw.count(b'"') for raw in islice(stream, _height(header)))
+    # Polars would take every line up to the next quote mark for part of the header.
+    if quotes % 2:
+        raise InputError(f"{file}, line 1: a column's name holds a stray quote mark. Remove it.")
     return header
 
 
-def _csv_fault(file: Path, width: int, error: Exception) -> InputError:
-    """Polars does not say on which line it failed, so a slow second reading looks for it."""
+def _height(cells: list[str]) -> int:
+    return 1 + sum(cell.count("\n") for cell in cells)
+
+
+def _check_lines(file: Path, width: int) -> pl.Series:
+    """A slow second reading, which refuses a line of the wrong width and gives the numbers of the empty lines."""
+    empty = []
     for line, cells in _csv_records(file):
-        if len(cells) > width:
-            return InputError(
-                f"{file}, line {line} has {len(cells)} cells and the header has {width}. "
-                "Put quotes round any value that holds a comma."
-            )
-    return InputError(f"{file} is not valid CSV ({_first_line(error)}). Check its quotes and line ends.")
+        if len(cells) <= 1 and not "".join(cells).strip():
+            empty.append(line)
+        elif len(cells) != width:
+            cure = "Put quotes round any value that holds a comma"
+            if len(cells) < width:
+                cure = "Check that the line is whole, and keep the comma of each blank cell"
+            raise InputError(f"{file}, line {line} has {len(cells)} cells and the header has {width}. {cure}.")
+    return pl.Series(empty, dtype=pl.Int64)
 
 
 def _csv_records(file: Path) -> Iterator[tuple[int, list[str]]]:

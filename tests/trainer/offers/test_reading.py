@@ -14,7 +14,16 @@ def cells_and_lines(file, column, batch_rows=2):
 def test_codes_stay_text_and_lines_count_through_blank_and_quoted_lines(tmp_path):
     file = tmp_path / "log[1].csv"
     file.write_bytes(b'\xef\xbb\xbfcode,note\r\n007,\r\nNA,"two\r\nlines"\r\n\r\n 1.50 ,x\r\n')
-    assert cells_and_lines(file, "code") == [("007", 2), ("NA", 3), ("", 5), ("1.50", 6)]
+    assert cells_and_lines(file, "code") == [("007", 2), ("NA", 3), ("1.50", 6)]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [("a,b\n\n\n,\n1,2\n \n\n", [("", 4), ("1", 5)]), ("a\n\n1\n", [("", 2), ("1", 3)])],
+)
+def test_an_empty_line_is_a_row_only_where_one_cell_fills_a_line(tmp_path, content, expected):
+    (tmp_path / "log.csv").write_text(content)
+    assert cells_and_lines(tmp_path / "log.csv", "a") == expected
 
 
 def test_parquet_is_known_by_its_content_and_its_nan_is_a_blank(tmp_path):
@@ -35,6 +44,9 @@ def test_a_column_without_a_name_keeps_its_place(tmp_path):
         (b"a,a\n1,2\n", 'two columns are named "a"'),
         (b"a,b\n1,2\n1,2,3\n", "line 3 has 3 cells and the header has 2"),
         (b"a,b\n1,2,3\n", "line 2 has 3 cells and the header has 2"),
+        (b"a,b,c\n1,2,3\n1,3\n4,5,6\n", "line 3 has 2 cells and the header has 3"),
+        (b"a,b,c\n1,2,3\n1,2", "line 3 has 2 cells and the header has 3"),
+        (b'a,b"\n1,2\n3,4"\n5,6\n', "line 1: a column's name holds a stray quote"),
         (b'a,b\n1,2\n1,"2\n3,4\n', "line 3 is not valid CSV"),
         (b"a,b\n1,2\n1,S\xe3o\n", "line 3 is not UTF-8"),
         (b"PAR1 and then nothing", "damaged Parquet"),
