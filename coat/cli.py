@@ -1,5 +1,6 @@
 """The `coat` command: its subcommands, and what an error looks like from outside."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -40,6 +41,9 @@ def _options(
 
 
 def main() -> None:
+    # A redirected output may default to a code page that cannot spell a market's name, and JSON must be UTF-8.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(prog_name="coat")
     except (CoatError, OSError) as error:

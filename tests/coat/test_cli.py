@@ -1,3 +1,5 @@
+import json
+import os
 import subprocess
 import sys
 from importlib.metadata import version
@@ -7,6 +9,7 @@ import pytest
 import coat
 from coat.cli import app
 from tests.coat.command import run_coat
+from tests.policies import flat_policy
 
 
 def test_the_version_is_that_of_the_distribution(capsys):
@@ -26,6 +29,13 @@ def test_help_loads_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in lines}
     assert "typer" in loaded
     assert not loaded & {"fastapi", "highspy", "numpy", "polars", "sqlalchemy", "xgboost"}
+
+
+def test_output_is_utf8_whatever_the_code_page(admin):
+    admin.publish(flat_policy(25, market="成田"))
+    command = [sys.executable, "-m", "coat", "versions", "--json"]
+    output = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert json.loads(output)["markets"][0]["market"] == "成田"
 
 
 def test_every_public_name_loads_and_no_other():
