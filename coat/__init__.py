@@ -5,13 +5,12 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from trainer.pricing import price
-    from trainer.training import train
-
     from policy_store.errors import CoatError, InputError
     from policy_store.policy import Policy
     from trainer.config import Config, load_config
+    from trainer.pricing import price
     from trainer.runs import Run, read_run
+    from trainer.training import train
 
 __all__ = ["CoatError", "Config", "InputError", "Policy", "Run", "load_config", "price", "read_run", "train"]
 __version__ = version("coat-pricing")

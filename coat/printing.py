@@ -8,7 +8,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from policy_store.policy import Policy
-from policy_store.words import money_in_words, policy_in_words
+from policy_store.words import constraint_in_words, money_in_words, policy_in_words
 from trainer.runs import MarketSummary, Run
 from trainer.training import Progress
 
@@ -49,7 +49,9 @@ def training_progress() -> Iterator[Progress]:
 
 
 def run_in_words(run: Run, folder: Path) -> str:
-    paragraphs = ["\n  ".join([*_heading(policy), *policy_in_words(policy)]) for policy in run.policies]
+    paragraphs = [
+        "\n  ".join([*_heading(policy), *policy_in_words(policy), *_footing(policy)]) for policy in run.policies
+    ]
     untrained = [market for market in run.summary.markets if market.status != "trained"]
     paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]
     total = len(run.summary.markets)
@@ -68,4 +70,16 @@ def _heading(policy: Policy) -> list[str]:
     return [
         f"{policy.market} ({evidence.rows:,} offers; predicted revenue {revenue} a booking)",
         f"Uplift on held-out offers: {uplift}. Recommendation: {advice}.",
+    ]
+
+
+def _footing(policy: Policy) -> list[str]:
+    evidence = policy.evidence
+    if evidence is None:
+        return []
+    cut_short = " The time limit ended the search." if evidence.timed_out else ""
+    binding = [constraint_in_words(constraint) for constraint in evidence.constraints if constraint.binds]
+    return [
+        f"No allowed table is predicted to earn over {evidence.gap:.2%} more.{cut_short}",
+        *(f"Binding: {words}" for words in binding),
     ]

@@ -34,10 +34,26 @@ class RuleEvidence(Document):
     expected_conversion: float | None
 
 
+class ConstraintEvidence(Document):
+    """How the finished table stands against one constraint: `low <= value <= high`, where there is such an end."""
+
+    name: str
+    value: float
+    low: float | None = None
+    high: float | None = None
+    binds: bool
+    shadow_price: float | None = None
+    """For a limit, about how much the objective rises for each unit by which the limit is loosened."""
+
+
 class Evidence(Document):
     rows: int
     objective: float
     bound: float
+    gap: float = 0.0
+    """The most by which another table could beat this one, as a share of the objective."""
+    timed_out: bool = False
+    constraints: tuple[ConstraintEvidence, ...] = ()
     uplift: Estimate | None
     recommendation: Recommendation
     warnings: tuple[str, ...] = ()

@@ -6,6 +6,7 @@ from itertools import groupby
 
 from babel.numbers import format_currency
 
+from policy_store.evidence import ConstraintEvidence
 from policy_store.features import Feature, format_number
 from policy_store.money import to_money
 from policy_store.policy import Policy, Rule
@@ -73,3 +74,11 @@ def _range_in_words(low: str | None, high: str | None) -> str:
     if low is None:
         return "any number" if high is None else f"under {high}"
     return f"{low} and over" if high is None else f"{low} to under {high}"
+
+
+def constraint_in_words(constraint: ConstraintEvidence) -> str:
+    ends = {"at least": constraint.low, "at most": constraint.high}
+    limit = " and ".join(f"{side} {end:.4g}" for side, end in ends.items() if end is not None)
+    price = constraint.shadow_price
+    worth = f"; loosening it by 0.01 is worth about {price / 100:.2g} a booking" if price else ""
+    return f"{constraint.name} is {constraint.value:.4g} ({limit}){worth}"

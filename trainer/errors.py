@@ -8,4 +8,8 @@ class TooLittleDataError(CoatError):
 
 
 class InfeasibleError(CoatError):
-    """No rule table obeys all the constraints."""
+    """No rule table obeys all the constraints, or a full search found none."""
+
+
+class OutOfTimeError(CoatError):
+    """The time limit passed before any rule table that obeys the constraints was found."""

@@ -5,7 +5,6 @@ from threadpoolctl import threadpool_limits
 
 from policy_store.evidence import Evidence, Provenance, RuleEvidence
 from policy_store.policy import Policy, Rule
-from trainer.arrays import Floats
 from trainer.demand.folds import FOLDS, assign_folds
 from trainer.demand.grid import choose_grid
 from trainer.demand.matrix import TreeInputs
@@ -14,11 +13,11 @@ from trainer.demand.propensity import fit_propensity
 from trainer.demand.rewards import doubly_robust_chances, support
 from trainer.errors import TooLittleDataError
 from trainer.evaluation.uplift import relative_gain
+from trainer.guardrails import Guardrails, axes_of
 from trainer.offers.offers import Offers
-from trainer.optimiser.cells import Aggregation, Axis
-from trainer.optimiser.constraints import MinCount
-from trainer.optimiser.problem import Problem
-from trainer.optimiser.solve import solve
+from trainer.optimiser.cells import Aggregation
+from trainer.optimiser.sketch import sketch
+from trainer.optimiser.solve import require_within_limits, solve
 from trainer.settings import MarketSettings
 
 MIN_OFFERS = 200
@@ -29,16 +28,10 @@ def train_market(offers: Offers, settings: MarketSettings, provenance: Provenanc
     _require_enough(offers)
     markups = choose_grid(offers.markup, settings)
     grid, fold, inputs = np.array(markups, dtype=float), assign_folds(offers), TreeInputs(offers, 1)
-    axes = [Axis(feature.name, len(feature.labels), feature.type != "category") for feature in offers.features]
-    aggregation, rules = Aggregation.of(axes, offers.levels), settings.rules
+    aggregation, rules = Aggregation.of(axes_of(offers.features), offers.levels), settings.rules
+    require_within_limits(aggregation, len(grid))
+    guardrails = Guardrails(offers, aggregation, grid, settings)
     propensity = fit_propensity(offers, grid, inputs, fold)
-
-    def problem(rewards: Floats) -> Problem:
-        least = MinCount("rules.min_bookings", rules.min_bookings)
-        return Problem(
-            aggregation.cells(rewards), rules.max_rules, rules.max_conditions, rules.group_categories, (least,)
-        )
-
     chances, scores = np.zeros((len(offers), len(grid))), np.zeros(len(offers))
     for held_out in range(FOLDS):
         train, test = np.flatnonzero(fold != held_out), np.flatnonzero(fold == held_out)
@@ -46,13 +39,15 @@ def train_market(offers: Offers, settings: MarketSettings, provenance: Provenanc
             outcome = fit_outcome(offers, inputs, train)
         chances[test] = doubly_robust_chances(outcome, propensity, test, grid)
         train = train[:50_000]
-        own = grid * doubly_robust_chances(outcome, propensity, train, grid) * support(propensity, train)
-        trial = problem(aggregation.total(own, train))
-        action = trial.cells.actions(solve(trial, 60, 2e7).table)[aggregation.cell[test]]
+        own = doubly_robust_chances(outcome, propensity, train, grid)
+        sales = aggregation.total(own, train) * len(offers) / len(train)
+        trial = guardrails.problem(aggregation.total(grid * own * support(propensity, train), train), sales)
+        action = trial.cells.actions(sketch(trial, [rules.max_rules])[0])[aggregation.cell[test]]
         error = propensity.weight[test] * (offers.accepted[test] - outcome.chance(test, offers.markup[test]))
         scores[test] = grid[action] * (outcome.chance(test, grid[action]) + (propensity.action[test] == action) * error)
-    final = problem(aggregation.total(grid * chances * support(propensity, np.arange(len(offers)))) / len(offers))
-    solution = solve(final, 60)
+    rewards = aggregation.total(grid * chances * support(propensity, np.arange(len(offers)))) / len(offers)
+    final = guardrails.problem(rewards, aggregation.total(chances))
+    solution = solve(final, rules.time_limit)
     uplift = relative_gain(scores, offers.markup * offers.accepted)
     table = []
     for box, choice in sorted(solution.table, key=lambda rule: [sorted(levels) for levels in rule.box]):
@@ -88,6 +83,10 @@ def train_market(offers: Offers, settings: MarketSettings, provenance: Provenanc
             rows=len(offers),
             objective=solution.objective,
             bound=solution.bound,
+            gap=solution.gap,
+            timed_out=solution.timed_out,
+            constraints=solution.constraints,
+            warnings=tuple(guardrails.warnings),
             uplift=uplift,
             recommendation="promote" if uplift.low > 0 else "keep",
         ),

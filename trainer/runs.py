@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError
 
 from policy_store.document import Document
 from policy_store.errors import InputError
-from policy_store.evidence import Estimate, Recommendation
+from policy_store.evidence import ConstraintEvidence, Estimate, Recommendation
 from policy_store.policy import Policy
 
 ONLY_MARKET = "all"
@@ -33,6 +33,9 @@ class MarketSummary(Document):
     rules: int | None = None
     objective: float | None = None
     bound: float | None = None
+    gap: float | None = None
+    timed_out: bool = False
+    constraints: tuple[ConstraintEvidence, ...] = ()
     uplift: Estimate | None = None
     recommendation: Recommendation | None = None
     warnings: tuple[str, ...] = ()

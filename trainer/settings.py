@@ -96,6 +96,8 @@ class Rules(Section):
     never_together: tuple[FeatureSet, ...] = ()
     always_together: tuple[FeatureSet, ...] = ()
     unseen: Unseen = "default"
+    time_limit: float = Field(default=120.0, gt=0)
+    """Seconds for the optimiser."""
 
 
 class Mix(Section):
@@ -146,6 +148,28 @@ class Limit(Section):
         return self
 
 
+class SegmentMarkups(Section):
+    """Some markups and a segment. `[[allowed]]` holds the segment to them; `[[reserved]]` holds them to it."""
+
+    where: dict[Name, Subset] = Field(min_length=1)
+    markups: Annotated[tuple[Amount, ...], Field(min_length=1)] | None = None
+    min: Amount | None = None
+    max: Amount | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.markups is None) == (self.min is None and self.max is None):
+            raise ValueError("give either markups, or min and/or max")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max; swap them")
+        return self
+
+    def includes(self, markup: float) -> bool:
+        if self.markups:
+            return markup in map(float, self.markups)
+        return (self.min is None or markup >= float(self.min)) and (self.max is None or markup <= float(self.max))
+
+
 class Monotone(Section):
     feature: Name
     markup: Literal["falls", "rises"]
@@ -172,6 +196,14 @@ class MarketSettings(Section):
     limits: tuple[Limit, ...] = ()
     monotone: tuple[Monotone, ...] = ()
     relations: tuple[Relation, ...] = ()
+    allowed: tuple[SegmentMarkups, ...] = ()
+    reserved: tuple[SegmentMarkups, ...] = ()
+
+    def subsets(self) -> Iterator[tuple[str, str, Subset]]:
+        """Each entry of each `where`: its place in the config, its feature, and the part of the feature."""
+        for key in ("limits", "allowed", "reserved"):
+            for number, table in enumerate(getattr(self, key), 1):
+                yield from ((f"{key}[{number}].where", name, subset) for name, subset in table.where.items())
 
     @model_validator(mode="after")
     def _check_across_tables(self) -> Self:
@@ -182,9 +214,8 @@ class MarketSettings(Section):
         if both := [name for name in self.demand.context if name in declared]:
             raise ValueError(f'demand.context: "{both[0]}" is a feature, which the model sees anyway; remove it here')
         self._check_prices()
-        for number, limit in enumerate(self.limits, 1):
-            for name, subset in limit.where.items():
-                self._check_subset(f"limits[{number}].where", declared[name], subset)
+        for place, name, subset in self.subsets():
+            self._check_subset(place, declared[name], subset)
         for number, monotone in enumerate(self.monotone, 1):
             if declared[monotone.feature].type == "category":
                 raise ValueError(f'monotone[{number}]: "{monotone.feature}" has no order; give it type = "ordered"')
@@ -199,8 +230,7 @@ class MarketSettings(Section):
             yield from (("rules.never_together", name) for name in names)
         for names in self.rules.always_together:
             yield from (("rules.always_together", name) for name in names)
-        for number, limit in enumerate(self.limits, 1):
-            yield from ((f"limits[{number}].where", name) for name in limit.where)
+        yield from ((place, name) for place, name, _ in self.subsets())
         for number, monotone in enumerate(self.monotone, 1):
             yield f"monotone[{number}]", monotone.feature
         for number, relation in enumerate(self.relations, 1):

@@ -47,7 +47,7 @@ def _bin_numbers(name: str, cells: pl.Series, settings: MarketSettings) -> tuple
     cuts = settings.features[name].cuts
     if cuts is None:
         # A limit on part of the range can be exact only if no bin straddles its ends.
-        subsets = [limit.where.get(name) for limit in settings.limits]
+        subsets = [subset for _, feature, subset in settings.subsets() if feature == name]
         ends = {end for subset in subsets if isinstance(subset, Range) for end in subset.ends}
         cuts = tuple(sorted(ends.union(choose_cuts(numbers))))
     feature = Feature(name=name, type="number", cuts=cuts, blank=cells.has_nulls())

@@ -10,9 +10,13 @@ import numpy as np
 
 from trainer.arrays import Bools, Floats, Ints
 
+_LARGEST_LISTED_GRID = 20_000
+
 Levels: TypeAlias = frozenset[int]
 Box: TypeAlias = tuple[Levels, ...]
 """The levels that pass, for each axis. All of an axis's levels is the paper's SKIP."""
+Segment: TypeAlias = dict[int, Levels]
+"""A box written with only the axes that have a condition."""
 
 
 class Rule(NamedTuple):
@@ -34,7 +38,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Cells:
-    """The combinations of levels that were seen. A table's value is the sum of its rewards over them."""
+    """Combinations of levels, in lexical order. A table's value is the sum of its rewards over them."""
 
     axes: tuple[Axis, ...]
     levels: Ints  # cells x axes
@@ -48,6 +52,16 @@ class Cells:
     def everything(self) -> Box:
         return tuple(frozenset(range(axis.size)) for axis in self.axes)
 
+    @cached_property
+    def reward_range(self) -> float:
+        """The most by which two tables' values can differ; the unit for tolerances."""
+        return float(np.ptp(self.rewards, axis=1).sum()) or 1.0
+
+    @property
+    def lowest_value(self) -> float:
+        """Less than any table is worth, so that a bound below it proves that there is no table."""
+        return float(self.rewards.min(axis=1).sum()) - 1e-4 * self.reward_range
+
     @property
     def grid_size(self) -> int:
         return math.prod(axis.size for axis in self.axes)
@@ -57,10 +71,13 @@ class Cells:
         return frozenset(index for index, axis in enumerate(self.axes) if len(box[index]) < axis.size)
 
     def inside(self, box: Box) -> Bools:
+        return self.within({axis: box[axis] for axis in self.tested(box)})
+
+    def within(self, segment: Segment) -> Bools:
         inside = np.ones(len(self), dtype=bool)
-        for axis in self.tested(box):
+        for axis, levels in segment.items():
             passes = np.zeros(self.axes[axis].size, dtype=bool)
-            passes[list(box[axis])] = True
+            passes[list(levels)] = True
             inside &= passes[self.levels[:, axis]]
         return inside
 
@@ -82,11 +99,15 @@ class Aggregation:
 
     @classmethod
     def of(cls, axes: Sequence[Axis], levels: Ints) -> Self:
+        """The cells that hold rows; or, for a small grid, all its cells, which column generation needs."""
         key, span = np.zeros(len(levels), dtype=np.int64), 1
         for column, axis in zip(levels.T, axes, strict=True):
             if span * axis.size >= 2**62:
                 key, span = np.unique(key, return_inverse=True)[1], len(levels)
             key, span = key * axis.size + column, span * axis.size
+        sizes = [axis.size for axis in axes]
+        if (size := math.prod(sizes)) <= _LARGEST_LISTED_GRID:
+            return cls(tuple(axes), np.indices(sizes).reshape(len(axes), size).T, key)
         _, first, cell = np.unique(key, return_index=True, return_inverse=True)
         return cls(tuple(axes), np.asfortranarray(levels[first], dtype=np.intp), cell)
 
@@ -95,8 +116,12 @@ class Aggregation:
         cell = self.cell[rows]
         return np.column_stack([np.bincount(cell, column, len(self.levels)) for column in values.T])
 
+    def sum(self, values: Floats | Bools) -> Floats:
+        """Each cell's sum of one value a row."""
+        return np.bincount(self.cell, values, len(self.levels)).astype(float)
+
     def cells(self, rewards: Floats) -> Cells:
-        return Cells(self.axes, self.levels, np.bincount(self.cell).astype(float), rewards)
+        return Cells(self.axes, self.levels, self.sum(np.ones(len(self.cell))), rewards)
 
 
 def earned(values: Floats, actions: Ints) -> float:

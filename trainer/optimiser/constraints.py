@@ -7,11 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trainer.arrays import Bools, Floats
-from trainer.optimiser.cells import Levels
+from trainer.optimiser.cells import Cells, Levels, Segment
 from trainer.optimiser.graph import PolicyGraph
-
-Segment = dict[int, Levels]
-"""The levels that pass, for the axes that have a condition."""
 
 TOLERANCE = 1e-9
 
@@ -29,10 +26,12 @@ class Row:
 class Link:
     """Two cells that differ only on `axis`, at the levels `this` and `that`, must take compatible actions."""
 
+    constraint: "Constraint"
     axis: int
     this: int
     that: int
-    compatible: Bools  # action at this x action at that
+    compatible: Bools
+    """Action at `this` x action at `that`. A later action at `this`, or an earlier one at `that`, never hurts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +44,9 @@ class Constraint:
 
     def forbid(self, graph: PolicyGraph, allowed: Bools) -> None:
         """Clear the entries of `allowed` (actions x boxes) for the rules that break the constraint on their own."""
+
+    def bar(self, cells: Cells, barred: Bools) -> None:
+        """Set the entries of `barred` (cells x actions) that no rule can give. Optional: it tightens the bound."""
 
     def rows(self) -> Iterator[Row]:
         yield from ()
@@ -65,6 +67,9 @@ class MinCount(Constraint):
 
     def forbid(self, graph: PolicyGraph, allowed: Bools) -> None:
         allowed &= graph.total(graph.cells.counts) >= self.count
+
+    def bar(self, cells: Cells, barred: Bools) -> None:
+        barred |= cells.counts.sum() < self.count
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +110,11 @@ class Allowed(Constraint):
         for action in set(range(len(allowed))) - self.actions:
             allowed[action] &= apart
 
+    def bar(self, cells: Cells, barred: Bools) -> None:
+        barred |= np.outer(
+            cells.within(self.segment), [action not in self.actions for action in range(barred.shape[1])]
+        )
+
     def boundaries(self) -> Iterator[tuple[int, Levels]]:
         yield from self.segment.items()
 
@@ -119,6 +129,9 @@ class Reserved(Constraint):
     def forbid(self, graph: PolicyGraph, allowed: Bools) -> None:
         for axis, levels in self.segment.items():
             allowed[sorted(self.actions)] &= graph.where(axis, levels.issuperset)
+
+    def bar(self, cells: Cells, barred: Bools) -> None:
+        barred[:, sorted(self.actions)] |= ~cells.within(self.segment)[:, None]
 
     def boundaries(self) -> Iterator[tuple[int, Levels]]:
         yield from self.segment.items()
@@ -158,7 +171,7 @@ class Relation(Constraint):
 
     axis: int
     pairs: tuple[tuple[int, int], ...]
-    values: Floats  # of each action
+    values: Floats  # of each action, rising
     ratio: float = 1.0
     gap: float = 0.0
 
@@ -167,7 +180,7 @@ class Relation(Constraint):
         return self.values[:, None] >= self.ratio * self.values + self.gap - TOLERANCE
 
     def links(self) -> Iterator[Link]:
-        yield from (Link(self.axis, this, that, self.compatible) for this, that in self.pairs)
+        yield from (Link(self, self.axis, this, that, self.compatible) for this, that in self.pairs)
 
     def forbid(self, graph: PolicyGraph, allowed: Bools) -> None:
         # A rule that spans both levels of a pair gives them the same action.

@@ -2,17 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import product
-from math import prod
 
 import numpy as np
-from scipy import sparse
 
 from trainer.arrays import Bools, Floats, Ints
 from trainer.optimiser.cells import Box, Rule, Table
 from trainer.optimiser.constraints import Link
+from trainer.optimiser.coverage import Coverage, cover
 from trainer.optimiser.problem import Problem
-from trainer.optimiser.space import tie_cost
 
 
 class Sums:
@@ -20,15 +17,15 @@ class Sums:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._stacked = np.hstack([problem.cells.rewards, *(row.amounts for row in problem.rows)])
+        self._stacked = np.ascontiguousarray(np.hstack([problem.cells.rewards, *(row.amounts for row in problem.rows)]))
         self._known: dict[Box, Floats] = {}
 
     def of_box(self, box: Box) -> Floats:
         """(1 + rows) x actions. The rewards come first, less the costs that break ties."""
         if box not in self._known:
             cells = self.problem.cells
-            sums = (cells.inside(box).astype(float) @ self._stacked).reshape(-1, self.problem.actions)
-            sums[0] -= tie_cost(self.problem, np.array(len(cells.tested(box))))
+            sums = self._stacked.compress(cells.inside(box), axis=0).sum(axis=0).reshape(-1, self.problem.actions)
+            sums[0] -= self.problem.tie_cost(np.array(len(cells.tested(box))))
             self._known[box] = sums
         return self._known[box]
 
@@ -40,7 +37,7 @@ class Sums:
 class Clash:
     """Two linked cells, and actions for each that cannot go together: a row that allows at most one side."""
 
-    cells: tuple[tuple[int, ...], tuple[int, ...]]
+    cells: tuple[tuple[int, ...], tuple[int, ...]]  # as levels
     actions: tuple[Bools, Bools]
     columns: Ints
 
@@ -59,27 +56,8 @@ class Pool:
             for passes, levels in zip(self._passes, box, strict=True):
                 passes[index, list(levels)] = True
 
-    def coverage(self) -> tuple[sparse.csc_array, list[tuple[tuple[int, int], ...]]]:
-        """Rows that make rules cover the whole grid exactly, and the corner, as (axis, level) pairs, of each.
-
-        Differencing the one-row-a-cell form along every axis leaves a box with entries only at its corners. The first
-        row is the origin, which must sum to 1; the rest must sum to 0.
-        """
-        steps = [np.diff(passes.astype(np.int8), axis=1, prepend=0) for passes in self._passes]
-        corners: dict[tuple[tuple[int, int], ...], int] = {(): 0}
-        rows, signs, starts = [], [], [0]
-        for box in range(self._box_of.max() + 1):
-            edges = [
-                [(axis, level, int(step[box, level])) for level in np.flatnonzero(step[box]).tolist()]
-                for axis, step in enumerate(steps)
-                if not self._passes[axis][box].all()
-            ]
-            for corner in product(*edges):
-                rows.append(corners.setdefault(tuple(edge[:2] for edge in corner if edge[1]), len(corners)))
-                signs.append(prod(edge[2] for edge in corner))
-            starts.append(len(rows))
-        by_box = sparse.csc_array((signs, rows, starts), shape=(len(corners), len(starts) - 1), dtype=float)
-        return by_box[:, self._box_of], list(corners)
+    def coverage(self) -> Coverage:
+        return cover(self.problem.cells.axes, self._passes, self._box_of)
 
     def clashes(self) -> Iterator[Clash]:
         """Enough rows to rule out every pair of pooled rules that breaks a link."""

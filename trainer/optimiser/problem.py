@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from trainer.arrays import Bools
+from trainer.arrays import Bools, Floats, Ints
 from trainer.optimiser.cells import Cells
 from trainer.optimiser.constraints import Constraint, Link, Row
 from trainer.optimiser.graph import PolicyGraph
+
+_RULE_COST = 1e-9
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,11 @@ class Problem:
         # A table needs one rule more than its longest rule has conditions.
         longest = min(self.max_conditions, self.max_rules - 1)
         return len(axes) <= longest and all(constraint.may_test(axes) for constraint in self.constraints)
+
+    def tie_cost(self, conditions: Ints) -> Floats:
+        """What a rule costs: it matters only between tables of equal value, and its conditions matter less."""
+        most = self.max_rules * min(self.max_conditions, len(self.cells.axes))
+        return _RULE_COST * self.cells.reward_range * (1 + conditions / (most + 1))
 
     def allowed(self, graph: PolicyGraph) -> Bools:
         """Actions x boxes: the rules that break no constraint on their own."""

@@ -1,14 +1,25 @@
-"""The best table: search trees, then choose among the rules of all near-best ones."""
+"""The optimiser's front door."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
-from trainer.errors import InfeasibleError
-from trainer.optimiser.cells import Table, earned
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from policy_store.errors import CoatError, InputError
+from policy_store.evidence import ConstraintEvidence
+from policy_store.features import MAX_LEVELS
+from policy_store.policy import MAX_FEATURES
+from trainer.optimiser.cells import Aggregation, Rule, Table, earned
+from trainer.optimiser.check import faults
+from trainer.optimiser.conflicts import explain
 from trainer.optimiser.deadline import Deadline
-from trainer.optimiser.master import Master
-from trainer.optimiser.pool import Pool, Sums
 from trainer.optimiser.problem import Problem
-from trainer.optimiser.space import build_space, reward_range
+from trainer.optimiser.report import report
+from trainer.optimiser.search import Search
+
+MAX_ACTIONS = 1000
+MAX_REWARDS = 10_000_000  # cells x actions
 
 
 @dataclass(frozen=True)
@@ -16,15 +27,53 @@ class Solution:
     table: Table
     objective: float
     bound: float
+    """No table that obeys the constraints is worth more."""
+    timed_out: bool
+    constraints: tuple[ConstraintEvidence, ...]
+
+    @property
+    def gap(self) -> float:
+        return (self.bound - self.objective) / (abs(self.objective) or abs(self.bound) or 1.0)
 
 
-def solve(problem: Problem, time_limit: float, memory: float = 5e8) -> Solution:
+def solve(problem: Problem, time_limit: float) -> Solution:
+    """The best table found, checked. Raises InfeasibleError or OutOfTimeError if there is none."""
     deadline, cells = Deadline(time_limit), problem.cells
-    space = build_space(problem, cells.rewards, memory, 2, deadline)
-    valuation = space.value(cells.rewards)
-    table, trees = space.best_tree(valuation, problem.max_rules)
-    if not table:
-        raise InfeasibleError("No table obeys the settings in [rules]. Loosen them.")
-    near = space.table(valuation, trees.near_best(1e-3 * reward_range(problem), 500, as_rules=True).tolist())
-    table = Master(Pool(Sums(problem), [*table, *near])).choose(table, 10, 0.0, deadline).table or table
-    return Solution(table, earned(cells.rewards, cells.actions(table)), float(cells.rewards.max(axis=1).sum()))
+    search = Search(problem, deadline)
+    with threadpool_limits(1):  # Sums must not depend on how many threads share them.
+        record = search.run()
+        if not record.table:
+            raise explain(problem, search, deadline)
+    table = _merged(problem, record.table)
+    if wrong := list(faults(problem, table)):
+        raise CoatError(f"The optimiser's table failed its check, so it was discarded: {wrong[0]}. Please report this.")
+    objective = earned(cells.rewards, cells.actions(table))
+    most_tie_costs = problem.max_rules * float(problem.tie_cost(np.array(len(cells.axes))))
+    bound = min(record.bound + most_tie_costs, float(cells.rewards.max(axis=1).sum()))
+    in_order = tuple(sorted(table, key=lambda rule: [sorted(levels) for levels in rule.box]))
+    return Solution(in_order, objective, max(bound, objective), deadline.was_hit, tuple(report(search, table)))
+
+
+def require_within_limits(aggregation: Aggregation, actions: int) -> None:
+    """Refuse a problem that is too large, before any work is spent on its rewards."""
+    axes, cells = aggregation.axes, len(aggregation.levels)
+    if len(axes) > MAX_FEATURES:
+        raise InputError(f"There are {len(axes)} features, and the limit is {MAX_FEATURES}. Remove some.")
+    if actions > MAX_ACTIONS:
+        raise InputError(f"There are {actions:,} actions, and the limit is {MAX_ACTIONS:,}. Remove some.")
+    finest = max(axes, key=lambda axis: axis.size, default=None)
+    if finest and (finest.size > MAX_LEVELS or cells * actions > MAX_REWARDS):
+        excess = f"{cells:,} combinations of values times {actions} actions is over the limit of {MAX_REWARDS:,}"
+        reason = f"A feature may have at most {MAX_LEVELS:,} values" if finest.size > MAX_LEVELS else excess
+        raise InputError(f'{reason}. Coarsen or remove "{finest.name}", which has {finest.size:,} values.')
+
+
+def _merged(problem: Problem, table: Table) -> Table:
+    """The same actions for every cell, with neighbours joined wherever one rule may do for two."""
+    for one, other in combinations(table, 2):
+        if one.action == other.action and sum(map(frozenset.__ne__, one.box, other.box)) == 1:
+            joined = Rule(tuple(map(frozenset.union, one.box, other.box)), one.action)
+            shorter = (joined, *(rule for rule in table if rule not in (one, other)))
+            if not any(faults(problem, shorter)):
+                return _merged(problem, shorter)
+    return table

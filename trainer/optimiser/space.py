@@ -12,9 +12,6 @@ from trainer.optimiser.graph import PolicyGraph
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.tree import Trees, best_tree
 
-RULE_COST = 1e-9
-"""What a rule costs, as a share of the rewards' range: too little to matter except between tables of equal value."""
-
 
 @dataclass(frozen=True)
 class Valuation:
@@ -35,32 +32,23 @@ class RuleSpace:
         conditions = np.zeros(len(graph), dtype=np.uint8)
         for axis in range(len(problem.cells.axes)):
             conditions += graph.tests(axis)
-        self._costs = tie_cost(problem, conditions)
+        self.costs = problem.tie_cost(conditions)
 
     def value(self, rewards: Floats) -> Valuation:
         values, actions = self.graph.best_actions(rewards, self.allowed)
-        values -= self._costs
+        values -= self.costs
         return Valuation(values, actions)
 
-    def best_tree(self, valuation: Valuation, max_rules: int, guess: float = 0.0) -> tuple[Table, Trees]:
-        """The best tree within a budget of rules (empty if there is none), and all trees at the budget's price."""
-        guess = guess or 0.05 * reward_range(self.problem) / max_rules**2
-        boxes, trees = best_tree(self.graph, valuation.values, max_rules, guess)
-        return self.table(valuation, boxes), trees
+    def best_tree(self, valuation: Valuation, max_rules: int, guess: float = 0.0) -> tuple[list[int], Trees]:
+        """The boxes of the best tree within a budget of rules, if there is one, and all trees at its penalty."""
+        usual = 0.3 * self.problem.cells.reward_range / max_rules**2
+        return best_tree(self.graph, valuation.values, max_rules, min(max(guess or usual, usual / 1e3), usual * 1e3))
+
+    def reaches_every_cell(self) -> bool:
+        return bool(self.graph.hand_down(self.allowed.any(axis=0).astype(float), largest=True).all())
 
     def table(self, valuation: Valuation, boxes: list[int]) -> Table:
         return tuple(Rule(self.graph.box(box), int(valuation.actions[box])) for box in boxes)
-
-
-def reward_range(problem: Problem) -> float:
-    """The most by which two tables' values can differ; the unit for tolerances."""
-    return float(np.ptp(problem.cells.rewards, axis=1).sum()) or 1.0
-
-
-def tie_cost(problem: Problem, conditions: Ints) -> Floats:
-    """All the conditions of a table cost less than one more rule."""
-    most = problem.max_rules * min(problem.max_conditions, len(problem.cells.axes))
-    return RULE_COST * reward_range(problem) * (1 + conditions / (most + 1))
 
 
 def build_space(problem: Problem, rewards: Floats, budget: float, rounds: int, deadline: Deadline) -> RuleSpace:

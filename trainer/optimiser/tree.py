@@ -72,7 +72,7 @@ def best_tree(graph: PolicyGraph, leaves: Floats, max_rules: int, guess: float) 
         # The penalty at which the two trees tie either proves both optimal, or finds a tree between them.
         trees = Trees(graph, leaves, (many.value - few.value) / (len(many.rules) - len(few.rules)))
         if not len(few.rules) < len(trees.rules) < len(many.rules):
-            return fill(trees, max_rules, few), trees
+            return _fill(trees, max_rules, few), trees
         many, few = (trees, few) if len(trees.rules) > max_rules else (many, trees)
     return few.rules, few
 
@@ -86,12 +86,12 @@ def _bracket(graph: PolicyGraph, leaves: Floats, max_rules: int, penalty: float)
             many, penalty = trees, penalty * step
         else:
             few, penalty = trees, penalty / step
-        if few and (many or len(few.rules) in (0, max_rules) or few.penalty < 1e-12):
+        if few and (many or len(few.rules) in (0, max_rules)):
             break
     return many, few or trees
 
 
-def fill(trees: Trees, max_rules: int, known: Trees) -> list[int]:
+def _fill(trees: Trees, max_rules: int, known: Trees) -> list[int]:
     """The best tree within the budget, which no penalty may reach. `known` is a tree that keeps to the budget."""
     graph = trees.graph
     # No node of a better tree can lose more than the known tree falls short of the penalised bound.

@@ -1,0 +1,23 @@
+"""Quick, rough tables, for trying ideas before the real search."""
+
+import math
+from collections.abc import Sequence
+
+from trainer.optimiser.cells import Table
+from trainer.optimiser.deadline import Deadline
+from trainer.optimiser.pricing import Pricer
+from trainer.optimiser.problem import Problem
+from trainer.optimiser.space import build_space
+
+_MEMORY = 4e7
+_AXES_IN_ONE_VIEW = 6
+
+
+def sketch(problem: Problem, sizes: Sequence[int]) -> list[Table]:
+    """A good tree of at most each size, or an empty table. Constraints across rules are priced, not enforced."""
+    deadline = Deadline(math.inf)
+    priced = Pricer(problem).settle(deadline)
+    rounds = 2 if len(problem.cells.axes) > _AXES_IN_ONE_VIEW else 0
+    space = build_space(problem, priced.rewards, _MEMORY, rounds, deadline)
+    valuation = space.value(priced.rewards)
+    return [space.table(valuation, space.best_tree(valuation, size)[0]) for size in sizes]
