@@ -129,16 +129,17 @@ class Guardrails:
             feature = self.offers.features[self._axis(column)]
             segment[self._axis(column)] = levels_in(feature, subset)
             if absent := _absent(feature, subset):
-                self.warnings[f'{name} names {column} "{absent[0]}", which is not in this log; check its spelling.'] = (
-                    None
-                )
+                self._warn(f'{name} names {column} "{absent[0]}", which is not in this log; check its spelling.')
         return segment
 
     def _axis(self, name: str) -> int:
         return [feature.name for feature in self.offers.features].index(name)
 
     def _idle(self, name: str, reason: str) -> None:
-        self.warnings[f"{name} has no effect in this market: {reason}. Correct it, or override it here."] = None
+        self._warn(f"{name} has no effect in this market: {reason}. Correct it, or override it here.")
+
+    def _warn(self, warning: str) -> None:
+        self.warnings[warning] = None
 
 
 def _absent(feature: Feature, subset: settings.Subset) -> Sequence[str]:

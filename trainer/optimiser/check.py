@@ -73,6 +73,15 @@ def faults(problem: Problem, table: Table) -> Iterator[str]:
     yield from (f"{finding.name} is broken" for finding in check(problem, table) if not finding.holds)
 
 
+def linked_actions(relation: Relation, table: Table) -> Iterator[tuple[int, int]]:
+    """The actions (this, that) of every two rules that the relation links, anywhere on the grid."""
+    axis = relation.axis
+    for one, other in product(table, repeat=2):
+        in_line = all(one.box[each] & other.box[each] for each in range(len(one.box)) if each != axis)
+        if in_line and any(this in one.box[axis] and that in other.box[axis] for this, that in relation.pairs):
+            yield one.action, other.action
+
+
 class _Audit:
     def __init__(self, problem: Problem, table: Table) -> None:
         self.cells, self.table = problem.cells, table
@@ -115,18 +124,14 @@ class _Audit:
             parts = [(sum(amount for amount, _ in parts), sum(weight for _, weight in parts))]
         shares = [amount / (weight or 1e-12) for amount, weight in parts if amount or weight]
         findings = [Finding(limit.name, share, limit.low, limit.high) for share in shares]
-        return min(findings, key=lambda finding: finding.slack)
+        # Where no rule has anything to measure, nothing is broken.
+        idle = Finding(limit.name, min(max(0.0, limit.low), limit.high), limit.low, limit.high)
+        return min(findings, key=lambda finding: finding.slack, default=idle)
 
     def _relation(self, relation: Relation) -> Finding:
         """The smallest value(this) - ratio * value(that) between any two linked cells of the whole grid."""
-        margins = [
-            relation.values[one.action] - relation.ratio * relation.values[other.action]
-            for one, other in product(self.table, repeat=2)
-            if all(one.box[axis] & other.box[axis] for axis in range(len(one.box)) if axis != relation.axis)
-            and any(
-                this in one.box[relation.axis] and that in other.box[relation.axis] for this, that in relation.pairs
-            )
-        ]
+        values = relation.values
+        margins = [values[this] - relation.ratio * values[that] for this, that in linked_actions(relation, self.table)]
         return Finding(relation.name, min(margins, default=relation.gap), low=relation.gap)
 
 

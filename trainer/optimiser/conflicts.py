@@ -6,7 +6,6 @@ from functools import partial
 
 from policy_store.errors import CoatError
 from trainer.errors import InfeasibleError, OutOfTimeError
-from trainer.optimiser.constraints import Constraint
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.search import Search
@@ -24,7 +23,7 @@ def explain(problem: Problem, search: Search, deadline: Deadline) -> CoatError:
         return OutOfTimeError(
             "Time ran out before a rule table that obeys the constraints was found; one may exist. Raise time_limit."
         )
-    priced = {row.constraint for row, price in zip(problem.rows, search.row_prices, strict=True) if price > 0}
+    priced = {row.constraint for row, price in zip(problem.rows, search.priced.row_prices, strict=True) if price > 0}
     suspects = [each for each in problem.constraints if each in priced | search.charged_links] or problem.constraints
     return InfeasibleError(
         "No rule table was found, though none is proven impossible. "
@@ -35,7 +34,7 @@ def explain(problem: Problem, search: Search, deadline: Deadline) -> CoatError:
 def conflict(problem: Problem, deadline: Deadline) -> list[str]:
     """Requirements that are proven to leave no table. Each is dropped in turn, and stays out if the proof stands."""
     loosenings: list[tuple[str, Callable[[Problem], Problem]]] = [
-        *((constraint.name, partial(_without, constraint)) for constraint in problem.constraints),
+        *((constraint.name, partial(Problem.without, constraint=constraint)) for constraint in problem.constraints),
         ("group_categories", partial(replace, group_categories=True)),
         ("max_conditions", partial(replace, max_conditions=len(problem.cells.axes))),
         ("max_rules", partial(replace, max_rules=max(problem.max_rules, min(problem.cells.grid_size, _MANY_RULES)))),
@@ -50,10 +49,6 @@ def conflict(problem: Problem, deadline: Deadline) -> list[str]:
         else:
             needed.append(name)
     return needed
-
-
-def _without(constraint: Constraint, problem: Problem) -> Problem:
-    return replace(problem, constraints=tuple(other for other in problem.constraints if other is not constraint))
 
 
 def _settings(problem: Problem) -> tuple[int, ...]:

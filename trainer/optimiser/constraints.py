@@ -74,7 +74,7 @@ class MinCount(Constraint):
 
 @dataclass(frozen=True, eq=False)
 class NeverTogether(Constraint):
-    """A rule tests at most one of the axes."""
+    """No rule tests any two of the axes."""
 
     axes: frozenset[int]
 

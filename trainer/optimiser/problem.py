@@ -1,7 +1,8 @@
 """What the optimiser is asked."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -32,6 +33,9 @@ class Problem:
     @cached_property
     def links(self) -> list[Link]:
         return [link for constraint in self.constraints for link in constraint.links()]
+
+    def without(self, constraint: Constraint) -> Self:
+        return replace(self, constraints=tuple(other for other in self.constraints if other is not constraint))
 
     def may_test(self, axes: frozenset[int]) -> bool:
         # A table needs one rule more than its longest rule has conditions.

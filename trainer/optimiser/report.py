@@ -2,45 +2,88 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from policy_store.evidence import ConstraintEvidence
-from trainer.optimiser.cells import Table
-from trainer.optimiser.check import check
-from trainer.optimiser.constraints import Limit, MinCount
+from trainer.optimiser.cells import Table, earned
+from trainer.optimiser.check import Finding, check, faults, linked_actions
+from trainer.optimiser.constraints import Constraint, Limit, MinCount, Relation
+from trainer.optimiser.problem import Problem
 from trainer.optimiser.search import Search
 from trainer.optimiser.sketch import sketch
 
 
 def report(search: Search, table: Table) -> Iterator[ConstraintEvidence]:
-    """A constraint binds if the table sits on it or pays a price for it.
-
-    The kinds that have neither a margin nor a price bind if a good tree made without constraints breaks them.
-    """
     problem = search.record.problem
-    findings = free_findings = check(problem, table)
-    if not all(isinstance(constraint, MinCount) for constraint in problem.constraints):
-        free_findings = check(problem, sketch(replace(problem, constraints=()), [problem.max_rules])[0])
-    for constraint, finding, free in zip([None, None, *problem.constraints], findings, free_findings, strict=True):
-        shadow_price = None
-        if isinstance(constraint, Limit) and not constraint.per_rule:
-            shadow_price = _shadow_price(search, constraint)
-            binds = finding.tight or shadow_price > 0
-        elif constraint is None or isinstance(constraint, MinCount):
-            binds = finding.tight
-        else:
-            binds = constraint in search.charged_links or not free.holds
-        low, high = (float(end) if math.isfinite(end) else None for end in (finding.low, finding.high))
-        yield ConstraintEvidence(
-            name=finding.name, value=float(finding.value), low=low, high=high, binds=binds, shadow_price=shadow_price
+    standing = _Standing(problem, search, table)
+    rules, conditions, *findings = check(problem, table)
+    yield _evidence(rules, binds=rules.tight)
+    yield _evidence(conditions, binds=standing.max_conditions_binds())
+    yield from map(standing.against, problem.constraints, findings)
+
+
+@dataclass(frozen=True)
+class _Standing:
+    problem: Problem
+    search: Search
+    table: Table
+
+    def against(self, constraint: Constraint, finding: Finding) -> ConstraintEvidence:
+        match constraint:
+            case Limit(per_rule=False):
+                price = self._shadow_price(constraint)
+                return _evidence(finding, binds=finding.tight or price > 0, shadow_price=price)
+            case MinCount(count=count):
+                return _evidence(finding, binds=count > 0 and self._beaten_under(self.problem.without(constraint)))
+            case Relation():
+                pressed = constraint in self.search.charged_links or constraint in self._broken_when_free
+                return _evidence(finding, binds=pressed and self._one_step_from_breaking(constraint))
+        return _evidence(finding, binds=constraint in self._broken_when_free)
+
+    def max_conditions_binds(self) -> bool:
+        longest = min(len(self.problem.cells.axes), self.problem.max_rules - 1)
+        looser = replace(self.problem, max_conditions=longest)
+        return self.problem.max_conditions < longest and self._beaten_under(looser)
+
+    def _beaten_under(self, looser: Problem) -> bool:
+        """Whether a quick search finds a better table that the looser problem allows and the real one does not."""
+        cells = self.problem.cells
+        # The search's prices stand in for the constraints across rules, which would be slow to price again.
+        local = tuple(each for each in looser.constraints if not (any(each.rows()) or any(each.links())))
+        priced = replace(looser, cells=replace(cells, rewards=self.search.priced.rewards), constraints=local)
+        rival = sketch(priced, [looser.max_rules])[0]
+        if not rival or any(faults(looser, rival)) or not any(faults(self.problem, rival)):
+            return False
+        gain = earned(cells.rewards, cells.actions(rival)) - earned(cells.rewards, cells.actions(self.table))
+        return gain > 1e-9 * cells.reward_range
+
+    @cached_property
+    def _broken_when_free(self) -> set[Constraint]:
+        """The constraints that a good tree breaks if it is made without any."""
+        problem = self.problem
+        _, _, *findings = check(problem, sketch(replace(problem, constraints=()), [problem.max_rules])[0])
+        return {each for each, finding in zip(problem.constraints, findings, strict=True) if not finding.holds}
+
+    def _one_step_from_breaking(self, relation: Relation) -> bool:
+        compatible, last = relation.compatible, self.problem.actions - 1
+        return any(
+            not (compatible[max(this - 1, 0), that] and compatible[this, min(that + 1, last)])
+            for this, that in linked_actions(relation, self.table)
         )
 
+    def _shadow_price(self, limit: Limit) -> float:
+        prices = zip(self.problem.rows, self.search.priced.row_prices, strict=True)
+        ends = [price for row, price in prices if row.constraint is limit]
+        price = float(abs(sum(ends[:1]) - sum(ends[1:])))  # Prices on both ends of a band cancel.
+        reach = np.ptp(limit.amounts, axis=1).sum() / limit.weights.sum()
+        return price if price * reach > 1e-4 * self.problem.cells.reward_range else 0.0
 
-def _shadow_price(search: Search, limit: Limit) -> float:
-    problem = search.record.problem
-    ends = [price for row, price in zip(problem.rows, search.row_prices, strict=True) if row.constraint is limit]
-    price = float(abs(ends[0] - sum(ends[1:])))  # Prices on both ends of a band cancel.
-    reach = np.ptp(limit.amounts, axis=1).sum() / limit.weights.sum()
-    return price if price * reach > 1e-4 * problem.cells.reward_range else 0.0
+
+def _evidence(finding: Finding, *, binds: bool, shadow_price: float | None = None) -> ConstraintEvidence:
+    low, high = (float(end) if math.isfinite(end) else None for end in (finding.low, finding.high))
+    return ConstraintEvidence(
+        name=finding.name, value=float(finding.value), low=low, high=high, binds=bool(binds), shadow_price=shadow_price
+    )

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trainer.arrays import Floats
 from trainer.optimiser.cells import Rule, Table
 from trainer.optimiser.constraints import Constraint
 from trainer.optimiser.deadline import Deadline
-from trainer.optimiser.duals import ascend
+from trainer.optimiser.duals import Duals, ascend
 from trainer.optimiser.generation import close_gap, generate_columns
 from trainer.optimiser.pricing import Priced, Pricer
 from trainer.optimiser.problem import Problem
@@ -41,33 +40,36 @@ class Search:
     def __init__(self, problem: Problem, deadline: Deadline, *, any_table: bool = False) -> None:
         """With `any_table`, the search ends at the first table that obeys the constraints."""
         self.record = Record(problem, deadline)
-        self.row_prices: Floats = np.zeros(len(problem.rows))
-        """The shadow price of each row."""
+        self._pricer = Pricer(problem)
+        self._unpriced = self._pricer.priced()
+        self.priced = self._unpriced
+        """The rewards at the prices that the search ended with."""
         self.charged_links: set[Constraint] = set()
         self._problem, self._deadline, self._any_table = problem, deadline, any_table
 
     def run(self) -> Record:
-        problem, record, pricer = self._problem, self.record, Pricer(self._problem)
-        unpriced, priced = pricer.priced(), pricer.settle(self._deadline)
-        record.bound, self.row_prices = min(unpriced.bound, priced.bound), priced.row_prices
-        if record.impossible:
-            return record
-        space = build_space(problem, priced.rewards, MEMORY, 3, self._deadline)
+        self.priced = self._pricer.settle(self._deadline)
+        self.record.bound = min(self._unpriced.bound, self.priced.bound)
+        if not self.record.impossible:
+            self._search(build_space(self._problem, self.priced.rewards, MEMORY, 3, self._deadline))
+        return self.record
+
+    def _search(self, space: RuleSpace) -> None:
+        record = self.record
         if space.complete and not space.reaches_every_cell():
             record.bound = -math.inf
-            return record
-        small = space.allowed.size <= _SMALL
-        record.tolerance = 0.0 if small else GAP
-        free = self._attempt(space, unpriced, 0.0)
+            return
+        record.tolerance = 0.0 if _is_small(space) else GAP
+        # Prices distort the rewards, so first see whether the best tree obeys the constraints without any.
+        unpriced = self._attempt(space, self._unpriced, 0.0)
         if record.table:
-            self._improve_on(space, free)
+            self._improve_on(space, unpriced)
         else:
-            self._search_at_prices(space, pricer, free)
+            self._search_at_prices(space, unpriced)
         if record.duals and not self._finished:
-            self._finish_exactly(space, small)
-        if record.duals and self.row_prices.any():
-            self.row_prices = record.duals.priced.row_prices
-        return record
+            self._finish_exactly(space, record.duals)
+        if record.duals and self.priced.row_prices.any():
+            self.priced = record.duals.priced
 
     @property
     def _finished(self) -> bool:
@@ -85,21 +87,21 @@ class Search:
         self.record.consider(table)
         return _Attempt(priced, valuation, trees, table, boxes)
 
-    def _improve_on(self, space: RuleSpace, free: _Attempt) -> None:
+    def _improve_on(self, space: RuleSpace, unpriced: _Attempt) -> None:
         """The best tree obeys the constraints as it is, so they need no prices."""
-        self.row_prices = free.priced.row_prices
+        self.priced = unpriced.priced
         if not self._finished:
-            self._prove(space, free)
+            self._prove(space, unpriced)
         if not self._finished:
-            self.record.choose_from(self._near_best(space, free, 1000), nodes=50)
+            self.record.choose_from(self._near_best(space, unpriced, 1000), nodes=50)
 
-    def _search_at_prices(self, space: RuleSpace, pricer: Pricer, attempt: _Attempt) -> None:
+    def _search_at_prices(self, space: RuleSpace, attempt: _Attempt) -> None:
         """Trees at shifting prices fall on either side of the constraints; the master mixes their rules to fit."""
-        record, steps, gap = self.record, 0, math.inf
+        record, pricer, steps, gap = self.record, self._pricer, 0, math.inf
         for action in np.flatnonzero(space.allowed[:, -1]).tolist():
             record.consider((Rule(self._problem.cells.everything, action),))
         if not attempt.table:
-            self._prove(space, attempt)
+            self._prove(space, replace(attempt, priced=self.priced))
             return
         rules: list[Rule] = list(attempt.table)
         for rounds in range(_ROUNDS_WITHOUT_A_TABLE):
@@ -112,7 +114,7 @@ class Search:
                 steps += 1
                 pace = 0.005 / (1 + steps / (5 if rounds < _ROUNDS else 20))
                 pricer.react(attempt.priced, self._problem.cells.actions(attempt.table), pace)
-            self.row_prices, self.charged_links = attempt.priced.row_prices, pricer.charged_links()
+            self.priced, self.charged_links = attempt.priced, pricer.charged_links()
             self._prove(space, attempt)
             if record.impossible or (self._any_table and record.table):
                 return
@@ -133,12 +135,16 @@ class Search:
             rule_price = min(attempt.trees.penalty, 2 * self._problem.cells.reward_range)
             self.record.prove(ascend(space, attempt.priced, rule_price, 40, self._deadline))
 
-    def _finish_exactly(self, space: RuleSpace, small: bool) -> None:
+    def _finish_exactly(self, space: RuleSpace, duals: Duals) -> None:
         record, cells = self.record, self._problem.cells
-        assert record.duals is not None
-        pool = generate_columns(space, record, record.duals) if len(cells) == cells.grid_size else []
+        pool = generate_columns(space, record, duals) if len(cells) == cells.grid_size else []
         if not self._finished:
-            close_gap(space, record, record.duals, pool, columns=5000 if small else 500, nodes=2000 if small else 10)
+            columns, nodes = (5000, 2000) if _is_small(space) else (500, 10)
+            close_gap(space, record, record.duals or duals, pool, columns, nodes)
+
+
+def _is_small(space: RuleSpace) -> bool:
+    return space.allowed.size <= _SMALL
 
 
 def _with_neighbours(space: RuleSpace, attempt: _Attempt) -> Iterator[Rule]:
