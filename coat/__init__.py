@@ -7,20 +7,64 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from policy_store.errors import CoatError, InputError
     from policy_store.policy import Policy
+    from trainer.action_tree.constraints import (
+        Allowed,
+        AlwaysTogether,
+        Limit,
+        Monotone,
+        NeverTogether,
+        Relation,
+        Reserved,
+    )
+    from trainer.action_tree.dataset import Range
+    from trainer.action_tree.estimator import ActionTree
     from trainer.config import Config, load_config
+    from trainer.errors import InfeasibleError, OutOfTimeError
     from trainer.pricing import price
     from trainer.runs import Run, read_run
     from trainer.training import train
 
-__all__ = ["CoatError", "Config", "InputError", "Policy", "Run", "load_config", "price", "read_run", "train"]
+__all__ = [
+    "ActionTree",
+    "Allowed",
+    "AlwaysTogether",
+    "CoatError",
+    "Config",
+    "InfeasibleError",
+    "InputError",
+    "Limit",
+    "Monotone",
+    "NeverTogether",
+    "OutOfTimeError",
+    "Policy",
+    "Range",
+    "Relation",
+    "Reserved",
+    "Run",
+    "load_config",
+    "price",
+    "read_run",
+    "train",
+]
 __version__ = version("coat-pricing")
 
 # Each name loads on first use, so that neither `coat --help` nor the service pays for the trainer.
 _MODULES = {
+    "ActionTree": "trainer.action_tree.estimator",
+    "Allowed": "trainer.action_tree.constraints",
+    "AlwaysTogether": "trainer.action_tree.constraints",
     "CoatError": "policy_store.errors",
     "Config": "trainer.config",
+    "InfeasibleError": "trainer.errors",
     "InputError": "policy_store.errors",
+    "Limit": "trainer.action_tree.constraints",
+    "Monotone": "trainer.action_tree.constraints",
+    "NeverTogether": "trainer.action_tree.constraints",
+    "OutOfTimeError": "trainer.errors",
     "Policy": "policy_store.policy",
+    "Range": "trainer.action_tree.dataset",
+    "Relation": "trainer.action_tree.constraints",
+    "Reserved": "trainer.action_tree.constraints",
     "Run": "trainer.runs",
     "load_config": "trainer.config",
     "price": "trainer.pricing",

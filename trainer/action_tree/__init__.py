@@ -1,0 +1,1 @@
+"""The optimiser as a scikit-learn estimator, for any actions and rewards."""

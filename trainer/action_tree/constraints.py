@@ -1,0 +1,158 @@
+"""The constraints that an `ActionTree` takes. Each turns the user's names into one of the optimiser's constraints."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from policy_store.errors import InputError
+from trainer.action_tree.columns import Value
+from trainer.action_tree.dataset import Action, ColumnKey, Dataset, Range, Where
+from trainer.action_tree.inputs import read_numbers
+from trainer.optimiser import constraints as optimiser
+
+
+@dataclass(frozen=True)
+class Constraint(ABC):
+    name: str | None = field(default=None, kw_only=True)
+    """What errors and `constraints_` call it; by default its kind and its index in the list."""
+
+    @abstractmethod
+    def bind(self, name: str, data: Dataset) -> optimiser.Constraint: ...
+
+    def range_ends(self) -> Iterator[tuple[ColumnKey, float]]:
+        """Where columns must be cut, so that no bin straddles the edge of the constraint's subset."""
+        for key, subset in getattr(self, "where", {}).items():
+            if isinstance(subset, Range):
+                yield from ((key, end) for end in (subset.at_least, subset.below) if math.isfinite(end))
+
+
+@dataclass(frozen=True)
+class NeverTogether(Constraint):
+    """A rule tests at most one of the columns."""
+
+    columns: Sequence[ColumnKey]
+
+    def bind(self, name: str, data: Dataset) -> optimiser.Constraint:
+        return optimiser.NeverTogether(name, _several_axes(self.columns, data))
+
+
+@dataclass(frozen=True)
+class AlwaysTogether(Constraint):
+    """A rule tests all of the columns or none."""
+
+    columns: Sequence[ColumnKey]
+
+    def bind(self, name: str, data: Dataset) -> optimiser.Constraint:
+        return optimiser.AlwaysTogether(name, _several_axes(self.columns, data))
+
+
+@dataclass(frozen=True)
+class Allowed(Constraint):
+    """The rows `where` get only these actions."""
+
+    actions: Collection[Action]
+    where: Where = field(default_factory=dict)
+
+    def bind(self, name: str, data: Dataset) -> optimiser.Constraint:
+        return optimiser.Allowed(name, data.segment(self.where), data.actions.places(self.actions))
+
+
+@dataclass(frozen=True)
+class Reserved(Constraint):
+    """Only the rows `where` get these actions."""
+
+    actions: Collection[Action]
+    where: Where
+
+    def bind(self, name: str, data: Dataset) -> optimiser.Constraint:
+        return optimiser.Reserved(name, data.segment(self.where), data.actions.places(self.actions))
+
+
+@dataclass(frozen=True, eq=False)
+class Limit(Constraint):
+    """The mean of `values` under the chosen actions lies between `min` and `max`, overall or in every rule."""
+
+    values: ArrayLike = field(repr=False)
+    """Rows x actions, or one value for each action."""
+    _: KW_ONLY
+    min: float | None = None
+    max: float | None = None
+    where: Where = field(default_factory=dict)
+    per_rule: bool = False
+
+    def bind(self, name: str, data: Dataset) -> optimiser.Constraint:
+        values, shape = read_numbers("values", self.values), (len(data.frame), len(data.actions.labels))
+        if values.shape not in (shape, shape[1:]):
+            raise InputError(f"Its values have shape {values.shape}. Give {shape}, like the rewards, or {shape[1:]}.")
+        low, high = -math.inf if self.min is None else self.min, math.inf if self.max is None else self.max
+        if not low <= high or not (math.isfinite(low) or math.isfinite(high)):
+            raise InputError("Give it a min, a max, or both with min at most max.")
+        cells = data.aggregation.cells(data.total(np.broadcast_to(values, shape)))
+        inside = cells.within(data.segment(self.where))
+        weights = data.aggregation.sum(data.shares) * inside
+        if not weights.any():
+            raise InputError("No row is in its subset. Widen or remove it.")
+        return optimiser.Limit(name, cells.rewards * inside[:, None], weights, low, high, self.per_rule)
+
+
+@dataclass(frozen=True)
+class Monotone(Constraint):
+    """Other columns equal, the action never falls as the column rises; or, with "falls", never rises."""
+
+    column: ColumnKey
+    action: Literal["rises", "falls"] = "rises"
+
+    def bind(self, name: str, data: Dataset) -> optimiser.Constraint:
+        axis = data.axis(self.column)
+        column = data.columns[axis]
+        if self.action not in ("rises", "falls"):
+            raise InputError(f'Its action must be "rises" or "falls", not {self.action!r}.')
+        if not column.axis.ordered:
+            raise InputError(f'Column "{column.name}" has no order. List its values under ordered.')
+        steps = pairwise(range(column.axis.size - column.blank))  # A blank has no place in the order.
+        pairs = tuple((low, high) if self.action == "falls" else (high, low) for low, high in steps)
+        return optimiser.Relation(name, axis, pairs, np.sort(data.actions.values))
+
+
+@dataclass(frozen=True)
+class Relation(Constraint):
+    """Other columns equal: action(this) >= ratio * action(that) + gap."""
+
+    column: ColumnKey
+    this: Value
+    that: Value
+    ratio: float = 1.0
+    gap: float = 0.0
+
+    def bind(self, name: str, data: Dataset) -> optimiser.Constraint:
+        axis = data.axis(self.column)
+        this, that = data.level(axis, self.this), data.level(axis, self.that)
+        ratio, gap = read_numbers("ratio or gap", [self.ratio, self.gap]).tolist()
+        if this == that:
+            raise InputError("this and that are the same value. Change one.")
+        if ratio <= 0:
+            raise InputError(f"ratio must be above 0, not {self.ratio}.")
+        if (ratio, gap) != (1, 0) and any(isinstance(label, str) for label in data.actions.labels):
+            raise InputError("A ratio or gap needs actions that are numbers. Give actions their values, not names.")
+        return optimiser.Relation(name, axis, ((this, that),), np.sort(data.actions.values), ratio, gap)
+
+
+def bind_all(constraints: Sequence[Constraint], data: Dataset) -> Iterator[optimiser.Constraint]:
+    for index, constraint in enumerate(constraints):
+        name = constraint.name or f"{type(constraint).__name__}[{index}]"
+        try:
+            yield constraint.bind(name, data)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+
+def _several_axes(columns: Sequence[ColumnKey], data: Dataset) -> frozenset[int]:
+    if isinstance(columns, str) or len(axes := frozenset(map(data.axis, columns))) < 2:
+        raise InputError("Give it a list of at least two different columns.")
+    return axes
