@@ -1,6 +1,6 @@
 """The optimiser's front door."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -20,6 +20,7 @@ from trainer.optimiser.search import Search
 
 MAX_ACTIONS = 1000
 MAX_REWARDS = 10_000_000  # cells x actions
+_LARGEST_COMMON_REWARD = 100  # times the range of the rewards
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Solution:
 def solve(problem: Problem, time_limit: float) -> Solution:
     """The best table found, checked. Raises InfeasibleError or OutOfTimeError if there is none."""
     deadline, cells = Deadline(time_limit), problem.cells
+    problem, set_aside = _without_common_reward(problem)
     search = Search(problem, deadline)
     with threadpool_limits(1):  # Sums must not depend on how many threads share them.
         record = search.run()
@@ -49,7 +51,7 @@ def solve(problem: Problem, time_limit: float) -> Solution:
         raise CoatError(f"The optimiser's table failed its check, so it was discarded: {wrong[0]}. Please report this.")
     objective = earned(cells.rewards, cells.actions(table))
     most_tie_costs = problem.max_rules * float(problem.tie_cost(np.array(len(cells.axes))))
-    bound = min(record.bound + most_tie_costs, float(cells.rewards.max(axis=1).sum()))
+    bound = min(record.bound + most_tie_costs + set_aside, float(cells.rewards.max(axis=1).sum()))
     in_order = tuple(sorted(table, key=lambda rule: [sorted(levels) for levels in rule.box]))
     return Solution(in_order, objective, max(bound, objective), deadline.was_hit, tuple(report(search, table)))
 
@@ -66,6 +68,15 @@ def require_within_limits(aggregation: Aggregation, actions: int) -> None:
         excess = f"{cells:,} combinations of values times {actions} actions is over the limit of {MAX_REWARDS:,}"
         reason = f"A feature may have at most {MAX_LEVELS:,} values" if finest.size > MAX_LEVELS else excess
         raise InputError(f'{reason}. Coarsen or remove "{finest.name}", which has {finest.size:,} values.')
+
+
+def _without_common_reward(problem: Problem) -> tuple[Problem, float]:
+    """Sets aside what every table earns, if it is so large that rounding would hide the differences between tables."""
+    cells = problem.cells
+    common = cells.rewards.min(axis=1, keepdims=True)
+    if np.abs(common).sum() <= _LARGEST_COMMON_REWARD * np.ptp(cells.rewards, axis=1).sum():
+        return problem, 0.0
+    return replace(problem, cells=replace(cells, rewards=cells.rewards - common)), float(common.sum())
 
 
 def _merged(problem: Problem, table: Table) -> Table:
