@@ -1,6 +1,7 @@
 """Small problems: planted ones, and random ones from a seed."""
 
 import math
+import os
 from dataclasses import replace
 from itertools import pairwise
 
@@ -10,6 +11,7 @@ from trainer.optimiser.cells import Axis, Cells, Rule
 from trainer.optimiser.constraints import Allowed, AlwaysTogether, Limit, MinCount, NeverTogether, Relation, Reserved
 from trainer.optimiser.problem import Problem
 
+EXAMPLES = int(os.environ.get("OPTIMISER_EXAMPLES", "10"))
 SHAPES = [(4,), (5,), (2, 2), (2, 3), (3, 2), (1, 3), (3, 3), (3, 3), (2, 4), (2, 2, 2), (2, 2, 2), (2, 1, 3)]
 
 

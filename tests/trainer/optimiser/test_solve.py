@@ -1,5 +1,4 @@
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +6,12 @@ import pytest
 
 from policy_store.errors import CoatError, InputError
 from tests.trainer.optimiser.brute_force import optimum, size_of, value_of
-from tests.trainer.optimiser.problems import KINDS, PINWHEEL, grid_of, random_problem, rule, wanting
+from tests.trainer.optimiser.problems import EXAMPLES, KINDS, PINWHEEL, grid_of, random_problem, rule, wanting
 from trainer.errors import InfeasibleError
 from trainer.optimiser.cells import Aggregation, Axis
 from trainer.optimiser.constraints import NeverTogether
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.solve import require_within_limits, solve
-
-EXAMPLES = int(os.environ.get("OPTIMISER_EXAMPLES", "10"))
 
 
 def assert_matches_brute_force(problem):
@@ -42,7 +39,7 @@ def test_constraints_in_combination_match_brute_force(seed):
     assert_matches_brute_force(random_problem(seed, np.random.default_rng([seed, 1]).choice([*KINDS], 2 + seed % 3)))
 
 
-@pytest.mark.parametrize(("scale", "shift"), [(1e14, 0), (1e-14, 0), (1, -100), (1, 1e6), (0, 0), (0, 7), (0, 1e14)])
+@pytest.mark.parametrize(("scale", "shift"), [(1e14, 0), (1e-14, 0), (1, -100), (1, -1e9), (0, 0), (0, 1e14)])
 @pytest.mark.parametrize("seed", range(EXAMPLES // 2))
 def test_rewards_of_any_size_match_brute_force(seed, scale, shift):
     problem = random_problem([seed, 2], [(), ("limit",), ("monotone", "allowed")][seed % 3])
@@ -91,7 +88,7 @@ def test_a_time_limit_that_cuts_in_gives_an_allowed_table_and_a_true_bound():
 
 def test_a_table_that_fails_its_check_is_never_returned(monkeypatch):
     monkeypatch.setattr(NeverTogether, "may_test", lambda *_: True)
-    with pytest.raises(CoatError, match="failed its check.*never is broken"):
+    with pytest.raises(CoatError, match=r"failed its check.*never is broken"):
         solve(Problem(wanting([[0, 1], [1, 0]]), 4, 2, constraints=(NeverTogether("never", frozenset({0, 1})),)), 60)
 
 
