@@ -56,20 +56,35 @@ def build_space(problem: Problem, rewards: Floats, budget: float, rounds: int, d
     cells, view = problem.cells, complete_view(problem)
     if view.fits(budget, problem.actions):
         return RuleSpace(problem, PolicyGraph(cells, [view], {}), complete=True)
+    # Prices level the very choices that a constraint decides, and would hide the cuts that those choices need.
+    rewards = rewards + 0.1 * (cells.rewards - rewards)
     root = coarse_view(problem, rewards, cells.everything, budget / 2)
     space = RuleSpace(problem, PolicyGraph(cells, [root], {}), complete=False)
+    penalty = 0.0
     for _ in range(rounds):
-        tree = space.best_tree(space.value(rewards), problem.max_rules)[1].best
-        if len(tree) <= 1 or deadline.passed:
+        if deadline.passed:
+            break
+        tree, penalty = _best_shape(space, rewards, penalty)
+        if len(tree) <= 1:
             break
         # Each node of the best tree gets a view of its own, so that branches can test different features.
         nodes = list(reversed(tree))
         regions = [space.graph.box(node) for node in nodes[:-1]]
         shares = np.array([cells.counts[cells.inside(region)].sum() for region in regions])
         shares = (shares / shares.sum() + 1 / len(regions)) / 4
-        views = [coarse_view(problem, rewards, *pair) for pair in zip(regions, budget * shares, strict=True)]
+        views = []
+        for region, share in zip(regions, shares, strict=True):
+            if deadline.passed:
+                return space
+            views.append(coarse_view(problem, rewards, region, budget * share))
         place = {node: index for index, node in enumerate(nodes)}
         joins = {place[node]: (place[halves[0]], place[halves[1]]) for node, halves in tree.items() if halves}
         del space  # The old graph goes before the new one takes its memory.
         space = RuleSpace(problem, PolicyGraph(cells, [*views, root], joins), complete=False)
     return space
+
+
+def _best_shape(space: RuleSpace, rewards: Floats, guess: float) -> tuple[dict[int, tuple[int, int] | None], float]:
+    """The nodes of a best tree of about the allowed size, and its penalty. Keeps no hold on the graph's memory."""
+    trees = space.best_tree(space.value(rewards), space.problem.max_rules, guess)[1]
+    return trees.best, trees.penalty
