@@ -115,7 +115,7 @@ class ActionTree(BaseEstimator):  # type: ignore[misc]  # scikit-learn has no ty
         self.timed_out_ = solution.timed_out
         self.constraints_ = {evidence.name: evidence for evidence in solution.constraints}
         self.n_features_in_ = len(frame.columns)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if frame.named:
             self.feature_names_in_ = np.array(list(frame.columns), dtype=object)
         return self

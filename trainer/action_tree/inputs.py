@@ -26,6 +26,7 @@ class Frame:
 
 
 def read_frame(table: Any) -> Frame:
+    names: list[Any]
     if isinstance(table, pl.DataFrame):
         names, columns = table.columns, [_from_polars(series) for series in table]
     elif hasattr(table, "iloc") and table.ndim == 2:

@@ -12,6 +12,8 @@ from trainer.optimiser.graph import PolicyGraph
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.tree import Trees, best_tree
 
+_MANY_CELLS = 100_000
+
 
 @dataclass(frozen=True)
 class Valuation:
@@ -58,6 +60,9 @@ def build_space(problem: Problem, rewards: Floats, budget: float, rounds: int, d
         return RuleSpace(problem, PolicyGraph(cells, [view], {}), complete=True)
     # Prices level the very choices that a constraint decides, and would hide the cuts that those choices need.
     rewards = rewards + 0.1 * (cells.rewards - rewards)
+    if len(cells) > _MANY_CELLS and (problem.rows or problem.links):
+        # Meeting these constraints takes dozens of passes over the space, so it must be quick to build and to sum.
+        budget, rounds = budget / 4, min(rounds, 1)
     root = coarse_view(problem, rewards, cells.everything, budget / 2)
     space = RuleSpace(problem, PolicyGraph(cells, [root], {}), complete=False)
     penalty = 0.0
