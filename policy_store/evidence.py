@@ -5,8 +5,10 @@ from typing import Literal
 from pydantic import JsonValue
 
 from policy_store.document import Document
+from policy_store.money import Amount
 
 Recommendation = Literal["promote", "keep"]
+RewardMethod = Literal["doubly_robust", "outcome_only"]
 
 
 class Provenance(Document):
@@ -46,6 +48,35 @@ class ConstraintEvidence(Document):
     """For a limit, about how much the objective rises for each unit by which the limit is loosened."""
 
 
+class Performance(Document):
+    """A policy's estimated results on offers that it never saw. An estimate is None where the log cannot tell."""
+
+    uplift: Estimate | None
+    """The relative gain in revenue per booking over the logged prices."""
+    over_flat: Estimate | None
+    """The same over the best single markup."""
+    conversion: Estimate | None
+    sale_yield: Estimate | None
+    """Revenue per sale."""
+    logged_conversion: float
+    logged_yield: float
+    unsupported: float
+    """The share of bookings whose new markup lies beyond those offered to their like."""
+
+
+class Estimation(Document):
+    """How the rewards were made."""
+
+    model: str
+    method: RewardMethod
+    propensity: Literal["fitted", "logged"]
+    propensity_smoothing: float
+    grid: tuple[Amount, ...]
+    outcome_only: tuple[Amount, ...]
+    """The markups that had no support anywhere, and so no correction."""
+    borrowed_from: tuple[str, ...]
+
+
 class Evidence(Document):
     rows: int
     objective: float
@@ -55,5 +86,7 @@ class Evidence(Document):
     timed_out: bool = False
     constraints: tuple[ConstraintEvidence, ...] = ()
     uplift: Estimate | None
+    performance: Performance | None = None
+    estimation: Estimation | None = None
     recommendation: Recommendation
     warnings: tuple[str, ...] = ()

@@ -1,22 +1,28 @@
 """One market, from its offers to its policy."""
 
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from policy_store.evidence import Evidence, Provenance, RuleEvidence
-from policy_store.policy import Policy, Rule
-from trainer.demand.folds import FOLDS, assign_folds
+from policy_store.evidence import Evidence, Provenance
+from policy_store.policy import Policy
+from trainer.demand.estimate import fit_demand
+from trainer.demand.folds import FOLDS
 from trainer.demand.grid import choose_grid
-from trainer.demand.matrix import TreeInputs
-from trainer.demand.outcome import fit_outcome
-from trainer.demand.propensity import fit_propensity
-from trainer.demand.rewards import doubly_robust_chances, support
+from trainer.demand.mix import forecast_shares
+from trainer.demand.own_model import DemandModel
+from trainer.demand.rewards import RewardModel
+from trainer.drafting import default_markup, estimation, write_rules
 from trainer.errors import TooLittleDataError
-from trainer.evaluation.uplift import relative_gain
+from trainer.evaluation import cautions
+from trainer.evaluation.performance import measure, recommend
+from trainer.evaluation.trials import Trial, held_out_actions, noise_fitted
 from trainer.guardrails import Guardrails, axes_of
 from trainer.offers.offers import Offers
 from trainer.optimiser.cells import Aggregation
-from trainer.optimiser.sketch import sketch
 from trainer.optimiser.solve import require_within_limits, solve
 from trainer.settings import MarketSettings
 
@@ -24,60 +30,52 @@ MIN_OFFERS = 200
 MIN_OF_EACH_OUTCOME = 10
 
 
-def train_market(offers: Offers, settings: MarketSettings, provenance: Provenance, threads: int) -> Policy:
-    _require_enough(offers)
-    markups = choose_grid(offers.markup, settings)
-    grid, fold, inputs = np.array(markups, dtype=float), assign_folds(offers), TreeInputs(offers, 1)
-    aggregation, rules = Aggregation.of(axes_of(offers.features), offers.levels), settings.rules
+@dataclass(frozen=True)
+class Aids:
+    """What may help a market besides its own log."""
+
+    peers: Sequence[Offers] = ()
+    """Samples of the product's other markets."""
+    live: Policy | None = None
+    """The policy round whose markups the grid is refined."""
+    demand_model: DemandModel | None = None
+
+
+def train_market(offers: Offers, settings: MarketSettings, provenance: Provenance, threads: int, aids: Aids) -> Policy:
+    require_enough(offers)
+    markups = choose_grid(offers.markup, settings, aids.live)
+    grid = np.array(markups, dtype=float)
+    aggregation = Aggregation.of(axes_of(offers.features), offers.levels)
     require_within_limits(aggregation, len(grid))
     guardrails = Guardrails(offers, aggregation, grid, settings)
-    propensity = fit_propensity(offers, grid, inputs, fold)
-    chances, scores = np.zeros((len(offers), len(grid))), np.zeros(len(offers))
-    for held_out in range(FOLDS):
-        train, test = np.flatnonzero(fold != held_out), np.flatnonzero(fold == held_out)
-        with threadpool_limits(1, "blas"):
-            outcome = fit_outcome(offers, inputs, train)
-        chances[test] = doubly_robust_chances(outcome, propensity, test, grid)
-        train = train[:50_000]
-        own = doubly_robust_chances(outcome, propensity, train, grid)
-        sales = aggregation.total(own, train) * len(offers) / len(train)
-        trial = guardrails.problem(aggregation.total(grid * own * support(propensity, train), train), sales)
-        action = trial.cells.actions(sketch(trial, [rules.max_rules])[0])[aggregation.cell[test]]
-        error = propensity.weight[test] * (offers.accepted[test] - outcome.chance(test, offers.markup[test]))
-        scores[test] = grid[action] * (outcome.chance(test, grid[action]) + (propensity.action[test] == action) * error)
-    rewards = aggregation.total(grid * chances * support(propensity, np.arange(len(offers)))) / len(offers)
-    final = guardrails.problem(rewards, aggregation.total(chances))
-    solution = solve(final, rules.time_limit)
-    uplift = relative_gain(scores, offers.markup * offers.accepted)
-    table = []
-    for box, choice in sorted(solution.table, key=lambda rule: [sorted(levels) for levels in rule.box]):
-        covered = final.cells.inside(box)[aggregation.cell]
-        when = {
-            feature.name: tuple(feature.labels[level] for level in sorted(levels))
-            for feature, levels in zip(offers.features, box, strict=True)
-            if len(levels) < len(feature.labels)
-        }
-        means = [
-            float(x[covered].mean()) if covered.any() else None
-            for x in (offers.markup, offers.accepted, chances[:, choice])
-        ]
-        evidence = RuleEvidence(
-            bookings=int(covered.sum()),
-            logged_markup=means[0],
-            logged_conversion=means[1],
-            expected_conversion=means[2],
-        )
-        table.append(Rule(when=when, markup=markups[choice], evidence=evidence))
-    best_flat = markups[int(final.cells.rewards.sum(axis=0).argmax())]
+
+    # Folds share the threads. Each runs on one, so that no sum depends on how many there are.
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as executor:
+        demand = fit_demand(offers, grid, settings.demand, executor, aids.peers, aids.demand_model)
+        shares = forecast_shares(offers, aggregation, demand.history.today, settings.mix.smoothing)
+        model = RewardModel(demand, aggregation, shares, settings.demand)
+        rewards = model.final(executor)
+        problem = guardrails.problem(*rewards)
+        trials = list(executor.map(lambda fold: Trial.of(guardrails.problem(*model.trial(fold))), range(FOLDS)))
+        solution = solve(problem, settings.rules.time_limit, spare=noise_fitted(trials))
+        performance = measure(demand, *held_out_actions(trials, demand.folds, aggregation.cell))
+
+    leaks = list(cautions.leaks(demand.history))
+    warnings = (
+        *leaks,
+        *cautions.about_the_log(demand, performance),
+        *cautions.about_the_grid(grid, problem.cells.actions(solution.table)[aggregation.cell]),
+        *guardrails.warnings,
+    )
     return Policy(
         product=settings.product,
         market=offers.market,
         currency=settings.currency,
         features=offers.features,
         context=settings.demand.context,
-        rules=tuple(table),
-        default_markup=best_flat if settings.prices.default is None else settings.prices.default,
-        unseen=rules.unseen,
+        rules=write_rules(solution.table, offers, aggregation, markups, rewards.sales),
+        default_markup=default_markup(settings, markups, rewards.revenue),
+        unseen=settings.rules.unseen,
         provenance=provenance,
         evidence=Evidence(
             rows=len(offers),
@@ -86,19 +84,26 @@ def train_market(offers: Offers, settings: MarketSettings, provenance: Provenanc
             gap=solution.gap,
             timed_out=solution.timed_out,
             constraints=solution.constraints,
-            warnings=tuple(guardrails.warnings),
-            uplift=uplift,
-            recommendation="promote" if uplift.low > 0 else "keep",
+            uplift=performance.uplift,
+            performance=performance,
+            estimation=estimation(model, markups, aids.peers),
+            recommendation="keep" if leaks else recommend(performance),
+            warnings=warnings,
         ),
     )
 
 
-def _require_enough(offers: Offers) -> None:
-    sales, paid = int(offers.accepted.sum()), int((offers.accepted & (offers.markup > 0)).sum())
-    for count, least, what in (
-        (len(offers), MIN_OFFERS, "offers"),
-        (paid, MIN_OF_EACH_OUTCOME, "sales at a markup above zero"),
-        (len(offers) - sales, MIN_OF_EACH_OUTCOME, "declined offers"),
+def require_enough(offers: Offers) -> None:
+    groups = np.arange(len(offers)) if offers.group is None else offers.group
+    for which, least, what in (
+        (np.ones(len(offers), dtype=bool), MIN_OFFERS, "offers"),
+        (offers.accepted & (offers.markup > 0), MIN_OF_EACH_OUTCOME, "sales at a markup above zero"),
+        (~offers.accepted, MIN_OF_EACH_OUTCOME, "declined offers"),
     ):
-        if count < least:
+        if (count := int(which.sum())) < least:
             raise TooLittleDataError(f"Only {count} {what}; at least {least} are needed. Log more, or merge markets.")
+        if (count := int(np.count_nonzero(np.bincount(groups[which])))) < MIN_OF_EACH_OUTCOME:
+            raise TooLittleDataError(
+                f"Its {what} fall in only {count} groups; at least {MIN_OF_EACH_OUTCOME} are needed. "
+                "Check that columns.group names something like a booking id."
+            )

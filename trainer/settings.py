@@ -67,6 +67,13 @@ class Demand(Section):
     context: tuple[Name, ...] = ()
     method: Literal["auto", "doubly_robust", "outcome_only"] = "auto"
     elasticity: tuple[float, float] | None = None
+    propensity_smoothing: float = Field(default=0.0, ge=0)
+    """The width, in money, of a kernel that lets offers stand in for nearby markups. 0: none."""
+    half_life_weeks: float = Field(default=52.0, gt=0)
+    time_budget: float = Field(default=20.0, ge=0)
+    """About how many seconds of one core XGBoost's tuning may take."""
+    borrow: bool = True
+    """Whether a small market starts from what the product's other markets show."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -81,6 +88,22 @@ class Prices(Section):
     grid: Annotated[tuple[Amount, ...], Field(min_length=1, max_length=MAX_GRID)] | None = None
     """Rising, each markup once."""
     default: Amount | None = None
+    step: Annotated[Amount, Field(gt=0)] | None = None
+    floor: Amount | None = None
+    ceiling: Amount | None = None
+
+    def admit(self, markup: Decimal) -> bool:
+        return (self.floor is None or markup >= self.floor) and (self.ceiling is None or markup <= self.ceiling)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.floor is not None and self.ceiling is not None and self.floor > self.ceiling:
+            raise ValueError("floor is above ceiling; swap them")
+        if outside := [
+            markup for markup in (*(self.grid or ()), self.default) if markup is not None and not self.admit(markup)
+        ]:
+            raise ValueError(f"{outside[0]} is outside floor and ceiling; remove it or widen them")
+        return self
 
     @field_validator("grid")
     @classmethod
@@ -237,7 +260,11 @@ class MarketSettings(Section):
             yield f"relations[{number}]", relation.feature
 
     def _check_prices(self) -> None:
-        for key, markups in {"grid": self.prices.grid or (), "default": (self.prices.default,)}.items():
+        for key, markups in {
+            "grid": self.prices.grid or (),
+            "default": (self.prices.default,),
+            "step": (self.prices.step,),
+        }.items():
             for markup in markups:
                 if markup is not None and markup != to_money(markup, self.currency):
                     raise ValueError(

@@ -23,7 +23,6 @@ from trainer.offers.reading import Batch, read_batches
 from trainer.runs import MarketSummary, Run, Status, Summary, check_destination, write_run
 from trainer.settings import suggestion
 
-_ROWS_PER_THREAD = 50_000
 _STATUSES: dict[type[Exception], Status] = {TooLittleDataError: "skipped", InfeasibleError: "infeasible"}
 
 
@@ -94,7 +93,7 @@ def _train_markets(partitions: Sequence[Partition], config: Config, workers: int
     workers = min(workers or cores, len(partitions))
     # Largest first, so that no worker is left with a long market at the end.
     jobs = [
-        _Job(partition, config.for_market(partition.market), _threads(partition, cores // workers))
+        _Job(partition, config.for_market(partition.market), threads=max(1, cores // workers))
         for partition in sorted(partitions, key=lambda partition: -partition.rows)
     ]
     if workers == 1:
@@ -103,11 +102,6 @@ def _train_markets(partitions: Sequence[Partition], config: Config, workers: int
         # Forking a process that has used OpenMP can hang.
         with ProcessPoolExecutor(workers, mp_context=multiprocessing.get_context("spawn")) as executor:
             yield from _run_on(executor, jobs)
-
-
-def _threads(partition: Partition, cores: int) -> int:
-    # On a small market threads mostly wait for each other, and on a busy machine that costs many times the work.
-    return max(1, min(cores, partition.rows // _ROWS_PER_THREAD))
 
 
 def _run_on(executor: Executor, jobs: Sequence[_Job]) -> Iterator[_Outcome]:
@@ -125,7 +119,7 @@ def _run_on(executor: Executor, jobs: Sequence[_Job]) -> Iterator[_Outcome]:
 
 def _run_job(job: _Job) -> _Outcome:
     # Imported here so that bad input is reported without waiting for the models and the solver to load.
-    from trainer.market import train_market
+    from trainer.market import Aids, train_market
 
     started = time.perf_counter()
     try:
@@ -135,7 +129,7 @@ def _run_job(job: _Job) -> _Outcome:
             data_hash=data_hash(offers),
             config=job.config.model_dump(mode="json", exclude={"markets"}),
         )
-        policy = train_market(offers, job.config, provenance, job.threads)
+        policy = train_market(offers, job.config, provenance, job.threads, Aids())
         return _trained(job.partition, policy, time.perf_counter() - started)
     except Exception as error:  # One market never stops another.
         return _untrained(job.partition, error, time.perf_counter() - started)

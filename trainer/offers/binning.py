@@ -21,10 +21,11 @@ def bin_offers(market: str, rows: pl.DataFrame, settings: MarketSettings) -> Off
         cells = rows[covariate_column(name)]
         if declared.type == "number":
             feature, levels[:, axis] = _bin_numbers(name, cells, settings)
-            covariates.append(Covariate(name, cells.to_numpy()))
+            covariates.append(Covariate(name, cells.to_numpy(), cuts=feature.cuts))
         else:
             feature, levels[:, axis] = _bin_labels(name, cells, settings)
-            covariates.append(Covariate(name, levels[:, axis].astype(np.float64), feature.labels))
+            codes = levels[:, axis].astype(np.float64)
+            covariates.append(Covariate(name, codes, feature.labels, ordered=feature.type == "ordered"))
         features.append(feature)
     covariates += [_context(name, rows[covariate_column(name)]) for name in settings.demand.context]
     if "fare" in rows:

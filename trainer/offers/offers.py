@@ -14,7 +14,15 @@ class Covariate:
     values: Floats
     """Numbers with NaN for blanks; or, for a category, codes from 0 in which a blank is a code like any other."""
     labels: tuple[str, ...] | None = None
-    """A category's values by code; None for a number."""
+    """The values of a category or an ordered feature by code; None for a number."""
+    ordered: bool = False
+    """Whether the codes of `labels` are in a meaningful order."""
+    cuts: tuple[float, ...] = ()
+    """Where rules may cut a number."""
+
+    @property
+    def is_category(self) -> bool:
+        return self.labels is not None and not self.ordered
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,9 @@ class _Audit:
         for rule, tested in zip(table, self.tested, strict=True):
             self.covered.append(np.ones(len(self.cells.levels), dtype=bool))
             for axis in tested:
-                self.covered[-1] &= np.isin(self.cells.levels[:, axis], sorted(rule.box[axis]))
+                self.covered[-1] &= np.array([level in rule.box[axis] for level in range(self.cells.axes[axis].size)])[
+                    self.cells.levels[:, axis]
+                ]
 
     def measure(self, constraint: Constraint) -> Finding:
         match constraint:

@@ -54,7 +54,7 @@ class _Standing:
         # The search's prices stand in for the constraints across rules, which would be slow to price again.
         local = tuple(each for each in looser.constraints if not (any(each.rows()) or any(each.links())))
         priced = replace(looser, cells=replace(cells, rewards=self.search.priced.rewards), constraints=local)
-        rival = sketch(priced, [looser.max_rules])[0]
+        rival = sketch(priced)
         if not rival or any(faults(looser, rival)) or not any(faults(self.problem, rival)):
             return False
         gain = earned(cells.rewards, cells.actions(rival)) - earned(cells.rewards, cells.actions(self.table))
@@ -64,7 +64,7 @@ class _Standing:
     def _broken_when_free(self) -> set[Constraint]:
         """The constraints that a good tree breaks if it is made without any."""
         problem = self.problem
-        _, _, *findings = check(problem, sketch(replace(problem, constraints=()), [problem.max_rules])[0])
+        _, _, *findings = check(problem, sketch(replace(problem, constraints=())))
         return {each for each, finding in zip(problem.constraints, findings, strict=True) if not finding.holds}
 
     def _one_step_from_breaking(self, relation: Relation) -> bool:

@@ -1,7 +1,6 @@
 """Quick, rough tables, for trying ideas before the real search."""
 
 import math
-from collections.abc import Sequence
 
 from trainer.optimiser.cells import Table
 from trainer.optimiser.deadline import Deadline
@@ -13,11 +12,11 @@ _MEMORY = 4e7
 _AXES_IN_ONE_VIEW = 6
 
 
-def sketch(problem: Problem, sizes: Sequence[int]) -> list[Table]:
-    """A good tree of at most each size, or an empty table. Constraints across rules are priced, not enforced."""
+def sketch(problem: Problem) -> Table:
+    """A good tree, or an empty table. Constraints across rules are priced, not enforced."""
     deadline = Deadline(math.inf)
     priced = Pricer(problem).settle(deadline)
     rounds = 2 if len(problem.cells.axes) > _AXES_IN_ONE_VIEW else 0
     space = build_space(problem, priced.rewards, _MEMORY, rounds, deadline)
     valuation = space.value(priced.rewards)
-    return [space.table(valuation, space.best_tree(valuation, size)[0]) for size in sizes]
+    return space.table(valuation, space.best_tree(valuation, problem.max_rules)[0])

@@ -1,7 +1,6 @@
 """The optimiser's front door."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,11 +9,12 @@ from policy_store.errors import CoatError, InputError
 from policy_store.evidence import ConstraintEvidence
 from policy_store.features import MAX_LEVELS
 from policy_store.policy import MAX_FEATURES
-from trainer.optimiser.cells import Aggregation, Rule, Table, earned
+from trainer.optimiser.cells import Aggregation, Table, earned
 from trainer.optimiser.check import faults
 from trainer.optimiser.conflicts import explain
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.problem import Problem
+from trainer.optimiser.pruning import prune
 from trainer.optimiser.report import report
 from trainer.optimiser.search import Search
 
@@ -37,8 +37,11 @@ class Solution:
         return (self.bound - self.objective) / (abs(self.objective) or abs(self.bound) or 1.0)
 
 
-def solve(problem: Problem, time_limit: float) -> Solution:
-    """The best table found, checked. Raises InfeasibleError or OutOfTimeError if there is none."""
+def solve(problem: Problem, time_limit: float, spare: float = 0.0) -> Solution:
+    """The best table found, checked. Raises InfeasibleError or OutOfTimeError if there is none.
+
+    Up to `spare` of the objective is given up for fewer rules.
+    """
     deadline, cells = Deadline(time_limit), problem.cells
     problem, set_aside = _without_common_reward(problem)
     search = Search(problem, deadline)
@@ -46,7 +49,7 @@ def solve(problem: Problem, time_limit: float) -> Solution:
         record = search.run()
         if not record.table:
             raise explain(problem, search, deadline)
-    table = _merged(problem, record.table)
+    table = prune(record.sums, record.table, spare, Deadline(deadline.seconds_left + 1))
     if wrong := list(faults(problem, table)):
         raise CoatError(f"The optimiser's table failed its check, so it was discarded: {wrong[0]}. Please report this.")
     objective = earned(cells.rewards, cells.actions(table))
@@ -77,14 +80,3 @@ def _without_common_reward(problem: Problem) -> tuple[Problem, float]:
     if np.abs(common).sum() <= _LARGEST_COMMON_REWARD * np.ptp(cells.rewards, axis=1).sum():
         return problem, 0.0
     return replace(problem, cells=replace(cells, rewards=cells.rewards - common)), float(common.sum())
-
-
-def _merged(problem: Problem, table: Table) -> Table:
-    """The same actions for every cell, with neighbours joined wherever one rule may do for two."""
-    for one, other in combinations(table, 2):
-        if one.action == other.action and sum(map(frozenset.__ne__, one.box, other.box)) == 1:
-            joined = Rule(tuple(map(frozenset.union, one.box, other.box)), one.action)
-            shorter = (joined, *(rule for rule in table if rule not in (one, other)))
-            if not any(faults(problem, shorter)):
-                return _merged(problem, shorter)
-    return table

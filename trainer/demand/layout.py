@@ -1,0 +1,75 @@
+"""The smooth model's columns for one market, and what is believed about them before its log is read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import logit
+
+from trainer.arrays import Floats, Ints
+from trainer.demand.basis import Basis, Kind, Term
+from trainer.demand.history import History, usual_markup
+from trainer.demand.likelihood import INTEREST, SENSITIVITY, WORTH
+from trainer.demand.posterior import Effect, Prior
+from trainer.demand.segments import SPREADS, Segment, members
+from trainer.offers.offers import Covariate
+
+# Expected standard deviations, in log odds. They are only starting points: the log revises them.
+_SPREADS: dict[Kind, dict[int, float]] = {
+    "effect": {INTEREST: 0.16, WORTH: 0.25, SENSITIVITY: 0.08},
+    "wiggle": {INTEREST: 0.05, WORTH: 0.1},
+    "kink": {INTEREST: 0.07, WORTH: 0.12},
+    "segment": SPREADS,
+}
+_CONSTANT_SPREADS = {INTEREST: 2.0, WORTH: 1.0, SENSITIVITY: 1.5}
+_KINK_KNOTS = 17
+_ONE = np.ones((1, 1))
+
+
+class Layout:
+    """The covariates' basis, then the markup's own term for kinks in the curve, then any segments."""
+
+    def __init__(self, history: History) -> None:
+        self.usual = usual_markup(history.markup)
+        self.basis = Basis(history.covariates)
+        self.kinks = Term.of(Covariate("markup", history.markup), 0, knots=_KINK_KNOTS)
+        self.width = self.basis.width + self.kinks.width
+        self._kink_shapes = [
+            shape for shape in self.kinks.shapes(self.basis.width, history.markup) if shape.kind == "wiggle"
+        ]
+
+    def prior(self, conversion: float, tightness: float = 1.0) -> Prior:
+        """The usual markup is near the best one (an elasticity close to -1), and covariates matter a little."""
+        mean = np.zeros((3, self.width))
+        mean[:, 0] = logit(min(1.6 * conversion, 0.9)), 0.5, -3.0
+        effects = [Effect(index, 0, _ONE, spread * tightness) for index, spread in _CONSTANT_SPREADS.items()]
+        effects += [
+            Effect(index, shape.start, shape.patterns, spread * tightness, shape.kind)
+            for shape in self.basis.shapes
+            for index, spread in _SPREADS[shape.kind].items()
+        ]
+        effects += [
+            Effect(index, shape.start, shape.patterns, spread, "kink")
+            for shape in self._kink_shapes
+            for index, spread in _SPREADS["kink"].items()
+        ]
+        return Prior(mean, effects)
+
+    def segment_effects(self, segments: range, tightness: float = 1.0) -> list[Effect]:
+        return [
+            Effect(index, self.width + segment, _ONE, spread * tightness, "segment")
+            for segment in segments
+            for index, spread in _SPREADS["segment"].items()
+        ]
+
+    def entries(self, values: Floats, markup: Floats | None, segments: Sequence[Segment]) -> tuple[Ints, Floats]:
+        """The columns that each row touches, and its weight in each. Without `markup`, the kinks are left out."""
+        parts = [self.basis.entries(values)]
+        if markup is not None:
+            columns, weights = self.kinks.entries(markup)
+            parts.append((columns + self.basis.width, weights))
+        inside = members(segments, values)
+        parts.append((np.broadcast_to(self.width + np.arange(len(segments)), inside.shape), inside))
+        return (
+            np.ascontiguousarray(np.hstack([part[0] for part in parts], dtype=np.uint16, casting="unsafe")),
+            np.ascontiguousarray(np.hstack([part[1] for part in parts], dtype=np.float32)),
+        )

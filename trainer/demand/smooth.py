@@ -1,0 +1,102 @@
+"""The smooth model of demand: it knows that dearer sells less, so it stays sane where the log is thin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from trainer.arrays import Floats
+from trainer.demand.history import History
+from trainer.demand.layout import Layout
+from trainer.demand.likelihood import Sample, grid_chances, linear_indexes
+from trainer.demand.posterior import Posterior, refine
+from trainer.demand.segments import Segment, candidate_tests, find_segments, members
+
+_SEARCH_ROWS = 80_000
+_MOST_SEGMENTS = 12
+_SEGMENTS_A_ROUND = 3
+
+
+@dataclass(frozen=True)
+class PriceScale:
+    """A markup's ratio to the usual one, less one; or its logarithm, continued straight to zero and below."""
+
+    usual: float
+    logarithmic: bool
+
+    def __call__(self, markup: Floats) -> Floats:
+        ratio = markup / self.usual
+        kept = np.maximum(ratio, 0.25)
+        return np.asarray(np.log(kept) + (ratio - kept) / 0.25 if self.logarithmic else ratio - 1)
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What is known so far, on the logarithmic scale of price."""
+
+    posterior: Posterior
+    segments: tuple[Segment, ...] = ()
+
+
+@dataclass(frozen=True)
+class SmoothModel:
+    """An average over both scales of price, weighted by their evidence."""
+
+    layout: Layout
+    segments: Sequence[Segment]
+    scales: Sequence[PriceScale]
+    coefficients: Sequence[Floats]
+    weights: Floats
+
+    def chances(self, values: Floats, markups: Floats) -> Floats:
+        columns, weights = self.layout.entries(values, None, self.segments)
+        kink_columns, kink_weights = self.layout.kinks.entries(markups.ravel())
+        total = np.zeros((len(values), markups.shape[1]))
+        for scale, coefficients, weight in zip(self.scales, self.coefficients, self.weights, strict=True):
+            kinks = (coefficients.T[self.layout.basis.width + kink_columns] * kink_weights[..., None]).sum(axis=1)
+            indexes = linear_indexes(columns, weights, coefficients)
+            total += weight * grid_chances(indexes, kinks.reshape(*markups.shape, 3), scale(markups))
+        return total
+
+
+def fit_smooth(layout: Layout, history: History, borrowed: Belief | None) -> SmoothModel:
+    """The history must be in random order: the structure is sought on its first rows, and then fitted to all."""
+    head = history.take(slice(_SEARCH_ROWS))
+    belief = learn(layout, head, borrowed or Belief(Posterior.before_data(layout.prior(float(history.sold.mean())))))
+    scales = [PriceScale(layout.usual, logarithmic) for logarithmic in (True, False)]
+    sample = _sample(layout, head, belief.segments)
+    fits = [belief.posterior, refine(belief.posterior, replace(sample, price=scales[1](head.markup)), 12)]
+    if len(history) > len(head):
+        sample = _sample(layout, history, belief.segments)
+        fits = [
+            refine(fit, replace(sample, price=scale(history.markup)), 3)
+            for fit, scale in zip(fits, scales, strict=True)
+        ]
+    # Neither scale is the truth, so the evidence is tempered to keep some of each.
+    weights = softmax([fit.evidence / 2 for fit in fits])
+    return SmoothModel(layout, belief.segments, scales, [fit.coefficients for fit in fits], weights)
+
+
+def learn(layout: Layout, history: History, belief: Belief) -> Belief:
+    """Fit the effects, and add segments for as long as the errors give strong evidence of more."""
+    segments = belief.segments
+    sample = _sample(layout, history, segments)
+    posterior = refine(belief.posterior, sample, 20)
+    tests = candidate_tests(history.covariates, history.values, history.sold)
+    passes = members([(test,) for test in tests], history.values)
+    while tests and len(segments) < len(belief.segments) + _MOST_SEGMENTS:
+        if not (found := find_segments(posterior, sample, tests, passes, _SEGMENTS_A_ROUND)):
+            break
+        effects = layout.segment_effects(range(len(segments), len(segments) + len(found)))
+        wider = _sample(layout, history, (*segments, *found))
+        trial = refine(posterior.with_columns(len(found), effects), wider, 12)
+        if trial.evidence < posterior.evidence + 4:  # The search's linear approximation misled it.
+            break
+        posterior, sample, segments = trial, wider, (*segments, *found)
+    return Belief(posterior, segments)
+
+
+def _sample(layout: Layout, history: History, segments: Sequence[Segment]) -> Sample:
+    price = PriceScale(layout.usual, logarithmic=True)(history.markup)
+    return Sample(*layout.entries(history.values, history.markup, segments), price, history.sold, history.importance)
