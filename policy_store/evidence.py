@@ -55,6 +55,8 @@ class Performance(Document):
     """The relative gain in revenue per booking over the logged prices."""
     over_flat: Estimate | None
     """The same over the best single markup."""
+    gain: Estimate | None
+    """The gain over the logged prices in money per booking, which has a meaning even where those earn nothing."""
     conversion: Estimate | None
     sale_yield: Estimate | None
     """Revenue per sale."""

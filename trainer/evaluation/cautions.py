@@ -30,6 +30,13 @@ def about_the_log(demand: Demand, performance: Performance) -> Iterator[str]:
             f"Poor overlap: {performance.unsupported:.0%} of bookings get a markup beyond those that their like were "
             f"offered, so the uplift {effect}. Try such markups on part of the traffic, or narrow the grid."
         )
+    if performance.gain and not performance.uplift:
+        gain = performance.gain
+        yield (
+            "The logged prices earn too near to nothing for a relative uplift to have meaning. In money, the gain is "
+            f"{gain.estimate:.2f} a booking (95% interval {gain.low:.2f} to {gain.high:.2f}); judge by that, and "
+            "promote by force if it convinces you."
+        )
     if _rises_with_price(demand):
         yield (
             "Among like bookings, dearer offers sold more. Something that the log lacks probably drove both price "

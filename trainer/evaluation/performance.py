@@ -1,6 +1,6 @@
 """What some markups would have earned on logged offers, by doubly robust scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,6 +41,7 @@ def measure(demand: Demand, actions: Ints, flat: Ints) -> Performance:
         over_flat=_ratio(revenue, flat_revenue, groups, less=1)
         if can_tell and flat_unsupported <= MOST_UNSUPPORTED
         else None,
+        gain=_ratio(replace(revenue, values=revenue.values - earned.values), bookings, groups) if can_tell else None,
         conversion=_ratio(sales, bookings, groups) if can_tell else None,
         sale_yield=_ratio(revenue, sales, groups) if can_tell else None,
         logged_conversion=sold.values.sum() / bookings.values.sum(),
