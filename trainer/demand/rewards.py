@@ -18,8 +18,10 @@ from trainer.demand.folds import FOLDS
 from trainer.demand.outcome import Outcome
 from trainer.optimiser.cells import Aggregation
 
-_SALES_TO_SHOW = 3
-_DISCOUNT = 0.25  # of revenue, for each proportional step beyond the markups shown
+# The support guard. Above what was offered, revenue is discounted as fast as the price grows, so only evidence can
+# take a price there. Below, a mistake can cost no more than the cut itself, and a light discount does.
+_DISCOUNT_ABOVE, _DISCOUNT_BELOW = 1.0, 0.15
+_SALES_TO_SHOW, _SHARE_TO_SHOW = 2, 0.005
 _TRIAL_ROWS = 30_000
 _PREDICTIONS = 250_000  # Up to this many rows in all, a row is predicted by several folds' models and averaged.
 _CHUNK = 20_000
@@ -72,11 +74,11 @@ class RewardModel:
 
     @cached_property
     def _support(self) -> Floats:
-        """Strata x markups: the support guard. Past the markups at which like bookings could show a few sales,
-        revenue is discounted in proportion to the distance."""
+        """Strata x markups: a discount for straying past the markups at which like bookings could show a few sales."""
         propensity = self.demand.propensity
-        shown = propensity.offered_range(_SALES_TO_SHOW / self.demand.history.sold.mean(), 0.0)
-        return np.asarray(np.exp(-_DISCOUNT * propensity.distance_from(shown)))
+        shown = propensity.offered_range(_SALES_TO_SHOW / self.demand.history.sold.mean(), _SHARE_TO_SHOW)
+        rate = np.where(propensity.grid > shown[:, 1:], _DISCOUNT_ABOVE, _DISCOUNT_BELOW)
+        return np.asarray(np.exp(-rate * propensity.distance_from(shown)))
 
     def _correction(self, rows: Ints, fitted: Floats) -> Floats:
         demand = self.demand
