@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
+from numba import njit
 
 from trainer.arrays import Floats, Ints
 from trainer.offers.offers import Covariate
@@ -45,15 +46,20 @@ class Term:
     def width(self) -> int:
         return len(self.knots) + 1
 
+    @property
+    def touches(self) -> int:
+        """How many columns one value touches."""
+        return 2 if self.interpolated else 1
+
     def entries(self, values: Floats) -> tuple[Ints, Floats]:
         """For each value, the columns that it touches and its weight in each."""
-        if not self.interpolated:
-            place = np.searchsorted(self.knots, values)
-            known = np.append(self.knots, np.nan)[place] == values
-            return np.where(known, place, len(self.knots))[:, None], np.ones((len(values), 1))
-        place = np.where(np.isnan(values), len(self.knots), np.interp(values, self.knots, np.arange(len(self.knots))))
-        left = np.minimum(place.astype(int), len(self.knots) - 1)
-        return np.column_stack([left, left + 1]), np.column_stack([1 - (place - left), place - left])
+        columns, weights = empty_entries(len(values), self.touches)
+        self.write(values, 0, columns, weights)
+        return columns, weights
+
+    def write(self, values: Floats, start: int, columns: Ints, weights: Floats) -> None:
+        """Write the entries into the first places of the rows, with the term's columns numbered from `start`."""
+        _write_entries(np.array(values, dtype=float), self.knots, self.interpolated, start, columns, weights)
 
     def shapes(self, start: int, values: Floats) -> list[Shape]:
         """Each is centred, and scaled to move a typical offer by about one."""
@@ -83,17 +89,39 @@ class Basis:
         self.terms = [Term.of(covariate, max(12, _MOST_COLUMNS // max(categories, 2))) for covariate in covariates]
         self._starts = np.cumsum([1, *(term.width for term in self.terms)])
         self.width = int(self._starts[-1])
+        self.touches = 1 + sum(term.touches for term in self.terms)
         self.shapes = [
             shape
             for term, start, covariate in zip(self.terms, self._starts.tolist(), covariates, strict=False)
             for shape in term.shapes(start, covariate.values)
         ]
 
-    def entries(self, values: Floats) -> tuple[Ints, Floats]:
-        """For rows x covariates, the rising columns that each row touches and its weight in each."""
-        columns, weights = [np.zeros((len(values), 1), np.uint16)], [np.ones((len(values), 1), np.float32)]
-        for term, start, column in zip(self.terms, self._starts, values.T, strict=False):
-            own_columns, own_weights = term.entries(column)
-            columns.append((own_columns + start).astype(np.uint16))
-            weights.append(own_weights.astype(np.float32))
-        return np.hstack(columns), np.hstack(weights)
+    def write(self, values: Floats, columns: Ints, weights: Floats) -> None:
+        """For rows x covariates, write the rising columns that each row touches and its weight in each."""
+        place = 1
+        columns[:, 0], weights[:, 0] = 0, 1
+        for term, start, column in zip(self.terms, self._starts.tolist(), values.T, strict=False):
+            term.write(column, start, columns[:, place:], weights[:, place:])
+            place += term.touches
+
+
+def empty_entries(rows: int, touches: int) -> tuple[Ints, Floats]:
+    return np.empty((rows, touches), dtype=np.uint16), np.empty((rows, touches), dtype=np.float32)
+
+
+@njit("void(f8[::1], f8[::1], b1, i8, u2[:, :], f4[:, :])", cache=True, nogil=True)
+def _write_entries(values: Floats, knots: Floats, between: bool, start: int, columns: Ints, weights: Floats) -> None:
+    last = len(knots) - 1
+    for row in range(len(values)):
+        value, left = values[row], 0
+        for knot in range(1, len(knots)):  # Counting beats bisecting: there are few knots, and no branch to mispredict.
+            left += knots[knot] <= value
+        if not between:
+            columns[row, 0], weights[row, 0] = start + (left if last >= 0 and knots[left] == value else last + 1), 1
+            continue
+        if np.isnan(value):
+            left, beyond = last, 1.0
+        else:
+            beyond = max(0.0, (value - knots[left]) / (knots[left + 1] - knots[left])) if left < last else 0.0
+        columns[row, 0], columns[row, 1] = start + left, start + left + 1
+        weights[row, 0], weights[row, 1] = 1 - beyond, beyond

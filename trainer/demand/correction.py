@@ -22,11 +22,11 @@ def correction(
     cells = len(aggregation.levels)
     tiers = [np.zeros(cells, dtype=np.intp), *aggregation.levels.T, np.arange(cells)]
     factors = np.ones((cells, len(propensity.grid)))
-    for action, factor in enumerate(factors.T):
-        weights = propensity.weights(action)[rows] * history.importance[rows]
-        offered = np.flatnonzero(weights)
-        weights, chance, cell = weights[offered], fitted[offered], aggregation.cell[rows[offered]]
-        terms = weights * history.sold[rows[offered]], weights * chance, weights**2 * chance
+    chances, importance = np.zeros(len(history)), np.zeros(len(history))
+    chances[rows], importance[rows] = fitted, history.importance[rows]
+    for (offered, inverse), factor in zip(propensity.weights, factors.T, strict=True):
+        weights, chance, cell = inverse * importance[offered], chances[offered], aggregation.cell[offered]
+        terms = weights * history.sold[offered], weights * chance, weights**2 * chance
         sold, expected, noise = (np.bincount(cell, term, cells) for term in terms)
         for group in tiers:
             happened, foreseen = np.bincount(group, sold), np.bincount(group, expected * factor)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logit
 
 from trainer.arrays import Floats, Ints
-from trainer.demand.basis import Basis, Kind, Term
+from trainer.demand.basis import Basis, Kind, Term, empty_entries
 from trainer.demand.history import History, usual_markup
 from trainer.demand.likelihood import INTEREST, SENSITIVITY, WORTH
 from trainer.demand.posterior import Effect, Prior
@@ -22,6 +22,7 @@ _SPREADS: dict[Kind, dict[int, float]] = {
 }
 _CONSTANT_SPREADS = {INTEREST: 2.0, WORTH: 1.0, SENSITIVITY: 1.5}
 _KINK_KNOTS = 17
+_CACHED_ROWS = 4096  # Terms are written one by one, so a block of rows should stay in the processor's cache.
 _ONE = np.ones((1, 1))
 
 
@@ -63,13 +64,12 @@ class Layout:
 
     def entries(self, values: Floats, markup: Floats | None, segments: Sequence[Segment]) -> tuple[Ints, Floats]:
         """The columns that each row touches, and its weight in each. Without `markup`, the kinks are left out."""
-        parts = [self.basis.entries(values)]
-        if markup is not None:
-            columns, weights = self.kinks.entries(markup)
-            parts.append((columns + self.basis.width, weights))
-        inside = members(segments, values)
-        parts.append((np.broadcast_to(self.width + np.arange(len(segments)), inside.shape), inside))
-        return (
-            np.ascontiguousarray(np.hstack([part[0] for part in parts], dtype=np.uint16, casting="unsafe")),
-            np.ascontiguousarray(np.hstack([part[1] for part in parts], dtype=np.float32)),
-        )
+        shared = self.basis.touches + (0 if markup is None else self.kinks.touches)
+        columns, weights = empty_entries(len(values), shared + len(segments))
+        for start in range(0, len(values), _CACHED_ROWS):
+            rows, after = slice(start, start + _CACHED_ROWS), self.basis.touches
+            self.basis.write(values[rows], columns[rows], weights[rows])
+            if markup is not None:
+                self.kinks.write(markup[rows], self.basis.width, columns[rows, after:], weights[rows, after:])
+        columns[:, shared:], weights[:, shared:] = self.width + np.arange(len(segments)), members(segments, values)
+        return columns, weights

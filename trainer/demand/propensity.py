@@ -56,14 +56,21 @@ class Propensity:
         chance = counts / self.sizes[:, None]
         return np.where((chance >= LEAST_CHANCE) & (counts >= _LEAST_OFFERS), chance, 0.0)
 
-    def weights(self, action: int) -> Floats:
-        """Inverse propensity weights for one markup of the grid. They average one in each stratum that supports it."""
-        weights = self._likeness(action) * (self.chance[self.stratum, action] > 0)
-        if self.logged is not None:
-            fitted = np.maximum(self.chance[self.stratum, action], LEAST_CHANCE)
-            weights /= np.where(np.isnan(self.logged), fitted, self.logged)
-        means = np.bincount(self.stratum, weights) / self.sizes
-        return np.asarray(weights / np.where(means > 0, means, 1)[self.stratum])
+    @cached_property
+    def weights(self) -> list[tuple[Ints, Floats]]:
+        """For each markup of the grid, the offers that stand for it and their inverse propensity weights.
+
+        Over all of a stratum's offers the weights average one, if it supports the markup.
+        """
+        found: list[tuple[Ints, Floats]] = []
+        for action, chance in enumerate(self.chance.T):
+            likeness = self._likeness(action)
+            rows = np.flatnonzero((likeness > 1e-3) & (chance > 0)[self.stratum])
+            weights, stratum = likeness[rows], self.stratum[rows]
+            if self.logged is not None:
+                weights /= np.where(np.isnan(self.logged[rows]), chance[stratum], self.logged[rows])
+            found.append((rows, weights * self.sizes[stratum] / np.bincount(stratum, weights)[stratum]))
+        return found
 
     def offered_range(self, offers: float, share: float) -> Floats:
         """Strata x (low, high): the markups offered, less so many offers (or such a share, if more) at each end."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -74,9 +75,7 @@ def find_segments(
     indexes = sample.indexes(posterior.coefficients)
     errors, slopes = (part.astype(np.float32) for part in sample.sensitivities(indexes))
     found = [(index, combination) for index in SPREADS for combination in _beam(passes, errors, slopes[:, index])]
-    candidates = np.stack(
-        [passes[:, list(combination)].prod(axis=1) * slopes[:, index] for index, combination in found]
-    )
+    candidates = np.stack([_all_of(passes, combination) * slopes[:, index] for index, combination in found])
     # What each candidate would explain, and its information, once the model's other effects have adjusted to it.
     design = np.zeros((len(sample), posterior.prior.mean.shape[1]), dtype=np.float32)
     np.put_along_axis(design, sample.columns.astype(np.intp), sample.weights, axis=1)
@@ -92,7 +91,7 @@ def _beam(passes: Floats, errors: Floats, slope: Floats) -> list[tuple[int, ...]
     found: list[tuple[int, ...]] = []
     beam: list[tuple[int, ...]] = [()]
     for width in (passes.shape[1], _BEAM, _BEAM):
-        inside = np.stack([passes[:, list(combination)].prod(axis=1) for combination in beam])
+        inside = np.stack([_all_of(passes, combination) for combination in beam])
         leaning = ((inside * (errors * slope)) @ passes) ** 2 / ((inside * slope**2) @ passes + 1)
         ranked = zip(
             *np.unravel_index(np.argsort(-leaning, axis=None, kind="stable")[: 6 * width], leaning.shape), strict=True
@@ -101,6 +100,10 @@ def _beam(passes: Floats, errors: Floats, slope: Floats) -> list[tuple[int, ...]
         beam = list(dict.fromkeys(longer))[:width]
         found += beam[:_BEAM]
     return found
+
+
+def _all_of(passes: Floats, combination: tuple[int, ...]) -> Floats:
+    return reduce(np.multiply, (passes[:, test] for test in combination), np.ones(len(passes), dtype=passes.dtype))
 
 
 def _select(score: Floats, information: Floats, variances: Floats, most: int) -> Ints:

@@ -68,14 +68,12 @@ def fit_smooth(layout: Layout, history: History, borrowed: Belief | None) -> Smo
     sample = _sample(layout, head, belief.segments)
     fits = [belief.posterior, refine(belief.posterior, replace(sample, price=scales[1](head.markup)), 12)]
     if len(history) > len(head):
-        sample = _sample(layout, history, belief.segments)
-        fits = [
-            refine(fit, replace(sample, price=scale(history.markup)), 3)
-            for fit, scale in zip(fits, scales, strict=True)
-        ]
-    # Neither scale is the truth, so the evidence is tempered to keep some of each.
-    weights = softmax([fit.evidence / 2 for fit in fits])
-    return SmoothModel(layout, belief.segments, scales, [fit.coefficients for fit in fits], weights)
+        # A scale that the first rows have ruled out is not worth the rest.
+        kept = np.flatnonzero(_weights(fits) > 0.01)
+        scales, sample = [scales[index] for index in kept], _sample(layout, history, belief.segments)
+        samples = (replace(sample, price=scale(history.markup)) for scale in scales)
+        fits = [refine(fits[index], scaled, 3) for index, scaled in zip(kept, samples, strict=True)]
+    return SmoothModel(layout, belief.segments, scales, [fit.coefficients for fit in fits], _weights(fits))
 
 
 def learn(layout: Layout, history: History, belief: Belief) -> Belief:
@@ -95,6 +93,11 @@ def learn(layout: Layout, history: History, belief: Belief) -> Belief:
             break
         posterior, sample, segments = trial, wider, (*segments, *found)
     return Belief(posterior, segments)
+
+
+def _weights(fits: Sequence[Posterior]) -> Floats:
+    # Neither scale is the truth, so the evidence is tempered to keep some of each.
+    return np.asarray(softmax([fit.evidence / 2 for fit in fits]))
 
 
 def _sample(layout: Layout, history: History, segments: Sequence[Segment]) -> Sample:

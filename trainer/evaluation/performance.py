@@ -92,8 +92,9 @@ def _weights(demand: Demand, actions: Ints) -> tuple[Floats, Floats]:
             shares = {action - 1: lent * below, action: 1 - lent, action + 1: lent * (1 - below)}
         chosen = actions == action
         for offered, share in shares.items():
-            weights += chosen * share[stratum] * propensity.weights(offered)
-            mean_square += chosen * (share**2 * np.nan_to_num(cost[:, offered], posinf=0))[stratum]
+            rows, inverse = propensity.weights[offered]
+            weights[rows] += chosen[rows] * share[stratum[rows]] * inverse
+            mean_square[chosen] += (share**2 * np.nan_to_num(cost[:, offered], posinf=0))[stratum[chosen]]
     return weights, mean_square
 
 
