@@ -68,7 +68,8 @@ class Term:
         patterns: list[tuple[Kind, Floats]] = [("effect", np.eye(self.width)[:, share > 0])]
         if self.interpolated:
             # A trend in the value or in its rank, steps between neighbouring knots, and a blank that may be anything.
-            lines = np.column_stack([self.knots, np.cumsum(share[:-1]) - share[:-1] / 2])
+            scaled = self.knots / np.abs(self.knots).max()  # Squares of extreme values would overflow or vanish.
+            lines = np.column_stack([scaled, np.cumsum(share[:-1]) - share[:-1] / 2])
             lines = np.vstack([(lines - lines.mean(axis=0)) / lines.std(axis=0), [0, 0]])
             steps = np.vstack([np.tri(len(self.knots), len(self.knots) - 1, -1), np.full(len(self.knots) - 1, 0.5)])
             patterns = [("effect", np.column_stack([lines, 2 * np.eye(self.width)[:, -1]])), ("wiggle", steps)]

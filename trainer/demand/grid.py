@@ -38,7 +38,7 @@ def _from_log(markups: Floats, prices: Prices, currency: str) -> Iterable[Decima
         high = float(prices.ceiling)
         low = low if prices.floor is not None else min(low, high / 1.5)
     steps = (minor_unit(currency) * base * 10**power for power in range(16) for base in (1, 2, 5))
-    step = prices.step or next(step for step in steps if (high - low) / float(step) <= _MOST_MARKUPS - 3)
+    step = prices.step or next(step for step in steps if (high - low) / float(step) <= _MOST_MARKUPS - 2)
     first, last = math.floor(low / float(step)), math.ceil(high / float(step))
     if last - first >= MAX_GRID:
         raise InputError(f"prices.step = {step} makes over {MAX_GRID} markups. Raise it, or set floor and ceiling.")

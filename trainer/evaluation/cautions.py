@@ -14,6 +14,8 @@ from trainer.evaluation.performance import MOST_ELASTICITY_ERROR, MOST_UNSUPPORT
 _LITTLE_VARIATION = 0.05
 _NOTABLE_SHARE = 0.1
 _GIVEN_AWAY = 0.6  # of the uncertainty about who buys; honest covariates explain a few percent
+_MOST_BINS = 20
+_SMALLEST_BIN = 20
 
 
 def about_the_log(demand: Demand, performance: Performance) -> Iterator[str]:
@@ -56,12 +58,8 @@ def about_the_grid(grid: Floats, actions: Ints) -> Iterator[str]:
 def leaks(history: History) -> Iterator[str]:
     """Covariates that all but say whether the offer sold, as one recorded after the sale would."""
     for covariate, values in zip(history.covariates, history.values.T, strict=True):
-        known = values[~np.isnan(values)]
-        if covariate.labels is None and len(known):
-            cuts = np.unique(np.quantile(known[:100_000], np.linspace(0, 1, 21), method="nearest"))
-            # A value that is itself a cut gets a bin of its own, which sets a common zero apart from the rest.
-            values = np.searchsorted(cuts, values) + np.searchsorted(cuts, values, side="right") + np.isnan(values)
-        offers, sales = np.bincount(values.astype(int)), np.bincount(values.astype(int), history.sold)
+        bins = _bins(values) if covariate.labels is None else values.astype(int)
+        offers, sales = np.bincount(bins), np.bincount(bins, history.sold)
         # Each offer is predicted from the others in its bin, so that many small bins prove nothing.
         rate, others = history.sold.mean(), np.maximum(offers, 1)
         error = sales @ (1 - (sales - 1 + rate) / others) ** 2 + (offers - sales) @ ((sales + rate) / others) ** 2
@@ -70,6 +68,13 @@ def leaks(history: History) -> Iterator[str]:
                 f'"{covariate.name}" gives away the outcome: alone, it nearly tells who bought. If it is recorded '
                 "after the offer, remove it from the config. Until then the policy is not recommended."
             )
+
+
+def _bins(values: Floats) -> Ints:
+    """A value that is itself a cut gets a bin of its own, which sets a common zero apart from the rest."""
+    known = np.sort(values[~np.isnan(values)][:100_000])
+    cuts = np.unique(known[:: max(len(known) // _MOST_BINS, _SMALLEST_BIN)])
+    return np.asarray(np.searchsorted(cuts, values) + np.searchsorted(cuts, values, side="right") + np.isnan(values))
 
 
 def _rises_with_price(demand: Demand) -> bool:
