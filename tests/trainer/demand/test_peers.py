@@ -1,0 +1,31 @@
+import numpy as np
+
+from tests.trainer.demand.planted import GRID, draw, fit, make_offers, make_settings, true_chance
+
+SETTINGS = make_settings(features={"kind": {"type": "category"}})
+KEENNESS = np.random.default_rng(0).random(20)
+
+
+def log_of(rows, keenness, seed):
+    kind = np.arange(rows) % len(keenness)
+    return draw(rows, seed=seed, chance=lambda _, markup: true_chance(keenness[kind], markup)) | {
+        "kind": [f"kind {number:02}" for number in kind]
+    }
+
+
+def error(rows, peer_keenness=None):
+    peers = []
+    if peer_keenness is not None:
+        log = log_of(6_000, peer_keenness, seed=1)
+        peers = [make_offers(log | {"markup": 100 * log["markup"]}, SETTINGS, "in another currency")]
+    demand = fit(log_of(rows, KEENNESS, seed=2), SETTINGS, peers=peers)
+    chances = np.mean([model.chances(demand.history.values[:20], GRID[None]) for model in demand.models], axis=0)
+    return np.abs(chances - true_chance(KEENNESS[:, None], GRID)).mean()
+
+
+def test_a_like_peer_helps_a_small_market():
+    assert error(300, KEENNESS) < 0.7 * error(300)
+
+
+def test_a_markets_own_log_overrules_a_contrary_peer():
+    assert error(1_500, 1 - KEENNESS) < 1.3 * error(1_500)

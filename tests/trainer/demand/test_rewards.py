@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.trainer.demand.planted import (
+    GRID,
+    RIGHT_MODEL,
+    WRONG_MODEL,
+    Told,
+    draw,
+    fit,
+    make_offers,
+    make_settings,
+    rewards,
+    true_chance,
+)
+from trainer.demand.correction import correction
+from trainer.optimiser.cells import Aggregation
+
+TRUTH = true_chance(np.array([[0], [1]]), GRID)
+
+
+def test_the_correction_mends_a_wrong_outcome_model():
+    log = draw(30_000, lean=0.5)
+    mended = rewards(log, make_settings(demand={"method": "doubly_robust"}), model=WRONG_MODEL)[1]
+    unmended = rewards(log, make_settings(demand={"method": "outcome_only"}), model=WRONG_MODEL)[1]
+    assert mended == pytest.approx(TRUTH, abs=0.03)
+    assert np.abs(unmended - TRUTH).max() > 0.3
+
+
+@pytest.mark.parametrize(
+    ("model", "right_propensity", "right"),
+    [(WRONG_MODEL, True, True), (RIGHT_MODEL, False, True), (WRONG_MODEL, False, False)],
+)
+def test_corrected_rewards_are_right_if_either_model_is(model, right_propensity, right):
+    log = draw(20_000, lean=0.6)
+    demand, offers = fit(log, model=model), make_offers(log)
+    # One stratum and one cell, so that only the models can tell the keen from the rest.
+    logged = log["offer_chance"] if right_propensity else None
+    propensity = replace(demand.propensity, stratum=np.zeros(len(offers), dtype=int), logged=logged)
+    one_cell = Aggregation.of([], offers.levels[:, :0])
+    (factors,) = correction(demand.history, np.arange(len(offers)), demand.fitted, propensity, one_cell, caution=2)
+    corrected = factors * demand.models[0].chances(demand.history.values, GRID[None]).mean(axis=0)
+    assert (np.abs(corrected - TRUTH.mean(axis=0)).max() < 0.03) == right
+
+
+def test_curves_fall_though_raw_acceptance_rises_with_price():
+    log = draw(6_000, lean=0.85)
+    assert log["accepted"][log["markup"] == 80].mean() > log["accepted"][log["markup"] == 40].mean() + 0.1
+    conversion = rewards(log)[1]
+    assert (np.diff(conversion) < -0.03).all()
+    assert conversion == pytest.approx(TRUTH, abs=0.07)
+
+
+def test_revenue_is_discounted_the_more_the_further_a_markup_is_from_those_offered():
+    grid = np.array([40.0, 60, 80, 100, 160])
+    steady = Told(lambda keen, markup: np.full(len(keen), 0.5))
+    revenue, conversion = rewards(draw(2_000, chance=lambda keen, markup: 0.5), grid=grid, model=steady)
+    kept = revenue / (grid * conversion)
+    assert kept[:, :3] == pytest.approx(1)
+    assert (np.diff(kept[:, 2:]) < -0.03).all()
+
+
+def test_revenue_follows_todays_demand_and_conversion_the_logs_own():
+    day = np.arange(6_000) // 30
+    log = draw(6_000, chance=lambda keen, markup: true_chance(keen, markup) * (0.3 + 0.7 * day / 200)) | {"day": day}
+    revenue, conversion = rewards(log)
+    assert revenue[1] == pytest.approx(GRID * TRUTH[1], rel=0.15)
+    assert conversion[1] == pytest.approx(0.65 * TRUTH[1], rel=0.1)

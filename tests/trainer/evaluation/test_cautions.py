@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from tests.trainer.demand.planted import GRID, RIGHT_MODEL, draw, fit, make_offers, make_settings
+from trainer.demand.history import History
+from trainer.evaluation import cautions
+from trainer.evaluation.performance import measure
+
+ROWS = 2_000
+
+
+def about(log):
+    demand, actions = fit(log, model=RIGHT_MODEL), np.ones(ROWS, dtype=int)
+    return list(cautions.about_the_log(demand, measure(demand, actions, actions)))
+
+
+def leaks(log, column):
+    offers = make_offers(log | {"extra": column}, make_settings(demand={"context": ["extra"]}))
+    return list(cautions.leaks(History.of(offers, 52)))
+
+
+def test_a_clean_but_confounded_log_draws_no_warning():
+    assert about(draw(ROWS, lean=0.6)) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"markups": [59, 60, 61]}, "Prices barely vary"),
+        ({"markups": [20, 30, 40]}, "Poor overlap: 100%"),
+        ({"chance": lambda keen, markup: markup / 150}, "dearer offers sold more"),
+        ({"markups": [-60, 60], "chance": lambda keen, markup: 0.3}, "too near to nothing"),
+    ],
+)
+def test_each_flaw_of_a_log_draws_its_own_warning(options, words):
+    (warning,) = about(draw(ROWS, **options))
+    assert words in warning
+
+
+def test_only_a_crowded_edge_of_the_grid_draws_a_warning():
+    (warning,) = cautions.about_the_grid(GRID, np.repeat([0, 1, 2], [5, 55, 40]))
+    assert "40% of bookings get the grid's highest markup, 80" in warning
+
+
+@pytest.mark.parametrize("conversion", [0.3, 0.02])
+@pytest.mark.parametrize(
+    ("if_sold", "if_not"),
+    [
+        (np.arange(1.0, ROWS + 1), 0),
+        (-np.arange(1.0, ROWS + 1), 0),
+        (np.arange(1.0, ROWS + 1), np.nan),
+        ("front", "back"),
+    ],
+)
+def test_a_column_recorded_after_the_sale_is_named(if_sold, if_not, conversion):
+    log = draw(ROWS, chance=lambda keen, markup: conversion)
+    (warning,) = leaks(log, np.where(log["accepted"], if_sold, if_not))
+    assert warning.startswith('"extra" gives away the outcome')
+
+
+def test_neither_a_strong_feature_nor_an_identifier_is_a_leak():
+    assert leaks(draw(ROWS), [f"id {row}" for row in range(ROWS)]) == []
