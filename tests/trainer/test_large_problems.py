@@ -61,8 +61,20 @@ def test_hundreds_of_values_under_a_limit_and_monotonicity():
     rising = Relation("rising", 1, ((1, 0), (2, 1), (3, 2)), np.arange(2.0))
     solution = solve(Problem(cells, 4, 2, constraints=(limit, rising)), 60)
     optimum = cells.rewards[best, 1].sum()
-    # The search is not exact at this size: it sees only some of the places where the values could be cut.
-    assert 0.95 * optimum <= solution.objective <= optimum <= solution.bound + 1e-6
+    assert 0.98 * optimum <= solution.objective <= optimum <= solution.bound + 1e-6
+
+
+@pytest.mark.parametrize(("size", "categories"), [(150, {0}), (150, ()), (30, ()), (7, {0})])
+def test_values_of_equal_gain_are_parted_to_fill_a_limit(size, categories):
+    aggregation = draw([size, 4], 6000, categories)
+    x = aggregation.levels.T
+    counts = aggregation.sum(np.ones(6000))
+    cells = aggregation.cells(np.outer(np.where(x[1] >= 2, 1, -1) * counts, [0, 1]))
+    optimum = counts[(x[1] >= 2) & (x[0] < 0.7 * size)].sum()  # Each treated row gains at most 1.
+    limit = Limit("treated", np.outer(counts, [0, 1]), counts, high=optimum / 6000)
+    rising = Relation("rising", 1, ((1, 0), (2, 1), (3, 2)), np.arange(2.0))
+    solution = solve(Problem(cells, 4, 2, constraints=(limit, rising)), 60)
+    assert 0.98 * optimum <= solution.objective <= optimum <= solution.bound + 1e-6
 
 
 def test_the_bound_holds_when_the_search_misses_the_answer():

@@ -1,6 +1,5 @@
 """Choosing a view that fits in memory: every condition if possible, else the cuts that seem to matter most."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +18,6 @@ from trainer.optimiser.view import View
 _MOST_GROUPS_IN_ANY_SUBSET = 4
 _MOST_GROUPS = 48
 _SAMPLE = 10_000  # cells, on which the cuts of an axis with few levels are judged
-_BYTES_A_SUM = 32  # for each cell in each deepest block, while the graph is being built
 
 
 def complete_view(problem: Problem) -> View:
@@ -46,23 +44,17 @@ def coarse_view(problem: Problem, rewards: Floats, region: Box, budget: float) -
         if len(levels) > 1 and problem.may_test(tested | {axis}):
             seen = sample if len(levels) <= _MOST_GROUPS else _Sample.of(problem, rewards, rows, len(rows))
             lines[axis] = _line(problem, axis, levels, seen)
-    spare = min(problem.max_conditions, problem.max_rules - 1) - len(tested)
     synergy = _synergy(problem, lines, sample)
 
     def view(lines: Mapping[int, _Line]) -> View:
         nodes = tuple(lines[axis].nodes if axis in lines else uncut for axis, uncut in enumerate(whole))
         return View(nodes, rows, lambda axes: problem.may_test(axes | tested))
 
-    def fits(lines: Mapping[int, _Line]) -> bool:
-        opened = sum(line.is_cut for axis, line in lines.items() if axis not in tested)
-        deepest = math.comb(opened, min(opened, spare))
-        return (deepest - 1) * len(rows) * _BYTES_A_SUM <= budget and view(lines).fits(budget, problem.actions)
-
     unfinished = list(lines)
     while unfinished := [axis for axis in unfinished if lines[axis].can_cut(problem.max_rules)]:
         axis = max(unfinished, key=lambda axis: lines[axis].next_cut[0] + (0 if lines[axis].is_cut else synergy[axis]))
         finer = lines | {axis: lines[axis].cut()}
-        if fits(finer):
+        if view(finer).fits(budget, problem.actions):
             lines = finer
         else:
             unfinished.remove(axis)

@@ -4,10 +4,19 @@ import time
 
 
 class Deadline:
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, within: "Deadline | None" = None) -> None:
+        self._within = within
         self._end = time.monotonic() + seconds
         self.was_hit = False
         """Whether any step was cut short."""
+
+    def share(self, fraction: float) -> "Deadline":
+        """An earlier deadline for one step, so that the later steps are left some time."""
+        return Deadline(fraction * self.seconds_left, self)
+
+    def extended(self, seconds: float) -> "Deadline":
+        """A later deadline, for finishing off what has been found."""
+        return Deadline(self.seconds_left + seconds, self)
 
     @property
     def seconds_left(self) -> float:
@@ -16,5 +25,11 @@ class Deadline:
     @property
     def passed(self) -> bool:
         """Ask only where the answer ends a step: a yes is recorded."""
-        self.was_hit |= not self.seconds_left
-        return self.was_hit
+        if passed := not self.seconds_left:
+            self.record_hit()
+        return passed
+
+    def record_hit(self) -> None:
+        self.was_hit = True
+        if self._within:
+            self._within.record_hit()

@@ -25,18 +25,18 @@ class PolicyGraph:
         """A box's splits are `splits[first[box] : first[box + 1]]`."""
         self.splits = np.empty((sum(view.count_splits() for view in views) + len(joins), 2), dtype=np.uint32)
         self._halves = np.zeros((len(self), 2), dtype=np.uint32)  # one split of each box; (0, 0) for an atom
-        atoms = []
+        atoms = np.cumsum([0, *(view.count_atoms() for view in views)])
+        self._atoms = np.empty((atoms[-1], 2), dtype=np.uint32)
         for index, view in enumerate(views):
             start, stop = self._starts[index : index + 2]
             first = self.first[start : stop + 1]
             view.write_splits(start, first, self.splits)
             divisible = first[1:] > first[:-1]
             self._halves[start:stop][divisible] = self.splits[first[:-1][divisible]]
-            atoms.append(view.atoms(cells.levels) + np.array([start, 0]))
+            view.write_atoms(start, cells.levels, self._atoms[atoms[index] : atoms[index + 1]])
             if index in joins:
                 self.splits[first[-1]] = [self._starts[part + 1] - 1 for part in joins[index]]
                 first[-1] += 1
-        self._atoms = np.concatenate(atoms).astype(np.uint32)
 
     def __len__(self) -> int:
         return int(self._starts[-1])

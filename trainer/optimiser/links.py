@@ -19,7 +19,8 @@ class LinkPrices:
 
     def __init__(self, cells: Cells, links: Sequence[Link]) -> None:
         actions = cells.rewards.shape[1]
-        pairs = [_pairs(cells, link, index) for index, link in enumerate(links)]
+        lines = {axis: _lines(cells, axis) for axis in {link.axis for link in links}}
+        pairs = [_pairs(cells, lines[link.axis], link, index) for index, link in enumerate(links)]
         self.pairs = np.concatenate([np.zeros((0, 3), dtype=np.intp), *pairs])
         self._too_low = np.array([(~link.compatible).sum(axis=0) for link in links], dtype=np.intp).reshape(-1, actions)
         self.prices: Floats = np.zeros((len(self.pairs), actions))
@@ -40,11 +41,16 @@ class LinkPrices:
         return too_low - 1.0 + too_high
 
 
-def _pairs(cells: Cells, link: Link, index: int) -> Ints:
+def _lines(cells: Cells, axis: int) -> Ints:
+    """For each cell, a number that it shares with those that differ from it on this axis only."""
+    others = cells.levels.copy(order="F")
+    others[:, axis] = 0
+    return Aggregation.of(cells.axes, others).cell
+
+
+def _pairs(cells: Cells, line: Ints, link: Link, index: int) -> Ints:
     """Rows of (this cell, that cell, link). Leaving out the cells that are not listed only weakens the bound."""
-    others = cells.levels.copy()
-    others[:, link.axis] = 0
-    line, level = Aggregation.of(cells.axes, others).cell, cells.levels[:, link.axis]
+    level = cells.levels[:, link.axis]
     these, those = np.flatnonzero(level == link.this), np.flatnonzero(level == link.that)
     _, this, that = np.intersect1d(line[these], line[those], assume_unique=True, return_indices=True)
     return np.column_stack([these[this], those[that], np.full(len(this), index)])

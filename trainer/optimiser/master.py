@@ -95,7 +95,8 @@ class Master:
             highs.setSolution(len(rules), columns, np.array([rule in chosen for rule in rules], dtype=float))
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
-        deadline.was_hit |= status == _Status.kTimeLimit
+        if status == _Status.kTimeLimit:
+            deadline.record_hit()
         if status == _Status.kInfeasible:
             return Choice((), -math.inf)
         searched = status in (_Status.kOptimal, _Status.kSolutionLimit, _Status.kTimeLimit)

@@ -17,14 +17,14 @@ class Sums:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self._stacked = np.ascontiguousarray(np.hstack([problem.cells.rewards, *(row.amounts for row in problem.rows)]))
+        self.stacked = np.ascontiguousarray(np.hstack([problem.cells.rewards, *(row.amounts for row in problem.rows)]))
         self._known: dict[Box, Floats] = {}
 
     def of_box(self, box: Box) -> Floats:
         """(1 + rows) x actions. The rewards come first, less the costs that break ties."""
         if box not in self._known:
             cells = self.problem.cells
-            sums = self._stacked.compress(cells.inside(box), axis=0).sum(axis=0).reshape(-1, self.problem.actions)
+            sums = self.stacked.compress(cells.inside(box), axis=0).sum(axis=0).reshape(-1, self.problem.actions)
             sums[0] -= self.problem.tie_cost(np.array(len(cells.tested(box))))
             self._known[box] = sums
         return self._known[box]

@@ -12,16 +12,17 @@ from trainer.optimiser.pool import Sums
 def prune(sums: Sums, table: Table, spare: float, deadline: Deadline) -> Table:
     """Joins the cheapest pair of rules again and again, while every constraint holds and at most `spare` is lost."""
     refused: set[Rule] = set()
-    while deadline.seconds_left:
+    while True:
         for loss, joined, parts in sorted(_joins(sums, table, spare), key=lambda join: join[0]):
+            if deadline.passed:
+                return table
             shorter = (joined, *(rule for rule in table if rule not in parts))
             if joined not in refused and not any(faults(sums.problem, shorter)):
                 table, spare = shorter, spare - max(loss, 0.0)
                 break
             refused.add(joined)
         else:
-            break
-    return table
+            return table
 
 
 def _joins(sums: Sums, table: Table, spare: float) -> Iterator[tuple[float, Rule, tuple[Rule, Rule]]]:

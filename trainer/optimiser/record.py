@@ -41,7 +41,7 @@ class Record:
         closed = self.bound - self.value <= max(self.close_enough, 1e-12 * self.problem.cells.reward_range)
         return closed or self.impossible or self.deadline.passed
 
-    def _obeyed_by(self, table: Table) -> bool:
+    def obeyed_by(self, table: Table) -> bool:
         """Whether a table of allowed rules keeps to the budget of rules, the rows and the links."""
         if len(table) > self.problem.max_rules:
             return False
@@ -51,7 +51,7 @@ class Record:
 
     def consider(self, table: Table) -> None:
         """Keep a table of allowed rules if it is the best yet and obeys the rest."""
-        if table and self.sums.of_table(table)[0] > self.value and self._obeyed_by(table):
+        if table and self.sums.of_table(table)[0] > self.value and self.obeyed_by(table):
             self._keep(table)
 
     def choose_from(self, rules: Iterable[Rule], nodes: int) -> float:

@@ -11,14 +11,15 @@ from policy_store.evidence import ConstraintEvidence
 from trainer.optimiser.cells import Table, earned
 from trainer.optimiser.check import Finding, check, faults, linked_actions
 from trainer.optimiser.constraints import Constraint, Limit, MinCount, Relation
+from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.search import Search
-from trainer.optimiser.sketch import sketch
+from trainer.optimiser.sketch import sketch_by
 
 
-def report(search: Search, table: Table) -> Iterator[ConstraintEvidence]:
+def report(search: Search, table: Table, deadline: Deadline) -> Iterator[ConstraintEvidence]:
     problem = search.record.problem
-    standing = _Standing(problem, search, table)
+    standing = _Standing(problem, search, table, deadline)
     rules, conditions, *findings = check(problem, table)
     yield _evidence(rules, binds=rules.tight)
     yield _evidence(conditions, binds=standing.max_conditions_binds())
@@ -30,6 +31,7 @@ class _Standing:
     problem: Problem
     search: Search
     table: Table
+    deadline: Deadline
 
     def against(self, constraint: Constraint, finding: Finding) -> ConstraintEvidence:
         match constraint:
@@ -50,11 +52,13 @@ class _Standing:
 
     def _beaten_under(self, looser: Problem) -> bool:
         """Whether a quick search finds a better table that the looser problem allows and the real one does not."""
+        if self.deadline.passed:
+            return False
         cells = self.problem.cells
         # The search's prices stand in for the constraints across rules, which would be slow to price again.
         local = tuple(each for each in looser.constraints if not (any(each.rows()) or any(each.links())))
         priced = replace(looser, cells=replace(cells, rewards=self.search.priced.rewards), constraints=local)
-        rival = sketch(priced)
+        rival = sketch_by(priced, self.deadline)
         if not rival or any(faults(looser, rival)) or not any(faults(self.problem, rival)):
             return False
         gain = earned(cells.rewards, cells.actions(rival)) - earned(cells.rewards, cells.actions(self.table))
@@ -64,7 +68,7 @@ class _Standing:
     def _broken_when_free(self) -> set[Constraint]:
         """The constraints that a good tree breaks if it is made without any."""
         problem = self.problem
-        _, _, *findings = check(problem, sketch(replace(problem, constraints=())))
+        _, _, *findings = check(problem, sketch_by(replace(problem, constraints=()), self.deadline))
         return {each for each, finding in zip(problem.constraints, findings, strict=True) if not finding.holds}
 
     def _one_step_from_breaking(self, relation: Relation) -> bool:

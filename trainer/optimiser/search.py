@@ -16,6 +16,7 @@ from trainer.optimiser.problem import Problem
 from trainer.optimiser.record import Record
 from trainer.optimiser.space import RuleSpace, Valuation, build_space
 from trainer.optimiser.tree import Trees
+from trainer.optimiser.trimming import trim
 
 MEMORY = 6e8  # bytes for the policy graph
 GAP = 0.001  # close enough, unless the problem is small
@@ -48,10 +49,11 @@ class Search:
         self._problem, self._deadline, self._any_table = problem, deadline, any_table
 
     def run(self) -> Record:
-        self.priced = self._pricer.settle(self._deadline)
+        self.priced = self._pricer.settle(self._deadline.share(0.2))
         self.record.bound = min(self._unpriced.bound, self.priced.bound)
         if not self.record.impossible:
-            self._search(build_space(self._problem, self.priced.rewards, MEMORY, 3, self._deadline))
+            growth = 0.25 if self._problem.rows or self._problem.links else 0.7
+            self._search(build_space(self._problem, self.priced.rewards, MEMORY, 3, self._deadline.share(growth)))
         return self.record
 
     def _search(self, space: RuleSpace) -> None:
@@ -103,13 +105,14 @@ class Search:
         if not attempt.table:
             self._prove(space, replace(attempt, priced=self.priced))
             return
-        rules: list[Rule] = list(attempt.table)
+        free, rules = attempt.table, list(attempt.table)
         for rounds in range(_ROUNDS_WITHOUT_A_TABLE):
+            for_trees = self._deadline.share(0.6)
             for tree in range(_TREES_A_ROUND):
                 penalty = attempt.trees.penalty * len(attempt.table) / self._problem.max_rules
                 attempt = self._attempt(space, pricer.priced(), penalty, exact=tree in (0, _TREES_A_ROUND - 1))
                 rules += _with_neighbours(space, attempt)
-                if self._finished:
+                if self._finished or for_trees.passed:
                     break
                 steps += 1
                 pace = 0.005 / (1 + steps / (5 if rounds < _ROUNDS else 20))
@@ -119,6 +122,9 @@ class Search:
             if record.impossible or (self._any_table and record.table):
                 return
             record.choose_from([*rules, *self._near_best(space, attempt, 50 * rounds)], nodes=30)
+            if self._problem.rows and not self._finished:
+                for table in dict.fromkeys(filter(None, (record.table, attempt.table, free if rounds == 0 else ()))):
+                    trim(record, table)
             stalled, gap = gap - (record.bound - record.value) < record.close_enough, record.bound - record.value
             if self._finished or (record.table and (stalled or rounds + 1 >= _ROUNDS)):
                 return
@@ -133,7 +139,7 @@ class Search:
         self.record.bound = min(self.record.bound, attempt.priced.bound)
         if space.complete and not self._deadline.passed:
             rule_price = min(attempt.trees.penalty, 2 * self._problem.cells.reward_range)
-            self.record.prove(ascend(space, attempt.priced, rule_price, 40, self._deadline))
+            self.record.prove(ascend(space, attempt.priced, rule_price, 40, self._deadline.share(0.6)))
 
     def _finish_exactly(self, space: RuleSpace, duals: Duals) -> None:
         record, cells = self.record, self._problem.cells

@@ -14,7 +14,11 @@ _AXES_IN_ONE_VIEW = 6
 
 def sketch(problem: Problem) -> Table:
     """A good tree, or an empty table. Constraints across rules are priced, not enforced."""
-    deadline = Deadline(math.inf)
+    return sketch_by(problem, Deadline(math.inf))
+
+
+def sketch_by(problem: Problem, deadline: Deadline) -> Table:
+    """A sketch that is rougher if time is short."""
     priced = Pricer(problem).settle(deadline)
     rounds = 2 if len(problem.cells.axes) > _AXES_IN_ONE_VIEW else 0
     space = build_space(problem, priced.rewards, _MEMORY, rounds, deadline)

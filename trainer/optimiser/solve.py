@@ -43,20 +43,22 @@ def solve(problem: Problem, time_limit: float, spare: float = 0.0) -> Solution:
     Up to `spare` of the objective is given up for fewer rules.
     """
     deadline, cells = Deadline(time_limit), problem.cells
+    for_pruning, for_report = deadline.extended(1), deadline.extended(1.5)
     problem, set_aside = _without_common_reward(problem)
     search = Search(problem, deadline)
     with threadpool_limits(1):  # Sums must not depend on how many threads share them.
         record = search.run()
         if not record.table:
             raise explain(problem, search, deadline)
-    table = prune(record.sums, record.table, spare, Deadline(deadline.seconds_left + 1))
+    table = prune(record.sums, record.table, spare, for_pruning)
     if wrong := list(faults(problem, table)):
         raise CoatError(f"The optimiser's table failed its check, so it was discarded: {wrong[0]}. Please report this.")
     objective = earned(cells.rewards, cells.actions(table))
     most_tie_costs = problem.max_rules * float(problem.tie_cost(np.array(len(cells.axes))))
     bound = min(record.bound + most_tie_costs + set_aside, float(cells.rewards.max(axis=1).sum()))
     in_order = tuple(sorted(table, key=lambda rule: [sorted(levels) for levels in rule.box]))
-    return Solution(in_order, objective, max(bound, objective), deadline.was_hit, tuple(report(search, table)))
+    evidence = tuple(report(search, table, for_report))
+    return Solution(in_order, objective, max(bound, objective), deadline.was_hit, evidence)
 
 
 def require_within_limits(aggregation: Aggregation, actions: int) -> None:

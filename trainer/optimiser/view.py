@@ -14,6 +14,8 @@ from trainer.optimiser.nodes import Nodes
 
 Block = frozenset[int]
 
+_COST_OF_AN_ATOM = 8 + 20  # its bytes, and the time that every sum over the graph spends on it, as if that were memory
+
 
 @dataclass(frozen=True)
 class View:
@@ -37,7 +39,9 @@ class View:
             splits = sum((splits - of_root) / (nodes - 1) for nodes, splits, of_root in counts)
             splits += sum(self.nodes[axis].counts[2] for axis in children)
             # A block also costs time in Python, which is charged as if it were memory.
-            size += boxes * (8 * splits + 64 + actions) + (0 if children else 8 * len(self.rows)) + 50_000
+            size += (
+                boxes * (8 * splits + 64 + actions) + (0 if children else _COST_OF_AN_ATOM * len(self.rows)) + 50_000
+            )
             if size > budget:
                 return False
         return True
@@ -95,23 +99,21 @@ class View:
         pairs = np.array(parts, dtype=np.int64).reshape(-1, 2)
         kernels.list_splits(self.offsets + start, self._strides, self._deeper, roots, node_first, pairs, first, splits)
 
-    def atoms(self, levels: Ints) -> Ints:
-        """Pairs of a box that cannot be split and a cell that it holds."""
-        group = np.zeros((len(self.nodes), len(self.rows)), dtype=np.int64)
+    def count_atoms(self) -> int:
+        return len(self._deepest) * len(self.rows)
+
+    def write_atoms(self, start: int, levels: Ints, atoms: Ints) -> None:
+        """Fill in the pairs of a box that cannot be split, numbered from `start`, and a cell that it holds."""
+        group = {}
         for axis, nodes in enumerate(self.nodes):
             if len(nodes.groups) > 1:
                 group_of = np.zeros(max(map(max, nodes.groups)) + 1, dtype=np.int64)
                 for index, members in enumerate(nodes.groups):
                     group_of[list(members)] = index
                 group[axis] = group_of[levels[self.rows, axis]]
-        boxes = [
-            sum((group[axis] * strides[axis] for axis in block), np.full(len(self.rows), offset))
-            for block, offset, strides, deeper in zip(
-                self.blocks, self.offsets, self._strides, self._deeper, strict=False
-            )
-            if (deeper < 0).all()
-        ]
-        return np.column_stack([np.concatenate(boxes), np.tile(self.rows, len(boxes))])
+        for block, pairs in zip(self._deepest, atoms.reshape(len(self._deepest), len(self.rows), 2), strict=True):
+            steps = (group[axis] * self._strides[block, axis] for axis in self.blocks[block])
+            pairs[:, 0], pairs[:, 1] = sum(steps, start + self.offsets[block]), self.rows
 
     def _walk(self) -> Iterator[tuple[Block, list[int]]]:
         """Each block once, with the axes that its boxes may be narrowed on next."""
@@ -134,6 +136,10 @@ class View:
             shape = self._shape(block)
             strides[index, sorted(block)] = [math.prod(shape[after + 1 :]) for after in range(len(shape))]
         return strides
+
+    @cached_property
+    def _deepest(self) -> list[int]:
+        return [block for block, deeper in enumerate(self._deeper) if (deeper < 0).all()]
 
     @cached_property
     def _deeper(self) -> Ints:
