@@ -19,7 +19,10 @@ if TYPE_CHECKING:
     from trainer.action_tree.dataset import Range
     from trainer.action_tree.estimator import ActionTree
     from trainer.config import Config, load_config
+    from trainer.demand.own_model import DemandModel
     from trainer.errors import InfeasibleError, OutOfTimeError
+    from trainer.evaluating import evaluate
+    from trainer.evaluation.results import Evaluation
     from trainer.pricing import price
     from trainer.runs import Run, read_run
     from trainer.training import train
@@ -30,6 +33,8 @@ __all__ = [
     "AlwaysTogether",
     "CoatError",
     "Config",
+    "DemandModel",
+    "Evaluation",
     "InfeasibleError",
     "InputError",
     "Limit",
@@ -41,6 +46,7 @@ __all__ = [
     "Relation",
     "Reserved",
     "Run",
+    "evaluate",
     "load_config",
     "price",
     "read_run",
@@ -55,6 +61,8 @@ _MODULES = {
     "AlwaysTogether": "trainer.action_tree.constraints",
     "CoatError": "policy_store.errors",
     "Config": "trainer.config",
+    "DemandModel": "trainer.demand.own_model",
+    "Evaluation": "trainer.evaluation.results",
     "InfeasibleError": "trainer.errors",
     "InputError": "policy_store.errors",
     "Limit": "trainer.action_tree.constraints",
@@ -66,6 +74,7 @@ _MODULES = {
     "Relation": "trainer.action_tree.constraints",
     "Reserved": "trainer.action_tree.constraints",
     "Run": "trainer.runs",
+    "evaluate": "trainer.evaluating",
     "load_config": "trainer.config",
     "price": "trainer.pricing",
     "read_run": "trainer.runs",

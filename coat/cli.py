@@ -8,6 +8,7 @@ import typer
 
 import coat
 from coat.commands.demo import demo
+from coat.commands.evaluate import evaluate
 from coat.commands.price import price
 from coat.commands.serve import serve
 from coat.commands.store import promote, publish, rollback, show, versions
@@ -16,7 +17,7 @@ from policy_store.errors import CoatError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-for command in (demo, train, price, publish, promote, rollback, versions, show, serve):
+for command in (demo, train, evaluate, price, publish, promote, rollback, versions, show, serve):
     app.command()(command)
 
 

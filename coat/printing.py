@@ -1,4 +1,4 @@
-"""What `coat train` shows: progress on standard error while it works, and the run in words when it is done."""
+"""What `coat train` and `coat evaluate` show: progress on standard error, and the result in words."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,8 +7,10 @@ from pathlib import Path
 from rich import progress as bars
 from rich.console import Console
 
-from policy_store.policy import Policy
-from policy_store.words import constraint_in_words, money_in_words, policy_in_words
+from coat.evidence import change_in_words, performance_in_words, policy_with_evidence
+from policy_store.policy import CATCH_ALL_MARKET, Policy
+from policy_store.words import money_in_words
+from trainer.evaluation.results import Evaluation, MarketEvaluation
 from trainer.runs import MarketSummary, Run
 from trainer.training import Progress
 
@@ -49,37 +51,43 @@ def training_progress() -> Iterator[Progress]:
 
 
 def run_in_words(run: Run, folder: Path) -> str:
-    paragraphs = [
-        "\n  ".join([*_heading(policy), *policy_in_words(policy), *_footing(policy)]) for policy in run.policies
-    ]
+    paragraphs = ["\n  ".join([_heading(policy), *policy_with_evidence(policy)]) for policy in run.policies]
     untrained = [market for market in run.summary.markets if market.status != "trained"]
     paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]
     total = len(run.summary.markets)
     return "\n\n".join([*paragraphs, f"Markets trained: {total - len(untrained)} of {total}. The run is in {folder}."])
 
 
-def _heading(policy: Policy) -> list[str]:
-    evidence = policy.evidence
-    if evidence is None:
-        return [f"{policy.market} (any market without a policy of its own)"]
-    revenue = money_in_words(evidence.objective, policy.currency)
-    uplift = "the log cannot tell"
-    if gain := evidence.uplift:
-        uplift = f"{gain.estimate:+.1%} (95% interval {gain.low:+.1%} to {gain.high:+.1%})"
-    advice = "promote" if evidence.recommendation == "promote" else "keep the current prices"
-    return [
-        f"{policy.market} ({evidence.rows:,} offers; predicted revenue {revenue} a booking)",
-        f"Uplift on held-out offers: {uplift}. Recommendation: {advice}.",
-    ]
+def evaluation_in_words(evaluation: Evaluation) -> str:
+    paragraphs = ["\n  ".join(_market_in_words(market)) for market in evaluation.markets]
+    evaluated = sum(market.status == "evaluated" for market in evaluation.markets)
+    return "\n\n".join([*paragraphs, f"Markets evaluated: {evaluated} of {len(evaluation.markets)}."])
 
 
-def _footing(policy: Policy) -> list[str]:
-    evidence = policy.evidence
-    if evidence is None:
-        return []
-    cut_short = " The time limit ended the search." if evidence.timed_out else ""
-    binding = [constraint_in_words(constraint) for constraint in evidence.constraints if constraint.binds]
-    return [
-        f"No allowed table is predicted to earn over {evidence.gap:.2%} more.{cut_short}",
-        *(f"Binding: {words}" for words in binding),
-    ]
+def _heading(policy: Policy) -> str:
+    if policy.evidence is None:
+        return f"{policy.market} (any market without a policy of its own)"
+    revenue = money_in_words(policy.evidence.objective, policy.currency)
+    return f"{policy.market} ({policy.evidence.rows:,} offers; predicted revenue {revenue} a booking)"
+
+
+def _market_in_words(market: MarketEvaluation) -> Iterator[str]:
+    def money(amount: float) -> str:
+        return money_in_words(amount, market.currency)
+
+    answered = "; the catch-all policy answers" if market.policy_market == CATCH_ALL_MARKET else ""
+    yield f"{market.market} ({market.rows:,} offers{answered})"
+    if observed := market.observed:
+        yield (
+            f"Observed: {observed.sales:,} sales ({observed.conversion:.1%}), {money(observed.revenue)} a booking, "
+            f"mean markup {money(observed.mean_markup)}."
+        )
+    if quoted := market.quoted:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in quoted.reasons.items())
+        yield f"Policy: mean markup {money(quoted.mean_markup)}, as logged for {quoted.as_logged:.0%} ({reasons})."
+    if market.performance:
+        yield f"Uplift over the logged prices: {change_in_words(market.uplift)}."
+        yield from performance_in_words(market.performance, market.currency)
+    else:
+        yield f"No estimate. {market.reason}"
+    yield from (f"Warning: {warning}" for warning in market.warnings)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,8 +12,10 @@ from pydantic import Field, ValidationError
 
 from policy_store.document import Document
 from policy_store.errors import InputError
-from policy_store.evidence import ConstraintEvidence, Estimate, Recommendation
+from policy_store.evidence import ConstraintEvidence, Estimate, Performance, Recommendation, RuleEvidence
+from policy_store.money import Amount
 from policy_store.policy import Policy
+from policy_store.values import value_key
 
 ONLY_MARKET = "all"
 """The market of every row, where the log has no market column."""
@@ -26,6 +29,13 @@ Status = Literal["trained", "skipped", "infeasible", "failed"]
 _Part = TypeVar("_Part", bound=Document)
 
 
+class RuleSummary(Document):
+    when: str
+    """The conditions, in words."""
+    markup: Amount
+    evidence: RuleEvidence | None
+
+
 class MarketSummary(Document):
     market: str
     status: Status
@@ -37,6 +47,8 @@ class MarketSummary(Document):
     timed_out: bool = False
     constraints: tuple[ConstraintEvidence, ...] = ()
     uplift: Estimate | None = None
+    performance: Performance | None = None
+    table: tuple[RuleSummary, ...] = ()
     recommendation: Recommendation | None = None
     warnings: tuple[str, ...] = ()
     seconds: float
@@ -65,6 +77,16 @@ class _Manifest(Document):
     format: Literal[1] = 1
     market_column: str | None
     policies: tuple[Annotated[str, Field(pattern=r"^[a-z0-9-]+\.json$")], ...]
+
+
+def policies_by_market(policies: Run | Iterable[Policy]) -> dict[str, Policy]:
+    """By the `value_key` of each one's market."""
+    given = policies.policies if isinstance(policies, Run) else tuple(policies)
+    by_market = {value_key(policy.market): policy for policy in given}
+    if len(by_market) < len(given):
+        twice = next(policy for policy in given if by_market[value_key(policy.market)] is not policy)
+        raise InputError(f"{twice.market} has several policies. Give one for each market, or choose with --product.")
+    return by_market
 
 
 def read_run(path: str | Path) -> Run:

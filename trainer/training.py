@@ -1,29 +1,28 @@
 """From a whole offer log to a run: split it by market, train each market, and write the folder."""
 
-import multiprocessing
-import os
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
-from policy_store.errors import CoatError, InputError
+from policy_store.errors import InputError
 from policy_store.evidence import Provenance
 from policy_store.policy import CATCH_ALL_MARKET, Policy, Rule
 from policy_store.values import value_key
+from policy_store.words import rule_in_words
 from trainer.config import Config
-from trainer.errors import InfeasibleError, TooLittleDataError
 from trainer.offers.binning import bin_offers
 from trainer.offers.hashing import data_hash
-from trainer.offers.partitions import Partition, partition_log
-from trainer.offers.reading import Batch, read_batches
-from trainer.runs import MarketSummary, Run, Status, Summary, check_destination, write_run
+from trainer.offers.partitions import Partition, split_log
+from trainer.offers.peers import Peer, choose_peers, read_peers
+from trainer.packed_model import PackedModel
+from trainer.runs import MarketSummary, RuleSummary, Run, Summary, check_destination, policies_by_market, write_run
 from trainer.settings import suggestion
+from trainer.workers import Attempt, Failure, Workers, check_workers
 
-_STATUSES: dict[type[Exception], Status] = {TooLittleDataError: "skipped", InfeasibleError: "infeasible"}
+if TYPE_CHECKING:
+    from trainer.demand.own_model import DemandModel
 
 
 class Progress:
@@ -41,11 +40,13 @@ class Progress:
 
 @dataclass(frozen=True)
 class _Job:
-    """All that a worker needs. It must be able to read the partition's files."""
+    """All that a worker needs. It must be able to read the files of the partition and its peers."""
 
     partition: Partition
     config: Config
-    threads: int
+    peers: Sequence[Peer]
+    live: Policy | None
+    demand_model: "DemandModel | PackedModel | None"
 
 
 @dataclass(frozen=True)
@@ -55,84 +56,81 @@ class _Outcome:
 
 
 def train(
-    data: str | Path, config: Config, out: str | Path, *, workers: int | None = None, progress: Progress | None = None
+    data: str | Path,
+    config: Config,
+    out: str | Path,
+    *,
+    workers: int | None = None,
+    progress: Progress | None = None,
+    refine: Run | Iterable[Policy] | None = None,
+    demand_model: "DemandModel | None" = None,
 ) -> Run:
     """Train a policy for each market of the offer log `data`, and write the run to the folder `out`.
 
     `workers` markets train at once, by default one for each core. Several workers are spawned processes, so a script
     that calls this needs the usual `if __name__ == "__main__":` guard.
+
+    A market with a policy in `refine` gets a grid that is finer round that policy's markups. `demand_model` replaces
+    the built-in model of the chance of a sale; it is cloned for each fit.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}. Give at least 1.")
+    check_workers(workers)
+    if demand_model is not None and not (hasattr(demand_model, "fit") and hasattr(demand_model, "predict_proba")):
+        raise InputError("demand_model must have fit and predict_proba. Give a classifier in scikit-learn's style.")
+    earlier = policies_by_market(refine or ())
     progress = progress or Progress()
     check_destination(Path(out))
-    with TemporaryDirectory(prefix="coat-") as scratch:
-        partitions = partition_log(_counted(read_batches(Path(data)), progress), config, Path(scratch))
-        if not partitions:
-            raise InputError(f"{data} has only empty rows. Give a log with at least one offer.")
-        progress.markets_found(len(partitions))
+    with split_log(Path(data), config, rows_read=progress.rows_read) as partitions:
+        pool = Workers.for_jobs(len(partitions), workers)
+        model = PackedModel.of(demand_model) if demand_model is not None and pool.processes > 1 else demand_model
+        jobs = _jobs(partitions, config, earlier, model)
+        progress.markets_found(len(jobs))
         outcomes = []
-        for outcome in _train_markets(partitions, config, workers):
-            progress.market_done(outcome.summary)
-            outcomes.append(outcome)
-    run = _assemble(outcomes, config)
+        for job, attempt in pool.run(_run_job, jobs):
+            outcomes.append(_outcome(job.partition, attempt))
+            progress.market_done(outcomes[-1].summary)
+    run = _assemble(outcomes, config, () if refine is None else _unrefined(jobs))
     write_run(run, Path(out))
     return run
 
 
-def _counted(batches: Iterable[Batch], progress: Progress) -> Iterator[Batch]:
-    rows = 0
-    for batch in batches:
-        yield batch
-        rows += len(batch)
-        progress.rows_read(rows)
+def _jobs(
+    partitions: Sequence[Partition],
+    config: Config,
+    earlier: Mapping[str, Policy],
+    model: "DemandModel | PackedModel | None",
+) -> list[_Job]:
+    configs = {partition.market: config.for_market(partition.market) for partition in partitions}
+    # Only the built-in model can borrow.
+    peers = choose_peers(partitions, configs) if model is None else {}
+    jobs = []
+    for partition in partitions:
+        own, live = configs[partition.market], earlier.get(value_key(partition.market))
+        if live and (value_key(live.product), live.currency) != (value_key(own.product), own.currency):
+            live = None
+        jobs.append(_Job(partition, own, peers.get(partition.market, ()), live, model))
+    return jobs
 
 
-def _train_markets(partitions: Sequence[Partition], config: Config, workers: int | None) -> Iterator[_Outcome]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = min(workers or cores, len(partitions))
-    # Largest first, so that no worker is left with a long market at the end.
-    jobs = [
-        _Job(partition, config.for_market(partition.market), threads=max(1, cores // workers))
-        for partition in sorted(partitions, key=lambda partition: -partition.rows)
-    ]
-    if workers == 1:
-        yield from map(_run_job, jobs)
-    else:
-        # Forking a process that has used OpenMP can hang.
-        with ProcessPoolExecutor(workers, mp_context=multiprocessing.get_context("spawn")) as executor:
-            yield from _run_on(executor, jobs)
-
-
-def _run_on(executor: Executor, jobs: Sequence[_Job]) -> Iterator[_Outcome]:
-    futures = {executor.submit(_run_job, job): job for job in jobs}
-    try:
-        for future in as_completed(futures):
-            try:
-                yield future.result()
-            except Exception as error:
-                yield _untrained(futures[future].partition, error, seconds=0.0)
-    finally:
-        for future in futures:
-            future.cancel()
-
-
-def _run_job(job: _Job) -> _Outcome:
+def _run_job(job: _Job, threads: int) -> Policy:
     # Imported here so that bad input is reported without waiting for the models and the solver to load.
-    from trainer.market import Aids, train_market
+    from trainer.market import Aids, require_enough, train_market
 
-    started = time.perf_counter()
-    try:
-        offers = bin_offers(job.partition.market, job.partition.read(), job.config)
-        provenance = Provenance(
-            software=_software(),
-            data_hash=data_hash(offers),
-            config=job.config.model_dump(mode="json", exclude={"markets"}),
-        )
-        policy = train_market(offers, job.config, provenance, job.threads, Aids())
-        return _trained(job.partition, policy, time.perf_counter() - started)
-    except Exception as error:  # One market never stops another.
-        return _untrained(job.partition, error, time.perf_counter() - started)
+    offers = bin_offers(job.partition.market, job.partition.read(), job.config)
+    if job.peers:
+        require_enough(offers)  # Before any peer is read in vain.
+    provenance = Provenance(
+        software=_software(),
+        data_hash=data_hash(offers),
+        config=job.config.model_dump(mode="json", exclude={"markets"}),
+    )
+    model = job.demand_model.unpack() if isinstance(job.demand_model, PackedModel) else job.demand_model
+    return train_market(offers, job.config, provenance, threads, Aids(read_peers(job.peers), job.live, model))
+
+
+def _outcome(partition: Partition, attempt: Attempt[Policy]) -> _Outcome:
+    if isinstance(attempt.result, Failure):
+        return _untrained(partition, attempt.result, attempt.seconds)
+    return _trained(partition, attempt.result, attempt.seconds)
 
 
 def _trained(partition: Partition, policy: Policy, seconds: float) -> _Outcome:
@@ -149,29 +147,40 @@ def _trained(partition: Partition, policy: Policy, seconds: float) -> _Outcome:
         timed_out=evidence.timed_out,
         constraints=evidence.constraints,
         uplift=evidence.uplift,
+        performance=evidence.performance,
+        table=tuple(
+            RuleSummary(when=rule_in_words(policy, rule), markup=rule.markup, evidence=rule.evidence)
+            for rule in policy.rules
+        ),
         recommendation=evidence.recommendation,
         warnings=evidence.warnings,
-        seconds=round(seconds, 2),
+        seconds=seconds,
     )
     return _Outcome(summary, policy)
 
 
-def _untrained(partition: Partition, error: Exception, seconds: float) -> _Outcome:
+def _untrained(partition: Partition, failure: Failure, seconds: float) -> _Outcome:
     summary = MarketSummary(
-        market=partition.market,
-        status=next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), "failed"),
-        rows=partition.rows,
-        seconds=round(seconds, 2),
-        reason=str(error) if isinstance(error, CoatError) else f"{type(error).__name__}: {error}",
+        market=partition.market, status=failure.status, rows=partition.rows, seconds=seconds, reason=failure.reason
     )
     return _Outcome(summary)
 
 
-def _assemble(outcomes: Iterable[_Outcome], config: Config) -> Run:
+def _unrefined(jobs: Sequence[_Job]) -> list[str]:
+    return [
+        f"{job.partition.market} has no {job.config.product} policy in {job.config.currency} to refine, "
+        "so its grid is the usual one."
+        for job in jobs
+        if job.live is None
+    ]
+
+
+def _assemble(outcomes: Iterable[_Outcome], config: Config, warnings: Sequence[str]) -> Run:
     in_order = sorted(outcomes, key=lambda outcome: value_key(outcome.summary.market))
     markets = tuple(outcome.summary for outcome in in_order)
     policies = (*(outcome.policy for outcome in in_order), _catch_all(config))
-    summary = Summary(markets=markets, warnings=_unused_overrides(config, [market.market for market in markets]))
+    unused = _unused_overrides(config, [market.market for market in markets])
+    summary = Summary(markets=markets, warnings=(*unused, *warnings))
     return Run(tuple(policy for policy in policies if policy), summary, config.columns.market)
 
 

@@ -1,21 +1,15 @@
 """The commands that read and change the store, directly or through a running service."""
 
-import getpass
-import os
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coat.stored import fits, open_admin
 from policy_store.errors import InputError, NotFoundError
-from policy_store.values import value_key
 
 if TYPE_CHECKING:
-    from coat.remote import RemoteAdmin
     from policy_store.records import MarketVersions, Move
-    from policy_store.store import Admin
 
 Market = Annotated[str, typer.Argument(help="The market's name.")]
 Product = Annotated[str | None, typer.Option(help="Needed only where the market has several products.")]
@@ -53,7 +47,7 @@ def publish(
     policies = read_run(run).policies
     if not policies:
         raise InputError(f"{run} holds no policy. Its summary.json says why each market has none.")
-    with _admin(url) as admin:
+    with open_admin(url) as admin:
         done = release(admin, policies, promote=promote, force=force, reason=reason)
     if as_json:
         typer.echo(done.model_dump_json(indent=2))
@@ -81,7 +75,7 @@ def promote(
     from policy_store.records import Promotion
 
     _check_force(force, reason)
-    with _admin(url) as admin:
+    with open_admin(url) as admin:
         [move] = admin.promote([Promotion(market=market, product=product, version=version, force=force, reason=reason)])
     _print_move(move, as_json)
 
@@ -95,7 +89,7 @@ def rollback(
     """
     from policy_store.records import Rollback
 
-    with _admin(url) as admin:
+    with open_admin(url) as admin:
         move = admin.rollback(Rollback(market=market, product=product, reason=reason))
     _print_move(move, as_json)
 
@@ -112,9 +106,9 @@ def versions(
     """
     from policy_store.records import Catalogue
 
-    with _admin(url) as admin:
+    with open_admin(url) as admin:
         markets = admin.catalogue().markets
-    chosen = tuple(each for each in markets if _fits(each.market, market) and _fits(each.product, product))
+    chosen = tuple(each for each in markets if fits(each.market, market) and fits(each.product, product))
     if not chosen and (market or product):
         raise NotFoundError("Nothing is published under that name. `coat versions` alone lists what is.")
     if as_json:
@@ -132,58 +126,28 @@ def show(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print a stored policy's rules in words.
+    """Print a stored policy's rules in words, with their evidence.
 
     Example: coat show JFK-LAX --version 2
     """
+    from coat.evidence import policy_with_evidence
     from policy_store.records import VersionChoice
-    from policy_store.words import policy_in_words
 
-    with _admin(url) as admin:
+    with open_admin(url) as admin:
         stored = admin.policy(VersionChoice(market=market, product=product, version=version))
     if as_json:
         typer.echo(stored.model_dump_json(indent=2))
         return
     policy = stored.policy
     typer.echo(f"{policy.market} ({policy.product}): version {stored.version}, {'live' if stored.live else 'not live'}")
-    typer.echo("\n".join(policy_in_words(policy)))
-
-
-@contextmanager
-def _admin(url: str | None) -> Iterator["Admin | RemoteAdmin"]:
-    """The service at `url`, or else the store itself. A request built in the block from bad arguments is bad input."""
-    from pydantic import ValidationError
-
-    from coat.remote import RemoteAdmin
-    from policy_store.settings import StoreSettings
-    from policy_store.store import Admin, Store
-
-    try:
-        if url is not None:
-            with closing(RemoteAdmin(url, os.environ.get("COAT_TOKEN", "").strip())) as remote:
-                yield remote
-        else:
-            with closing(Store(StoreSettings.from_environment())) as store:
-                yield Admin(store, _user())
-    except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{'.'.join(map(str, first['loc'])) or error.title}: {first['msg']}.") from None
-
-
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # A container may run under a user id that has no name.
-        return f"uid {os.getuid()}"
+    typer.echo("\n".join(policy_with_evidence(policy)))
+    for warning in policy.evidence.warnings if policy.evidence else ():
+        typer.echo(f"Warning: {warning}")
 
 
 def _check_force(force: bool, reason: str | None) -> None:
     if force and not (reason or "").strip():
         raise InputError('--force needs a reason for the audit. Add --reason "...".')
-
-
-def _fits(name: str, wanted: str | None) -> bool:
-    return wanted is None or value_key(name) == value_key(wanted)
 
 
 def _print_move(move: "Move", as_json: bool) -> None:

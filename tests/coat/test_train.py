@@ -25,7 +25,10 @@ def test_json_is_the_summary_and_progress_goes_to_standard_error(train, tmp_path
     result = train(LOG, CONFIG, "--json")
     assert result.code == 0
     assert result.out == (tmp_path / "run" / "summary.json").read_text()
-    assert [set(market) for market in json.loads(result.out)["markets"]] == [FIELDS | {"reason"}] * 2
+    trained, skipped = json.loads(result.out)["markets"]
+    assert set(trained) == set(skipped) > FIELDS
+    assert trained["performance"]["uplift"] == trained["uplift"]
+    assert sum(rule["evidence"]["bookings"] for rule in trained["table"]) == 1500
     assert "[red]JFK: trained (1,500 rows" in result.err
 
 

@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+from scipy.special import expit
 
 from policy_store.errors import InputError
 from policy_store.matching import Matcher
@@ -64,3 +66,41 @@ def test_the_destination_is_checked_before_the_log_is_read(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     with pytest.raises(InputError, match="is not part of a run"):
         train(tmp_path / "absent.csv", CONFIG, tmp_path)
+
+
+def test_small_markets_borrow_from_each_other(run):
+    assert [policy.evidence.estimation.borrowed_from for policy in run.policies[:2]] == [("JFK",), ("BOS",)]
+
+
+def test_a_market_with_nothing_to_refine_gets_a_warning(run, tmp_path):
+    simulated_log(JFK=3, SFO=3).write_csv(tmp_path / "log.csv")
+    [warning] = train(tmp_path / "log.csv", make_config(), tmp_path / "run", workers=1, refine=run).summary.warnings
+    assert warning.startswith("SFO has no upgrade policy in USD to refine")
+
+
+class TrueDemand:
+    def fit(self, X, y):
+        return self
+
+    def predict_proba(self, X):
+        chance = expit((np.where(X["cabin"] == "business", 90, 35) - X["markup"].to_numpy()) / 8)
+        return np.column_stack([1 - chance, chance])
+
+
+def test_a_model_of_ones_own_is_used_by_one_worker_or_two(log, tmp_path):
+    config = make_config("[prices]\ngrid = [30, 50, 70, 90]")
+    one, two = (train(log, config, tmp_path / "run", workers=count, demand_model=TrueDemand()) for count in (1, 2))
+    assert one.policies == two.policies
+    assert [{rule.markup for rule in policy.rules} for policy in one.policies] == [{30, 70}] * 2
+    estimation = one.policies[0].evidence.estimation
+    assert (estimation.model, estimation.borrowed_from) == ("TrueDemand", ())
+
+
+def test_a_model_that_cannot_serve_is_refused(log, tmp_path):
+    class Local(TrueDemand):
+        pass
+
+    with pytest.raises(InputError, match=r"cannot be pickled .* workers=1"):
+        train(log, CONFIG, tmp_path / "run", workers=2, demand_model=Local())
+    with pytest.raises(InputError, match="must have fit and predict_proba"):
+        train(log, CONFIG, tmp_path / "run", demand_model=object())

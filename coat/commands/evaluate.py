@@ -1,0 +1,53 @@
+"""`coat evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coat.commands.store import AsJson, Url
+from coat.stored import live_policies, stored_policy
+from policy_store.errors import InputError
+
+
+def evaluate(
+    paths: Annotated[list[Path], typer.Argument(metavar="[RUN] DATA", help="A run folder, and a later offer log.")],
+    live: Annotated[bool, typer.Option("--live", help="Score the store's live policies, in place of RUN.")] = False,
+    config: Annotated[Path | None, typer.Option(help="By default the one that each policy was trained with.")] = None,
+    market: Annotated[str | None, typer.Option(help="Only this market.")] = None,
+    version: Annotated[int | None, typer.Option(help="Score this stored version of --market, in place of RUN.")] = None,
+    product: Annotated[str | None, typer.Option(help="Needed only where the store has several products.")] = None,
+    url: Url = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Markets at once. Default: one for each core.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate what a run, or the live policies, would have earned on a later offer log.
+
+    A market with too little data or no policy is reported as such. Exits with 1 if a market fails.
+
+    Example: coat evaluate run later.csv
+    """
+    from coat.printing import evaluation_in_words
+    from trainer import evaluating
+    from trainer.config import load_config
+    from trainer.runs import read_run
+
+    from_store = live or version is not None
+    if len(paths) != (1 if from_store else 2):
+        raise InputError("Give a run and a log, or --live and a log: `coat evaluate run later.csv`.")
+    if not from_store and (url or product):
+        raise InputError("--url and --product choose among stored policies. Add --live in place of the run.")
+    settings = load_config(config) if config else None
+    product = product or (settings.product if settings else None)
+    if version is None:
+        policies = live_policies(url, product) if live else list(read_run(paths[0]).policies)
+    elif market is None:
+        raise InputError("Each market numbers its own versions. Add --market to --version.")
+    else:
+        policies = [stored_policy(url, product, market, version)]
+    evaluation = evaluating.evaluate(policies, paths[-1], settings, market=market, workers=workers)
+    for warning in evaluation.warnings:
+        typer.echo(f"Warning: {warning}", err=True)
+    typer.echo(evaluation.model_dump_json(indent=2) if as_json else evaluation_in_words(evaluation))
+    if any(each.status == "failed" for each in evaluation.markets):
+        raise typer.Exit(1)

@@ -1,0 +1,49 @@
+import polars as pl
+import pytest
+
+from tests.trainer.offers.logs import make_config, simulated_log
+from trainer.offers.partitions import partition_log
+from trainer.offers.peers import choose_peers, read_peers
+from trainer.offers.reading import read_batches
+
+
+@pytest.fixture
+def peers_of(tmp_path):
+    def choose(log, more=""):
+        config = make_config(more)
+        log.write_parquet(tmp_path / "log.parquet")
+        partitions = partition_log(read_batches(tmp_path / "log.parquet", 7000), config, tmp_path)
+        return choose_peers(partitions, {each.market: config.for_market(each.market) for each in partitions})
+
+    return choose
+
+
+def test_only_small_markets_that_could_train_and_want_to_borrow_get_peers(peers_of):
+    log = simulated_log(Large=20_000, Small=500, Alone=500, Bags=500, Tiny=3)
+    peers = peers_of(log, "[markets.Alone.demand]\nborrow = false\n[markets.Bags]\nproduct = 'bag'")
+    names = {market: {peer.market for peer in chosen} for market, chosen in peers.items()}
+    assert names == {"Small": {"Large", "Alone"}, "Bags": set()}
+
+
+def test_the_eight_largest_that_sell_share_thirty_thousand_rows(peers_of):
+    log = simulated_log(Unsold=9000, Huge=40_000, **{f"M{number}": 100 * number for number in range(1, 11)})
+    log = log.with_columns(pl.col("accepted") & (pl.col("market") != "Unsold"))
+    rows = {offers.market: len(offers) for offers in read_peers(peers_of(log)["M10"])}
+    assert rows == {f"M{number}": 100 * number for number in range(3, 10)} | {"Huge": 30_000 - 4200}
+
+
+def test_a_sample_is_spread_over_the_whole_market_and_repeats(peers_of):
+    log = simulated_log(Huge=80_000, Other=19_000, Small=500).with_columns(days=pl.int_range(pl.len()))
+    first, again = (
+        next(offers for offers in read_peers(peers_of(log)["Small"]) if offers.market == "Huge").covariates[1].values
+        for _ in range(2)
+    )
+    assert len(set(first)) == 15_000
+    assert first.mean() == pytest.approx(40_000, rel=0.02)
+    assert first.tolist() == again.tolist()
+
+
+def test_a_peer_that_cannot_be_binned_is_left_out(peers_of):
+    log = simulated_log(Wild=2500, Tame=500, Small=500)
+    log = log.with_columns(cabin=pl.when(market="Wild").then(pl.int_range(pl.len()).cast(str)).otherwise("cabin"))
+    assert [offers.market for offers in read_peers(peers_of(log)["Small"])] == ["Tame"]
