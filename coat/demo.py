@@ -3,6 +3,7 @@
 import shlex
 import signal
 from contextlib import suppress
+from dataclasses import replace
 
 import httpx
 import polars as pl
@@ -14,9 +15,10 @@ from trainer.simulation.logs import config_text, draw_log
 from trainer.simulation.truth import score
 from trainer.simulation.worlds import WORLDS
 
-WORLD = WORLDS["segments"]
+# Its old prices vary widely, so that a log small enough to train on in seconds can show the uplift.
+WORLD = replace(WORLDS["segments"], scatter=0.5)
 MARKETS = ("JFK-LAX", "ORD-SEA")
-OFFERS_PER_MARKET = 20_000
+OFFERS_PER_MARKET = 8_000
 QUOTED_MARKET = MARKETS[0]
 
 _BUSINESS_TRIP = {
@@ -73,8 +75,9 @@ def _simulate(scratch: Scratch) -> None:
     log.filter(market=QUOTED_MARKET).write_csv(scratch.folder / "one-market.csv")
     later = draw_log(WORLD, OFFERS_PER_MARKET, seed=1, markets=MARKETS, weeks=range(26, 52))
     later.write_csv(scratch.folder / "later.csv")
+    quick = config_text(WORLD).replace("[demand]\n", "[demand]\nborrow = false\ntime_budget = 0\n")
     for name, max_rules in {"coat.toml": 8, "short.toml": 5}.items():
-        (scratch.folder / name).write_text(f"{config_text(WORLD)}\n[rules]\nmax_rules = {max_rules}\n")
+        (scratch.folder / name).write_text(f"{quick}\n[rules]\nmax_rules = {max_rules}\n")
     typer.echo(
         f"{log.height:,} upgrade offers in {' and '.join(MARKETS)}, of which {log['accepted'].sum():,} were accepted.\n"
         f"They are in {scratch.folder}, which is removed at the end."
