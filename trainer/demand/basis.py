@@ -13,7 +13,7 @@ from trainer.offers.offers import Covariate
 _KNOTS = 9
 _MOST_COLUMNS = 240  # for the values of all categories together
 
-Kind = Literal["effect", "wiggle", "kink", "segment"]
+Kind = Literal["effect", "wiggle", "bend", "segment"]
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,17 @@ class Term:
     def write(self, values: Floats, start: int, columns: Ints, weights: Floats) -> None:
         """Write the entries into the first places of the rows, with the term's columns numbered from `start`."""
         _write_entries(np.array(values, dtype=float), self.knots, self.interpolated, start, columns, weights)
+
+    def bends(self, values: Floats) -> Floats:
+        """Patterns that change the slope at each inner knot, less any straight line, scaled as in `shapes`."""
+        if len(self.knots) < 3:
+            return np.zeros((self.width, 0))
+        columns, weights = self.entries(values)
+        root = np.sqrt(np.bincount(columns.ravel(), weights.ravel(), self.width)[:-1, None] / len(values))
+        place = (self.knots - self.knots[0]) / np.ptp(self.knots)
+        hinges, line = np.maximum(place[:, None] - place[1:-1], 0), np.column_stack([np.ones(len(place)), place])
+        hinges -= line @ np.linalg.lstsq(root * line, root * hinges)[0]
+        return np.vstack([hinges / (np.linalg.norm(root * hinges) or 1.0), np.zeros(len(place) - 2)])
 
     def shapes(self, start: int, values: Floats) -> list[Shape]:
         """Each is centred, and scaled to move a typical offer by about one."""

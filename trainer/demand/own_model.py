@@ -41,6 +41,9 @@ class OwnModel:
 
 
 def fit_own_model(model: DemandModel, history: History) -> OwnModel:
+    names = [*(covariate.name for covariate in history.covariates), "markup"]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f'A demand model is given a column "{twice[0]}" of its own; rename the one in the log.')
     fitted = clone(model, safe=False)
     fitted.fit(_frame(history.covariates, history.values, history.markup), history.sold.astype(int))
     return OwnModel(fitted, history.covariates)

@@ -11,7 +11,7 @@ from trainer.demand.folds import FOLDS, Folds
 from trainer.demand.history import History, usual_markup
 from trainer.demand.trees import SINGLE_THREADED, tree_matrix, tree_sums
 
-LEAST_CHANCE = 0.01
+LEAST_CHANCE = 0.004
 """A markup offered to fewer of a stratum's bookings than this has no support there."""
 _LEAST_OFFERS = 3
 _SMALLEST_STRATUM = 150
@@ -75,13 +75,12 @@ class Propensity:
     def offered_range(self, offers: float, share: float) -> Floats:
         """Strata x (low, high): the markups offered, less so many offers (or such a share, if more) at each end."""
         starts = np.cumsum(self.sizes) - self.sizes
-        trimmed = np.minimum(np.maximum(offers, share * self.sizes), (self.sizes - 1) / 3).astype(int)
+        trimmed = np.minimum(np.maximum(offers, share * self.sizes), 0.45 * (self.sizes - 1)).astype(int)
         return np.column_stack([self._sorted[starts + trimmed], self._sorted[starts + self.sizes - 1 - trimmed]])
 
     def distance_from(self, ranges: Floats) -> Floats:
         """Strata x grid: how far a markup lies outside the stratum's range, in proportion to the markups."""
-        nearest = np.clip(self.grid, ranges[:, :1], ranges[:, 1:])
-        return np.asarray(np.abs(self.grid - nearest) / np.maximum((self.grid + nearest) / 2, self.usual / 4))
+        return proportional_distance(self.grid, np.clip(self.grid, ranges[:, :1], ranges[:, 1:]), self.usual)
 
     @cached_property
     def _sorted(self) -> Floats:
@@ -99,6 +98,11 @@ class Propensity:
         )
         below, above = np.clip(steps / 2, 0.04 * self.usual, 0.15 * self.usual)
         return np.asarray(((offset >= -below) & (offset < above)).astype(float))
+
+
+def proportional_distance(markups: Floats, others: Floats, usual: float) -> Floats:
+    """About the logarithm of the ratio of two markups, yet finite at zero and below."""
+    return np.asarray(np.abs(markups - others) / np.maximum((markups + others) / 2, usual / 4))
 
 
 def fit_propensity(history: History, folds: Folds, grid: Floats, smoothing: float, logged: Floats | None) -> Propensity:

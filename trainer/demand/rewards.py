@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +14,9 @@ from trainer.demand.calibration import calibrate
 from trainer.demand.correction import correction
 from trainer.demand.estimate import Demand
 from trainer.demand.folds import FOLDS
-from trainer.demand.outcome import Outcome
+from trainer.demand.support import SupportGuard
 from trainer.optimiser.cells import Aggregation
 
-# The support guard. Above what was offered, revenue is discounted as fast as the price grows, so only evidence can
-# take a price there. Below, a mistake can cost no more than the cut itself, and a light discount does.
-_DISCOUNT_ABOVE, _DISCOUNT_BELOW = 1.0, 0.15
-_SALES_TO_SHOW, _SHARE_TO_SHOW = 2, 0.005
 _TRIAL_ROWS = 30_000
 _PREDICTIONS = 250_000  # Up to this many rows in all, a row is predicted by several folds' models and averaged.
 _CHUNK = 20_000
@@ -60,7 +55,7 @@ class RewardModel:
 
         def by_model(fold: int) -> Floats:
             rows = np.flatnonzero((demand.folds.fold - fold) % FOLDS < repeats)
-            return self._totals(demand.models[fold], rows, factors)
+            return self._totals(fold, rows, factors)
 
         return self._rewards(sum(threads.map(by_model, range(FOLDS)), np.zeros(1)))
 
@@ -70,15 +65,10 @@ class RewardModel:
         fitted = np.concatenate(
             [model.chances(history.values[part], history.markup[part, None]) for part in _chunks(rows)]
         )
-        return self._rewards(self._totals(model, rows[:_TRIAL_ROWS], self._correction(rows, fitted[:, 0])))
+        return self._rewards(self._totals(fold, rows[:_TRIAL_ROWS], self._correction(rows, fitted[:, 0])))
 
-    @cached_property
-    def _support(self) -> Floats:
-        """Strata x markups: a discount for straying past the markups at which like bookings could show a few sales."""
-        propensity = self.demand.propensity
-        shown = propensity.offered_range(_SALES_TO_SHOW / self.demand.history.sold.mean(), _SHARE_TO_SHOW)
-        rate = np.where(propensity.grid > shown[:, 1:], _DISCOUNT_ABOVE, _DISCOUNT_BELOW)
-        return np.asarray(np.exp(-rate * propensity.distance_from(shown)))
+    def _guard(self, fold: int) -> SupportGuard:
+        return SupportGuard.of(self.demand, self.demand.models[fold], self.demand.folds.training(fold))
 
     def _correction(self, rows: Ints, fitted: Floats) -> Floats:
         demand = self.demand
@@ -87,9 +77,10 @@ class RewardModel:
         caution = 3.5 if self.config.method == "auto" else 2.0
         return correction(demand.history, rows, fitted, demand.propensity, self.aggregation, caution)
 
-    def _totals(self, model: Outcome, rows: Ints, factors: Floats) -> Floats:
+    def _totals(self, fold: int, rows: Ints, factors: Floats) -> Floats:
         """(revenue, sales, importance, count) x cells x markups."""
         history, grid, total = self.demand.history, self.demand.grid, self.aggregation.total
+        model, guard = self.demand.models[fold], self._guard(fold)
         totals = np.zeros((4, *factors.shape))
 
         def curves(values: Floats, part: Ints) -> Floats:
@@ -100,7 +91,7 @@ class RewardModel:
             then = curves(history.values[part], part)
             now = then if history.today is None else curves(history.as_of_today(part), part)
             importance = history.importance[part, None]
-            guarded = grid * now * self._support[self.demand.propensity.stratum[part]] ** np.sign(grid)
+            guarded = guard.revenue(now, part)
             for into, values in zip(
                 totals, (importance * guarded, then, importance, np.ones_like(importance)), strict=True
             ):

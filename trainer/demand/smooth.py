@@ -7,15 +7,17 @@ import numpy as np
 from scipy.special import softmax
 
 from trainer.arrays import Floats
+from trainer.demand.discovery import find_segments, find_steps
 from trainer.demand.history import History
 from trainer.demand.layout import Layout
 from trainer.demand.likelihood import Sample, grid_chances, linear_indexes
 from trainer.demand.posterior import Posterior, refine
-from trainer.demand.segments import Segment, candidate_tests, find_segments, members
+from trainer.demand.segments import Segment, candidate_tests, members
 
 _SEARCH_ROWS = 80_000
 _MOST_SEGMENTS = 12
 _SEGMENTS_A_ROUND = 3
+_MOST_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -77,21 +79,27 @@ def fit_smooth(layout: Layout, history: History, borrowed: Belief | None) -> Smo
 
 
 def learn(layout: Layout, history: History, belief: Belief) -> Belief:
-    """Fit the effects, and add segments for as long as the errors give strong evidence of more."""
+    """Fit the effects, then add segments and steps for as long as the errors give strong evidence of more."""
     segments = belief.segments
     sample = _sample(layout, history, segments)
     posterior = refine(belief.posterior, sample, 20)
-    tests = candidate_tests(history.covariates, history.values, history.sold)
-    passes = members([(test,) for test in tests], history.values)
+    tests = candidate_tests(history)
+    passing = members([(test,) for test in tests], history.values)
     while tests and len(segments) < len(belief.segments) + _MOST_SEGMENTS:
-        if not (found := find_segments(posterior, sample, tests, passes, _SEGMENTS_A_ROUND)):
+        # A segment already found may be part of another, so that effects need not add up where two overlap.
+        parts = [*((test,) for test in tests), *segments]
+        odds = np.array([*tests.values(), *[np.log(3 * len(segments) + 1)] * len(segments)])
+        inside = np.vstack([passing.T, members(segments, history.values).T]).T
+        if not (found := find_segments(posterior, sample, parts, odds, inside, _SEGMENTS_A_ROUND)):
             break
         effects = layout.segment_effects(range(len(segments), len(segments) + len(found)))
         wider = _sample(layout, history, (*segments, *found))
         trial = refine(posterior.with_columns(len(found), effects), wider, 12)
-        if trial.evidence < posterior.evidence + 4:  # The search's linear approximation misled it.
+        if trial.evidence - posterior.evidence < 0.7 * min(found.values()):  # The search's approximation misled it.
             break
         posterior, sample, segments = trial, wider, (*segments, *found)
+    if steps := find_steps(posterior, sample, layout.steps, _MOST_STEPS):
+        posterior = refine(posterior.with_columns(0, steps), sample, 12)
     return Belief(posterior, segments)
 
 

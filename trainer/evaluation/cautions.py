@@ -24,7 +24,7 @@ def about_the_log(demand: Demand, performance: Performance) -> Iterator[str]:
         scale = "barely vary" if variation < 2 * _LITTLE_VARIATION else "vary too little for so few sales"
         yield (
             f"Prices {scale}: like bookings' markups differ by about {variation:.0%}, so the log says little about "
-            "what another price would earn. Vary prices by 10 to 20% for some weeks, then train again."
+            "what another price would earn. Vary prices by 10 to 20% for some weeks to find out."
         )
     if performance.unsupported > _NOTABLE_SHARE:
         effect = "cannot be estimated" if performance.unsupported > MOST_UNSUPPORTED else "has a wider interval"
@@ -36,8 +36,7 @@ def about_the_log(demand: Demand, performance: Performance) -> Iterator[str]:
         gain = performance.gain
         yield (
             "The logged prices earn too near to nothing for a relative uplift to have meaning. In money, the gain is "
-            f"{gain.estimate:.2f} a booking (95% interval {gain.low:.2f} to {gain.high:.2f}); judge by that, and "
-            "promote by force if it convinces you."
+            f"{gain.estimate:.2f} a booking (95% interval {gain.low:.2f} to {gain.high:.2f}); judge by that."
         )
     if _rises_with_price(demand):
         yield (

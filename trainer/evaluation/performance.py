@@ -9,7 +9,7 @@ from trainer.arrays import Floats, Ints
 from trainer.demand.estimate import Demand
 from trainer.demand.propensity import LEAST_CHANCE
 
-MOST_UNSUPPORTED = 0.3
+MOST_UNSUPPORTED = 0.5
 MOST_ELASTICITY_ERROR = 0.8
 _Z = 1.96
 _NEAR = 0.3  # of the usual markup, from the markup below to the one above
@@ -42,7 +42,7 @@ def measure(demand: Demand, actions: Ints, flat: Ints) -> Performance:
         if can_tell and flat_unsupported <= MOST_UNSUPPORTED
         else None,
         gain=_ratio(replace(revenue, values=revenue.values - earned.values), bookings, groups) if can_tell else None,
-        conversion=_ratio(sales, bookings, groups) if can_tell else None,
+        conversion=_as_share(_ratio(sales, bookings, groups)) if can_tell else None,
         sale_yield=_ratio(revenue, sales, groups) if can_tell else None,
         logged_conversion=sold.values.sum() / bookings.values.sum(),
         logged_yield=earned.values.sum() / sold.values.sum(),
@@ -108,6 +108,10 @@ def _ratio(top: _Scores, bottom: _Scores, groups: Ints, less: float = 0.0) -> Es
     error = np.sqrt(scatter**2 + top.unseen_variance + ratio**2 * bottom.unseen_variance)
     margin = (_Z * error + top.model_doubt + abs(ratio) * bottom.model_doubt) / total
     return Estimate(estimate=ratio - less, low=ratio - less - margin, high=ratio - less + margin)
+
+
+def _as_share(figure: Estimate | None) -> Estimate | None:
+    return figure and Estimate(**{end: min(max(value, 0.0), 1.0) for end, value in figure})
 
 
 def _error_of_sum(deviations: Floats, groups: Ints) -> float:
