@@ -58,8 +58,9 @@ def test_revenue_is_discounted_the_more_the_further_a_markup_is_from_those_offer
     steady = Told(lambda keen, markup: np.full(len(keen), 0.5))
     revenue, conversion = rewards(draw(2_000, chance=lambda keen, markup: 0.5), grid=grid, model=steady)
     kept = revenue / (grid * conversion)
-    assert kept[:, :3] == pytest.approx(1)
-    assert (np.diff(kept[:, 2:]) < -0.03).all()
+    assert kept[:, 1] == pytest.approx(1)  # The usual markup.
+    assert (kept[:, [0, 2]] > 0.9).all()  # Offered too.
+    assert (np.diff(kept[:, 2:]) < -0.15).all()  # Never offered.
 
 
 def test_revenue_follows_todays_demand_and_conversion_the_logs_own():
