@@ -52,6 +52,8 @@ class MarketRow(Row):
     product: Mapped[str]
     market: Mapped[str]
     live_version: Mapped[int | None]
+    shadow_version: Mapped[int | None]
+    """Priced and logged beside the live version, and never shown."""
 
 
 class VersionRow(Row):
@@ -70,8 +72,21 @@ class VersionRow(Row):
     document: Mapped[str] = mapped_column(deferred=True)
 
 
+class TokenRow(Row):
+    """Kept after it is revoked, so that a name in the audit means one token for ever."""
+
+    __tablename__ = "tokens"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    role: Mapped[str]
+    digest: Mapped[str]
+    created_at: Mapped[datetime]
+    created_by: Mapped[str]
+    revoked_at: Mapped[datetime | None]
+
+
 class AuditRow(Row):
-    """Never updated or deleted. Promotions and rollbacks, read in order, are the whole history of what was live."""
+    """Never updated or deleted. Promotions, rollbacks and retirements, in order, are the history of what was live."""
 
     __tablename__ = "audit"
 
@@ -81,10 +96,11 @@ class AuditRow(Row):
     at: Mapped[datetime]
     actor: Mapped[str]
     action: Mapped[str]
-    market_id: Mapped[int] = mapped_column(ForeignKey("markets.id"), index=True)
-    version: Mapped[int]
+    market_id: Mapped[int | None] = mapped_column(ForeignKey("markets.id"), index=True)
+    token: Mapped[str | None] = mapped_column(ForeignKey("tokens.name"))
+    version: Mapped[int | None]
     previous_version: Mapped[int | None]
-    forced: Mapped[bool]
+    forced: Mapped[bool] = mapped_column(default=False)
     reason: Mapped[str | None]
 
-    market: Mapped[MarketRow] = relationship(lazy="joined")
+    market: Mapped[MarketRow | None] = relationship(lazy="joined")

@@ -1,4 +1,4 @@
-"""Markets, their versions, and the audit of changes."""
+"""Markets, their versions, tokens, the audit of changes, and the quote log."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -23,6 +23,7 @@ def upgrade() -> None:
         sa.Column("product", sa.Text, nullable=False),
         sa.Column("market", sa.Text, nullable=False),
         sa.Column("live_version", sa.Integer),
+        sa.Column("shadow_version", sa.Integer),
         sa.PrimaryKeyConstraint("id", name="pk_markets"),
         sa.UniqueConstraint("market_key", "product_key", name="uq_markets_market_key_product_key"),
     )
@@ -40,14 +41,25 @@ def upgrade() -> None:
         sa.UniqueConstraint("content_hash", name="uq_versions_content_hash"),
     )
     op.create_table(
+        "tokens",
+        sa.Column("name", sa.Text),
+        sa.Column("role", sa.Text, nullable=False),
+        sa.Column("digest", sa.Text, nullable=False),
+        sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("created_by", sa.Text, nullable=False),
+        sa.Column("revoked_at", sa.DateTime(timezone=True)),
+        sa.PrimaryKeyConstraint("name", name="pk_tokens"),
+    )
+    op.create_table(
         "audit",
         sa.Column("id", sa.Integer),
         sa.Column("revision", sa.Integer, nullable=False),
         sa.Column("at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("actor", sa.Text, nullable=False),
         sa.Column("action", sa.Text, nullable=False),
-        sa.Column("market_id", sa.Integer, sa.ForeignKey("markets.id", name="fk_audit_market_id"), nullable=False),
-        sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("market_id", sa.Integer, sa.ForeignKey("markets.id", name="fk_audit_market_id")),
+        sa.Column("token", sa.Text, sa.ForeignKey("tokens.name", name="fk_audit_token")),
+        sa.Column("version", sa.Integer),
         sa.Column("previous_version", sa.Integer),
         sa.Column("forced", sa.Boolean, nullable=False),
         sa.Column("reason", sa.Text),
