@@ -1,5 +1,6 @@
 """Where the store is, as the environment gives it."""
 
+from pathlib import Path
 from typing import Self
 
 from pydantic import SecretStr, ValidationError
@@ -15,6 +16,8 @@ class StoreSettings(BaseSettings):
 
     database_url: SecretStr = SecretStr("sqlite:///coat.db")
     redis_url: SecretStr | None = None
+    state_dir: Path = Path("coat-state")
+    """Holds the last snapshot, and the quote log while the database is away."""
 
     @classmethod
     def from_environment(cls) -> Self:

@@ -59,6 +59,7 @@ def backend(request, tmp_path, monkeypatch):
     with _empty_store(request, tmp_path) as variables:
         for name, value in variables.items():
             monkeypatch.setenv(name, value)
+        monkeypatch.setenv("COAT_STATE_DIR", str(tmp_path / "state"))  # Each `Service` keeps its own.
         yield variables
 
 
