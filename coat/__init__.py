@@ -5,6 +5,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from coat.client import AsyncClient, Booking, Client, Quote, RefusedError
     from policy_store.errors import CoatError, InputError
     from policy_store.policy import Policy
     from trainer.action_tree.constraints import (
@@ -31,6 +32,9 @@ __all__ = [
     "ActionTree",
     "Allowed",
     "AlwaysTogether",
+    "AsyncClient",
+    "Booking",
+    "Client",
     "CoatError",
     "Config",
     "DemandModel",
@@ -42,7 +46,9 @@ __all__ = [
     "NeverTogether",
     "OutOfTimeError",
     "Policy",
+    "Quote",
     "Range",
+    "RefusedError",
     "Relation",
     "Reserved",
     "Run",
@@ -59,6 +65,9 @@ _MODULES = {
     "ActionTree": "trainer.action_tree.estimator",
     "Allowed": "trainer.action_tree.constraints",
     "AlwaysTogether": "trainer.action_tree.constraints",
+    "AsyncClient": "coat.client",
+    "Booking": "coat.client",
+    "Client": "coat.client",
     "CoatError": "policy_store.errors",
     "Config": "trainer.config",
     "DemandModel": "trainer.demand.own_model",
@@ -70,7 +79,9 @@ _MODULES = {
     "NeverTogether": "trainer.action_tree.constraints",
     "OutOfTimeError": "trainer.errors",
     "Policy": "policy_store.policy",
+    "Quote": "coat.client",
     "Range": "trainer.action_tree.dataset",
+    "RefusedError": "coat.client",
     "Relation": "trainer.action_tree.constraints",
     "Reserved": "trainer.action_tree.constraints",
     "Run": "trainer.runs",
