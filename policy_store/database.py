@@ -1,11 +1,14 @@
 """Transactions on SQLite or Postgres, with the schema brought up to date on first use."""
 
+import hashlib
 import sqlite3
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
+import psycopg
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
@@ -13,9 +16,10 @@ from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, func,
 from sqlalchemy.orm import Session
 
 from policy_store.errors import ConflictError, InputError, UnavailableError
+from policy_store.postgres import postgres_engine
 
-_CONNECT_SECONDS = 3
 _LOCK_SECONDS = 15
+_IDLE_SECONDS = 60
 _MIGRATION_LOCK = int.from_bytes(b"coat")
 _URL_FORMS = "Use sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME."
 
@@ -29,6 +33,8 @@ class Database:
     def __init__(self, url: str) -> None:
         self._engine = _create_engine(url)
         self._migrated = False
+        self.origin = _origin(self._engine.url)
+        """Names the database by its address, which is known even while it is away."""
 
     @contextmanager
     def transaction(self, *, writing: bool = False) -> Iterator[Session]:
@@ -37,10 +43,18 @@ class Database:
             if not self._migrated:
                 self._migrate()
             with Session(self._engine.execution_options(writing=writing)) as session, session.begin():
+                if writing and self._engine.dialect.name == "postgresql":
+                    # Changes take turns, so a process that froze during its own must not stop all others for ever.
+                    session.execute(
+                        select(
+                            func.set_config("lock_timeout", f"{_LOCK_SECONDS}s", True),
+                            func.set_config("idle_in_transaction_session_timeout", f"{_IDLE_SECONDS}s", True),
+                        )
+                    )
                 yield session
         except (exc.IntegrityError, exc.DataError):
             raise  # A bug of ours, not an outage.
-        except (exc.DatabaseError, exc.InterfaceError, exc.TimeoutError) as error:
+        except (exc.DatabaseError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError) as error:
             cause = str(getattr(error, "orig", error)).partition("\n")[0]
             raise UnavailableError(
                 f"The database cannot be used: {cause}. Check that it is up, and that COAT_DATABASE_URL names it."
@@ -71,15 +85,18 @@ def _create_engine(text: str) -> Engine:
     except (exc.ArgumentError, ValueError):
         raise InputError(f"COAT_DATABASE_URL is not a database URL. {_URL_FORMS}") from None
     if url.get_backend_name() in {"postgres", "postgresql"}:
-        return create_engine(
-            url.set(drivername="postgresql+psycopg"),
-            connect_args={"connect_timeout": _CONNECT_SECONDS},
-            pool_pre_ping=True,
-            pool_timeout=_LOCK_SECONDS,
-        )
+        return postgres_engine(url, pool_seconds=_LOCK_SECONDS)
     if url.drivername == "sqlite" and url.database not in {None, "", ":memory:"}:
         return _sqlite_engine(url)
     raise InputError(f"COAT_DATABASE_URL names neither an SQLite file nor a Postgres database. {_URL_FORMS}")
+
+
+def _origin(url: URL) -> str:
+    if url.drivername == "sqlite":
+        address = str(Path(url.database or "").resolve())
+    else:
+        address = f"{url.query.get('host', url.host)}:{url.query.get('port', url.port or 5432)}/{url.database}"
+    return hashlib.sha256(address.encode(errors="replace")).hexdigest()[:16]
 
 
 def _sqlite_engine(url: URL) -> Engine:

@@ -1,8 +1,8 @@
 """The copy of the live policies in Redis, and the channel that announces changes. SQL stays the truth."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import cast
 
 from redis import Redis, RedisError
@@ -11,12 +11,13 @@ from redis.client import Pipeline
 from redis.retry import Retry
 
 from policy_store.errors import InputError, UnavailableError
-from policy_store.live import LivePolicies
+from policy_store.live import LivePolicies, LiveState, Pointer, Stamp, copy_documents, if_intact, read_state, stand_ins
 
 # The 1 is the version of this layout.
-REVISION = "coat:1:revision"
-POINTERS = "coat:1:pointers"
-"""A JSON list of objects with product, market, version and content_hash."""
+STATE = "coat:1:state"
+"""A `LiveState` as JSON."""
+COUNT = "coat:1:count"
+"""How many documents there should be."""
 DOCUMENTS = "coat:1:documents"
 """A hash from content_hash to the policy document."""
 CHANNEL = "coat:1:changes"
@@ -30,6 +31,7 @@ class RedisCopy:
             self._redis = Redis.from_url(
                 url,
                 decode_responses=True,
+                encoding_errors="replace",
                 socket_timeout=_TIMEOUT_SECONDS,
                 socket_connect_timeout=_TIMEOUT_SECONDS,
                 retry=Retry(NoBackoff(), 1),
@@ -38,24 +40,49 @@ class RedisCopy:
             raise InputError("COAT_REDIS_URL is not a Redis URL. Use redis://HOST:PORT/0.") from None
 
     def update(self, live: LivePolicies) -> None:
-        """Make the copy equal to SQL, whatever it held, and announce that."""
+        """Announce a change, and copy it. Listeners read SQL, so they need not wait for the copying."""
+        with _reaching_redis():
+            self._redis.publish(CHANNEL, "")
+        self.repair(live)
+
+    def repair(self, live: LivePolicies) -> None:
+        """Make the copy equal to SQL, whatever it held."""
 
         def write(pipeline: Pipeline) -> None:
             # SQL is read under the watch: if another writer gets in first this starts again, so old never replaces new.
-            revision, pointers = live.revision(), live.pointers()
             held = set(cast(list[str], pipeline.hkeys(DOCUMENTS)))
+            state, needed = copy_documents(live, live.state(), held, partial(self._redis.hset, DOCUMENTS))
             pipeline.multi()
-            for pointer in pointers:
-                if pointer.content_hash not in held:
-                    pipeline.hset(DOCUMENTS, pointer.content_hash, live.document(pointer))
-            if unused := held - {pointer.content_hash for pointer in pointers}:
+            if unused := held - needed:
                 pipeline.hdel(DOCUMENTS, *unused)
-            pipeline.set(POINTERS, json.dumps([pointer._asdict() for pointer in pointers]))
-            pipeline.set(REVISION, revision)
-            pipeline.publish(CHANNEL, revision)
+            pipeline.mset({STATE: state.model_dump_json(), COUNT: len(needed)})
 
         with _reaching_redis():
-            self._redis.transaction(write, REVISION, DOCUMENTS)
+            self._redis.transaction(write, STATE)
+
+    def keeps_up_with(self, stamp: Stamp | None) -> bool:
+        """False if the copy was flushed, is stale, or has lost documents."""
+        with _reaching_redis(), self._redis.pipeline() as pipeline:
+            pipeline.mget(STATE, COUNT)
+            pipeline.hlen(DOCUMENTS)
+            (text, expected), count = pipeline.execute()
+        state = read_state(text)
+        return bool(state and stamp and state.stamp.keeps_up_with(stamp)) and expected == str(count)
+
+    def state(self) -> LiveState | None:
+        with _reaching_redis():
+            return read_state(self._redis.get(STATE))
+
+    def document(self, pointer: Pointer) -> str | None:
+        """Removes a corrupt one, so that the next repair replaces it."""
+        with _reaching_redis():
+            document = if_intact(cast(str | None, self._redis.hget(DOCUMENTS, pointer.content_hash)), pointer)
+            if document is None:
+                self._redis.hdel(DOCUMENTS, pointer.content_hash)
+        return document
+
+    def earlier(self, pointer: Pointer) -> list[Pointer]:
+        return stand_ins(self.state(), pointer)
 
     def listen(self, seconds: float) -> Iterator[bool]:
         """Yields True when a change is announced, and False after so many seconds without one."""

@@ -1,36 +1,57 @@
 """Everything that a worker needs to quote, in memory and never changed."""
 
-import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from pydantic import ValidationError
 
 from policy_store.errors import InputError
-from policy_store.live import LivePolicies, Pointer
+from policy_store.live import LiveState, Pointer, Source
 from policy_store.matching import Matcher
 from policy_store.policy import CATCH_ALL_MARKET, Policy
+from policy_store.tokens import Grant
 from policy_store.values import value_key
 from service.problems import NoPolicyError
 
-log = logging.getLogger(__name__)
-
 
 class Table(NamedTuple):
-    """A live policy without its evidence and provenance, which are most of its size."""
+    """A policy without its evidence and provenance, which are most of its size."""
 
     pointer: Pointer
     currency: str
     matcher: Matcher
+    kept: tuple[str, ...]
+    """The context keys that the quote log keeps: the policy's features, then its demand context."""
+    shadow: "Table | None" = None
 
 
-class Snapshot(NamedTuple):
-    revision: int
-    tables: Mapping[str, Mapping[str, Table]]
-    """By the keys of product, then market."""
+class Snapshot:
+    def __init__(
+        self, revision: int, tables: Iterable[Table], tokens: Mapping[str, Grant], corrupt: Iterable[Pointer] = ()
+    ) -> None:
+        self.revision = revision
+        self.tokens = tokens
+        """By digest."""
+        self.corrupt = tuple(corrupt)
+        """The live and shadow versions that could not be read."""
+        self.tables: dict[str, dict[str, Table]] = {}
+        """By the keys of product, then market."""
+        for table in tables:
+            self.tables.setdefault(value_key(table.pointer.product), {})[value_key(table.pointer.market)] = table
+        # Most requests spell names as they were published, and so need no normalising.
+        self._as_spelt = {
+            (product, table.pointer.market): (table, True)
+            for table in self.all_tables()
+            for product in ([table.pointer.product, None] if len(self.tables) == 1 else [table.pointer.product])
+        }
+
+    def all_tables(self) -> list[Table]:
+        return [table for markets in self.tables.values() for table in markets.values()]
 
     def find(self, product: str | None, market: str) -> tuple[Table, bool]:
         """The table that answers, and whether it is the market's own rather than the catch-all."""
+        if found := self._as_spelt.get((product, market)):
+            return found
         markets = self._markets(product)
         if table := markets.get(value_key(market)):
             return table, True
@@ -49,29 +70,34 @@ class Snapshot(NamedTuple):
         return next(iter(self.tables.values()), {})
 
 
-def load_snapshot(live: LivePolicies, previous: Snapshot | None) -> Snapshot:
-    """What is live now. Only tables that differ from those of `previous` are fetched and compiled."""
-    revision = live.revision()
-    if previous and previous.revision == revision:
-        return previous
-    held = previous.tables if previous else {}
-    tables: dict[str, dict[str, Table]] = {}
-    for pointer in live.pointers():
-        product, market = value_key(pointer.product), value_key(pointer.market)
-        table = held.get(product, {}).get(market)
-        if table is None or table.pointer != pointer:
-            table = _compile(pointer, live.document(pointer)) or table
+def load_snapshot(source: Source, state: LiveState, previous: Snapshot | None) -> Snapshot:
+    """The snapshot of `state`. Only tables that `previous` lacks are fetched and compiled."""
+    served = previous.all_tables() if previous else []
+    compiled = {each.pointer: each for table in served for each in (table, table.shadow) if each}
+
+    def load(pointer: Pointer) -> Table | None:
+        return compiled.get(pointer) or _compile(pointer, source.document(pointer))
+
+    shadows = {(pointer.product, pointer.market): pointer for pointer in state.shadows}
+    last_served = {(table.pointer.product, table.pointer.market): table for table in served}
+    tables, corrupt = [], []
+    for pointer in state.live:
+        names = pointer.product, pointer.market
+        table, shadow = load(pointer), None
+        if table is None:
+            corrupt.append(pointer)
+            table = next(filter(None, map(load, source.earlier(pointer))), last_served.get(names))
+        if names in shadows and (shadow := load(shadows[names])) is None:
+            corrupt.append(shadows[names])
         if table:
-            tables.setdefault(product, {})[market] = table
-    return Snapshot(revision, tables)
+            tables.append(table if table.shadow is shadow else table._replace(shadow=shadow))
+    return Snapshot(state.stamp.revision, tables, state.tokens, corrupt)
 
 
-def _compile(pointer: Pointer, document: str) -> Table | None:
+def _compile(pointer: Pointer, document: str | None) -> Table | None:
     try:
-        policy = Policy.model_validate_json(document)
-    except ValidationError as error:
-        log.error(
-            "Version %d of market %r cannot be read and is not served: %s", pointer.version, pointer.market, error
-        )
+        policy = Policy.model_validate_json(document or "")
+    except ValidationError:
         return None
-    return Table(pointer, policy.currency, Matcher(policy))
+    kept = tuple(dict.fromkeys([*(feature.name for feature in policy.features), *policy.context]))
+    return Table(pointer, policy.currency, Matcher(policy), kept)
