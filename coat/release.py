@@ -1,12 +1,13 @@
-"""Publishing a run's policies, and making the recommended ones live together."""
+"""Publishing a run's policies, making the recommended ones live together, and taking them back together."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 from coat.remote import RemoteAdmin
 from policy_store.document import Document
+from policy_store.errors import ConflictError
 from policy_store.policy import Policy
-from policy_store.records import Promotion, Publication
+from policy_store.records import Move, Promotion, Publication, Rollback
 from policy_store.store import Admin
 
 
@@ -41,3 +42,16 @@ def release(
     if promotions:
         admin.promote(promotions)
     return Release(policies=tuple(released))
+
+
+def withdraw(admin: Admin | RemoteAdmin, policies: Sequence[Policy], reason: str | None) -> list[Move]:
+    """Roll back each market where one of the policies is live. One that had nothing before is left with nothing."""
+    hashes = {policy.content_hash() for policy in policies}
+    rollbacks = [
+        Rollback(product=each.product, market=each.market, expect_live=each.live_version, or_retire=True, reason=reason)
+        for each in admin.catalogue().markets
+        if any(stored.version == each.live_version and stored.content_hash in hashes for stored in each.versions)
+    ]
+    if not rollbacks:
+        raise ConflictError("No policy of that run is live. `coat versions` shows what is.")
+    return admin.rollback_together(rollbacks)

@@ -6,28 +6,45 @@ from typing import Any, TypeVar
 import httpx
 from pydantic import BaseModel, ValidationError
 
+from policy_store.diff import VersionDiff
 from policy_store.errors import CoatError, ConflictError, InputError, NotFoundError, UnavailableError
 from policy_store.policy import Policy
 from policy_store.records import (
+    AuditPage,
     Catalogue,
+    DiffChoice,
+    LiveVersions,
+    MarketChange,
+    MarketChoice,
+    Moment,
     Move,
     Moves,
+    NewToken,
     Promotion,
     Publication,
     Rollback,
+    ShadowStart,
     StoredPolicy,
+    Token,
+    TokenChoice,
+    TokenRequest,
+    Tokens,
     VersionChoice,
 )
+from policy_store.refusals import REFUSALS
+from policy_store.shadow_results import ShadowResults
 
 Answer = TypeVar("Answer", bound=BaseModel)
 
 _ERRORS: dict[str, type[CoatError]] = {
     "not_found": NotFoundError,
     "invalid_request": InputError,
+    "forbidden": InputError,
     "too_large": InputError,
     "conflict": ConflictError,
     "unavailable": UnavailableError,
-}
+} | {refusal.code: refusal for refusal in REFUSALS}
+_TOKEN_REFUSED = {httpx.codes.UNAUTHORIZED, httpx.codes.TOO_MANY_REQUESTS}
 
 
 class RemoteAdmin:
@@ -50,11 +67,45 @@ class RemoteAdmin:
     def rollback(self, rollback: Rollback) -> Move:
         return self._call(Move, "POST", "rollbacks", json=rollback.model_dump())
 
+    def rollback_together(self, rollbacks: Sequence[Rollback]) -> list[Move]:
+        batch = {"rollbacks": [rollback.model_dump() for rollback in rollbacks]}
+        return self._call(Moves, "POST", "rollbacks/batch", json=batch).moves
+
+    def retire(self, change: MarketChange) -> Move:
+        return self._call(Move, "POST", "retirements", json=change.model_dump())
+
+    def start_shadow(self, start: ShadowStart) -> Move:
+        return self._call(Move, "POST", "shadow/start", json=start.model_dump())
+
+    def stop_shadow(self, change: MarketChange) -> Move:
+        return self._call(Move, "POST", "shadow/stop", json=change.model_dump())
+
+    def create_token(self, request: TokenRequest) -> NewToken:
+        return self._call(NewToken, "POST", "tokens", json=request.model_dump())
+
+    def revoke_token(self, choice: TokenChoice) -> Token:
+        return self._call(Token, "POST", "tokens/revocations", json=choice.model_dump())
+
+    def tokens(self) -> Tokens:
+        return self._call(Tokens, "GET", "tokens")
+
     def catalogue(self) -> Catalogue:
         return self._call(Catalogue, "GET", "policies")
 
     def policy(self, choice: VersionChoice) -> StoredPolicy:
         return self._call(StoredPolicy, "GET", "policy", params=choice.model_dump(exclude_none=True))
+
+    def diff(self, choice: DiffChoice) -> VersionDiff:
+        return self._call(VersionDiff, "GET", "diff", params=choice.model_dump(exclude_none=True))
+
+    def live_at(self, moment: Moment) -> LiveVersions:
+        return self._call(LiveVersions, "GET", "live", params=moment.model_dump(mode="json"))
+
+    def shadow_results(self, choice: MarketChoice) -> ShadowResults:
+        return self._call(ShadowResults, "GET", "shadow", params=choice.model_dump(exclude_none=True))
+
+    def audit(self, before: int | None = None, limit: int = 100) -> AuditPage:
+        return self._call(AuditPage, "GET", "audit", params={"limit": limit} | ({"before": before} if before else {}))
 
     def close(self) -> None:
         self._client.close()
@@ -66,7 +117,7 @@ class RemoteAdmin:
             raise UnavailableError(
                 f"The service did not answer: {error}. Check --url, then `coat versions` to see what is stored."
             ) from error
-        if response.status_code == httpx.codes.UNAUTHORIZED:
+        if response.status_code in _TOKEN_REFUSED:
             raise InputError("The service refused the token. Set COAT_TOKEN to one that it accepts.")
         if response.headers.get("content-type") == "application/problem+json":
             problem = response.json()

@@ -5,11 +5,31 @@ from datetime import UTC, datetime
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
-from policy_store.errors import ConflictError, InputError
-from policy_store.lookup import find_market, find_version, newest_version
+from policy_store.errors import InputError, NotFoundError
+from policy_store.lookup import find_market, find_version, live_history, newest_version, read_policy
 from policy_store.policy import Policy
-from policy_store.records import Action, Move, Promotion, Publication, Rollback
-from policy_store.schema import AuditRow, MarketRow, StateRow, VersionRow
+from policy_store.records import (
+    Action,
+    MarketChange,
+    Move,
+    NewToken,
+    Promotion,
+    Publication,
+    Rollback,
+    ShadowStart,
+    Token,
+    TokenChoice,
+    TokenRequest,
+)
+from policy_store.refusals import (
+    CannotShadowError,
+    LiveChangedError,
+    NameTakenError,
+    NoEarlierVersionError,
+    NotRecommendedError,
+)
+from policy_store.schema import AuditRow, MarketRow, StateRow, TokenRow, VersionRow
+from policy_store.tokens import FIRST_TOKEN_NAME, new_secret, token_digest
 from policy_store.values import value_key
 
 
@@ -47,34 +67,64 @@ class Changes:
                     document=document,
                 )
             )
-            self._audit("publish", market, version)
+            self._audit("publish", market=market, version=version)
         live = version == market.live_version
         return Publication(product=market.product, market=market.market, version=version, new=new, live=live)
 
     def promote(self, promotion: Promotion) -> Move:
-        market = find_market(self._session, promotion)
+        market = self._market_as_expected(promotion)
         target = find_version(self._session, market, promotion.version)
-        if promotion.expect_live not in {None, market.live_version or 0}:
-            live = f"version {market.live_version}" if market.live_version else "no version"
-            raise ConflictError(
-                f'Market "{market.market}" has {live} live, which is not what was expected. Review it and try again.'
-            )
         forced = target.recommendation == "keep" and target.version != market.live_version
         if forced and not (promotion.force and (promotion.reason or "").strip()):
-            raise ConflictError(
+            raise NotRecommendedError(
                 f'The evidence for version {target.version} of market "{market.market}" recommends keeping '
                 "today's prices. To promote it all the same, force it and give a reason."
             )
-        return self._move("promote", market, target.version, promotion.reason, forced=forced)
+        return self._move_live("promote", market, target.version, promotion.reason, forced)
 
     def rollback(self, rollback: Rollback) -> Move:
-        market = find_market(self._session, rollback)
-        stack = self._promotions_in_force(market)
-        if len(stack) < 2:
-            raise ConflictError(
-                f'Market "{market.market}" has no earlier live version to go back to. Promote the one that you want.'
+        market = self._market_as_expected(rollback)
+        *earlier, _ = live_history(self._session, market)
+        if not earlier or (earlier[-1] is None and not rollback.or_retire):
+            raise NoEarlierVersionError(
+                f'Market "{market.market}" has no earlier live version to go back to. '
+                "Promote the one that you want, or retire the market."
             )
-        return self._move("rollback", market, stack[-2], rollback.reason)
+        return self._move_live("rollback", market, earlier[-1], rollback.reason)
+
+    def retire(self, change: MarketChange) -> Move:
+        return self._move_live("retire", self._market_as_expected(change), None, change.reason)
+
+    def start_shadow(self, start: ShadowStart) -> Move:
+        market = self._market_as_expected(start)
+        candidate = find_version(self._session, market, start.version)
+        if fault := self._shadow_fault(market, candidate.version):
+            raise CannotShadowError(f'Version {candidate.version} of market "{market.market}" {fault}.')
+        return self._move_shadow(market, candidate.version, start.reason)
+
+    def stop_shadow(self, change: MarketChange) -> Move:
+        return self._move_shadow(self._market_as_expected(change), None, change.reason)
+
+    def create_token(self, request: TokenRequest) -> NewToken:
+        if request.name == FIRST_TOKEN_NAME or self._session.get(TokenRow, request.name):
+            raise NameTakenError(f'The token name "{request.name}" is taken, and none is used twice. Choose another.')
+        token = Token(
+            name=request.name, role=request.role, created_at=self._at, created_by=self._actor, revoked_at=None
+        )
+        secret = new_secret()
+        self._session.add(TokenRow(**token.model_dump(), digest=token_digest(secret.encode())))
+        self._session.flush()
+        self._audit("create_token", token=token.name)
+        return NewToken(**token.model_dump(), secret=secret)
+
+    def revoke_token(self, choice: TokenChoice) -> Token:
+        row = self._session.get(TokenRow, choice.name)
+        if row is None:
+            raise NotFoundError(f'No stored token is named "{choice.name}". `coat token list` shows those that are.')
+        if row.revoked_at is None:
+            row.revoked_at = self._at
+            self._audit("revoke_token", token=row.name)
+        return Token.model_validate(row, from_attributes=True)
 
     def _market_of(self, policy: Policy) -> MarketRow:
         keys = {"product_key": value_key(policy.product), "market_key": value_key(policy.market)}
@@ -85,43 +135,46 @@ class Changes:
             self._session.flush()
         return market
 
-    def _promotions_in_force(self, market: MarketRow) -> list[int]:
-        """The versions promoted and not rolled back since, ending with the live one."""
-        stack: list[int] = []
-        history = select(AuditRow.action, AuditRow.version).filter_by(market_id=market.id).order_by(AuditRow.id)
-        for action, version in self._session.execute(history):
-            if action == "promote":
-                stack.append(version)
-            elif action == "rollback":
-                stack.pop()
-        return stack
+    def _market_as_expected(self, change: MarketChange) -> MarketRow:
+        market = find_market(self._session, change)
+        if change.expect_live not in {None, market.live_version or 0}:
+            live = f"version {market.live_version}" if market.live_version else "no version"
+            raise LiveChangedError(
+                f'Market "{market.market}" has {live} live, which is not what was expected. Review it and try again.'
+            )
+        return market
 
-    def _move(self, action: Action, market: MarketRow, version: int, reason: str | None, forced: bool = False) -> Move:
+    def _shadow_fault(self, market: MarketRow, version: int) -> str | None:
+        """Why the version cannot be priced beside what is live, if it cannot."""
+        if market.live_version is None:
+            return "has no live version to run beside. Promote one first"
+        if market.live_version == version:
+            return "is the live one. Shadow another"
+        live, shadow = (
+            read_policy(market, find_version(self._session, market, each)) for each in (market.live_version, version)
+        )
+        if live.currency != shadow.currency:
+            return f"is in {shadow.currency} and the live one in {live.currency}. Shadow one in the same currency"
+        return None
+
+    def _move_live(
+        self, action: Action, market: MarketRow, version: int | None, reason: str | None, forced: bool = False
+    ) -> Move:
         previous = market.live_version
         if version != previous:
+            # A shadow is a trial against one live version, so it ends with it.
+            self._move_shadow(market, None, reason)
             market.live_version = version
-            self._audit(action, market, version, previous, reason, forced)
+            self._audit(action, market=market, version=version, previous_version=previous, reason=reason, forced=forced)
         return Move(product=market.product, market=market.market, version=version, previous_version=previous)
 
-    def _audit(
-        self,
-        action: Action,
-        market: MarketRow,
-        version: int,
-        previous: int | None = None,
-        reason: str | None = None,
-        forced: bool = False,
-    ) -> None:
-        self._session.add(
-            AuditRow(
-                revision=self._revision,
-                at=self._at,
-                actor=self._actor,
-                action=action,
-                market_id=market.id,
-                version=version,
-                previous_version=previous,
-                forced=forced,
-                reason=reason,
-            )
-        )
+    def _move_shadow(self, market: MarketRow, version: int | None, reason: str | None) -> Move:
+        previous = market.shadow_version
+        if version != previous:
+            market.shadow_version = version
+            action: Action = "start_shadow" if version else "stop_shadow"
+            self._audit(action, market=market, version=version, previous_version=previous, reason=reason)
+        return Move(product=market.product, market=market.market, version=version, previous_version=previous)
+
+    def _audit(self, action: Action, **columns: object) -> None:
+        self._session.add(AuditRow(revision=self._revision, at=self._at, actor=self._actor, action=action, **columns))

@@ -1,14 +1,31 @@
-"""Finding markets, versions and audit entries in SQL."""
+"""Finding markets, versions, tokens and audit entries in SQL."""
 
 from collections import defaultdict
+from datetime import datetime
 
+from pydantic import ValidationError
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from policy_store.errors import InputError, NotFoundError
-from policy_store.records import AuditEntry, AuditPage, Catalogue, MarketChoice, MarketVersions, VersionSummary
-from policy_store.schema import AuditRow, MarketRow, VersionRow
+from policy_store.policy import Policy
+from policy_store.records import (
+    AuditEntry,
+    AuditPage,
+    Catalogue,
+    LiveVersion,
+    LiveVersions,
+    MarketChoice,
+    MarketVersions,
+    Token,
+    Tokens,
+    VersionSummary,
+)
+from policy_store.refusals import CorruptVersionError
+from policy_store.schema import AuditRow, MarketRow, TokenRow, VersionRow
 from policy_store.values import value_key
+
+_MOVES_LIVE = AuditRow.action.in_(["promote", "rollback", "retire"])
 
 
 def find_market(session: Session, choice: MarketChoice) -> MarketRow:
@@ -42,6 +59,16 @@ def find_version(session: Session, market: MarketRow, version: int | None) -> Ve
     return row
 
 
+def read_policy(market: MarketRow, row: VersionRow) -> Policy:
+    try:
+        return Policy.model_validate_json(row.document)
+    except ValidationError:
+        raise CorruptVersionError(
+            f'Version {row.version} of market "{market.market}" is damaged in the database. '
+            "Use another version, or restore it from a backup."
+        ) from None
+
+
 def catalogue(session: Session) -> Catalogue:
     versions: dict[MarketRow, list[VersionSummary]] = defaultdict(list)
     for market, version in session.execute(select(MarketRow, VersionRow).join(VersionRow).order_by(VersionRow.version)):
@@ -49,11 +76,43 @@ def catalogue(session: Session) -> Catalogue:
     return Catalogue(
         markets=tuple(
             MarketVersions(
-                product=row.product, market=row.market, live_version=row.live_version, versions=tuple(versions[row])
+                product=row.product,
+                market=row.market,
+                live_version=row.live_version,
+                shadow_version=row.shadow_version,
+                versions=tuple(versions[row]),
             )
             for row in sorted(versions, key=lambda row: (row.product_key, row.market_key))
         )
     )
+
+
+def live_history(session: Session, market: MarketRow) -> list[int | None]:
+    """What has been live and not rolled back since, ending with what is live now. None stands for nothing."""
+    stack: list[int | None] = [None]
+    moves = select(AuditRow.action, AuditRow.version).where(AuditRow.market_id == market.id, _MOVES_LIVE)
+    for action, version in session.execute(moves.order_by(AuditRow.id)):
+        if action == "rollback":
+            stack.pop()
+        else:
+            stack.append(version)
+    return stack
+
+
+def live_at(session: Session, at: datetime) -> LiveVersions:
+    last_moves = select(func.max(AuditRow.id)).where(_MOVES_LIVE, AuditRow.at <= at).group_by(AuditRow.market_id)
+    query = (
+        select(MarketRow.product, MarketRow.market, AuditRow.version, AuditRow.at.label("since"), AuditRow.actor)
+        .join(AuditRow)
+        .where(AuditRow.id.in_(last_moves), AuditRow.version.is_not(None))
+        .order_by(MarketRow.product_key, MarketRow.market_key)
+    )
+    return LiveVersions(at=at, markets=tuple(map(LiveVersion.model_validate, session.execute(query).mappings())))
+
+
+def all_tokens(session: Session) -> Tokens:
+    rows = session.scalars(select(TokenRow).order_by(TokenRow.name))
+    return Tokens(tokens=tuple(Token.model_validate(row, from_attributes=True) for row in rows))
 
 
 def audit_page(session: Session, before: int | None, limit: int) -> AuditPage:
@@ -66,7 +125,7 @@ def audit_page(session: Session, before: int | None, limit: int) -> AuditPage:
 
 
 def _audit_entry(row: AuditRow) -> AuditEntry:
-    names = {"product": row.market.product, "market": row.market.market}
+    names = {"product": row.market and row.market.product, "market": row.market and row.market.market}
     return AuditEntry.model_validate(
         {name: getattr(row, name) for name in AuditEntry.model_fields.keys() - names} | names
     )

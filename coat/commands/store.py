@@ -15,6 +15,7 @@ Market = Annotated[str, typer.Argument(help="The market's name.")]
 Product = Annotated[str | None, typer.Option(help="Needed only where the market has several products.")]
 Force = Annotated[bool, typer.Option("--force", help="Promote against the recommendation. Needs --reason.")]
 Reason = Annotated[str | None, typer.Option(help="Why, for the audit.")]
+ExpectLive = Annotated[int | None, typer.Option(help="Refuse unless this version is live now; 0 for none.")]
 Url = Annotated[str | None, typer.Option(help="Go through this running service, with the token in COAT_TOKEN.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
@@ -63,6 +64,7 @@ def promote(
     market: Market,
     version: Annotated[int | None, typer.Option(help="By default the newest.")] = None,
     product: Product = None,
+    expect_live: ExpectLive = None,
     force: Force = False,
     reason: Reason = None,
     url: Url = None,
@@ -76,12 +78,24 @@ def promote(
 
     _check_force(force, reason)
     with open_admin(url) as admin:
-        [move] = admin.promote([Promotion(market=market, product=product, version=version, force=force, reason=reason)])
+        promotion = Promotion(
+            market=market, product=product, version=version, expect_live=expect_live, force=force, reason=reason
+        )
+        [move] = admin.promote([promotion])
     _print_move(move, as_json)
 
 
 def rollback(
-    market: Market, product: Product = None, reason: Reason = None, url: Url = None, as_json: AsJson = False
+    market: Annotated[str | None, typer.Argument(help="The market's name, unless --run is given.")] = None,
+    run: Annotated[Path | None, typer.Option(help="Roll back every market where this run is live, together.")] = None,
+    product: Product = None,
+    expect_live: ExpectLive = None,
+    or_retire: Annotated[
+        bool, typer.Option("--or-retire", help="If nothing was live before, go back to that.")
+    ] = False,
+    reason: Reason = None,
+    url: Url = None,
+    as_json: AsJson = False,
 ) -> None:
     """Go back to the version that was live before. Again goes further back.
 
@@ -89,8 +103,34 @@ def rollback(
     """
     from policy_store.records import Rollback
 
+    if run is not None and (market, product, expect_live) == (None, None, None):
+        _roll_back_run(run, reason, url, as_json)
+        return
+    if run is not None or market is None:
+        raise InputError("Give either a market, or --run without --product and --expect-live.")
     with open_admin(url) as admin:
-        move = admin.rollback(Rollback(market=market, product=product, reason=reason))
+        move = admin.rollback(
+            Rollback(market=market, product=product, expect_live=expect_live, or_retire=or_retire, reason=reason)
+        )
+    _print_move(move, as_json)
+
+
+def retire(
+    market: Market,
+    product: Product = None,
+    expect_live: ExpectLive = None,
+    reason: Reason = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Leave a market with no live version, so that the catch-all answers for it. A rollback undoes this.
+
+    Example: coat retire JFK-LAX --reason "Route closed"
+    """
+    from policy_store.records import MarketChange
+
+    with open_admin(url) as admin:
+        move = admin.retire(MarketChange(market=market, product=product, expect_live=expect_live, reason=reason))
     _print_move(move, as_json)
 
 
@@ -145,27 +185,40 @@ def show(
         typer.echo(f"Warning: {warning}")
 
 
+def _roll_back_run(run: Path, reason: str | None, url: str | None, as_json: bool) -> None:
+    from coat.release import withdraw
+    from policy_store.records import Moves
+    from trainer.runs import read_run
+
+    policies = read_run(run).policies
+    with open_admin(url) as admin:
+        moves = withdraw(admin, policies, reason)
+    typer.echo(Moves(moves=moves).model_dump_json(indent=2) if as_json else "\n".join(map(_move_in_words, moves)))
+
+
 def _check_force(force: bool, reason: str | None) -> None:
     if force and not (reason or "").strip():
         raise InputError('--force needs a reason for the audit. Add --reason "...".')
 
 
 def _print_move(move: "Move", as_json: bool) -> None:
-    if as_json:
-        typer.echo(move.model_dump_json(indent=2))
-    elif move.version == move.previous_version:
-        typer.echo(f"{move.market} ({move.product}): version {move.version} was already live.")
-    else:
-        replaced = f", in place of version {move.previous_version}" if move.previous_version else ""
-        typer.echo(f"{move.market} ({move.product}): version {move.version} is now live{replaced}.")
+    typer.echo(move.model_dump_json(indent=2) if as_json else _move_in_words(move))
+
+
+def _move_in_words(move: "Move") -> str:
+    subject = f"{move.market} ({move.product}): {f'version {move.version}' if move.version else 'no version'}"
+    if move.version == move.previous_version:
+        return f"{subject} was already live." if move.version else f"{subject} was live."
+    replaced = f", in place of version {move.previous_version}" if move.previous_version else ""
+    return f"{subject} is now live{replaced}."
 
 
 def _versions_in_words(market: "MarketVersions") -> str:
-    lines = [f"{market.market} ({market.product})", "  Version        Rules  Recommendation  Published"]
+    lines = [f"{market.market} ({market.product})", "  Version          Rules  Recommendation  Published"]
     for each in market.versions:
-        live = "live" if each.version == market.live_version else ""
+        role = {market.live_version: "live", market.shadow_version: "shadow"}.get(each.version, "")
         lines.append(
-            f"  {each.version:>7}  {live:<4}  {each.rules:>5}  {each.recommendation or '-':<14}  "
+            f"  {each.version:>7}  {role:<6}  {each.rules:>5}  {each.recommendation or '-':<14}  "
             f"{each.published_at:%Y-%m-%d %H:%M} UTC by {each.published_by}"
         )
     return "\n".join(lines)

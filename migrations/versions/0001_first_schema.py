@@ -66,3 +66,32 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_audit"),
     )
     op.create_index("ix_audit_market_id", "audit", ["market_id"])
+    _create_quote_log()
+
+
+def _create_quote_log() -> None:
+    op.create_table(
+        "quotes",
+        sa.Column("id", sa.Uuid(as_uuid=False)),
+        sa.Column("product", sa.Text, nullable=False),
+        sa.Column("market", sa.Text, nullable=False),
+        sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("rule", sa.Integer),
+        sa.Column("reason", sa.Text, nullable=False),
+        sa.Column("fare", sa.Text),
+        sa.Column("markup", sa.Text, nullable=False),
+        sa.Column("context", sa.Text, nullable=False),
+        sa.Column("shadow_version", sa.Integer),
+        sa.Column("shadow_markup", sa.Text),
+        sa.PrimaryKeyConstraint("id", name="pk_quotes"),
+    )
+    shadowed = sa.text("shadow_version IS NOT NULL")
+    op.create_index(
+        "ix_quotes_shadow", "quotes", ["market", "shadow_version"], postgresql_where=shadowed, sqlite_where=shadowed
+    )
+    op.create_table(
+        "outcomes",
+        sa.Column("quote_id", sa.Uuid(as_uuid=False)),
+        sa.Column("accepted", sa.Boolean, nullable=False),
+        sa.PrimaryKeyConstraint("quote_id", name="pk_outcomes"),
+    )
