@@ -10,6 +10,7 @@ import coat
 from coat.commands.demo import demo
 from coat.commands.evaluate import evaluate
 from coat.commands.price import price
+from coat.commands.quote_log import log
 from coat.commands.serve import serve
 from coat.commands.store import promote, publish, rollback, show, versions
 from coat.commands.train import train
@@ -19,6 +20,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=N
 
 for command in (demo, train, evaluate, price, publish, promote, rollback, versions, show, serve):
     app.command()(command)
+app.add_typer(log)
 
 
 def _print_version(asked: bool) -> None:

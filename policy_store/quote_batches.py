@@ -8,7 +8,7 @@ from typing import NamedTuple
 import orjson
 
 MAX_TEXT = 256
-"""Longer than any value that a policy can name, so a text that is cut never comes to match one."""
+"""Longer than any value that training accepts, so a text that was cut is not taken for a whole one."""
 
 _PLAIN_ROW_BYTES = 1024
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")

@@ -1,0 +1,111 @@
+"""`coat log export` and `coat log prune`."""
+
+import json
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from policy_store.errors import InputError
+
+if TYPE_CHECKING:
+    from policy_store.database import Database
+    from policy_store.offer_export import OfferExport
+
+log = typer.Typer(name="log", no_args_is_help=True, help="Export or prune the log of quotes and their outcomes.")
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+
+_MAX_DAYS = 36_500
+_LEFT_OUT_IN_WORDS = {
+    "no_outcome": "with no outcome (--no-outcome declined counts them as refusals)",
+    "too_recent": "whose time for an outcome has not passed (see --wait-hours)",
+    "default_market": 'that the catch-all market "*" answered',
+    "unreadable": "with a value that training would refuse",
+}
+
+
+class NoOutcome(StrEnum):
+    SKIP = "skip"
+    DECLINED = "declined"
+
+
+@log.command()
+def export(
+    out: Annotated[Path, typer.Option(help="The file to write: .csv or .parquet.")],
+    product: Annotated[str | None, typer.Option(help="Needed only where there are several.")] = None,
+    market: Annotated[str | None, typer.Option(help="Only this market.")] = None,
+    since: Annotated[str | None, typer.Option(help="From this date or time; UTC unless it has a zone.")] = None,
+    until: Annotated[str | None, typer.Option(help="Up to this date or time, which is not included.")] = None,
+    no_outcome: Annotated[
+        NoOutcome, typer.Option(help="Leave out a quote that has no outcome, or count it as declined.")
+    ] = NoOutcome.SKIP,
+    wait_hours: Annotated[
+        int, typer.Option(min=0, max=24 * _MAX_DAYS, help="With --no-outcome declined, leave out younger quotes.")
+    ] = 24,
+    as_json: AsJson = False,
+) -> None:
+    """Write the logged quotes as an offer log that coat train reads with the same config.
+
+    Example: coat log export --out offers.csv --since 2026-03-01
+    """
+    from coat.offer_file import write_offers
+    from policy_store.offer_export import OfferExport, Selection
+
+    start, end = _moment("--since", since), _moment("--until", until)
+    if start and end and start >= end:
+        raise InputError("--since is not before --until, so no quote lies between them. Change one.")
+    wait = timedelta(hours=wait_hours) if no_outcome == NoOutcome.DECLINED else None
+    with closing(_database()) as database:
+        offers = OfferExport(database, Selection(product, market, start, end, wait))
+        write_offers(offers.header, offers.rows(), out)
+    _print_export(offers, out, as_json)
+
+
+@log.command()
+def prune(
+    keep_days: Annotated[int, typer.Option(min=0, max=_MAX_DAYS, help="Delete quotes older than this.")],
+    as_json: AsJson = False,
+) -> None:
+    """Delete old quotes and their outcomes, of every product. Policies and the audit stay.
+
+    Example: coat log prune --keep-days 400
+    """
+    from policy_store import quote_log
+
+    with closing(_database()) as database:
+        pruned = quote_log.prune(database, datetime.now(UTC) - timedelta(days=keep_days))
+    words = f"Deleted quotes: {pruned.quotes:,}. Deleted outcomes: {pruned.outcomes:,}."
+    typer.echo(pruned.model_dump_json(indent=2) if as_json else words)
+
+
+def _database() -> "Database":
+    from policy_store.database import Database
+    from policy_store.settings import StoreSettings
+
+    return Database(StoreSettings.from_environment().database_url.get_secret_value())
+
+
+def _moment(option: str, text: str | None) -> datetime | None:
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f'{option}: "{text}" is not a time. Write it as 2026-03-31 or 2026-03-31T14:30.') from None
+    return moment.replace(tzinfo=moment.tzinfo or UTC)
+
+
+def _print_export(offers: "OfferExport", out: Path, as_json: bool) -> None:
+    if as_json:
+        counts = {"offers": offers.offers, "accepted": offers.accepted, "left_out": offers.left_out}
+        typer.echo(json.dumps(counts, indent=2))
+    else:
+        typer.echo(f"Wrote {out}. Offers: {offers.offers:,}. Accepted: {offers.accepted:,}.")
+        for cause, count in offers.left_out.most_common():
+            typer.echo(f"Left out {count:,} {_LEFT_OUT_IN_WORDS[cause]}.")
+    if offers.left_out["no_outcome"] and offers.offers == offers.accepted > 0:
+        typer.echo("Warning: every outcome is a sale. If only sales are reported, add --no-outcome declined.", err=True)
