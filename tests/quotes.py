@@ -1,0 +1,43 @@
+"""Logged quotes for tests."""
+
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+from sqlalchemy import select
+
+from policy_store.quote_batches import QuoteEntry, pack
+from policy_store.quote_ids import first_id_at, new_quote_id
+from policy_store.quote_log import write_batch
+from policy_store.quote_schema import outcomes, quotes
+
+
+def make_entry(days_old=0, **changes):
+    """A quote from the first rule of `make_policy`."""
+    entry = QuoteEntry(
+        quote_id=first_id_at(datetime.now(UTC) - timedelta(days=days_old))[:12] + new_quote_id()[12:],
+        product="upgrade",
+        market="JFK-LAX",
+        version=1,
+        rule=1,
+        reason="matched",
+        fare=Decimal("249.00"),
+        markup=Decimal("140.00"),
+        context={"days_to_departure": 5, "fare_class": "Y"},
+        kept=("days_to_departure", "fare_class"),
+    )
+    return entry._replace(**changes)
+
+
+def log_quotes(store, entries, accepted=None):
+    answers = [] if accepted is None else [(entry.quote_id, accepted) for entry in entries]
+    assert write_batch(store.database, pack(entries, answers)) == 0
+
+
+def stored_quotes(store):
+    with store.database.transaction() as session:
+        return {row.id.replace("-", ""): row for row in session.execute(select(quotes))}
+
+
+def stored_outcomes(store):
+    with store.database.transaction() as session:
+        return {row.quote_id.replace("-", ""): row.accepted for row in session.execute(select(outcomes))}
