@@ -27,6 +27,10 @@ _URL_FORMS = "Use sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME."
 _alembic_lock = threading.Lock()
 
 
+class DatabaseUnavailableError(UnavailableError):
+    """Lets one who is copying from the database tell which end failed."""
+
+
 class Database:
     """Connects only when asked to, so a process can start while the database is away."""
 
@@ -56,7 +60,7 @@ class Database:
             raise  # A bug of ours, not an outage.
         except (exc.DatabaseError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError) as error:
             cause = str(getattr(error, "orig", error)).partition("\n")[0]
-            raise UnavailableError(
+            raise DatabaseUnavailableError(
                 f"The database cannot be used: {cause}. Check that it is up, and that COAT_DATABASE_URL names it."
             ) from error
 

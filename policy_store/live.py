@@ -89,8 +89,8 @@ class LivePolicies:
             stamp, rows = self._stamp(session), session.execute(query).all()
             return LiveState(
                 stamp=stamp,
-                live=tuple(Pointer(*fields) for *fields, live in rows if live),
-                shadows=tuple(Pointer(*fields) for *fields, live in rows if not live),
+                live=tuple(Pointer._make(row[:4]) for row in rows if row[4]),
+                shadows=tuple(Pointer._make(row[:4]) for row in rows if not row[4]),
                 tokens=active_tokens(session),
             )
 

@@ -13,7 +13,7 @@ from sqlalchemy import URL, Engine, create_engine, event
 
 _SILENCE_SECONDS = 1
 _RETRY_SECONDS = 1
-_DEFAULTS = {
+_DEFAULTS: dict[str, Any] = {
     "connect_timeout": 2,
     # These end a connection whose other end has vanished, as in a failover.
     "keepalives_idle": 2,

@@ -13,6 +13,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from policy_store.database import DatabaseUnavailableError
 from policy_store.errors import UnavailableError
 from policy_store.live import LiveState, Source, Stamp
 from policy_store.redis_copy import RedisCopy
@@ -106,7 +107,7 @@ class Follower:
         if self._store.redis:
             with self._redis.attempt():
                 self._take_if_newer("redis", self._store.redis)
-        # Reading from a disk that is full proves nothing, so only `_save` says that it is up.
+        # A full disk can still be read, so its health is left to `_save`.
         with suppress(UnavailableError):
             self._take_if_newer("disk", self._disk_copy)
 
@@ -161,13 +162,13 @@ class Follower:
         held, saved = self._held, self._saved
         if held is None or (saved and saved.source == held.source and saved.stamp.keeps_up_with(held.stamp)):
             return
-        with self._disk.attempt():
+        with self._disk.attempt(), suppress(DatabaseUnavailableError):
             if self._database.up:
                 self._disk_copy.save(self._store.live)
             elif self._store.redis and held.source == "redis":
                 self._disk_copy.save(self._store.redis, only_if_newer=True)
             elif held.source != "disk":
-                raise UnavailableError("The database went away before its last change was saved to disk.")
+                return  # The database went away before its last change was saved.
             self._saved = held
 
     def _keep_redis(self, redis: RedisCopy) -> None:
@@ -192,4 +193,5 @@ class Follower:
     def _repair(self, redis: RedisCopy) -> None:
         held = self._held
         if not redis.keeps_up_with(held.stamp if held else None) and self._database.up:
-            redis.repair(self._store.live)
+            with suppress(DatabaseUnavailableError):
+                redis.repair(self._store.live)

@@ -23,7 +23,7 @@ class Health(NamedTuple):
     redis_up: bool | None
     """None where there is no Redis."""
     disk_up: bool
-    """The last attempt to save or read the snapshot on disk worked."""
+    """The last attempt to save the snapshot worked."""
     corrupt: tuple[Pointer, ...]
 
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
@@ -38,6 +38,12 @@ def find_program(name):
     # Debian keeps Postgres's server programs off the PATH.
     found = shutil.which(name) or max(Path("/usr/lib/postgresql").glob(f"*/bin/{name}"), default=None)
     return found or pytest.skip(f"{name} is not installed")
+
+
+def _send(processes, number):
+    for process in processes:
+        with suppress(ProcessLookupError):
+            os.kill(process, number)
 
 
 class Server:
@@ -86,6 +92,19 @@ class Server:
         self.process.kill()
         self.process.wait()
 
+    @contextmanager
+    def frozen(self):
+        """Keeps its connections open and answers nothing, as a paused machine would."""
+        processes = self.process_ids()
+        try:
+            _send(processes, signal.SIGSTOP)
+            yield
+        finally:
+            _send(processes, signal.SIGCONT)
+
+    def process_ids(self):
+        return [self.process.pid]
+
     def log(self):
         return (self.folder / "log").read_text()
 
@@ -130,6 +149,11 @@ class Postgres(Server):
     def kill(self):
         """SIGQUIT is a crash to Postgres too, and unlike SIGKILL it leaves no backend or shared memory behind."""
         self.stop()
+
+    def process_ids(self):
+        with psycopg.connect(self._url("postgres")) as connection:
+            backends = connection.execute("SELECT pid FROM pg_stat_activity WHERE pid <> pg_backend_pid()").fetchall()
+        return [self.process.pid, *(pid for (pid,) in backends)]
 
     def new_database(self):
         name = f"test_{uuid4().hex}"

@@ -14,7 +14,7 @@ from policy_store.schema import Row
 
 def first_revision(url):
     with closing(Database(url)) as database:
-        return LivePolicies(database).revision()
+        return LivePolicies(database).stamp().revision
 
 
 def test_models_and_migrations_agree(store):

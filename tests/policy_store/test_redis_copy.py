@@ -32,11 +32,9 @@ def make_live(admin, markup, market="JFK-LAX"):
 
 def copied_markups(redis):
     with redis.client() as client:
-        pointers, documents = json.loads(client.get(redis_copy.POINTERS)), client.hgetall(redis_copy.DOCUMENTS)
+        pointers, documents = json.loads(client.get(redis_copy.STATE))["live"], client.hgetall(redis_copy.DOCUMENTS)
     assert len(documents) == len(pointers)
-    return {
-        each["market"]: Policy.model_validate_json(documents[each["content_hash"]]).default_markup for each in pointers
-    }
+    return {market: Policy.model_validate_json(documents[name]).default_markup for _, market, _, name in pointers}
 
 
 def test_redis_holds_exactly_what_is_live(admin, redis):
@@ -63,8 +61,8 @@ def test_a_slow_writer_does_not_replace_a_newer_copy(store, redis):
     overtaking = [20]
 
     class Overtaken(LivePolicies):
-        def pointers(self):
-            read = super().pointers()
+        def state(self):
+            read = super().state()
             if overtaking:
                 make_live(admin, overtaking.pop())
             return read

@@ -1,47 +1,207 @@
+import shutil
+from contextlib import ExitStack, closing
+
+import pytest
+from sqlalchemy import delete, update
+
+from policy_store import redis_copy
+from policy_store.errors import UnavailableError
 from policy_store.records import Promotion
+from policy_store.schema import AuditRow, MarketRow, StateRow, VersionRow
+from policy_store.settings import StoreSettings
+from policy_store.store import Admin, Store
+from service.follower import Follower
 from tests.policies import flat_policy
-from tests.servers import Postgres, Redis, Service, eventually
+from tests.servers import Postgres, Redis, eventually
 
 
-def quotes(service, markup):
-    return lambda: service.quote().json().get("markup") == markup
+class Site:
+    """One database and one Redis, with as many replicas as a test asks for."""
 
+    def __init__(self, stack, postgres, folder):
+        self._stack, self.postgres, self.folder = stack, postgres, folder
+        self.redis = stack.enter_context(Redis())
+        self.url = postgres.new_database()
 
-def test_a_change_made_elsewhere_is_picked_up(backend, admin):
-    with Service(backend) as service:
-        assert service.quote().status_code == 404
-        admin.publish(flat_policy(10))
+    def store(self, redis=True, url=None):
+        settings = StoreSettings(database_url=url or self.url, redis_url=self.redis.url if redis else None)
+        return self._stack.enter_context(closing(Store(settings)))
+
+    def replica(self, disk="first", poll_seconds=0.05, **options):
+        follower = Follower(self.store(**options), poll_seconds, self.folder / disk)
+        self._stack.enter_context(follower.following())
+        return follower
+
+    def run_and_stop(self, disk, **options):
+        with Follower(self.store(**options), 60, self.folder / disk).following():
+            pass
+
+    def make_live(self, markup, **options):
+        admin = Admin(self.store(**options), "ana")
+        admin.publish(flat_policy(markup))
         admin.promote([Promotion(market="JFK-LAX")])
-        eventually(quotes(service, "10.00"))
+
+    def restore_to_first_version(self):
+        with self.store().database.transaction(writing=True) as session:
+            session.execute(delete(AuditRow).where(AuditRow.revision > 2))
+            session.execute(delete(VersionRow).where(VersionRow.version > 1))
+            session.execute(update(MarketRow).values(live_version=1))
+            session.execute(update(StateRow).values(revision=2))
 
 
-def test_redis_alone_carries_changes_even_after_a_restart(postgres):
-    with Redis() as redis:
-        variables = {
-            "COAT_DATABASE_URL": postgres.new_database(),
-            "COAT_REDIS_URL": redis.url,
-            "COAT_POLL_SECONDS": "3600",
-        }
-        with Service(variables) as writer, Service(variables) as reader:
-            writer.make_live(flat_policy(10))
-            eventually(quotes(reader, "10.00"))
-            redis.kill()
-            writer.make_live(flat_policy(20))
-            redis.start()
-            eventually(quotes(reader, "20.00"))
+@pytest.fixture(scope="module")
+def own_postgres():
+    with Postgres() as server:
+        yield server
 
 
-def test_quotes_outlast_postgres_and_a_new_replica_waits_for_it():
-    with Postgres() as postgres:
-        variables = {"COAT_DATABASE_URL": postgres.new_database()}
-        with Service(variables) as running:
-            running.make_live(flat_policy(10))
-            postgres.kill()
-            assert running.admin("GET", "policies").json()["code"] == "unavailable"
-            with Service(variables) as new:
-                assert running.quote().json()["markup"] == "10.00"
-                assert [each.http.get("/readyz").status_code for each in (running, new)] == [200, 503]
-                assert new.quote().status_code == 503
-                postgres.start()
-                running.make_live(flat_policy(20))
-                eventually(quotes(new, "20.00"))
+@pytest.fixture
+def site(own_postgres, tmp_path):
+    if own_postgres.process.poll() is not None:
+        own_postgres.start()
+    with ExitStack() as stack:
+        site = Site(stack, own_postgres, tmp_path)
+        site.make_live(10)
+        yield site
+
+
+def markup(follower):
+    return follower.snapshot.find(None, "JFK-LAX")[0].matcher.markups[1]
+
+
+def test_polling_alone_carries_changes(site):
+    replica = site.replica(redis=False)
+    site.make_live(20)
+    eventually(lambda: markup(replica) == 20)
+    assert replica.health().redis_up is None
+
+
+def test_redis_alone_carries_changes_even_after_a_restart(site):
+    replica = site.replica(poll_seconds=3600)
+    site.make_live(20)
+    eventually(lambda: markup(replica) == 20)
+    site.redis.kill()
+    site.make_live(30)
+    eventually(lambda: not replica.health().redis_up)
+    site.redis.start()
+    eventually(lambda: markup(replica) == 30 and replica.health().redis_up)
+
+
+@pytest.mark.parametrize(
+    "command", [["FLUSHALL"], ["DEL", redis_copy.DOCUMENTS], ["SET", redis_copy.STATE, b"\xff"]], ids=lambda c: c[0]
+)
+def test_redis_is_repaired_without_waiting_for_a_change(site, command):
+    site.replica()
+    with site.redis.client() as client:
+        client.execute_command(*command)
+    store = site.store()
+    eventually(lambda: store.redis.keeps_up_with(store.live.stamp()))
+    site.postgres.kill()
+    new = site.replica("second")
+    assert (markup(new), new.health().source, new.health().database_up) == (10, "redis", False)
+
+
+def test_a_frozen_redis_is_reported_and_holds_up_nothing(site):
+    replica = site.replica()
+    with site.redis.frozen():
+        site.make_live(20)
+        eventually(lambda: markup(replica) == 20 and not replica.health().redis_up)
+    store = site.store()
+    eventually(lambda: replica.health().redis_up and store.redis.keeps_up_with(store.live.stamp()))
+
+
+def test_a_frozen_postgres_is_reported_and_the_snapshot_ages(site):
+    replica = site.replica()
+    with site.postgres.frozen():
+        eventually(lambda: not replica.health().database_up)
+        health = replica.health()
+        assert (health.ready, health.redis_up, health.age_seconds > 1, markup(replica)) == (True, True, True, 10)
+    site.make_live(20)
+    eventually(lambda: markup(replica) == 20 and replica.health().database_up)
+
+
+def test_with_nothing_to_start_from_a_replica_waits_for_the_database(site):
+    site.postgres.kill()
+    replica = site.replica(redis=False)
+    assert not replica.health().ready
+    with pytest.raises(UnavailableError):
+        markup(replica)
+    site.postgres.start()
+    eventually(lambda: replica.health().ready)
+
+
+@pytest.mark.parametrize("newer", ["redis", "disk"])
+def test_the_newer_copy_is_taken(site, newer):
+    site.run_and_stop("first")
+    site.make_live(20, redis=newer == "redis")
+    if newer == "disk":
+        site.run_and_stop("first", redis=False)
+    site.postgres.kill()
+    replica = site.replica()
+    assert (markup(replica), replica.health().source) == (20, newer)
+    assert markup(site.replica(redis=False)) == 20
+
+
+def test_a_stale_copy_does_not_replace_what_a_replica_holds(site):
+    site.make_live(20, redis=False)
+    replica = Follower(site.store(), 60, site.folder)
+    replica.refresh()
+    site.postgres.kill()
+    replica.refresh()
+    assert markup(replica) == 20
+
+
+def test_a_copy_from_before_a_restore_is_older_despite_its_revision(site):
+    site.make_live(20)
+    site.restore_to_first_version()
+    site.run_and_stop("first", redis=False)
+    site.postgres.kill()
+    assert markup(site.replica()) == 10
+
+
+def test_a_revision_used_again_after_a_restore_is_noticed(site):
+    site.make_live(20)
+    replica = Follower(site.store(), 60, site.folder)
+    replica.refresh()
+    revision = replica.snapshot.revision
+    site.restore_to_first_version()
+    site.make_live(30)
+    replica.refresh()
+    assert (replica.snapshot.revision, markup(replica)) == (revision, 30)
+
+
+def test_copies_of_another_database_are_ignored(site):
+    site.run_and_stop("first")
+    other = site.postgres.new_database()
+    site.postgres.kill()
+    assert not site.replica(url=other).health().ready
+
+
+def test_copies_carry_the_stand_in_for_a_corrupt_policy(site):
+    site.make_live(20, redis=False)
+    with site.store().database.transaction(writing=True) as session:
+        session.execute(update(VersionRow).filter_by(version=2).values(document="{"))
+    site.run_and_stop("first")
+    site.postgres.kill()
+    for replica in (site.replica("second"), site.replica(redis=False)):
+        assert (markup(replica), [pointer.version for pointer in replica.health().corrupt]) == (10, [2])
+
+
+def test_a_policy_corrupt_in_redis_is_taken_from_disk(site):
+    site.run_and_stop("first")
+    with site.redis.client() as client:
+        client.hset(redis_copy.DOCUMENTS, client.hkeys(redis_copy.DOCUMENTS)[0], flat_policy(1).model_dump_json())
+    site.postgres.kill()
+    replica = site.replica()
+    assert (markup(replica), replica.health().corrupt) == (10, ())
+
+
+def test_an_unusable_folder_is_reported_and_used_once_it_is_mended(site):
+    (site.folder / "first").write_text("not a folder")
+    replica = site.replica()
+    assert (markup(replica), replica.health().disk_up) == (10, False)
+    (site.folder / "first").unlink()
+    eventually(lambda: replica.health().disk_up)
+    shutil.copytree(site.folder / "first", site.folder / "second")
+    site.postgres.kill()
+    assert markup(site.replica("second", redis=False)) == 10
