@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from policy_store.features import Feature
 from policy_store.money import to_money
-from policy_store.policy import Policy
+from policy_store.policy import MAX_RULES, Policy
 from policy_store.values import Value
 
 Reason = Literal["matched", "default_action", "nearest_rule", "default_market"]
@@ -14,6 +15,9 @@ class Match(NamedTuple):
     rule: int | None
     """The rule's number, or None for the default action."""
     reason: Reason
+
+
+_MATCHED = [Match(rule, "matched") for rule in range(MAX_RULES + 1)]
 
 
 class Matcher:
@@ -27,16 +31,28 @@ class Matcher:
         ]
         self.features = tuple(feature for _, feature in tested)
         """The features that at least one rule tests."""
+        self.names = tuple(feature.name for feature in self.features)
         self.markups = {
             number: to_money(rule.markup, policy.currency) for number, rule in enumerate(policy.rules, 1)
         } | {None: to_money(policy.default_markup, policy.currency)}
         """By `Match.rule`."""
         self._every_rule = (1 << len(policy.rules)) - 1
         self._passing = [_passing_rules(policy, axis) for axis, _ in tested]
+        self._lookups = [
+            (feature.name, feature.level, _passing_by_spelling(feature, passing), passing)
+            for feature, passing in zip(self.features, self._passing, strict=True)
+        ]
         self._nearest = policy.unseen == "nearest"
         self._bookings = [rule.evidence.bookings if rule.evidence else 0 for rule in policy.rules]
 
     def match(self, context: Mapping[str, Value]) -> Match:
+        # Every quote comes through here, and nearly all spell their values as the policy does and fit a rule.
+        fitting = self._every_rule
+        for name, level, by_spelling, by_level in self._lookups:
+            value = context.get(name)
+            fitting &= by_spelling.get(value) or by_level[level(value)]
+        if fitting:
+            return _MATCHED[fitting.bit_length()]
         return self.match_levels([feature.level(context.get(feature.name)) for feature in self.features])
 
     def match_levels(self, levels: Sequence[int | None]) -> Match:
@@ -45,7 +61,7 @@ class Matcher:
         for passing, level in zip(self._passing, levels, strict=True):
             fitting &= passing[level]
         if fitting:
-            return Match(fitting.bit_length(), "matched")
+            return _MATCHED[fitting.bit_length()]
         if not self._nearest:
             return Match(None, "default_action")
         passed = [passing[level] for passing, level in zip(self._passing, levels, strict=True)]
@@ -53,6 +69,19 @@ class Matcher:
             range(len(self._bookings)), key=lambda bit: (sum(rules >> bit & 1 for rules in passed), self._bookings[bit])
         )
         return Match(nearest + 1, "nearest_rule")
+
+    def conditions(self, rule: int) -> dict[str, tuple[str, ...]]:
+        """The numbered rule's `when`, read back from the bit sets so that a service need not keep the policy."""
+        bit = 1 << (rule - 1)
+        return {
+            feature.name: tuple(label for level, label in enumerate(feature.labels) if passing[level] & bit)
+            for feature, passing in zip(self.features, self._passing, strict=True)
+            if not passing[None] & bit
+        }
+
+
+def _passing_by_spelling(feature: Feature, passing: Mapping[int | None, int]) -> dict[Value, int]:
+    return {value: passing[level] for level, value in enumerate(feature.values)}
 
 
 def _passing_rules(policy: Policy, axis: int) -> dict[int | None, int]:

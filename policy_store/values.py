@@ -18,7 +18,7 @@ def value_key(value: Value) -> str:
     if value is None:
         return BLANK
     text = " ".join(unicodedata.normalize("NFC", str(value)).casefold().split())
-    whole = _WHOLE_FLOAT.fullmatch(text)
+    whole = text.endswith("0") and _WHOLE_FLOAT.fullmatch(text)
     return whole[1] if whole else text
 
 

@@ -1,10 +1,13 @@
 """The ASGI application of one worker."""
 
+import gc
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
+from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
+from fastapi_offline import FastAPIOffline
+from pydantic import TypeAdapter
 from starlette.types import ASGIApp
 
 from service import admin_routes, problems, public_routes
@@ -18,14 +21,15 @@ def create_app() -> ASGIApp:
 
     @asynccontextmanager
     async def lifespan(_api: FastAPI) -> AsyncIterator[None]:
-        with closing(worker.store), worker.follower.following():
+        with worker.running():
+            # Or every full collection would walk the libraries and all the tables, while quotes wait.
+            gc.collect()
+            gc.freeze()
             yield
 
-    problem = {
-        "description": "A problem",
-        "content": {problems.MEDIA_TYPE: {"schema": problems.Problem.model_json_schema()}},
-    }
-    api = FastAPI(
+    schema = TypeAdapter(problems.Problem).json_schema()
+    problem = {"description": "A problem", "content": {problems.MEDIA_TYPE: {"schema": schema}}}
+    api = FastAPIOffline(
         title="COAT",
         summary="Upsell prices from readable rule tables.",
         version=version("coat-pricing"),
@@ -35,6 +39,7 @@ def create_app() -> ASGIApp:
         exception_handlers=dict.fromkeys([*problems.EXPECTED_ERRORS, Exception], _answer_with_problem),
     )
     api.state.worker = worker
+    api.include_router(public_routes.engine_router(worker.quoter))
     api.include_router(public_routes.router)
     api.include_router(admin_routes.router)
     return Front(api, worker)

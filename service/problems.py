@@ -1,14 +1,15 @@
 """Errors as RFC 9457 problem documents."""
 
-import json
 from collections.abc import Iterable, Mapping
 from http import HTTPStatus
-from typing import Any
+from typing import Annotated, Any
 
+import orjson
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import Field, ValidationError
 from starlette.exceptions import HTTPException
 from starlette.responses import Response
+from typing_extensions import TypedDict
 
 from policy_store.errors import CoatError, ConflictError, InputError, NotFoundError, UnavailableError
 
@@ -16,14 +17,18 @@ MEDIA_TYPE = "application/problem+json"
 EXPECTED_ERRORS = (CoatError, HTTPException, RequestValidationError)
 
 _FAULTS_SHOWN = 5
+_DETAIL_SHOWN = 2000
 _CODES = {
     400: "bad_request",
     401: "unauthorized",
+    403: "forbidden",
     404: "not_found",
     405: "method_not_allowed",
     409: "conflict",
     413: "too_large",
     422: "invalid_request",
+    429: "too_many_failures",
+    500: "internal_error",
     503: "unavailable",
 }
 _STATUSES = {NotFoundError: 404, InputError: 422, ConflictError: 409, UnavailableError: 503}
@@ -32,30 +37,35 @@ _STATUSES = {NotFoundError: 404, InputError: 422, ConflictError: 409, Unavailabl
 class NoPolicyError(NotFoundError):
     """Neither the market nor the catch-all has a live policy."""
 
+    code = "no_policy"
 
-class Problem(BaseModel):
-    type: str = "about:blank"
+
+class Problem(TypedDict):
+    type: str
     title: str
     status: int
-    detail: str = Field(description="For people: where, what, and what to do.")
-    code: str = Field(description="For programs: it does not change between releases.")
+    detail: Annotated[str, Field(description="For people: where, what, and what to do.")]
+    code: Annotated[str, Field(description="For programs: it does not change between releases.")]
 
 
 def problem_response(error: Exception) -> Response:
+    problem, headers = problem_of(error), error.headers if isinstance(error, HTTPException) else None
+    return Response(orjson.dumps(problem), problem["status"], headers, MEDIA_TYPE)
+
+
+def problem_of(error: Exception) -> Problem:
     match error:
         case HTTPException():
-            return _response(error.status_code, error.detail, headers=error.headers)
+            return _problem(error.status_code, error.detail)
         case RequestValidationError():
             # FastAPI starts each place with "body" or "query".
-            return _response(422, _describe({**fault, "loc": fault["loc"][1:]} for fault in error.errors()))
+            return _problem(422, _describe({**fault, "loc": fault["loc"][1:]} for fault in error.errors()))
         case ValidationError():
-            return _response(422, _describe(error.errors()))
-        case NoPolicyError():
-            return _response(404, str(error), code="no_policy")
+            return _problem(422, _describe(error.errors()))
     for kind, status in _STATUSES.items():
         if isinstance(error, kind):
-            return _response(status, str(error))
-    return _response(500, "The service failed. Its log has the cause.")
+            return _problem(status, str(error), getattr(error, "code", None))
+    return _problem(500, "The service failed. Its log has the cause.")
 
 
 def _describe(faults: Iterable[Mapping[str, Any]]) -> str:
@@ -64,8 +74,8 @@ def _describe(faults: Iterable[Mapping[str, Any]]) -> str:
     return "; ".join(lines[:_FAULTS_SHOWN])
 
 
-def _response(status: int, detail: str, code: str | None = None, headers: Mapping[str, str] | None = None) -> Response:
-    problem = Problem(
-        title=HTTPStatus(status).phrase, status=status, detail=detail, code=code or _CODES.get(status, "error")
-    )
-    return Response(json.dumps(problem.model_dump()), status, headers, MEDIA_TYPE)
+def _problem(status: int, detail: str, code: str | None = None) -> Problem:
+    # A detail may repeat a caller's text, and half a surrogate pair cannot be sent as UTF-8.
+    detail = detail[:_DETAIL_SHOWN].encode(errors="replace").decode()
+    code = code or _CODES.get(status, "error")
+    return Problem(type="about:blank", title=HTTPStatus(status).phrase, status=status, detail=detail, code=code)

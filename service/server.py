@@ -3,16 +3,25 @@
 import logging
 import os
 import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ipaddress import ip_address
+from logging.config import dictConfig
+from tempfile import TemporaryDirectory
 
 import uvicorn
-from uvicorn.config import LOGGING_CONFIG
 
 from policy_store.errors import InputError, UnavailableError
 from policy_store.store import Store
+from service.logs import logging_config
 from service.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
+
+KEEP_ALIVE_SECONDS = 75
+"""Longer than the minute for which load balancers keep a connection, so that they never reuse one as it closes."""
+SHUTDOWN_SECONDS = 10
+"""How long SIGTERM waits for requests under way. A stalled caller must not keep the log from being flushed."""
 
 
 def run_server(host: str, port: int, workers: int) -> None:
@@ -22,29 +31,41 @@ def run_server(host: str, port: int, workers: int) -> None:
         os.environ["COAT_QUOTE_AUTH"] = "open" if loopback else "token"
     settings = ServiceSettings.from_environment()
     Store(settings).close()  # A malformed URL gets one message here, not a traceback from each worker.
+    log_config = logging_config(settings.log_format)
+    dictConfig(log_config)
     if settings.admin_token is None:
-        refused = "admin calls" if settings.quote_auth == "open" else "quotes and admin calls"
-        log.warning("COAT_ADMIN_TOKEN is not set, so %s will be refused.", refused)
-    ours = {
-        name: {"handlers": ["default"], "level": "INFO", "propagate": False} for name in ("service", "policy_store")
-    }
+        log.warning("COAT_ADMIN_TOKEN is not set, so only the named tokens in the database will be accepted.")
     try:
-        uvicorn.run(
-            "service.app:create_app",
-            factory=True,
-            host=host,
-            port=port,
-            workers=workers,
-            access_log=False,
-            proxy_headers=False,
-            server_header=False,
-            log_config=LOGGING_CONFIG | {"loggers": LOGGING_CONFIG["loggers"] | ours},
-        )
+        with _pooled_metrics(workers):
+            uvicorn.run(
+                "service.app:create_app",
+                factory=True,
+                host=host,
+                port=port,
+                workers=workers,
+                lifespan="on",
+                access_log=False,
+                proxy_headers=False,
+                server_header=False,
+                timeout_keep_alive=KEEP_ALIVE_SECONDS,
+                timeout_graceful_shutdown=SHUTDOWN_SECONDS,
+                log_config=log_config,
+            )
     except SystemExit as ending:
         if ending.code:  # Uvicorn has logged the cause, but its exit codes are not ours.
             raise UnavailableError(
                 f"The service could not start on {host}:{port}. If that is taken, choose another --port."
             ) from None
+
+
+@contextmanager
+def _pooled_metrics(workers: int) -> Iterator[None]:
+    if workers == 1:
+        yield
+        return
+    with TemporaryDirectory(prefix="coat-metrics-", ignore_cleanup_errors=True) as folder:
+        os.environ["COAT_METRICS_DIR"] = folder
+        yield
 
 
 def is_loopback(host: str) -> bool:
