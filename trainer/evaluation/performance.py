@@ -13,7 +13,7 @@ MOST_UNSUPPORTED = 0.5
 MOST_ELASTICITY_ERROR = 0.8
 _Z = 1.96
 _NEAR = 0.3  # of the usual markup, from the markup below to the one above
-_PLENTY_OF_SALES = 20_000
+_PLENTY_OF_SALES = 1000
 _CLEARLY_POSITIVE = 4.0  # standard errors; nearer zero, a ratio has no useful interval
 
 
