@@ -17,13 +17,11 @@ from typing import NamedTuple
 
 from policy_store.errors import CoatError, InputError, UnavailableError
 from policy_store.quote_batches import Batch, QuoteEntry, join, pack
-from policy_store.quote_ids import QUOTE_ID_PATTERN, new_quote_id
+from policy_store.quote_ids import QUOTE_ID_PATTERN
 from policy_store.quote_log import write_batch
 from policy_store.store import Store
 from service.settings import ServiceSettings
 from service.spill import Spill
-
-__all__ = ["QUOTE_ID_PATTERN", "LogStats", "QuoteEntry", "Recorder", "new_quote_id"]
 
 log = logging.getLogger(__name__)
 
