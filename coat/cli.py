@@ -9,18 +9,37 @@ import typer
 import coat
 from coat.commands.demo import demo
 from coat.commands.evaluate import evaluate
+from coat.commands.history import audit, diff, live
 from coat.commands.price import price
 from coat.commands.quote_log import log
 from coat.commands.serve import serve
-from coat.commands.store import promote, publish, rollback, show, versions
+from coat.commands.shadow import shadow
+from coat.commands.store import promote, publish, retire, rollback, show, versions
+from coat.commands.tokens import token
 from coat.commands.train import train
 from policy_store.errors import CoatError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-for command in (demo, train, evaluate, price, publish, promote, rollback, versions, show, serve):
+for command in (
+    demo,
+    train,
+    evaluate,
+    price,
+    publish,
+    promote,
+    rollback,
+    retire,
+    versions,
+    show,
+    diff,
+    live,
+    audit,
+    serve,
+):
     app.command()(command)
-app.add_typer(log)
+for group in (shadow, token, log):
+    app.add_typer(group)
 
 
 def _print_version(asked: bool) -> None:
