@@ -1,5 +1,6 @@
 """Which rule of a policy answers a booking."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -17,6 +18,7 @@ class Match(NamedTuple):
     reason: Reason
 
 
+_EXACT_AS_FLOAT = 2**53
 _MATCHED = [Match(rule, "matched") for rule in range(MAX_RULES + 1)]
 
 
@@ -39,7 +41,7 @@ class Matcher:
         self._every_rule = (1 << len(policy.rules)) - 1
         self._passing = [_passing_rules(policy, axis) for axis, _ in tested]
         self._lookups = [
-            (feature.name, feature.level, _passing_by_spelling(feature, passing), passing)
+            (feature.name, feature.cuts, feature.level, _passing_by_spelling(feature, passing), passing)
             for feature, passing in zip(self.features, self._passing, strict=True)
         ]
         self._nearest = policy.unseen == "nearest"
@@ -48,9 +50,12 @@ class Matcher:
     def match(self, context: Mapping[str, Value]) -> Match:
         # Every quote comes through here, and nearly all spell their values as the policy does and fit a rule.
         fitting = self._every_rule
-        for name, level, by_spelling, by_level in self._lookups:
+        for name, cuts, level, by_spelling, by_level in self._lookups:
             value = context.get(name)
-            fitting &= by_spelling.get(value) or by_level[level(value)]
+            if cuts and type(value) is int and abs(value) < _EXACT_AS_FLOAT:
+                fitting &= by_level[bisect_right(cuts, value)]
+            else:
+                fitting &= by_spelling.get(value) or by_level[level(value)]
         if fitting:
             return _MATCHED[fitting.bit_length()]
         return self.match_levels([feature.level(context.get(feature.name)) for feature in self.features])

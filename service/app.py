@@ -15,6 +15,9 @@ from service.front import Front
 from service.settings import ServiceSettings
 from service.worker import Worker
 
+# Quotes that wait for the log outnumber the default of 700, and would be walked again and again for nothing.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
 
 def create_app() -> ASGIApp:
     worker = Worker(ServiceSettings.from_environment())
@@ -25,6 +28,7 @@ def create_app() -> ASGIApp:
             # Or every full collection would walk the libraries and all the tables, while quotes wait.
             gc.collect()
             gc.freeze()
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             yield
 
     schema = TypeAdapter(problems.Problem).json_schema()

@@ -9,6 +9,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import orjson
+from fastapi.routing import APIRoute
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -77,8 +78,7 @@ class Front:
         try:
             await self._api(scope, _limited(receive, dict(scope["headers"]), MAX_BODY_BYTES), reply.send)
         finally:
-            # The route's template, never the caller's path, so that the labels are bounded.
-            self._finish(scope, getattr(scope.get("route"), "path", "other"), reply.status, started)
+            self._finish(scope, _route_name(scope), reply.status, started)
 
     def _finish(self, scope: Scope, route: str, status: int, started: float) -> None:
         seconds = perf_counter() - started
@@ -103,17 +103,29 @@ class _Reply:
         await self._send(message)
 
 
+def _route_name(scope: Scope) -> str:
+    """Holds nothing that a caller could choose, so that the metrics' labels are bounded."""
+    route = scope.get("route")
+    if not isinstance(route, APIRoute):
+        return "other"
+    # A route's own path lacks the prefixes of the routers above it, so it serves only where there are parameters.
+    return route.path if scope["path_params"] else str(scope["path"]).rstrip()
+
+
 async def _whole_body(receive: Receive, headers: Mapping[bytes, bytes], limit: int) -> bytes:
     _check_size(int(headers.get(b"content-length", 0)), limit)
-    body = bytearray()
-    while True:
-        message = await receive()
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        body += message["body"]
-        _check_size(len(body), limit)
-        if not message.get("more_body"):
-            return bytes(body)
+    message = await receive()
+    body: bytes = message.get("body", b"")
+    if message.get("more_body"):
+        whole = bytearray(body)
+        while message.get("more_body") and len(whole) <= limit:
+            message = await receive()
+            whole += message.get("body", b"")
+        body = bytes(whole)
+    if message["type"] == "http.disconnect":
+        raise ClientDisconnect
+    _check_size(len(body), limit)
+    return body
 
 
 def _limited(receive: Receive, headers: Mapping[bytes, bytes], limit: int) -> Receive:

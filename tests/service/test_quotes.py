@@ -109,4 +109,62 @@ def test_unknown_routes_and_methods_are_problems_too(service):
 
 def test_openapi_describes_the_quote_that_is_served(service):
     schemas = service.http.get("/openapi.json").json()["components"]["schemas"]
-    assert schemas["Quote"]["properties"].keys() == service.quote().json().keys()
+    assert schemas["Quote"]["properties"].keys() == service.quote(explain=True).json().keys()
+
+
+@pytest.mark.parametrize(
+    ("market", "context", "words"),
+    [
+        (
+            "JFK-LAX",
+            {"days_to_departure": 5, "fare_class": "Y"},
+            "Rule 1, days to departure under 7, fare class Y or B: $140.",
+        ),
+        (
+            "JFK-LAX",
+            {"fare_class": "Z"},
+            'No rule fits: days_to_departure is missing, fare_class "Z" is not a known value. The default is $50.',
+        ),
+        ("BOS-SFO", {}, 'The market has no live policy, so "*" answered. Rule 1, any booking: $25.'),
+    ],
+)
+def test_an_explanation_gives_the_rule_or_why_none_fitted(service, market, context, words):
+    assert service.quote(market, context=context, explain=True).json()["explanation"] == words
+
+
+def test_a_batch_keeps_its_order_and_a_bad_item_fails_alone(service):
+    requests = [
+        {"market": "JFK-LAX", "fare": 19.99},
+        {"market": "JFK-LAX", "fare": -1},
+        7,
+        {"market": "JFK-LAX", "product": "wifi"},
+        {"market": "JFK-LAX", "context": {"fare_class": []}},
+        {"market": "BOS-SFO", "fare": "1"},
+    ]
+    quotes = service.http.post("/v1/quotes", json={"requests": requests}).json()["quotes"]
+    expected = ["69.99", "invalid_request", "invalid_request", "no_policy", "invalid_request", "26.00"]
+    assert [quote.get("price") or quote["code"] for quote in quotes] == expected
+
+
+@pytest.mark.parametrize(("length", "status"), [(0, 200), (1000, 200), (1001, 422)])
+def test_a_batch_has_a_greatest_length(service, length, status):
+    assert service.http.post("/v1/quotes", json={"requests": [{"market": "X"}] * length}).status_code == status
+
+
+@pytest.mark.parametrize(("depth", "status"), [(190, 200), (210, 422)])
+def test_nesting_is_limited(service, depth, status):
+    body = f'{{"market": "JFK-LAX", "context": {{"unused": {"[" * depth}{"]" * depth}}}}}'
+    assert service.http.post("/v1/quote", content=body).status_code == status
+
+
+@pytest.mark.parametrize("value", ["9" * 4000, "9" * 5000, "1e999", '"\\ud800"', '"\\u0000"'], ids=lambda v: v[:8])
+def test_no_value_makes_the_service_fail(service, value):
+    context = f'{{"days_to_departure": {value}, "fare_class": {value}}}'
+    for body in (f'{{"market": "JFK-LAX", "explain": true, "context": {context}}}', f'{{"market":"X","fare":{value}}}'):
+        assert service.http.post("/v1/quote", content=body).status_code in (200, 422)
+
+
+@pytest.mark.parametrize(("change", "status"), [({}, 202), ({"accepted": "maybe"}, 422), ({"quote_id": "7"}, 422)])
+def test_an_outcome_may_be_repeated_but_not_malformed(service, change, status):
+    outcome = {"quote_id": service.quote().json()["quote_id"], "accepted": True} | change
+    assert [service.http.post("/v1/outcomes", json=outcome).status_code for _ in range(2)] == [status, status]
