@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy.special import logit
@@ -28,11 +29,13 @@ def borrow(layout: Layout, own: History, peers: Sequence[Offers]) -> Belief:
     start = Posterior.before_data(layout.prior(float(pooled.sold.mean())))
     start = start.with_columns(len(levels), layout.segment_effects(range(len(levels))))
     shared = learn(layout, pooled, Belief(start, levels))
-    segments, coefficients = shared.segments[len(levels) :], shared.posterior.coefficients
-    own_levels = np.s_[layout.width : layout.width + len(levels)]
-    constants = coefficients[:, 0] + coefficients[:, own_levels].mean(axis=1)
+    coefficients, peer = shared.posterior.coefficients, len(own.covariates)
+    constants = coefficients[:, 0] + coefficients[:, layout.width : layout.width + len(levels)].mean(axis=1)
     constants[INTEREST] += logit(own.sold.mean()) - logit(pooled.sold.mean())
-    effects = np.delete(coefficients, own_levels, axis=1)
+    # A segment within one peer says nothing of this market.
+    general = np.array([all(test.covariate != peer for test in segment) for segment in shared.segments])
+    segments = tuple(compress(shared.segments, general))
+    effects = coefficients[:, np.append(np.ones(layout.width, dtype=bool), general)]
     effects[:, 0] = effects[:, layout.basis.width : layout.width] = 0  # Kinks belong to a market's own prices.
     mean = _TRUST * effects
     mean[:, 0] = constants

@@ -29,3 +29,12 @@ def test_a_like_peer_helps_a_small_market():
 
 def test_a_markets_own_log_overrules_a_contrary_peer():
     assert error(1_500, 1 - KEENNESS) < 1.3 * error(1_500)
+
+
+def test_a_segment_within_one_peer_is_not_borrowed():
+    def market(name, keenness, seed):
+        return make_offers(draw(3_000, seed=seed, chance=lambda keen, m: true_chance(keenness(keen), m)), market=name)
+
+    peers = [market("plain", lambda keen: 0 * keen, 1), market("divided", lambda keen: keen, 2)]
+    demand = fit(draw(400, seed=3), peers=peers)
+    assert all(test.covariate == 0 for segment in demand.models[0].smooth.segments for test in segment)
