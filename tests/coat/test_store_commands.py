@@ -96,3 +96,37 @@ def test_trouble_with_the_service_names_the_cure(run_command, monkeypatch):
         assert "not an HTTP address" in run_command("versions --url nonsense", exit_code=2)
         service.stop()
         assert "did not answer" in run_command(line, exit_code=1)
+
+
+def test_a_candidate_is_compared_shadowed_promoted_and_taken_back(coat):
+    coat("publish first --promote")
+    coat("publish second")
+    assert "  days to departure 7 and over: $60 to $80 (33.3%)" in coat("diff JFK-LAX").splitlines()
+    assert "version 2 is in shadow" in coat("shadow start JFK-LAX")
+    assert "2  shadow" in coat("versions JFK-LAX")
+    assert json.loads(coat("shadow results JFK-LAX --json"))["shadow_version"] == 2
+    assert "version 2 is no longer in shadow" in coat("shadow stop JFK-LAX")
+    assert "not what was expected" in coat("promote JFK-LAX --expect-live 0", exit_code=1)
+    coat("promote JFK-LAX --expect-live 1")
+    assert "no version is now live, in place of version 2" in coat("retire JFK-LAX --reason Closed")
+    assert "retire JFK-LAX (upgrade), was 2, 'Closed'" in coat("audit --limit 1")
+    coat("rollback JFK-LAX")
+    assert "JFK-LAX (upgrade): version 2, since" in coat("live")
+    assert coat("live --at 2001-01-01") == "Nothing was live.\n"
+
+    coat("rollback --run second")
+    assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": None, "*": 1}
+    assert "No policy of that run is live" in coat("rollback --run second", exit_code=1)
+    coat("rollback --run first")
+    assert set(live_versions(coat).values()) == {None}
+    assert "either a market" in coat("rollback", exit_code=2)
+    assert "years 1 to 9999" in coat("live --at 0001-01-01T00:00+05:00", exit_code=2)
+
+
+def test_a_token_is_made_listed_and_revoked(coat):
+    secret = coat("token create engine --role quote").strip()
+    assert secret.startswith("coat_")
+    assert secret not in coat("token list --json") + coat("audit --json")
+    coat("token revoke engine")
+    assert ", revoked " in coat("token list")
+    assert "is taken" in coat("token create engine --role admin", exit_code=1)

@@ -5,7 +5,8 @@ import pytest
 
 from policy_store.errors import ConflictError, InputError, NotFoundError
 from policy_store.evidence import Evidence
-from policy_store.records import Promotion, Rollback, VersionChoice
+from policy_store.records import MarketChange, Moment, Promotion, Rollback, ShadowStart, TokenRequest, VersionChoice
+from policy_store.schema import Row
 from tests.policies import flat_policy, make_policy
 
 KEEP = Evidence(rows=100, objective=1, bound=1, uplift=None, recommendation="keep")
@@ -63,10 +64,10 @@ def test_a_policy_that_is_not_recommended_needs_force_and_a_reason(admin):
 @pytest.mark.parametrize("unknown", [Promotion(market="JFK-LAX", version=9), Promotion(market="nowhere")])
 def test_promotions_happen_together_or_not_at_all(admin, store, unknown):
     publish_versions(admin, 1)
-    before = admin.audit(), admin.catalogue(), store.live.revision()
+    before = admin.audit(), admin.catalogue(), store.live.stamp()
     with pytest.raises(NotFoundError):
         admin.promote([Promotion(market="JFK-LAX"), unknown])
-    assert (admin.audit(), admin.catalogue(), store.live.revision()) == before
+    assert (admin.audit(), admin.catalogue(), store.live.stamp()) == before
 
 
 def test_the_product_is_needed_only_where_the_market_has_several(admin):
@@ -98,3 +99,55 @@ def test_the_audit_is_paged_newest_first(admin):
     last = admin.audit(first.next_before, limit=2)
     assert [entry.version for entry in first.entries + last.entries] == [4, 3, 2, 1]
     assert last.next_before is None
+
+
+def test_what_was_live_can_be_asked_for_any_time(admin):
+    publish_versions(admin, 2)
+    back = Rollback(market="JFK-LAX")
+    times = [datetime.now(UTC)]
+    for change in (
+        lambda: promote(admin, 1),
+        lambda: promote(admin, 2),
+        lambda: admin.retire(MarketChange(market="JFK-LAX")),
+        lambda: admin.rollback(back),
+        lambda: admin.start_shadow(ShadowStart(market="JFK-LAX", version=1)),
+        lambda: admin.rollback(back),
+        lambda: admin.rollback(Rollback(market="JFK-LAX", or_retire=True)),
+    ):
+        change()
+        times.append(datetime.now(UTC))
+    live = [[each.version for each in admin.live_at(Moment(at=time)).markets] for time in times]
+    assert live == [[], [1], [2], [], [2], [2], [1], []]
+
+
+def test_rollbacks_happen_together_or_not_at_all(admin):
+    publish_versions(admin, 2)
+    for version in (1, 2):
+        promote(admin, version)
+    before = admin.audit(), admin.catalogue()
+    with pytest.raises(NotFoundError):
+        admin.rollback_together([Rollback(market="JFK-LAX"), Rollback(market="nowhere")])
+    assert (admin.audit(), admin.catalogue()) == before
+
+
+def test_a_shadow_needs_a_live_version_in_its_currency_and_ends_with_it(admin):
+    publish_versions(admin, 2)
+    admin.publish(flat_policy(5, currency="EUR"))
+    with pytest.raises(ConflictError, match="no live version"):
+        admin.start_shadow(ShadowStart(market="JFK-LAX"))
+    promote(admin, 1)
+    with pytest.raises(ConflictError, match="same currency"):
+        admin.start_shadow(ShadowStart(market="JFK-LAX"))
+    admin.start_shadow(ShadowStart(market="JFK-LAX", version=2))
+    assert admin.catalogue().markets[0].shadow_version == 2
+    promote(admin, 2)
+    assert admin.catalogue().markets[0].shadow_version is None
+    assert [entry.action for entry in admin.audit(limit=3).entries] == ["promote", "stop_shadow", "start_shadow"]
+
+
+def test_no_table_holds_a_tokens_secret(admin, store):
+    secret = admin.create_token(TokenRequest(name="engine", role="quote")).secret
+    with store.database.transaction() as session:
+        everything = str([session.execute(table.select()).all() for table in Row.metadata.sorted_tables])
+    assert "engine" in everything
+    assert secret not in everything
