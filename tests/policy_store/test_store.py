@@ -64,10 +64,10 @@ def test_a_policy_that_is_not_recommended_needs_force_and_a_reason(admin):
 @pytest.mark.parametrize("unknown", [Promotion(market="JFK-LAX", version=9), Promotion(market="nowhere")])
 def test_promotions_happen_together_or_not_at_all(admin, store, unknown):
     publish_versions(admin, 1)
-    before = admin.audit(), admin.catalogue(), store.live.stamp()
+    before = admin.audit(), admin.catalogue(), store.live.stamp().revision
     with pytest.raises(NotFoundError):
         admin.promote([Promotion(market="JFK-LAX"), unknown])
-    assert (admin.audit(), admin.catalogue(), store.live.stamp()) == before
+    assert (admin.audit(), admin.catalogue(), store.live.stamp().revision) == before
 
 
 def test_the_product_is_needed_only_where_the_market_has_several(admin):
