@@ -43,6 +43,8 @@ def run_server(host: str, port: int, workers: int) -> None:
                 host=host,
                 port=port,
                 workers=workers,
+                http="service.protocol:Protocol",
+                ws="none",
                 lifespan="on",
                 access_log=False,
                 proxy_headers=False,
