@@ -1,12 +1,12 @@
 """The smooth model's formula, and the sums that fitting it needs.
 
-    chance = expit(interest) * expit(worth + sensitivity * price)
+    chance = expit(interest) * willing(worth + sensitivity * price)
 
 Some bookings would never buy, and the rest buy if the price is under what the product is worth to them. Each of the
 three indexes is linear in a row's columns. `price` is the markup on a standard scale.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numba import njit
@@ -18,8 +18,31 @@ _INFORMATION_ROWS = 100_000  # It only steers the steps, so a sample does. The s
 _PAIRS = [(0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2)]
 
 
-def _chance(interest: Floats, willing: Floats) -> Floats:
-    return np.asarray(np.clip(1 / ((1 + _odds_against(interest)) * (1 + _odds_against(willing))), 1e-9, 1 - 1e-6))
+@dataclass(frozen=True)
+class Crowds:
+    """The spread of worth among like bookings: one logistic crowd, or a lavish one above a thrifty one."""
+
+    lavish: float = 0.0
+    """The upper crowd's share."""
+    separation: float = 0.0
+    """How far each crowd is from the middle, in log odds."""
+
+    def willing(self, margin: Floats) -> Floats:
+        """The share who would pay, when worth exceeds price by this index."""
+        return np.asarray(sum(share * own for share, own in self._each(margin)))
+
+    def slope(self, margin: Floats) -> Floats:
+        """The derivative of the logarithm of `willing`."""
+        each = self._each(margin)
+        return np.asarray(sum(share * own * (1 - own) for share, own in each) / sum(share * own for share, own in each))
+
+    def chance(self, interest: Floats, margin: Floats) -> Floats:
+        return np.asarray(np.clip(self.willing(margin) / (1 + _odds_against(interest)), 1e-9, 1 - 1e-6))
+
+    def _each(self, margin: Floats) -> list[tuple[float, Floats]]:
+        odds, apart = _odds_against(margin), np.exp(self.separation)
+        crowds = (1 - self.lavish, apart), (self.lavish, 1 / apart)
+        return [(share, 1 / (1 + odds * factor)) for share, factor in crowds if share]
 
 
 def _odds_against(index: Floats) -> Floats:
@@ -36,15 +59,23 @@ class Sample:
     price: Floats
     sold: Bools
     importance: Floats
+    crowds: Crowds = field(default_factory=Crowds)
 
     def __len__(self) -> int:
         return len(self.price)
+
+    def first(self, rows: int) -> "Sample":
+        parts = self.columns[:rows], self.weights[:rows], self.price[:rows], self.sold[:rows], self.importance[:rows]
+        return Sample(*parts, self.crowds)
 
     def indexes(self, coefficients: Floats) -> Floats:
         return linear_indexes(self.columns, self.weights, coefficients)
 
     def chance(self, indexes: Floats) -> Floats:
-        return _chance(indexes[:, INTEREST], indexes[:, WORTH] + indexes[:, SENSITIVITY] * self.price)
+        return self.crowds.chance(indexes[:, INTEREST], self._margin(indexes))
+
+    def _margin(self, indexes: Floats) -> Floats:
+        return indexes[:, WORTH] + indexes[:, SENSITIVITY] * self.price
 
     def log_likelihood(self, indexes: Floats) -> float:
         chance = self.chance(indexes)
@@ -56,7 +87,7 @@ class Sample:
         chance = self.chance(indexes)
         scale = np.sqrt(self.importance * chance / (1 - chance))
         interest = 1 / (1 + _odds_against(indexes[:, INTEREST]))
-        by_worth = scale * np.maximum(1 - chance / interest, 0)
+        by_worth = scale * self.crowds.slope(self._margin(indexes))
         derivatives = np.column_stack([scale * (1 - interest), by_worth, by_worth * self.price])
         return scale * (self.sold - chance) / chance, derivatives
 
@@ -106,10 +137,3 @@ def _accumulate(columns: Ints, weights: Floats, errors: Floats, slopes: Floats, 
                 for pair in range(6):
                     line[own[second], pair] += both * pairs[pair]
     return score, products
-
-
-def grid_chances(indexes: Floats, kinks: Floats, price: Floats) -> Floats:
-    """Each row's chance at several prices. `kinks` and `price` have one row for all, or one for each."""
-    interest = indexes[:, None, INTEREST] + kinks[..., INTEREST]
-    willing = indexes[:, None, WORTH] + kinks[..., WORTH] + indexes[:, None, SENSITIVITY] * price
-    return _chance(interest, willing)

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy.special import softmax
 
 from trainer.arrays import Floats
+from trainer.demand.crowds import HURDLE, fit_two_crowds
 from trainer.demand.discovery import find_segments, find_steps
 from trainer.demand.history import History
 from trainer.demand.layout import Layout
-from trainer.demand.likelihood import Sample, grid_chances, linear_indexes
+from trainer.demand.likelihood import INTEREST, SENSITIVITY, WORTH, Crowds, Sample, linear_indexes
 from trainer.demand.posterior import Posterior, refine
 from trainer.demand.segments import Segment, candidate_tests, members
 
@@ -42,23 +44,41 @@ class Belief:
 
 
 @dataclass(frozen=True)
+class Curve:
+    """One form for the response to price, fitted."""
+
+    scale: PriceScale
+    crowds: Crowds
+    posterior: Posterior
+
+    @property
+    def evidence(self) -> float:
+        return self.posterior.evidence - (HURDLE if self.crowds.lavish else 0)
+
+    def refined(self, sample: Sample, markup: Floats, steps: int) -> "Curve":
+        own = replace(sample, price=self.scale(markup), crowds=self.crowds)
+        return replace(self, posterior=refine(self.posterior, own, steps))
+
+
+@dataclass(frozen=True)
 class SmoothModel:
-    """An average over both scales of price, weighted by their evidence."""
+    """An average over forms of curve, weighted by their evidence."""
 
     layout: Layout
     segments: Sequence[Segment]
-    scales: Sequence[PriceScale]
-    coefficients: Sequence[Floats]
-    weights: Floats
+    curves: Sequence[Curve]
 
     def chances(self, values: Floats, markups: Floats) -> Floats:
         columns, weights = self.layout.entries(values, None, self.segments)
         kink_columns, kink_weights = self.layout.kinks.entries(markups.ravel())
         total = np.zeros((len(values), markups.shape[1]))
-        for scale, coefficients, weight in zip(self.scales, self.coefficients, self.weights, strict=True):
-            kinks = (coefficients.T[self.layout.basis.width + kink_columns] * kink_weights[..., None]).sum(axis=1)
-            indexes = linear_indexes(columns, weights, coefficients)
-            total += weight * grid_chances(indexes, kinks.reshape(*markups.shape, 3), scale(markups))
+        for curve, weight in zip(self.curves, _weights(self.curves), strict=True):
+            coefficients = curve.posterior.coefficients
+            own = linear_indexes(columns, weights, coefficients)[:, None]  # rows x 1 x 3
+            kinks = linear_indexes(kink_columns + self.layout.basis.width, kink_weights, coefficients)
+            kinks = kinks.reshape(*markups.shape, 3)
+            margin = own[..., WORTH] + kinks[..., WORTH] + own[..., SENSITIVITY] * curve.scale(markups)
+            total += weight * curve.crowds.chance(own[..., INTEREST] + kinks[..., INTEREST], margin)
         return total
 
 
@@ -66,16 +86,16 @@ def fit_smooth(layout: Layout, history: History, borrowed: Belief | None) -> Smo
     """The history must be in random order: the structure is sought on its first rows, and then fitted to all."""
     head = history.take(slice(_SEARCH_ROWS))
     belief = learn(layout, head, borrowed or Belief(Posterior.before_data(layout.prior(float(history.sold.mean())))))
-    scales = [PriceScale(layout.usual, logarithmic) for logarithmic in (True, False)]
     sample = _sample(layout, head, belief.segments)
-    fits = [belief.posterior, refine(belief.posterior, replace(sample, price=scales[1](head.markup)), 12)]
+    first = Curve(PriceScale(layout.usual, logarithmic=True), Crowds(), belief.posterior)
+    curves = [first, replace(first, scale=PriceScale(layout.usual, logarithmic=False)).refined(sample, head.markup, 12)]
+    if two := fit_two_crowds(belief.posterior, sample):
+        curves.append(Curve(first.scale, *two))
+    curves = list(compress(curves, _weights(curves) > 0.01))
     if len(history) > len(head):
-        # A scale that the first rows have ruled out is not worth the rest.
-        kept = np.flatnonzero(_weights(fits) > 0.01)
-        scales, sample = [scales[index] for index in kept], _sample(layout, history, belief.segments)
-        samples = (replace(sample, price=scale(history.markup)) for scale in scales)
-        fits = [refine(fits[index], scaled, 3) for index, scaled in zip(kept, samples, strict=True)]
-    return SmoothModel(layout, belief.segments, scales, [fit.coefficients for fit in fits], _weights(fits))
+        sample = _sample(layout, history, belief.segments)
+        curves = [curve.refined(sample, history.markup, 3) for curve in curves]
+    return SmoothModel(layout, belief.segments, curves)
 
 
 def learn(layout: Layout, history: History, belief: Belief) -> Belief:
@@ -103,9 +123,9 @@ def learn(layout: Layout, history: History, belief: Belief) -> Belief:
     return Belief(posterior, segments)
 
 
-def _weights(fits: Sequence[Posterior]) -> Floats:
-    # Neither scale is the truth, so the evidence is tempered to keep some of each.
-    return np.asarray(softmax([fit.evidence / 2 for fit in fits]))
+def _weights(curves: Sequence[Curve]) -> Floats:
+    # No form is the truth, so the evidence is tempered to keep some of each.
+    return np.asarray(softmax([curve.evidence / 2 for curve in curves]))
 
 
 def _sample(layout: Layout, history: History, segments: Sequence[Segment]) -> Sample:
