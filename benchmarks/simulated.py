@@ -20,9 +20,9 @@ from trainer.config import Config
 from trainer.market import Aids, train_market
 from trainer.offers.binning import bin_offers
 from trainer.offers.partitions import partition_log
-from trainer.offers.reading import read_batches
 from trainer.simulation.logs import config_text, draw_log
 from trainer.simulation.worlds import WORLDS
+from trainer.tables.reading import read_batches
 
 LOGGED_WEEKS, NEXT_WEEK = range(26), range(26, 27)
 _FRESH_ROWS = 50_000

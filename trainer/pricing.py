@@ -12,8 +12,9 @@ from policy_store.errors import InputError
 from policy_store.matching import Matcher
 from policy_store.policy import CATCH_ALL_MARKET
 from policy_store.values import value_key
-from trainer.offers.reading import Batch, read_batches
 from trainer.runs import ONLY_MARKET, Run
+from trainer.tables.batch import Batch
+from trainer.tables.reading import read_batches
 
 _QUOTE = pl.Schema({"quoted_markup": pl.String(), "rule": pl.Int64(), "reason": pl.String()})
 

@@ -11,8 +11,8 @@ from policy_store.money import MAX_AMOUNT
 from policy_store.policy import CATCH_ALL_MARKET
 from policy_store.values import yes_or_no
 from trainer.config import Columns, Config
-from trainer.offers.reading import Batch
 from trainer.runs import ONLY_MARKET
+from trainer.tables.batch import Batch
 
 MAX_NAME = 200
 

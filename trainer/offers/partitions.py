@@ -14,8 +14,9 @@ from policy_store.errors import InputError
 from policy_store.values import value_key
 from trainer.config import Config
 from trainer.offers.parsing import BadCells, parse_markets, parse_offers
-from trainer.offers.reading import Batch, read_batches
 from trainer.offers.spellings import commonest
+from trainer.tables.batch import Batch
+from trainer.tables.reading import read_batches
 
 MAX_MARKETS = 10_000
 

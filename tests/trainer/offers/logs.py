@@ -10,7 +10,7 @@ import polars as pl
 from trainer.config import Config
 from trainer.offers.binning import bin_offers
 from trainer.offers.partitions import partition_log
-from trainer.offers.reading import read_batches
+from trainer.tables.reading import read_batches
 
 CONFIG = """
 [columns]

@@ -4,7 +4,7 @@ import pytest
 from tests.trainer.offers.logs import make_config, simulated_log
 from trainer.offers.partitions import partition_log
 from trainer.offers.peers import choose_peers, read_peers
-from trainer.offers.reading import read_batches
+from trainer.tables.reading import read_batches
 
 
 @pytest.fixture

@@ -1,61 +1,24 @@
 """The one reader of tables. It finds cells and where they came from, and gives them no meaning."""
 
 import csv
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Literal
 
 import polars as pl
 
 from policy_store.errors import InputError
-from trainer.settings import suggestion
+from trainer.tables.batch import Batch
+from trainer.tables.source import Source
 
 BATCH_ROWS = 250_000
 
 _PARQUET_MAGIC = b"PAR1"
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Consecutive rows of one file."""
-
-    file: Path
-    rows: pl.DataFrame
-    """As the file stores them: all text from a CSV, typed from Parquet."""
-    lines: pl.Series
-    """Where each row starts, counting from 1."""
-    unit: Literal["line", "row"]
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def text(self, column: str) -> pl.Series:
-        """A column's cells as text without outer spaces, and "" for a blank, whatever the file's format."""
-        cells = self.rows[column]
-        if cells.dtype.is_float():
-            cells = cells.fill_nan(None)
-        try:
-            return cells.cast(pl.String).str.strip_chars().fill_null("")
-        except pl.exceptions.PolarsError as error:
-            raise InputError(
-                f'{self.file}, column "{column}" holds {cells.dtype}. Save it as text, numbers or dates.'
-            ) from error
-
-    def filter(self, keep: pl.Series) -> "Batch":
-        return Batch(self.file, self.rows.filter(keep), self.lines.filter(keep), self.unit)
-
-    def require(self, columns: Mapping[str, str]) -> None:
-        """Refuse a file that lacks one of the columns, each given with what needs it."""
-        for column, purpose in columns.items():
-            if column not in self.rows.columns:
-                cure = suggestion(column, self.rows.columns)
-                raise InputError(f'{self.file} has no column "{column}" (needed for {purpose}); {cure}')
-
-
-def read_batches(file: Path, batch_rows: int = BATCH_ROWS) -> Iterator[Batch]:
+def read_batches(source: Source | str | Path, batch_rows: int = BATCH_ROWS) -> Iterator[Batch]:
     """The rows of a CSV or Parquet file, in order. A file without rows is an error."""
+    file = Path(source.location if isinstance(source, Source) else source)
     try:
         with file.open("rb") as stream:
             is_parquet = stream.read(len(_PARQUET_MAGIC)) == _PARQUET_MAGIC
@@ -73,7 +36,7 @@ def _parquet_batches(file: Path, batch_rows: int) -> Iterator[Batch]:
     start = 1
     try:
         for rows in pl.scan_parquet(file, glob=False).collect_batches(chunk_size=batch_rows):
-            yield Batch(file, rows, pl.int_range(start, start + len(rows), eager=True), "row")
+            yield Batch(str(file), rows, pl.int_range(start, start + len(rows), eager=True), "row")
             start += len(rows)
     except pl.exceptions.PolarsError as error:
         raise InputError(f"{file} is damaged Parquet ({_first_line(error)}). Export it again.") from error
@@ -90,7 +53,7 @@ def _csv_batches(file: Path, batch_rows: int) -> Iterator[Batch]:
             # A quoted cell may run over several lines.
             breaks = pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True))
             heights = rows.select(breaks + 1).to_series().cast(pl.Int64)
-            batch = Batch(file, rows, heights.cum_sum() - heights + start, "line")
+            batch = Batch(str(file), rows, heights.cum_sum() - heights + start, "line")
             start += int(heights.sum())
             # Polars pads a short line with blanks, so only a blank in the last column can be hiding one.
             if empty_lines is None and len(header) > 1 and rows[header[-1]].has_nulls():

@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from policy_store.errors import InputError
-from trainer.offers.reading import read_batches
+from trainer.tables.reading import read_batches
 
 
 def cells_and_lines(file, column, batch_rows=2):
