@@ -12,7 +12,7 @@ from trainer.arrays import Floats
 from trainer.demand.likelihood import INTEREST, SENSITIVITY, WORTH, Crowds, Sample
 from trainer.demand.posterior import Posterior, Prior, refine
 
-_SHALLOW = 3.0  # A curve whose log odds fall faster than this against the logarithm of price has no room for two.
+_SHALLOW = 3.5  # A curve whose log odds fall faster than this against the logarithm of price has no room for two.
 _LEAST_SALES = 300
 _ROWS = 15_000
 HURDLE = 4.0  # The log odds against two crowds, and for the numbers that are tuned below without a prior.
