@@ -7,7 +7,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from policy_store.diff import VersionDiff
-from policy_store.errors import CoatError, ConflictError, InputError, NotFoundError, UnavailableError
+from policy_store.errors import CODED_CONFLICTS, CoatError, ConflictError, InputError, NotFoundError, UnavailableError
 from policy_store.policy import Policy
 from policy_store.records import (
     AuditPage,
@@ -31,7 +31,6 @@ from policy_store.records import (
     Tokens,
     VersionChoice,
 )
-from policy_store.refusals import REFUSALS
 from policy_store.shadow_results import ShadowResults
 
 Answer = TypeVar("Answer", bound=BaseModel)
@@ -43,7 +42,7 @@ _ERRORS: dict[str, type[CoatError]] = {
     "too_large": InputError,
     "conflict": ConflictError,
     "unavailable": UnavailableError,
-} | {refusal.code: refusal for refusal in REFUSALS}
+} | {conflict.code: conflict for conflict in CODED_CONFLICTS}
 _TOKEN_REFUSED = {httpx.codes.UNAUTHORIZED, httpx.codes.TOO_MANY_REQUESTS}
 
 

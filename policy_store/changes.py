@@ -5,7 +5,15 @@ from datetime import UTC, datetime
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 
-from policy_store.errors import InputError, NotFoundError
+from policy_store.errors import (
+    CannotShadowError,
+    InputError,
+    LiveChangedError,
+    NameTakenError,
+    NoEarlierVersionError,
+    NotFoundError,
+    NotRecommendedError,
+)
 from policy_store.lookup import find_market, find_version, live_history, newest_version, read_policy
 from policy_store.policy import Policy
 from policy_store.records import (
@@ -20,13 +28,6 @@ from policy_store.records import (
     Token,
     TokenChoice,
     TokenRequest,
-)
-from policy_store.refusals import (
-    CannotShadowError,
-    LiveChangedError,
-    NameTakenError,
-    NoEarlierVersionError,
-    NotRecommendedError,
 )
 from policy_store.schema import AuditRow, MarketRow, StateRow, TokenRow, VersionRow
 from policy_store.tokens import FIRST_TOKEN_NAME, new_secret, token_digest
@@ -74,6 +75,7 @@ class Changes:
     def promote(self, promotion: Promotion) -> Move:
         market = self._market_as_expected(promotion)
         target = find_version(self._session, market, promotion.version)
+        read_policy(market, target)  # Refuses a corrupt version, which no worker would serve.
         forced = target.recommendation == "keep" and target.version != market.live_version
         if forced and not (promotion.force and (promotion.reason or "").strip()):
             raise NotRecommendedError(

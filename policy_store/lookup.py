@@ -7,7 +7,8 @@ from pydantic import ValidationError
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from policy_store.errors import InputError, NotFoundError
+from policy_store.errors import CorruptVersionError, InputError, NotFoundError
+from policy_store.live import Pointer, if_intact
 from policy_store.policy import Policy
 from policy_store.records import (
     AuditEntry,
@@ -21,7 +22,6 @@ from policy_store.records import (
     Tokens,
     VersionSummary,
 )
-from policy_store.refusals import CorruptVersionError
 from policy_store.schema import AuditRow, MarketRow, TokenRow, VersionRow
 from policy_store.values import value_key
 
@@ -60,8 +60,10 @@ def find_version(session: Session, market: MarketRow, version: int | None) -> Ve
 
 
 def read_policy(market: MarketRow, row: VersionRow) -> Policy:
+    """Holds the document to the same test as a worker does, so that nobody is shown prices that none would quote."""
+    document = if_intact(row.document, Pointer(market.product, market.market, row.version, row.content_hash))
     try:
-        return Policy.model_validate_json(row.document)
+        return Policy.model_validate_json(document or "")
     except ValidationError:
         raise CorruptVersionError(
             f'Version {row.version} of market "{market.market}" is damaged in the database. '

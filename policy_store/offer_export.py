@@ -11,9 +11,9 @@ from sqlalchemy import Row, select
 
 from policy_store.database import Database
 from policy_store.errors import InputError, NotFoundError
-from policy_store.lookup import find_version
+from policy_store.lookup import find_version, read_policy
 from policy_store.offer_layout import Offer, OfferLayout
-from policy_store.policy import CATCH_ALL_MARKET, Policy
+from policy_store.policy import CATCH_ALL_MARKET
 from policy_store.quote_ids import first_id_at
 from policy_store.quote_schema import outcomes, quotes
 from policy_store.schema import MarketRow
@@ -113,8 +113,8 @@ def _layouts(database: Database, selection: Selection) -> tuple[list[str], dict[
             raise NotFoundError("No policy is published for that product and market. `coat versions` lists what is.")
         if len(products) > 1:
             raise InputError(f"An offer log holds one product. Choose with --product: {', '.join(products)}.")
-        layouts = {}
-        for market in markets:
-            document = find_version(session, market, market.live_version).document
-            layouts[market.market] = OfferLayout(Policy.model_validate_json(document))
+        layouts = {
+            market.market: OfferLayout(read_policy(market, find_version(session, market, market.live_version)))
+            for market in markets
+        }
         return sorted({market.product for market in markets}), layouts
