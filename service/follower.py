@@ -62,7 +62,7 @@ class Follower:
             age_seconds=time.monotonic() - held.confirmed if held else None,
             database_up=self._database.up,
             redis_up=self._redis.up if self._store.redis else None,
-            disk_up=self._disk.up,
+            disk_up=not self._disk.down,
             corrupt=held.snapshot.corrupt if held else (),
         )
 
@@ -76,8 +76,8 @@ class Follower:
 
     @contextmanager
     def following(self) -> Iterator[None]:
+        """Waits for the first snapshot, but not for its copy on disk, which takes seconds for a thousand markets."""
         self.refresh()
-        self._save()
         threads = [threading.Thread(target=job, daemon=True) for job in (self._poll, self._keep_disk)]
         if redis := self._store.redis:
             with self._redis.attempt():

@@ -23,7 +23,7 @@ class Health(NamedTuple):
     redis_up: bool | None
     """None where there is no Redis."""
     disk_up: bool
-    """The last attempt to save the snapshot worked."""
+    """False only if the last attempt to save the snapshot failed."""
     corrupt: tuple[Pointer, ...]
 
 
@@ -37,6 +37,11 @@ class Dependency:
     @property
     def up(self) -> bool:
         return self._failing is False
+
+    @property
+    def down(self) -> bool:
+        """One that has not been tried yet is neither up nor down."""
+        return self._failing is True
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

@@ -1,4 +1,6 @@
+import fcntl
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 import pytest
@@ -199,9 +201,20 @@ def test_a_policy_corrupt_in_redis_is_taken_from_disk(site):
 def test_an_unusable_folder_is_reported_and_used_once_it_is_mended(site):
     (site.folder / "first").write_text("not a folder")
     replica = site.replica()
-    assert (markup(replica), replica.health().disk_up) == (10, False)
+    eventually(lambda: not replica.health().disk_up)
+    assert markup(replica) == 10
     (site.folder / "first").unlink()
     eventually(lambda: replica.health().disk_up)
     shutil.copytree(site.folder / "first", site.folder / "second")
     site.postgres.kill()
     assert markup(site.replica("second", redis=False)) == 10
+
+
+def test_a_replica_is_ready_before_its_snapshot_is_on_disk(site):
+    folder = site.folder / "first" / "snapshot"
+    folder.mkdir(parents=True)
+    with ThreadPoolExecutor() as pool, (folder / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # As another worker holds it while saving.
+        replica = pool.submit(site.replica).result(timeout=20)
+        assert (markup(replica), replica.health().disk_up, (folder / "state.json").exists()) == (10, True, False)
+    eventually((folder / "state.json").exists)

@@ -1,9 +1,12 @@
 import csv
 
+import psycopg
+
 from policy_store.records import Promotion
+from service.spill import Spill
 from tests.coat.command import run_coat
 from tests.policies import make_policy
-from tests.servers import Service
+from tests.servers import Postgres, Service, eventually
 
 
 def test_a_quote_and_its_outcome_at_another_replica_become_an_offer(backend, admin, capsys, tmp_path):
@@ -27,3 +30,29 @@ def test_a_quote_and_its_outcome_at_another_replica_become_an_offer(backend, adm
         "quote_id": quote["quote_id"],
         "policy_version": "1",
     }
+
+
+def test_kill_9_loses_only_what_is_neither_written_nor_spilled(tmp_path):
+    def quote():
+        return service.quote().raise_for_status().json()["quote_id"]
+
+    def logged():
+        with psycopg.connect(url) as connection:
+            return {quote_id.hex for (quote_id,) in connection.execute("SELECT id FROM quotes")}
+
+    spill = Spill(tmp_path, max_bytes=2**20)
+    with Postgres() as postgres:
+        url = postgres.new_database()
+        with Service({"COAT_DATABASE_URL": url, "COAT_STATE_DIR": str(tmp_path)}) as service:
+            service.make_live(make_policy())
+            written = quote()
+            eventually(lambda: logged() == {written} and not spill.size())
+            postgres.kill()
+            spilled = quote()
+            eventually(lambda: (oldest := spill.oldest()) and spilled.encode() in oldest[1].quotes)
+            in_memory = quote()
+            service.kill()
+            postgres.start()
+            service.start()
+            eventually(lambda: not spill.size())
+        assert logged() - {in_memory} == {written, spilled}
