@@ -1,5 +1,7 @@
 """The config file: the log's columns, the settings of every market, and the markets that differ."""
 
+import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,15 +12,22 @@ from pydantic import ValidationError, model_validator
 from policy_store.errors import InputError
 from policy_store.features import Name
 from policy_store.values import value_key
+from trainer.file_settings import FileSettings
 from trainer.settings import MarketSettings, Section
 
-__all__ = ["Columns", "Config", "MarketSettings", "load_config"]
+__all__ = ["Columns", "Config", "MarketSettings", "load_config", "parse_config"]
 
 _IN_TOML_WORDS = {
     "missing": "this key is required; add it",
     "tuple_type": "give a list in square brackets",
     "dict_type": "give a table",
     "model_type": "give a table",
+}
+_TOML_CURES = {
+    r"[\u2018-\u201e]": 'Replace the curly quotes with straight ones (").',
+    r"[\u00a0\u202f]": "Replace the no-break spaces with ordinary ones.",
+    r"[\u2013\u2212]": "Replace the long dash with a minus sign (-).",
+    r"\\": "Put text that holds a backslash in single quotes.",
 }
 
 
@@ -48,6 +57,7 @@ class Columns(Section):
 
 class Config(MarketSettings):
     columns: Columns
+    file: FileSettings = FileSettings()
     markets: dict[Name, dict[str, Any]] = {}
 
     def for_market(self, name: str) -> Self:
@@ -62,6 +72,10 @@ class Config(MarketSettings):
             | dict.fromkeys(self.features, "features")
             | {name: f"columns.{role}" for role, name in self.columns if name}
         )
+
+    def number_columns(self) -> list[str]:
+        roles = (self.columns.fare, self.columns.markup, self.columns.price, self.columns.propensity)
+        return [*filter(None, roles), *(name for name, feature in self.features.items() if feature.type == "number")]
 
     @model_validator(mode="after")
     def _check_nothing_leaks(self) -> Self:
@@ -82,22 +96,43 @@ class Config(MarketSettings):
                 merged = self.for_market(market)
             except ValidationError as error:
                 raise ValueError(f'markets."{market}": {_first_problem(error)}') from None
-            if merged.markets or merged.columns.market != self.columns.market:
-                raise ValueError(f'markets."{market}": markets and columns.market hold for the whole log; move it up')
+            if merged.markets or merged.columns.market != self.columns.market or merged.file != self.file:
+                raise ValueError(
+                    f'markets."{market}": file, markets and columns.market hold for the whole log; move it up'
+                )
         return self
 
 
 def load_config(path: str | Path) -> Config:
     try:
-        return Config.model_validate(tomllib.loads(Path(path).read_text(encoding="utf-8-sig")))
+        return parse_config(_decode(Path(path).read_bytes()), str(path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a TOML config.") from error
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8 text. Save the config as UTF-8.") from error
+
+
+def parse_config(text: str, name: str) -> Config:
+    try:
+        return Config.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct it there.") from error
+        raise InputError(f"{name} is not valid TOML: {error}. {_toml_cure(text, error)}") from error
     except ValidationError as error:
-        raise InputError(f"{path}: {_first_problem(error)}") from error
+        raise InputError(f"{name}: {_first_problem(error)}") from error
+
+
+def _decode(raw: bytes) -> str:
+    """Notepad and PowerShell save UTF-16, or UTF-8 with a byte-order mark."""
+    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    if encoding != "utf-16" and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return re.sub(r"\r+\n?", "\n", raw.decode(encoding))
+
+
+def _toml_cure(text: str, error: tomllib.TOMLDecodeError) -> str:
+    place = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1] if place else text
+    return next((cure for marks, cure in _TOML_CURES.items() if re.search(marks, line)), "Correct it there.")
 
 
 def _merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:

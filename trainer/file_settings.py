@@ -1,6 +1,6 @@
 """The config's `[file]` table: what a file cannot say about itself."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -13,6 +13,8 @@ class FileSettings(Section):
     sheet: str | None = None
     header_line: Annotated[int, Field(ge=1)] | None = None
     query: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
 
     @field_validator("encoding")
     @classmethod

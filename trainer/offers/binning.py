@@ -8,8 +8,9 @@ from policy_store.features import MAX_LEVELS, Feature
 from policy_store.values import BLANK
 from trainer.arrays import Ints
 from trainer.offers.cuts import choose_cuts
+from trainer.offers.numbers import is_blank_mark, is_code, plain_numbers
 from trainer.offers.offers import Covariate, Offers
-from trainer.offers.parsing import covariate_column, to_numbers
+from trainer.offers.parsing import covariate_column
 from trainer.offers.spellings import group_spellings
 from trainer.settings import MarketSettings, Range
 
@@ -69,8 +70,9 @@ def _bin_labels(name: str, cells: pl.Series, settings: MarketSettings) -> tuple[
 
 
 def _context(name: str, cells: pl.Series) -> Covariate:
-    numbers = to_numbers(cells)
-    if (numbers.is_not_null() | (cells == "")).all():
+    numbers = plain_numbers(cells)
+    unread = cells.filter(numbers.is_null())
+    if ((unread == "") | is_blank_mark(unread)).all() and not is_code(cells).any():
         return Covariate(name, numbers.to_numpy())
     groups = group_spellings(_count(cells))
     codes = _codes(cells, {spelling: code for code, spellings in enumerate(groups.values()) for spelling in spellings})

@@ -4,8 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import reduce
+from itertools import count
+from operator import and_
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,12 +17,19 @@ import polars as pl
 from policy_store.errors import InputError
 from policy_store.values import value_key
 from trainer.config import Config
-from trainer.offers.parsing import BadCells, parse_markets, parse_offers
+from trainer.offers.findings import Findings
+from trainer.offers.notation import Notation
+from trainer.offers.parsing import Parser
 from trainer.offers.spellings import commonest
+from trainer.runs import ONLY_MARKET
 from trainer.tables.batch import Batch
 from trainer.tables.reading import read_batches
+from trainer.tables.source import Source
 
 MAX_MARKETS = 10_000
+
+# Rows wait in memory until there are this many, so that interleaved markets do not get a file for every batch.
+_HELD_ROWS = 1_000_000
 
 
 @dataclass
@@ -38,6 +49,12 @@ class Partition:
     def rows(self) -> int:
         return self.spellings.total()
 
+    def add(self, rows: pl.DataFrame, file: Path) -> None:
+        self.spellings.update(dict(rows["market"].value_counts().iter_rows()))
+        self.sales += int((rows["accepted"] & (rows["markup"] > 0)).sum())
+        rows.drop("market").write_parquet(file, compression="lz4")
+        self.files.append(file)
+
     def read(self) -> pl.DataFrame:
         return pl.read_parquet(self.files, glob=False)
 
@@ -52,71 +69,102 @@ class Partition:
         return pl.concat(parts)[np.searchsorted(places, drawn)]
 
 
+class SplitLog(NamedTuple):
+    partitions: list[Partition]
+    """Largest first, so that no worker ends with a long one."""
+    notes: tuple[str, ...]
+    """What was left out or assumed, for the user."""
+
+
 @contextmanager
 def split_log(
-    data: Path,
+    data: Source | str | Path,
     config: Config,
     own_configs: Mapping[str, Config] | None = None,
     rows_read: Callable[[int], None] = lambda rows: None,
-) -> Iterator[list[Partition]]:
-    """The file's markets, on disk until the block ends. Largest first, so that no worker ends with a long one."""
+    *,
+    skip_bad_rows: bool = False,
+    scratch: Path | None = None,
+) -> Iterator[SplitLog]:
+    """The log's markets, on disk under `scratch` until the block ends. Bad cells are reported once all are seen."""
+    source = data if isinstance(data, Source) else Source(data, config.file)
+    parser = LogParser(config, own_configs or {}, Notation.of(source, config.number_columns()))
 
     def batches() -> Iterator[Batch]:
         rows = 0
-        for batch in read_batches(data):
+        for batch in read_batches(source):
             yield batch
             rows += len(batch)
             rows_read(rows)
 
-    with TemporaryDirectory(prefix="coat-") as scratch:
-        partitions = partition_log(batches(), config, Path(scratch), own_configs)
+    with TemporaryDirectory(prefix="coat-", dir=scratch) as folder:
+        partitions = _write_partitions(batches(), parser, Path(folder))
         if not partitions:
-            raise InputError(f"{data} has only empty rows. Give a log with at least one offer.")
-        yield sorted(partitions, key=lambda partition: -partition.rows)
+            parser.findings.refuse_bad_rows("No row is sound. Correct them, or the config.")
+            raise InputError(f"{source} has only empty rows. Give a log with at least one offer.")
+        if not skip_bad_rows:
+            parser.findings.refuse_bad_rows()
+        yield SplitLog(sorted(partitions, key=lambda partition: -partition.rows), parser.findings.notes())
 
 
-def partition_log(
-    batches: Iterable[Batch], config: Config, folder: Path, own_configs: Mapping[str, Config] | None = None
-) -> list[Partition]:
-    """The markets in alphabetical order. Any bad cell is an error, raised once the whole log has been seen.
+def partition_log(batches: Iterable[Batch], config: Config, folder: Path) -> list[Partition]:
+    """The markets of batches already in hand, in alphabetical order. Any bad cell is an error."""
+    parser = LogParser(config, {}, Notation(config.file))
+    partitions = _write_partitions(batches, parser, folder)
+    parser.findings.refuse_bad_rows()
+    return partitions
 
-    `own_configs` replace the config for the markets that they name.
-    """
-    named = {market: config.for_market(market) for market in config.markets} | dict(own_configs or {})
-    overrides = {value_key(market): own for market, own in named.items() if own != config}
+
+class LogParser:
+    """Parses each row with its market's config. `own_configs` replace the config for the markets that they name."""
+
+    def __init__(self, config: Config, own_configs: Mapping[str, Config], notation: Notation) -> None:
+        named = {market: config.for_market(market) for market in config.markets} | dict(own_configs)
+        self._overrides = {value_key(market): own for market, own in named.items() if own != config}
+        self._config, self._notation = config, notation
+        self.findings = Findings()
+
+    def by_market(self, batch: Batch) -> Iterator[tuple[str, pl.DataFrame]]:
+        self.findings.reader_notes += batch.notes
+        batch = batch.filter(~reduce(and_, (cells.is_null() for cells in batch.rows)))
+        if column := self._config.columns.market:
+            batch.require({column: "columns.market"})
+        keys = _keys(batch.text(column) if column else pl.repeat(ONLY_MARKET, len(batch), eager=True))
+        _check_market_count(batch, keys.n_unique())
+        # The markets that share the config are parsed together; one with overrides may read its cells differently.
+        shared = (~keys.is_in(list(self._overrides)), self._config)
+        for chosen, config in (shared, *((keys == key, own) for key, own in self._overrides.items())):
+            if chosen.any():
+                rows = Parser(batch.filter(chosen), self._notation, self.findings).offers(config)
+                parts = rows.with_columns(key=_keys(rows["market"])).partition_by("key")
+                yield from ((part["key"][0], part.drop("key")) for part in parts if len(part))
+
+
+def _write_partitions(batches: Iterable[Batch], parser: LogParser, folder: Path) -> list[Partition]:
     partitions: dict[str, Partition] = {}
-    bad = BadCells()
-    files = 0
+    waiting: dict[str, list[pl.DataFrame]] = {}
+    names, held = count(), 0
+
+    def write() -> None:
+        for key, parts in waiting.items():
+            partitions[key].add(pl.concat(parts), folder / f"{next(names)}.parquet")
+        waiting.clear()
+
     for batch in batches:
-        for key, rows in _parse_by_market(batch, config, overrides, bad):
-            partition = partitions.setdefault(key, Partition())
-            partition.spellings.update(dict(rows["market"].value_counts().iter_rows()))
-            partition.sales += int((rows["accepted"] & (rows["markup"] > 0)).sum())
-            partition.files.append(folder / f"{files}.parquet")
-            rows.drop("market", "key").write_parquet(partition.files[-1], compression="lz4")
-            files += 1
+        for key, rows in parser.by_market(batch):
+            partitions.setdefault(key, Partition())
+            waiting.setdefault(key, []).append(rows)
         _check_market_count(batch, len(partitions))
-    bad.raise_if_any()
+        held += len(batch)
+        if held >= _HELD_ROWS:
+            write()
+            held = 0
+    write()
     return [partitions[key] for key in sorted(partitions)]
 
 
-def _parse_by_market(
-    batch: Batch, config: Config, overrides: dict[str, Config], bad: BadCells
-) -> Iterator[tuple[str, pl.DataFrame]]:
-    if config.columns.market:
-        batch.require({config.columns.market: "columns.market"})
-    empty = batch.rows.select(pl.all_horizontal(pl.all().is_null())).to_series()
-    batch = batch.filter(~empty)
-    markets = parse_markets(batch, config.columns.market, bad)
-    keys = markets.replace_strict({market: value_key(market) for market in markets.unique()}, return_dtype=pl.String)
-    _check_market_count(batch, keys.n_unique())
-    # The markets that share the config are parsed together; one with overrides may read its cells differently.
-    groups = [(~keys.is_in(list(overrides)), config), *((keys == key, own) for key, own in overrides.items())]
-    for chosen, settings in groups:
-        if chosen.any():
-            rows = parse_offers(batch.filter(chosen), settings, bad)
-            rows = rows.with_columns(market=markets.filter(chosen), key=keys.filter(chosen))
-            yield from ((part["key"][0], part) for part in rows.partition_by("key"))
+def _keys(markets: pl.Series) -> pl.Series:
+    return markets.replace_strict({market: value_key(market) for market in markets.unique()}, return_dtype=pl.String)
 
 
 def _check_market_count(batch: Batch, markets: int) -> None:
