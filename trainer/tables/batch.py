@@ -68,6 +68,11 @@ class Batch:
         native = self.native and {name: typed.filter(keep) for name, typed in self.native.items()}
         return replace(self, rows=self.rows.filter(keep), lines=self.lines.filter(keep), native=native)
 
+    def slice(self, start: int, length: int) -> "Batch":
+        rows, lines = self.rows.slice(start, length), self.lines.slice(start, length)
+        native = self.native and {name: typed.slice(start, length) for name, typed in self.native.items()}
+        return replace(self, rows=rows, lines=lines, native=native)
+
     def noting(self, *notes: str) -> "Batch":
         return replace(self, notes=(*self.notes, *notes))
 

@@ -19,7 +19,7 @@ def test_codes_stay_text_and_lines_count_through_blank_and_quoted_lines(tmp_path
 
 @pytest.mark.parametrize(
     ("content", "expected"),
-    [("a,b\n\n\n,\n1,2\n \n\n", [("", 4), ("1", 5)]), ("a\n\n1\n", [("", 2), ("1", 3)])],
+    [("a,b\n\n\n,\n1,2\n \n\n", [("1", 5)]), ("a\n\n1\n", [("", 2), ("1", 3)])],
 )
 def test_an_empty_line_is_a_row_only_where_one_cell_fills_a_line(tmp_path, content, expected):
     (tmp_path / "log.csv").write_text(content)
@@ -48,7 +48,13 @@ def test_a_column_without_a_name_keeps_its_place(tmp_path):
         (b"a,b,c\n1,2,3\n1,2", "line 3 has 2 cells and the header has 3"),
         (b'a,b"\n1,2\n3,4"\n5,6\n', "line 1: a column's name holds a stray quote"),
         (b'a,b\n1,2\n1,"2\n3,4\n', "line 3 is not valid CSV"),
-        (b"a,b\n1,2\n1,S\xe3o\n", "line 3 is not UTF-8"),
+        (b"a,b\n1,S\xc3\xa3o\n1,S\xe3o\n", "line 3 is not UTF-8"),
+        (b"a,b\n1,\x81\n", "line 2 is not UTF-8, and its code page cannot be told.*file.encoding"),
+        (b"a, A\n1,2\n", 'two columns are named "A"'),
+        (b'{"a": 1}\n[1]\n', "line 2 is not a JSON object"),
+        (b"\x1f\x8b\x08 cut short", "damaged gzip"),
+        (b"PK\x03\x04 cut short", "not a readable workbook"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not a table"),
         (b"PAR1 and then nothing", "damaged Parquet"),
     ],
 )
