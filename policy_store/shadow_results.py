@@ -44,11 +44,15 @@ def shadow_results(database: Database, product: str | None, market: str) -> Shad
         if row.market != CATCH_ALL_MARKET:
             answered = ~answered & (quotes.c.market == row.market)
         shadowed = answered, quotes.c.product == row.product, quotes.c.shadow_version.is_not(None)
-        version = row.shadow_version or session.scalar(
-            select(quotes.c.shadow_version).where(*shadowed).order_by(quotes.c.id.desc()).limit(1)
-        )
+        # A trial is one shadow beside one live version. The same shadow may have run beside another before.
+        versions = quotes.c.version, quotes.c.shadow_version
+        live_version, version = row.live_version, row.shadow_version
+        if version is None:
+            last = session.execute(select(*versions).where(*shadowed).order_by(quotes.c.id.desc()).limit(1)).first()
+            live_version, version = last or (None, None)
+        trial = quotes.c.version == live_version, quotes.c.shadow_version == version
         markups = quotes.c.markup, quotes.c.shadow_markup
-        counts = select(*markups, func.count()).where(*shadowed, quotes.c.shadow_version == version).group_by(*markups)
+        counts = select(*markups, func.count()).where(*shadowed, *trial).group_by(*markups)
         pairs = [MarkupPair(live=live, shadow=shadow, quotes=count) for live, shadow, count in session.execute(counts)]
         return _summarise(row.product, row.market, version, pairs)
 

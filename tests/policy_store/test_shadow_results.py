@@ -1,5 +1,6 @@
 from decimal import Decimal
 
+from policy_store.records import MarketChange, Promotion, ShadowStart
 from policy_store.shadow_results import shadow_results
 from tests.policies import flat_policy, make_policy
 from tests.quotes import log_quotes, make_entry
@@ -25,3 +26,18 @@ def test_the_catch_all_owns_the_quotes_that_it_answered(store, admin):
     log_quotes(store, [make_entry(reason="default_market", shadow_version=2, shadow_markup="55.00")])
     assert shadow_results(store.database, None, "*").quotes == 1
     assert shadow_results(store.database, None, "JFK-LAX").quotes == 0
+
+
+def test_a_trial_beside_an_earlier_live_version_is_left_out(store, admin):
+    for markup in (10, 30, 20):
+        admin.publish(flat_policy(markup))
+    shadow = {"shadow_version": 3, "shadow_markup": "20.00"}
+    log_quotes(store, [make_entry(days_old=1, version=1, markup="10.00", **shadow)])
+    admin.promote([Promotion(market="JFK-LAX", version=2)])
+    admin.start_shadow(ShadowStart(market="JFK-LAX", version=3))
+    assert shadow_results(store.database, None, "JFK-LAX").quotes == 0
+    log_quotes(store, [make_entry(version=2, markup="30.00", **shadow)])
+    running = shadow_results(store.database, None, "JFK-LAX")
+    assert (running.dearer, running.cheaper) == (0, 1)
+    admin.stop_shadow(MarketChange(market="JFK-LAX"))
+    assert shadow_results(store.database, None, "JFK-LAX") == running
