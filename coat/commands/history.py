@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coat.commands.store import AsJson, Market, Product, Url
+from coat.commands.times import parse_time
 from coat.stored import open_admin
-from policy_store.errors import InputError
 
 if TYPE_CHECKING:
     from policy_store.records import AuditEntry
@@ -45,12 +45,9 @@ def live(
     """
     from policy_store.records import Moment
 
-    try:
-        time = datetime.now(UTC) if at is None else datetime.fromisoformat(at)
-    except ValueError:
-        raise InputError(f'--at: "{at}" is not a time. Write it like 2026-03-01T09:00.') from None
+    time = datetime.now(UTC) if at is None else parse_time("--at", at)
     with open_admin(url) as admin:
-        found = admin.live_at(Moment(at=time.replace(tzinfo=time.tzinfo or UTC)))
+        found = admin.live_at(Moment(at=time))
     lines = [
         f"{each.market} ({each.product}): version {each.version}, since {each.since:%Y-%m-%d %H:%M:%S} UTC "
         f"by {each.actor}"

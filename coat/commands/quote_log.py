@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coat.commands.store import AsJson
+from coat.commands.times import parse_time
 from policy_store.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,8 +18,6 @@ if TYPE_CHECKING:
     from policy_store.offer_export import OfferExport
 
 log = typer.Typer(name="log", no_args_is_help=True, help="Export or prune the log of quotes and their outcomes.")
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
 _MAX_DAYS = 36_500
 _LEFT_OUT_IN_WORDS = {
@@ -55,7 +55,8 @@ def export(
     from coat.offer_file import write_offers
     from policy_store.offer_export import OfferExport, Selection
 
-    start, end = _moment("--since", since), _moment("--until", until)
+    start = None if since is None else parse_time("--since", since)
+    end = None if until is None else parse_time("--until", until)
     if start and end and start >= end:
         raise InputError("--since is not before --until, so no quote lies between them. Change one.")
     wait = timedelta(hours=wait_hours) if no_outcome == NoOutcome.DECLINED else None
@@ -87,16 +88,6 @@ def _database() -> "Database":
     from policy_store.settings import StoreSettings
 
     return Database(StoreSettings.from_environment().database_url.get_secret_value())
-
-
-def _moment(option: str, text: str | None) -> datetime | None:
-    if text is None:
-        return None
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(f'{option}: "{text}" is not a time. Write it as 2026-03-31 or 2026-03-31T14:30.') from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC)
 
 
 def _print_export(offers: "OfferExport", out: Path, as_json: bool) -> None:
