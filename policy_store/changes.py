@@ -108,7 +108,7 @@ class Changes:
         return self._move_shadow(self._market_as_expected(change), None, change.reason)
 
     def create_token(self, request: TokenRequest) -> NewToken:
-        if request.name == FIRST_TOKEN_NAME or self._session.get(TokenRow, request.name):
+        if request.name == FIRST_TOKEN_NAME or self._session.get(TokenRow, request.name) is not None:
             raise NameTakenError(f'The token name "{request.name}" is taken, and none is used twice. Choose another.')
         token = Token(
             name=request.name, role=request.role, created_at=self._at, created_by=self._actor, revoked_at=None

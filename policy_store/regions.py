@@ -56,7 +56,10 @@ def _shared_axis(features: Sequence[Feature]) -> Axis:
         + [feature.level(value) for value in ([*values, BLANK] if blank else values)]
         for feature in features
     }
-    return Axis(Feature.model_construct(**shared.model_dump() | {"blank": blank}), own_levels)
+    return Axis(
+        Feature.model_construct(name=name, type=shared.type, cuts=shared.cuts, values=shared.values, blank=blank),
+        own_levels,
+    )
 
 
 def _distinct_values(features: Sequence[Feature]) -> list[str]:

@@ -12,6 +12,7 @@ from policy_store.records import Promotion
 from policy_store.schema import AuditRow, MarketRow, StateRow, VersionRow
 from policy_store.settings import StoreSettings
 from policy_store.store import Admin, Store
+from service.disk_copy import DiskCopy
 from service.follower import Follower
 from tests.policies import flat_policy
 from tests.servers import Postgres, Redis, eventually
@@ -37,6 +38,10 @@ class Site:
     def run_and_stop(self, disk, **options):
         with Follower(self.store(**options), 60, self.folder / disk).following():
             pass
+
+    def wait_until_saved(self, replica):
+        disk = DiskCopy(self.folder / "first")
+        eventually(lambda: (state := disk.state()) and state.stamp.revision == replica.snapshot.revision)
 
     def make_live(self, markup, **options):
         admin = Admin(self.store(**options), "ana")
@@ -114,6 +119,7 @@ def test_a_frozen_redis_is_reported_and_holds_up_nothing(site):
 
 def test_a_frozen_postgres_is_reported_and_the_snapshot_ages(site):
     replica = site.replica()
+    site.wait_until_saved(replica)  # Saving opens a connection, which could escape the freeze.
     with site.postgres.frozen():
         eventually(lambda: not replica.health().database_up)
         health = replica.health()
@@ -141,6 +147,7 @@ def test_the_newer_copy_is_taken(site, newer):
     site.postgres.kill()
     replica = site.replica()
     assert (markup(replica), replica.health().source) == (20, newer)
+    site.wait_until_saved(replica)
     assert markup(site.replica(redis=False)) == 20
 
 
@@ -217,4 +224,4 @@ def test_a_replica_is_ready_before_its_snapshot_is_on_disk(site):
         fcntl.flock(lock, fcntl.LOCK_EX)  # As another worker holds it while saving.
         replica = pool.submit(site.replica).result(timeout=20)
         assert (markup(replica), replica.health().disk_up, (folder / "state.json").exists()) == (10, True, False)
-    eventually((folder / "state.json").exists)
+    site.wait_until_saved(replica)
