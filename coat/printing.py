@@ -1,5 +1,6 @@
 """What `coat train` and `coat evaluate` show: progress on standard error, and the result in words."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,18 +20,21 @@ class _ShownProgress(Progress):
     def __init__(self, bar: bars.Progress) -> None:
         self._bar = bar
         self._task = bar.add_task("Reading the log", total=None)
-        self._rows = 0
+        self._rows = self._markets = self._done = 0
 
     def rows_read(self, rows: int) -> None:
         self._rows = rows
         self._bar.update(self._task, description=f"Reading the log: {rows:,} rows")
 
     def markets_found(self, markets: int) -> None:
+        self._markets = markets
         self._say(f"Read {self._rows:,} rows. Markets to train: {markets:,}.")
         self._bar.update(self._task, description="Training", total=markets)
 
     def market_done(self, summary: MarketSummary) -> None:
-        line = f"{summary.market}: {summary.status} ({summary.rows:,} rows, {summary.seconds:.1f} s)."
+        self._done += 1
+        status, took = ("kept", "unchanged") if summary.resumed else (summary.status, f"{summary.seconds:.1f} s")
+        line = f"[{self._done}/{self._markets}] {summary.market}: {status} ({summary.rows:,} rows, {took})."
         self._say(f"{line} {summary.reason}" if summary.reason else line)
         for warning in summary.warnings:
             self._say(f"  Warning: {warning}")
@@ -46,7 +50,8 @@ def training_progress() -> Iterator[Progress]:
     """A plain line for each market, and on a terminal a live bar beneath them."""
     console = Console(stderr=True)
     columns = (bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TimeElapsedColumn())
-    with bars.Progress(*columns, console=console, transient=True, disable=not console.is_interactive) as bar:
+    plain = not console.is_interactive or bool(os.environ.get("CI"))  # Some CI runners pose as terminals.
+    with bars.Progress(*columns, console=console, transient=True, disable=plain) as bar:
         yield _ShownProgress(bar)
 
 

@@ -1,6 +1,6 @@
 """From policies and a later offer log to an evaluation: split the log by market, and judge each market's policy."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,8 +22,7 @@ from trainer.offers.hashing import data_hash
 from trainer.offers.parsing import covariate_column
 from trainer.offers.partitions import Partition, split_log
 from trainer.runs import Run, policies_by_market
-from trainer.settings import suggestion
-from trainer.workers import Failure, Workers, check_workers
+from trainer.workers import Failure, Workers, check_scratch, choose_markets, read_partition
 
 _SAME_DATA = "The policy was trained on these very offers, so its figures here are inflated. Give a later log."
 _NO_POLICY = "No policy answers this market. Train one, or set prices.default for a catch-all."
@@ -55,18 +54,25 @@ def evaluate(
     *,
     market: str | None = None,
     workers: int | None = None,
+    skip_bad_rows: bool = False,
+    scheduler: str | None = None,
+    scratch: str | Path | None = None,
+    isolate: bool = False,
 ) -> Evaluation:
     """Estimate what the policies would have earned on the offer log `data`, in each of its markets or in one.
 
-    Without `config`, each market is read with the config that its policy was trained with. `workers` is as in `train`.
+    Without `config`, each market is read with the config that its policy was trained with. The rest is as in `train`.
     """
-    check_workers(workers)
     by_market = policies_by_market(policies)
     if not by_market:
         raise InputError("There is no policy to evaluate. Give a run in which a market was trained.")
     own = {} if config else _recorded_configs(by_market)
     shared = config or next(iter(own.values()))
-    with split_log(Path(data), shared, own) as partitions:
+    folder = check_scratch(scratch)
+    with (
+        Workers(workers, isolate, scheduler).start() as crew,
+        split_log(data, shared, own, skip_bad_rows=skip_bad_rows, scratch=folder) as log,
+    ):
         jobs = [
             _Job(
                 partition,
@@ -74,16 +80,19 @@ def evaluate(
                 own.get(key) or shared.for_market(partition.market),
                 config_applies=config is not None or key in own,
             )
-            for partition in _chosen(partitions, market)
+            for partition in choose_markets(log.partitions, None if market is None else [market])
         ]
-        markets = [
-            job.result(status="failed", reason=done.result.reason) if isinstance(done.result, Failure) else done.result
-            for job, done in Workers.for_jobs(len(jobs), workers).run(_run_job, jobs)
-        ]
+        with crew.run(_run_job, jobs) as attempts:
+            results = [(job, attempt.result) for job, attempt in attempts]
+    markets = [
+        job.result(status="failed", reason=result.reason) if isinstance(result, Failure) else result
+        for job, result in results
+    ]
     absent = by_market.keys() - {CATCH_ALL_MARKET, *(value_key(each.market) for each in markets)}
+    unseen = [f"{by_market[key].market} has no offers in the log." for key in sorted(absent) if not market]
     return Evaluation(
         markets=tuple(sorted(markets, key=lambda each: value_key(each.market))),
-        warnings=tuple(f"{by_market[key].market} has no offers in the log." for key in sorted(absent) if not market),
+        warnings=(*log.notes, *unseen),
     )
 
 
@@ -102,16 +111,8 @@ def _recorded_configs(policies: Mapping[str, Policy]) -> dict[str, Config]:
     return configs
 
 
-def _chosen(partitions: Sequence[Partition], market: str | None) -> Sequence[Partition]:
-    if market is None:
-        return partitions
-    if chosen := [partition for partition in partitions if value_key(partition.market) == value_key(market)]:
-        return chosen
-    raise InputError(f'The log has no market "{market}"; {suggestion(market, (each.market for each in partitions))}')
-
-
 def _run_job(job: _Job, threads: int) -> MarketEvaluation:
-    rows, policy = job.partition.read(), job.policy
+    rows, policy = read_partition(job.partition), job.policy
     observed = _observe(rows)
     if policy is None:
         return job.result(status="no_policy", observed=observed, reason=_NO_POLICY)

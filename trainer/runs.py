@@ -54,6 +54,10 @@ class MarketSummary(Document):
     seconds: float
     reason: str | None = None
     """Why the market has no policy."""
+    fingerprint: str | None = None
+    """A hash of all that decided the policy. Resuming trains the market again only if it differs."""
+    resumed: bool = False
+    """The policy was kept from before, and `seconds` is what it took then."""
 
 
 class Summary(Document):

@@ -1,8 +1,6 @@
 """From a whole offer log to a run: split it by market, train each market, and write the folder."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,14 +10,14 @@ from policy_store.policy import CATCH_ALL_MARKET, Policy, Rule
 from policy_store.values import value_key
 from policy_store.words import rule_in_words
 from trainer.config import Config
-from trainer.offers.binning import bin_offers
-from trainer.offers.hashing import data_hash
+from trainer.jobs import Job, Trained, build, run_job, software
 from trainer.offers.partitions import Partition, split_log
-from trainer.offers.peers import Peer, choose_peers, read_peers
+from trainer.offers.peers import choose_peers
 from trainer.packed_model import PackedModel
+from trainer.resuming import Checkpoints, Outcome
 from trainer.runs import MarketSummary, RuleSummary, Run, Summary, check_destination, policies_by_market, write_run
 from trainer.settings import suggestion
-from trainer.workers import Attempt, Failure, Workers, check_workers
+from trainer.workers import Attempt, Failure, Workers, check_scratch, choose_markets
 
 if TYPE_CHECKING:
     from trainer.demand.own_model import DemandModel
@@ -38,23 +36,6 @@ class Progress:
         """A market has ended, with or without a policy."""
 
 
-@dataclass(frozen=True)
-class _Job:
-    """All that a worker needs. It must be able to read the files of the partition and its peers."""
-
-    partition: Partition
-    config: Config
-    peers: Sequence[Peer]
-    live: Policy | None
-    demand_model: "DemandModel | PackedModel | None"
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    summary: MarketSummary
-    policy: Policy | None = None
-
-
 def train(
     data: str | Path,
     config: Config,
@@ -64,76 +45,99 @@ def train(
     progress: Progress | None = None,
     refine: Run | Iterable[Policy] | None = None,
     demand_model: "DemandModel | None" = None,
+    markets: Sequence[str] | None = None,
+    resume: bool = False,
+    skip_bad_rows: bool = False,
+    scheduler: str | None = None,
+    scratch: str | Path | None = None,
+    isolate: bool = False,
 ) -> Run:
     """Train a policy for each market of the offer log `data`, and write the run to the folder `out`.
 
     `workers` markets train at once, by default one for each core. Several workers are spawned processes, so a script
-    that calls this needs the usual `if __name__ == "__main__":` guard.
+    that calls this needs the usual `if __name__ == "__main__":` guard. With `isolate` a lone worker is spawned too.
+    `scheduler` is the address of a Dask cluster to use instead, whose workers must be able to read `scratch`.
+
+    `markets` trains only those named. `resume` keeps each policy already trained for `out` whose inputs are unchanged.
 
     A market with a policy in `refine` gets a grid that is finer round that policy's markups. `demand_model` replaces
     the built-in model of the chance of a sale; it is cloned for each fit.
     """
-    check_workers(workers)
-    if demand_model is not None and not (hasattr(demand_model, "fit") and hasattr(demand_model, "predict_proba")):
-        raise InputError("demand_model must have fit and predict_proba. Give a classifier in scikit-learn's style.")
-    earlier = policies_by_market(refine or ())
-    progress = progress or Progress()
+    _check_demand_model(demand_model, resume)
+    earlier, progress = policies_by_market(refine or ()), progress or Progress()
     check_destination(Path(out))
-    with split_log(Path(data), config, rows_read=progress.rows_read) as partitions:
-        pool = Workers.for_jobs(len(partitions), workers)
-        model = PackedModel.of(demand_model) if demand_model is not None and pool.processes > 1 else demand_model
-        jobs = _jobs(partitions, config, earlier, model)
+    checkpoints = Checkpoints(Path(out))
+    finished = checkpoints.finished() if resume else {}
+    folder = check_scratch(scratch)
+    with (
+        Workers(workers, isolate, scheduler).start() as crew,
+        split_log(data, config, rows_read=progress.rows_read, skip_bad_rows=skip_bad_rows, scratch=folder) as log,
+    ):
+        chosen = choose_markets(log.partitions, [markets] if isinstance(markets, str) else markets)
+        travels = not crew.in_this_process(len(chosen))
+        model = PackedModel.of(demand_model) if demand_model is not None and travels else demand_model
+        jobs = _jobs(log.partitions, chosen, config, earlier, model, finished)
         progress.markets_found(len(jobs))
         outcomes = []
-        for job, attempt in pool.run(_run_job, jobs):
-            outcomes.append(_outcome(job.partition, attempt))
-            progress.market_done(outcomes[-1].summary)
-    run = _assemble(outcomes, config, () if refine is None else _unrefined(jobs))
+        with crew.run(run_job, jobs) as attempts:
+            for job, attempt in attempts:
+                outcomes.append(outcome := _outcome(job.partition, attempt, finished))
+                if outcome.summary.fingerprint:
+                    checkpoints.keep(outcome)
+                progress.market_done(outcome.summary)
+    unused = _unused_overrides(config, [partition.market for partition in log.partitions])
+    run = _assemble(outcomes, config, (*log.notes, *unused, *(() if refine is None else _unrefined(jobs))))
     write_run(run, Path(out))
+    checkpoints.discard(None if markets is None else [partition.market for partition in chosen])
     return run
+
+
+def _check_demand_model(model: "DemandModel | None", resume: bool) -> None:
+    if model is None:
+        return
+    if not (hasattr(model, "fit") and hasattr(model, "predict_proba")):
+        raise InputError("demand_model must have fit and predict_proba. Give a classifier in scikit-learn's style.")
+    if resume:
+        raise InputError("resume cannot tell whether a demand_model has changed. Leave one of them out.")
 
 
 def _jobs(
     partitions: Sequence[Partition],
+    chosen: Sequence[Partition],
     config: Config,
     earlier: Mapping[str, Policy],
     model: "DemandModel | PackedModel | None",
-) -> list[_Job]:
+    finished: Mapping[str, Outcome],
+) -> list[Job]:
     configs = {partition.market: config.for_market(partition.market) for partition in partitions}
-    # Only the built-in model can borrow.
+    # Peers come from the whole log, so that choosing markets changes no policy. Only the built-in model can borrow.
     peers = choose_peers(partitions, configs) if model is None else {}
+    fingerprints: dict[str, set[str]] = {}
+    for fingerprint, outcome in finished.items():
+        fingerprints.setdefault(outcome.summary.market, set()).add(fingerprint)
     jobs = []
-    for partition in partitions:
-        own, live = configs[partition.market], earlier.get(value_key(partition.market))
+    for partition in chosen:
+        market = partition.market
+        own, live = configs[market], earlier.get(value_key(market))
         if live and (value_key(live.product), live.currency) != (value_key(own.product), own.currency):
             live = None
-        jobs.append(_Job(partition, own, peers.get(partition.market, ()), live, model))
+        known = frozenset(fingerprints.get(market, ()))
+        jobs.append(Job(partition, own, peers.get(market, ()), live, model, software(), build(), known))
     return jobs
 
 
-def _run_job(job: _Job, threads: int) -> Policy:
-    # Imported here so that bad input is reported without waiting for the models and the solver to load.
-    from trainer.market import Aids, require_enough, train_market
-
-    offers = bin_offers(job.partition.market, job.partition.read(), job.config)
-    if job.peers:
-        require_enough(offers)  # Before any peer is read in vain.
-    provenance = Provenance(
-        software=_software(),
-        data_hash=data_hash(offers),
-        config=job.config.model_dump(mode="json", exclude={"markets"}),
-    )
-    model = job.demand_model.unpack() if isinstance(job.demand_model, PackedModel) else job.demand_model
-    return train_market(offers, job.config, provenance, threads, Aids(read_peers(job.peers), job.live, model))
-
-
-def _outcome(partition: Partition, attempt: Attempt[Policy]) -> _Outcome:
+def _outcome(partition: Partition, attempt: Attempt[Trained], finished: Mapping[str, Outcome]) -> Outcome:
     if isinstance(attempt.result, Failure):
         return _untrained(partition, attempt.result, attempt.seconds)
-    return _trained(partition, attempt.result, attempt.seconds)
+    fingerprint, policy = attempt.result
+    if policy:
+        return _trained(partition, policy, attempt.seconds, fingerprint)
+    assert fingerprint is not None
+    kept = finished[fingerprint]
+    return Outcome(summary=kept.summary.model_copy(update={"resumed": True}), policy=kept.policy)
 
 
-def _trained(partition: Partition, policy: Policy, seconds: float) -> _Outcome:
+def _trained(partition: Partition, policy: Policy, seconds: float, fingerprint: str | None) -> Outcome:
     evidence = policy.evidence
     assert evidence is not None
     summary = MarketSummary(
@@ -155,18 +159,19 @@ def _trained(partition: Partition, policy: Policy, seconds: float) -> _Outcome:
         recommendation=evidence.recommendation,
         warnings=evidence.warnings,
         seconds=seconds,
+        fingerprint=fingerprint,
     )
-    return _Outcome(summary, policy)
+    return Outcome(summary=summary, policy=policy)
 
 
-def _untrained(partition: Partition, failure: Failure, seconds: float) -> _Outcome:
+def _untrained(partition: Partition, failure: Failure, seconds: float) -> Outcome:
     summary = MarketSummary(
         market=partition.market, status=failure.status, rows=partition.rows, seconds=seconds, reason=failure.reason
     )
-    return _Outcome(summary)
+    return Outcome(summary=summary)
 
 
-def _unrefined(jobs: Sequence[_Job]) -> list[str]:
+def _unrefined(jobs: Sequence[Job]) -> list[str]:
     return [
         f"{job.partition.market} has no {job.config.product} policy in {job.config.currency} to refine, "
         "so its grid is the usual one."
@@ -175,12 +180,11 @@ def _unrefined(jobs: Sequence[_Job]) -> list[str]:
     ]
 
 
-def _assemble(outcomes: Iterable[_Outcome], config: Config, warnings: Sequence[str]) -> Run:
+def _assemble(outcomes: Iterable[Outcome], config: Config, warnings: Sequence[str]) -> Run:
     in_order = sorted(outcomes, key=lambda outcome: value_key(outcome.summary.market))
     markets = tuple(outcome.summary for outcome in in_order)
     policies = (*(outcome.policy for outcome in in_order), _catch_all(config))
-    unused = _unused_overrides(config, [market.market for market in markets])
-    summary = Summary(markets=markets, warnings=(*unused, *warnings))
+    summary = Summary(markets=markets, warnings=tuple(warnings))
     return Run(tuple(policy for policy in policies if policy), summary, config.columns.market)
 
 
@@ -193,7 +197,7 @@ def _catch_all(config: Config) -> Policy | None:
         currency=config.currency,
         rules=(Rule(markup=config.prices.default),),
         default_markup=config.prices.default,
-        provenance=Provenance(software=_software()),
+        provenance=Provenance(software=software()),
     )
 
 
@@ -204,7 +208,3 @@ def _unused_overrides(config: Config, markets: Sequence[str]) -> tuple[str, ...]
         for name in config.markets
         if value_key(name) not in keys
     )
-
-
-def _software() -> str:
-    return f"coat {version('coat-pricing')}"

@@ -1,16 +1,24 @@
 """Working on many markets at once, such that one market's failure never stops another."""
 
-import multiprocessing
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, as_completed
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Generic, Literal, Self, TypeVar
 
+import polars as pl
+
 from policy_store.errors import CoatError, InputError
+from policy_store.values import value_key
+from trainer.cluster import cluster_executor
 from trainer.errors import InfeasibleError, TooLittleDataError
+from trainer.offers.partitions import Partition
+from trainer.processes import Processes
+from trainer.settings import suggestion
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
@@ -37,48 +45,106 @@ class Attempt(Generic[_Result]):
 
 @dataclass(frozen=True)
 class Workers:
-    processes: int
-    """One stands for the calling process itself."""
-    threads: int
-    """Of each process."""
+    """Where markets are worked on: on a cluster, in spawned processes, or in the calling process."""
 
-    @classmethod
-    def for_jobs(cls, jobs: int, asked: int | None) -> Self:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        processes = max(1, min(asked or cores, jobs))
-        return cls(processes, max(1, cores // processes))
+    asked: int | None = None
+    isolate: bool = False
+    """Spawn even a lone worker, so that it can be stopped at once and its crash is survived."""
+    scheduler: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.asked is not None and self.asked < 1:
+            raise InputError(f"workers is {self.asked}. Give at least 1.")
+        if self.asked and self.scheduler:
+            raise InputError("A Dask cluster has its own workers. Give --workers or --scheduler, not both.")
+
+    @contextmanager
+    def start(self) -> Iterator["Crew"]:
+        """A cluster is reached at once, so that a wrong address shows before a long log is read."""
+        with ExitStack() as stack:
+            cluster = stack.enter_context(cluster_executor(self.scheduler)) if self.scheduler else None
+            yield Crew(self, cluster)
+
+
+@dataclass(frozen=True)
+class Crew:
+    """Workers that are ready for jobs."""
+
+    workers: Workers
+    cluster: Executor | None
+
+    def in_this_process(self, jobs: int) -> bool:
+        return self.cluster is None and not self.workers.isolate and self._processes(jobs) == 1
+
+    @contextmanager
     def run(
         self, work: Callable[[_Job, int], _Result], jobs: Sequence[_Job]
-    ) -> Iterator[tuple[_Job, Attempt[_Result]]]:
-        """Each job with what came of `work(job, threads)`. Jobs start in order, and are given as they end."""
-        attempt = partial(_attempt, work, self.threads)
-        if self.processes == 1:
-            yield from ((job, attempt(job)) for job in jobs)
+    ) -> Iterator[Iterable[tuple[_Job, Attempt[_Result]]]]:
+        """Each job with what came of `work(job, threads)`, as it ends. Leaving the block stops local processes."""
+        processes = self._processes(len(jobs))
+        attempt = partial(_attempt, work, 1 if self.cluster else max(1, _cores() // processes))
+        if self.cluster:
+            yield _run_on(self.cluster, attempt, jobs)
+        elif self.in_this_process(len(jobs)):
+            yield ((job, attempt(job)) for job in jobs)
         else:
-            # Forking a process that has used OpenMP can hang.
-            with ProcessPoolExecutor(self.processes, mp_context=multiprocessing.get_context("spawn")) as executor:
-                yield from _run_on(executor, attempt, jobs)
+            executor = Processes(processes)
+            try:
+                yield _run_on(executor, attempt, jobs)
+            finally:
+                executor.shutdown(wait=False)
+
+    def _processes(self, jobs: int) -> int:
+        return max(1, min(self.workers.asked or _cores(), jobs))
 
 
-def check_workers(workers: int | None) -> None:
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}. Give at least 1.")
+def check_scratch(scratch: str | Path | None) -> Path | None:
+    """As an absolute path, since a cluster's workers have working folders of their own."""
+    if scratch is None:
+        return None
+    if not (Path(scratch).is_dir() and os.access(scratch, os.W_OK)):
+        raise InputError(f"{scratch} is not a writable folder. Create it, or give --scratch another.")
+    return Path(scratch).absolute()
+
+
+def choose_markets(partitions: Sequence[Partition], markets: Sequence[str] | None) -> Sequence[Partition]:
+    """The partitions of the markets named, or all."""
+    if markets is None:
+        return partitions
+    names = {value_key(partition.market): partition.market for partition in partitions}
+    if absent := [market for market in markets if value_key(market) not in names]:
+        raise InputError(f'The log has no market "{absent[0]}"; {suggestion(absent[0], names.values())}')
+    wanted = {names[value_key(market)] for market in markets}
+    return [partition for partition in partitions if partition.market in wanted]
+
+
+def read_partition(partition: Partition) -> pl.DataFrame:
+    """In a worker, which may be on another machine."""
+    if not os.access(file := partition.files[0], os.R_OK):
+        raise CoatError(
+            f"Its worker cannot read {file.parent}. "
+            "Give --scratch a folder that every worker sees at the same path, as the same user."
+        )
+    return partition.read()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _run_on(
     executor: Executor, attempt: Callable[[_Job], Attempt[_Result]], jobs: Sequence[_Job]
 ) -> Iterator[tuple[_Job, Attempt[_Result]]]:
-    futures = {executor.submit(attempt, job): job for job in jobs}
-    try:
-        for future in as_completed(futures):
-            try:
-                yield futures[future], future.result()
-            except Exception as error:
-                yield futures[future], Attempt(Failure.of(error), seconds=0.0)
-    finally:
-        for future in futures:
-            future.cancel()
+    # Bound beforehand, as Dask would take a job that is an argument apart in search of its own objects.
+    futures = {executor.submit(partial(attempt, job)): job for job in jobs}
+    for future in as_completed(futures):
+        try:
+            ended = future.result()
+        except CancelledError:
+            ended = Attempt(Failure("failed", "The cluster dropped its job. Check the scheduler, and run again."), 0.0)
+        except Exception as error:
+            ended = Attempt(Failure.of(error), seconds=0.0)
+        yield futures[future], ended
 
 
 def _attempt(work: Callable[[_Job, int], _Result], threads: int, job: _Job) -> Attempt[_Result]:

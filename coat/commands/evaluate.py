@@ -6,12 +6,14 @@ from typing import Annotated
 import typer
 
 from coat.commands.store import AsJson, Url
+from coat.commands.train import Scheduler, Scratch, SkipBadRows
+from coat.stopping import stoppable
 from coat.stored import live_policies, stored_policy
 from policy_store.errors import InputError
 
 
 def evaluate(
-    paths: Annotated[list[Path], typer.Argument(metavar="[RUN] DATA", help="A run folder, and a later offer log.")],
+    paths: Annotated[list[str], typer.Argument(metavar="[RUN] DATA", help="A run folder, and a later offer log.")],
     live: Annotated[bool, typer.Option("--live", help="Score the store's live policies, in place of RUN.")] = False,
     config: Annotated[Path | None, typer.Option(help="By default the one that each policy was trained with.")] = None,
     market: Annotated[str | None, typer.Option(help="Only this market.")] = None,
@@ -19,6 +21,9 @@ def evaluate(
     product: Annotated[str | None, typer.Option(help="Needed only where the store has several products.")] = None,
     url: Url = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Markets at once. Default: one for each core.")] = None,
+    skip_bad_rows: SkipBadRows = False,
+    scheduler: Scheduler = None,
+    scratch: Scratch = None,
     as_json: AsJson = False,
 ) -> None:
     """Estimate what a run, or the live policies, would have earned on a later offer log.
@@ -45,7 +50,18 @@ def evaluate(
         raise InputError("Each market numbers its own versions. Add --market to --version.")
     else:
         policies = [stored_policy(url, product, market, version)]
-    evaluation = evaluating.evaluate(policies, paths[-1], settings, market=market, workers=workers)
+    with stoppable("Stopped."):
+        evaluation = evaluating.evaluate(
+            policies,
+            paths[-1],
+            settings,
+            market=market,
+            workers=workers,
+            skip_bad_rows=skip_bad_rows,
+            scheduler=scheduler,
+            scratch=scratch,
+            isolate=True,
+        )
     for warning in evaluation.warnings:
         typer.echo(f"Warning: {warning}", err=True)
     typer.echo(evaluation.model_dump_json(indent=2) if as_json else evaluation_in_words(evaluation))

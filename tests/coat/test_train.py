@@ -43,6 +43,23 @@ def test_a_failed_market_exits_with_1_and_the_run_is_still_written(train, tmp_pa
     assert json.loads((tmp_path / "run" / "summary.json").read_text())["markets"][0]["status"] == "failed"
 
 
+def test_bad_rows_are_left_out_on_request_and_that_is_said(train):
+    result = train(make_log(accepted=["yes", "maybe", "no"]).write_csv(), CONFIG, "--skip-bad-rows", "--json")
+    summary = json.loads(result.out)
+    assert (result.code, summary["markets"][0]["rows"]) == (0, 2)
+    assert "maybe" in result.err
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [(["--scratch", "absent"], "absent is not a writable folder"), (["--scheduler", "127.0.0.1:1"], "not both")],
+)
+def test_options_that_cannot_work_are_refused(train, options, message):
+    result = train(LOG, CONFIG, *options)
+    assert result.code == 2
+    assert message in result.err
+
+
 @pytest.mark.parametrize(
     ("log", "config", "message"),
     [

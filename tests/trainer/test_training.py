@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from distributed import LocalCluster
 from scipy.special import expit
 
 from policy_store.errors import InputError
@@ -45,6 +46,22 @@ def test_an_override_for_no_market_gets_a_warning(run):
 
 def test_two_workers_give_the_policies_of_one(run, log, tmp_path):
     assert train(log, CONFIG, tmp_path / "run", workers=2).policies == run.policies
+
+
+def test_a_dask_cluster_gives_the_policies_of_one_worker(run, log, tmp_path):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+        there = train(log, CONFIG, tmp_path / "run", scheduler=cluster.scheduler_address, scratch=tmp_path)
+        assert cluster.scheduler.n_tasks == 3
+    assert there.policies == run.policies
+    assert [market.status for market in there.summary.markets] == ["trained", "trained", "skipped"]
+
+
+def test_a_chosen_market_gets_the_policy_that_the_whole_run_gives_it(run, log, tmp_path):
+    chosen = train(log, CONFIG, tmp_path / "run", markets=["jfk"])
+    assert chosen.policies == run.policies[1:]
+    with pytest.raises(InputError, match='no market "JFX"; did you mean "JFK"'):
+        train(log, CONFIG, tmp_path / "run", markets=["JFX"])
 
 
 def test_one_market_never_stops_another(run, log, tmp_path, monkeypatch):
