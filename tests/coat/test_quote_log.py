@@ -18,7 +18,7 @@ market = "Route"
 fare = "Base fare"
 price = "Total"
 accepted = "Bought"
-date = "Day"
+date = "Date"
 group = "PNR"
 propensity = "Chance"
 
@@ -57,7 +57,7 @@ def test_training_reads_the_export_with_the_policys_own_config(store, capsys, tm
     ]
     markups = [40 + 10 * (n % 5) for n in range(900)]
     bought = [n * 37 % 101 > markup for n, markup in enumerate(markups)]
-    fixed = {"Route": "JFK-LAX", "Base fare": 249, "Day": "2026-03-01", "PNR": None, "Chance": None}
+    fixed = {"Route": "JFK-LAX", "Base fare": 249, "Date": "2026-03-01", "PNR": None, "Chance": None}
     rows = [fixed | b | {"Total": 249 + m, "Bought": a} for b, m, a in zip(bookings, markups, bought, strict=True)]
     pl.DataFrame(rows).write_csv("first.csv")
 
