@@ -7,9 +7,11 @@ from typing import Annotated
 import typer
 
 import coat
+from coat.commands.check import check
 from coat.commands.demo import demo
 from coat.commands.evaluate import evaluate
 from coat.commands.history import audit, diff, live
+from coat.commands.init import init
 from coat.commands.price import price
 from coat.commands.quote_log import log
 from coat.commands.serve import serve
@@ -23,6 +25,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=N
 
 for command in (
     demo,
+    init,
+    check,
     train,
     evaluate,
     price,

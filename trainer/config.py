@@ -15,7 +15,7 @@ from policy_store.values import value_key
 from trainer.file_settings import FileSettings
 from trainer.settings import MarketSettings, Section
 
-__all__ = ["Columns", "Config", "MarketSettings", "load_config", "parse_config"]
+__all__ = ["Columns", "Config", "MarketSettings", "file_settings", "load_config", "parse_config"]
 
 _IN_TOML_WORDS = {
     "missing": "this key is required; add it",
@@ -119,6 +119,15 @@ def parse_config(text: str, name: str) -> Config:
         raise InputError(f"{name} is not valid TOML: {error}. {_toml_cure(text, error)}") from error
     except ValidationError as error:
         raise InputError(f"{name}: {_first_problem(error)}") from error
+
+
+def file_settings(**options: object) -> FileSettings:
+    """The `[file]` table from a command's options of the same names."""
+    try:
+        return FileSettings.model_validate(options)
+    except ValidationError as error:
+        option, _, problem = _first_problem(error).partition(":")
+        raise InputError(f"--{option.replace('_', '-')}:{problem}") from error
 
 
 def _decode(raw: bytes) -> str:

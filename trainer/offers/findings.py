@@ -10,6 +10,10 @@ from trainer.tables.batch import Batch
 _SHOWN_CHARACTERS = 40
 
 
+class BadCellsError(InputError):
+    """Some cells make no sense in their columns."""
+
+
 @dataclass
 class Tally:
     """The first cell and the count of each kind, so that one reading tells the analyst everything."""
@@ -39,7 +43,7 @@ class Findings:
 
     def refuse_bad_rows(self, cure: str = "Correct them, or pass --skip-bad-rows to leave them out.") -> None:
         if faults := self.faults.lines():
-            raise InputError("\n".join([*faults, cure]))
+            raise BadCellsError("\n".join([*faults, cure]))
 
     def notes(self) -> tuple[str, ...]:
         skipped = [f"Left out {self.bad_rows:,} bad {_rows(self.bad_rows)}."] if self.bad_rows else []

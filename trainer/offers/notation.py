@@ -21,6 +21,14 @@ from trainer.tables.source import Source
 class AmbiguityError(InputError):
     """A column reads two ways, and only the config can say which is meant."""
 
+    def __init__(self, doubt: str, key: str, answers: Sequence[str]) -> None:
+        super().__init__(doubt, key, answers)
+        self.doubt, self.key, self.answers = doubt, key, answers
+
+    def __str__(self) -> str:
+        choices = " or ".join(f'{self.key} = "{answer}"' for answer in self.answers)
+        return f"{self.doubt} Set {choices} under [file] in the config."
+
 
 @dataclass(frozen=True)
 class _Question:
@@ -119,8 +127,9 @@ def _assume(question: _Question, batch: Batch, column: str, row: int) -> str:
         has_comma = batch.text(column).str.contains(",", literal=True)
         if not has_comma.any():
             return "."
-    choices = " or ".join(f'{question.key} = "{answer}"' for answer in question.answers)
     raise AmbiguityError(
         f'{batch.file}, {batch.unit} {batch.lines[row]}, column "{column}": "{batch.text(column)[row]}" '
-        f"{question.doubt}, and no other cell tells which. Set {choices} under [file] in the config."
+        f"{question.doubt}, and no other cell tells which.",
+        question.key,
+        question.answers,
     )
