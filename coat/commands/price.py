@@ -8,8 +8,9 @@ import typer
 
 def price(
     run: Annotated[Path, typer.Argument(help="The folder that `coat train` wrote.")],
-    bookings: Annotated[Path, typer.Argument(help="The bookings to price: CSV or Parquet.")],
-    out: Annotated[Path, typer.Option(help="The file to write: .csv or .parquet.")],
+    bookings: Annotated[str, typer.Argument(help="The bookings to price: a file, a folder, a glob or a database URL.")],
+    out: Annotated[Path, typer.Option(help="The file to write: .csv, .xlsx or .parquet.")],
+    config: Annotated[Path | None, typer.Option(help="A config whose file table says how to read them.")] = None,
 ) -> None:
     """Price a file of bookings with a run's rules.
 
@@ -18,8 +19,15 @@ def price(
     Example: coat price run bookings.csv --out priced.csv
     """
     from trainer import pricing
+    from trainer.config import load_config
     from trainer.runs import read_run
 
-    reasons = pricing.price(read_run(run), bookings, out)
+    reasons = pricing.price(
+        read_run(run),
+        bookings,
+        out,
+        config=load_config(config) if config else None,
+        on_note=lambda note: typer.echo(f"Note: {note}", err=True),
+    )
     counts = ", ".join(f"{count:,} {reason}" for reason, count in reasons.most_common())
     typer.echo(f"Wrote {out}: {counts}.")

@@ -1,3 +1,4 @@
+import fastexcel
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -6,6 +7,8 @@ from policy_store.errors import InputError
 from tests.policies import flat_policy, make_policy
 from trainer.pricing import price
 from trainer.runs import Run, Summary
+from trainer.tables import writing
+from trainer.tables.reading import read_batches
 
 HEADER = "id,route,days_to_departure,fare_class"
 
@@ -74,3 +77,41 @@ def test_bad_bookings_leave_the_earlier_output_alone(tmp_path, lines, message):
 def test_an_output_that_cannot_be_written_is_refused(tmp_path, out, message):
     with pytest.raises(InputError, match=message):
         price(make_run(make_policy()), tmp_path / "in.csv", tmp_path / out)
+
+
+def test_numbers_are_read_as_in_training_and_what_was_assumed_is_said(tmp_path):
+    rows = ["ROUTE;Days_To_Departure ;fare_class", "JFK-LAX;2,5;Y", "JFK-LAX;1.000,0;Y", "JFK-LAX;soon;Y", "Total;9;"]
+    (tmp_path / "in.csv").write_text("\n".join(rows))
+    notes = []
+    price(make_run(make_policy()), tmp_path / "in.csv", tmp_path / "out.csv", on_note=notes.append)
+    assert pl.read_csv(tmp_path / "out.csv")["quoted_markup"].to_list() == [140, 60, 50]
+    assert "totals row at line 5" in notes[0]
+    assert '"soon" is not a number' in notes[1]
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "xlsx"])
+def test_names_that_look_like_patterns_are_names(tmp_path, kind):
+    (tmp_path / "in.csv").write_text(f"^a.*$,*,ab,0,{HEADER}\nw,x,y,z,1,JFK-LAX,1,Y\n")
+    price(make_run(make_policy()), tmp_path / "in.csv", tmp_path / f"out.{kind}")
+    (batch,) = read_batches(tmp_path / f"out.{kind}")
+    assert [batch.text(name)[0] for name in ["^a.*$", "*", "ab", "0", "rule"]] == ["w", "x", "y", "z", "1"]
+
+
+def test_a_folder_of_unlike_files_is_priced_into_one_table(tmp_path):
+    (tmp_path / "in1.csv").write_text(f"{HEADER}\n007,JFK-LAX,1,Y\n")
+    later = pl.DataFrame({"FARE_CLASS": ["Y"], "days_to_departure": 9, "Route": "JFK-LAX", "id": 8})
+    later.write_parquet(tmp_path / "in2.parquet")
+    price(make_run(make_policy()), tmp_path / "in*", tmp_path / "out.csv")
+    rows = (tmp_path / "out.csv").read_text().splitlines()[1:]
+    assert rows == ["007,JFK-LAX,1,Y,140.00,1,matched", "8,JFK-LAX,9,Y,60.00,3,matched"]
+
+
+def test_a_workbook_holds_text_as_text_and_markups_as_numbers(tmp_path, monkeypatch):
+    ids = ["=1+1", "{=1+1}", "007", "<r><t>x</t></r>"]
+    (tmp_path / "in.csv").write_text("\n".join([HEADER, *(f"{text},JFK-LAX,1,Y" for text in ids)]))
+    price(make_run(make_policy()), tmp_path / "in.csv", tmp_path / "out.xlsx")
+    sheet = fastexcel.read_excel(tmp_path / "out.xlsx").load_sheet(0).to_polars()
+    assert (sheet["id"].to_list(), sheet["quoted_markup"].to_list()) == (ids, [140] * 4)
+    monkeypatch.setattr(writing, "MAX_SHEET_ROWS", 3)
+    with pytest.raises(InputError, match="than a sheet can hold"):
+        price(make_run(make_policy()), tmp_path / "in.csv", tmp_path / "out.xlsx")

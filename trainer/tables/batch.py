@@ -43,8 +43,8 @@ class Batch:
         return next((name for name in self.rows.columns if header_key(name) == header_key(column)), None)
 
     def cells(self, column: str) -> pl.Series:
-        """A column as the file stores it."""
-        return self.rows.get_column(self.find(column) or column).alias(column)
+        """A column as the file stores it, but unnamed: Polars would take a name such as `^a.*$` for a pattern."""
+        return self.rows.get_column(self.find(column) or column).alias("")
 
     def text(self, column: str) -> pl.Series:
         """A column's cells as text without outer spaces, and "" for a blank, whatever the file's format."""

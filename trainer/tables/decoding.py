@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from charset_normalizer import from_bytes
 
 from policy_store.errors import InputError
 
-BLOCK_BYTES = 16 * 2**20
+BLOCK_BYTES = 8 * 2**20
 MAX_LINE_BYTES = 4 * 2**20
 
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -56,9 +57,14 @@ def read_blocks(file: Path, encoding: str | None) -> Iterator[Block]:
         text, rest = _with_line_feeds(text[:end]), text[end:]
         if text:
             yield Block(text.removeprefix(codecs.BOM_UTF8), line, decoder.notes)
-            line, decoder.notes = line + text.count(b"\n"), ()
+            line, decoder.notes = line + count_byte(text, "\n"), ()
         if len(rest) > MAX_LINE_BYTES:
             raise InputError(f"{file}, line {line} is longer than {MAX_LINE_BYTES:,} bytes. Check that it is a table.")
+
+
+def count_byte(text: bytes, character: str) -> int:
+    """Faster than `bytes.count` on a large block."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(character)))
 
 
 def _raw_chunks(file: Path) -> Iterator[bytes]:

@@ -14,7 +14,7 @@ import polars as pl
 from policy_store.errors import InputError
 from trainer.file_settings import FileSettings
 from trainer.tables.batch import Batch
-from trainer.tables.decoding import Block
+from trainer.tables.decoding import Block, count_byte
 from trainer.tables.layout import SAMPLE_ROWS, Record, column_names, find_header, is_total
 
 _SEPARATORS = ",;\t|"
@@ -98,16 +98,22 @@ class _Table:
 
     def _regular_rows(self, block: Block) -> pl.DataFrame | None:
         """None unless each line is one whole row: Polars would pad a short line, and misread a stray quote."""
+        with suppress(pl.exceptions.PolarsError):
+            if len(self.names) > 1 and self._looks_regular(block.text):
+                # Under a header of its own, so that Polars takes no cell's first bytes for a file's signature.
+                header = self.separator.join(f'"{name}"' for name in self._schema).encode() + b"\n"
+                return pl.read_csv(header + block.text, separator=self.separator, schema=self._schema)
+        return None
+
+    def _looks_regular(self, text: bytes) -> bool:
+        gaps = len(self.names) - 1
+        if b'"' not in text:
+            # Polars refuses a long line, so the right total leaves no room for a short one.
+            return count_byte(text, self.separator) == gaps * count_byte(text, "\n")
         separator = f"\\x{ord(self.separator):02x}"
         cell = rf'(?:[^"\n{separator}]*|"(?:[^"\n]|"")*")'
-        lines = rf"\A(?:{cell}(?:{separator}{cell}){{{len(self.names) - 1}}}\n)+\z"
-        # The pattern for a very wide table is too large to compile.
-        with suppress(pl.exceptions.PolarsError):
-            if len(self.names) > 1 and pl.Series([block.text]).cast(pl.String).str.contains(lines).item():
-                # Under a header of its own, so that Polars takes no cell's first bytes for a file's signature.
-                header = self.separator.join(f'"{name}"' for name in self._schema).encode()
-                return pl.read_csv(header + b"\n" + block.text, separator=self.separator, schema=self._schema)
-        return None
+        lines = rf"\A(?:{cell}(?:{separator}{cell}){{{gaps}}}\n)+\z"
+        return pl.Series([text]).cast(pl.String).str.contains(lines).all()
 
     def _irregular_rows(self, block: Block) -> tuple[pl.DataFrame, pl.Series, Block]:
         """The rows, their lines, and the start of a quoted cell that runs on into the next block."""
