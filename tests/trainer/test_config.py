@@ -79,3 +79,15 @@ def test_an_override_merges_tables_and_replaces_lists(tmp_path):
 def test_a_mistake_is_named_with_its_place(tmp_path, text, message):
     with pytest.raises(InputError, match=r"coat\.toml.*" + re.escape(message)):
         load(tmp_path, text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_config_saved_on_windows_opens(tmp_path, encoding):
+    text = 'product = "café"' + CONFIG
+    (tmp_path / "windows.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert load_config(tmp_path / "windows.toml") == load(tmp_path, text)
+
+
+def test_curly_quotes_are_named(tmp_path):
+    with pytest.raises(InputError, match=r"line 1.*Replace the curly quotes"):
+        load(tmp_path, "product = \u201cbag\u201d" + CONFIG)

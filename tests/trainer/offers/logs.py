@@ -1,15 +1,17 @@
 """Small offer logs and configs for tests."""
 
 import tomllib
-from pathlib import Path
-from tempfile import mkdtemp
+from functools import partial
 
 import numpy as np
 import polars as pl
+import pytest
 
+from policy_store.values import value_key
 from trainer.config import Config
+from trainer.offers import notation, partitions
 from trainer.offers.binning import bin_offers
-from trainer.offers.partitions import partition_log
+from trainer.offers.partitions import split_log
 from trainer.tables.reading import read_batches
 
 CONFIG = """
@@ -54,8 +56,18 @@ def simulated_log(**rows_by_market):
 
 def read_offers(file, config, batch_rows=1000):
     """Each market's offers, by name."""
-    partitions = partition_log(read_batches(file, batch_rows), config, Path(mkdtemp(dir=file.parent)))
-    return {part.market: bin_offers(part.market, part.read(), config.for_market(part.market)) for part in partitions}
+    return read_log(file, config, batch_rows)[0]
+
+
+def read_log(file, config, batch_rows=1000, **options):
+    """Each market's offers, and the notes."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in (notation, partitions):
+            patch.setattr(module, "read_batches", partial(read_batches, batch_rows=batch_rows))
+        with split_log(file, config, **options) as log:
+            parts = sorted(log.partitions, key=lambda part: value_key(part.market))
+            offers = [bin_offers(part.market, part.read(), config.for_market(part.market)) for part in parts]
+    return {each.market: each for each in offers}, log.notes
 
 
 def offers_of(log, folder, config=None, batch_rows=1000):

@@ -1,8 +1,9 @@
 import pytest
 
 from policy_store.errors import InputError
-from tests.trainer.offers.logs import make_config, make_log, offers_of, read_offers
-from trainer.offers.partitions import MAX_MARKETS
+from tests.trainer.offers.logs import make_config, make_log, offers_of, read_log, read_offers
+from trainer.offers.partitions import MAX_MARKETS, partition_log
+from trainer.tables.reading import read_batches
 
 
 @pytest.mark.parametrize("batch_rows", [1, 4, 100])
@@ -29,3 +30,25 @@ def test_a_market_with_overrides_reads_its_cells_its_own_way(tmp_path):
 def test_an_identifier_mistaken_for_the_market_is_refused(tmp_path):
     with pytest.raises(InputError, match="more than 10,000 markets"):
         offers_of(make_log(market=list(range(MAX_MARKETS + 1))), tmp_path, batch_rows=2 * MAX_MARKETS)
+
+
+def test_skipping_leaves_out_each_bad_row_once_and_says_why(tmp_path):
+    log = make_log(market=["A", "", "A", "A"], markup=["1", "2", "x", "4"], accepted=["no", "no", "?", "yes"])
+    log.write_csv(tmp_path / "log.csv")
+    markets, notes = read_log(tmp_path / "log.csv", make_config(), batch_rows=1, skip_bad_rows=True)
+    assert {name: offers.markup.tolist() for name, offers in markets.items()} == {"A": [1, 4]}
+    assert notes[0] == "Left out 2 bad rows."
+    assert len(notes[1:]) == 3
+
+
+def test_skipping_every_row_is_an_error(tmp_path):
+    make_log(accepted=["?"]).write_csv(tmp_path / "log.csv")
+    with pytest.raises(InputError, match=r"(?s)is not yes or no.*No row is sound"):
+        read_log(tmp_path / "log.csv", make_config(), skip_bad_rows=True)
+
+
+def test_interleaved_markets_get_few_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("trainer.offers.partitions._HELD_ROWS", 10)
+    make_log(market=["A", "B"] * 12, markup=list(range(24))).write_parquet(tmp_path / "log")
+    first, _ = partition_log(read_batches(tmp_path / "log", 2), make_config(), tmp_path)
+    assert (len(first.files), first.read()["markup"].to_list()) == (3, list(range(0, 24, 2)))

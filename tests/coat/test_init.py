@@ -1,0 +1,88 @@
+import json
+import re
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tests.coat.command import run_coat
+from tests.trainer.offers.logs import make_log, simulated_log
+from trainer.config import load_config, parse_config
+
+
+@pytest.fixture
+def init(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(log, *flags):
+        log.write_csv("log.csv")
+        return run_coat(capsys, "init", "log.csv", *flags)
+
+    return run
+
+
+def test_the_guess_trains_as_it_stands_and_tests_only_what_it_should(init, capsys):
+    row = pl.int_range(600)
+    log = simulated_log(A=600).with_columns(
+        booking_id=row // 2,
+        customerId=row % 7,
+        gender=row % 2,
+        contact=pl.format("{}@example.com", row % 3),
+        seat_given=pl.when("accepted").then(pl.lit("2A")),
+        loyalty_tier=row % 3,
+        booked_on=pl.date(2026, 1, 1 + row % 28),
+        **{'Day "out"': pl.Series(np.resize(["TUE", "MON"], 600))},
+    )
+    assert init(log).code == 0
+    config = load_config("coat.toml")
+    assert config.columns.model_dump(exclude_none=True) == {
+        **{role: role for role in ("market", "fare", "markup", "accepted")},
+        "date": "booked_on", "group": "booking_id",
+    }
+    types = {name: feature.type for name, feature in config.features.items()}
+    assert types == {"cabin": "category", "days": "number", 'Day "out"': "ordered"}
+    assert config.demand.context == ("loyalty_tier",)
+    trained = run_coat(capsys, "train", "log.csv", "--config", "coat.toml", "--out", "run", "--json")
+    assert json.loads(trained.out)["markets"][0]["status"] == "trained"
+
+
+def test_the_guardrails_are_valid_once_uncommented(init, tmp_path):
+    init(simulated_log(A=200))
+    head, _, guardrails = (tmp_path / "coat.toml").read_text().partition("# Guardrails")
+    config = parse_config(head + "#" + re.sub(r"(?m)^# (?=[a-z\[])", "", guardrails), "config")
+    assert (len(config.limits), config.monotone[0].feature) == (3, "days")
+
+
+@pytest.mark.parametrize(
+    ("money", "roles"),
+    [
+        ({"fare": 200, "upgrade_price": 260}, {"fare": "fare", "price": "upgrade_price"}),
+        ({"fare": 200, "bag_price": 30}, {"fare": "fare", "markup": "bag_price"}),
+        ({"flex_fare": 260, "saver_fare": 200}, {"fare": "saver_fare", "price": "flex_fare"}),
+        ({"rate": 7}, {"markup": "rate"}),
+    ],
+)
+def test_a_price_is_told_from_a_markup(init, money, roles):
+    init(pl.DataFrame({"sold": ["yes", "no"]}).with_columns(**money))
+    assert load_config("coat.toml").columns.model_dump(exclude_none=True) == roles | {"accepted": "sold"}
+
+
+@pytest.mark.parametrize(
+    ("log", "flag", "value"),
+    [
+        (make_log().rename({"accepted": "flag"}), "--accepted", "flag"),
+        (make_log().rename({"markup": "extra"}), "--markup", "extra"),
+        (make_log(markup=["1,234"]), "--decimal", ","),
+        (make_log(date=["03/04/2026"]), "--date-order", "mdy"),
+    ],
+)
+def test_what_cannot_be_guessed_is_asked_for(init, tmp_path, log, flag, value):
+    refused = init(log)
+    assert (refused.code, flag in refused.err, (tmp_path / "coat.toml").exists()) == (2, True, False)
+    assert init(log, flag, value).code == 0
+
+
+def test_an_existing_config_is_replaced_only_by_force(init, tmp_path):
+    (tmp_path / "coat.toml").write_text("mine")
+    assert (init(make_log()).code, (tmp_path / "coat.toml").read_text()) == (2, "mine")
+    assert init(make_log(), "--force").code == 0
