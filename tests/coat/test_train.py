@@ -68,7 +68,7 @@ def test_options_that_cannot_work_are_refused(train, options, message):
         (make_log(accepted=["[/b]"]).write_csv(), CONFIG, 'line 2, column "accepted": "[/b]" is not yes or no'),
         (make_log(fare=["-3"]).write_csv(), CONFIG, 'line 2, column "fare": "-3" is negative'),
         ("", CONFIG, "log.csv is empty"),
-        ("market,fare\n,\n", CONFIG, "log.csv has only empty rows"),
+        ("market,fare\n,\n", CONFIG, "log.csv has no rows"),
     ],
     ids=["column", "key", "answer", "fare", "empty", "empty rows"],
 )
