@@ -111,7 +111,7 @@ class _Decoder:
         if marked := next((name for mark, name in _MARKS.items() if start.startswith(mark)), None):
             return marked
         start = start[:200]
-        if self._encoding or b"\0" not in start:
+        if self._encoding or start.count(0) <= 1:
             return None
         # Without a mark, UTF-16 shows by the zero in every other byte of its Latin letters.
         even, odd = start[::2].count(0), start[1::2].count(0)
@@ -126,7 +126,8 @@ class _Decoder:
             return "utf-8"
         sample = b"".join(text for _, text in foreign)[:_SAMPLE_BYTES]
         encoding = _code_page(sample[: sample.rfind(b"\n") + 1] or sample)
-        if encoding is None or any(_is_utf8(text) for _, text in foreign[:-1] if encoding == "cp1252"):
+        # Western text almost never forms a UTF-8 character by chance, so one means that two encodings are mixed.
+        if encoding is None or (encoding == "cp1252" and not sample.decode("utf-8", "ignore").isascii()):
             raise InputError(f"{self._file}, line {line} is not UTF-8, and its code page cannot be told. {_CURE}")
         word = _FOREIGN_WORD.findall(first.decode(encoding, "replace"))[0]
         self.notes = (

@@ -51,6 +51,7 @@ def test_a_column_without_a_name_keeps_its_place(tmp_path):
         (b"a,b\n1,S\xc3\xa3o\n1,S\xe3o\n", "line 3 is not UTF-8"),
         (b"a,b\n1,\x81\n", "line 2 is not UTF-8, and its code page cannot be told.*file.encoding"),
         (b"a,b\n1,2\n1,2,\n1\n", "line 3 has 3 cells and the header has 2"),
+        (b"a,b\n\xeb,S\xc3\xa3o\n", "line 2 is not UTF-8, and its code page cannot be told"),
         (b"a, A\n1,2\n", 'two columns are named "A"'),
         (b'{"a": 1}\n[1]\n', "line 2 is not a JSON object"),
         (b"\x1f\x8b\x08 cut short", "damaged gzip"),
