@@ -37,7 +37,8 @@ def test_the_guess_trains_as_it_stands_and_tests_only_what_it_should(init, capsy
     config = load_config("coat.toml")
     assert config.columns.model_dump(exclude_none=True) == {
         **{role: role for role in ("market", "fare", "markup", "accepted")},
-        "date": "booked_on", "group": "booking_id",
+        "date": "booked_on",
+        "group": "booking_id",
     }
     types = {name: feature.type for name, feature in config.features.items()}
     assert types == {"cabin": "category", "days": "number", 'Day "out"': "ordered"}
@@ -86,3 +87,8 @@ def test_an_existing_config_is_replaced_only_by_force(init, tmp_path):
     (tmp_path / "coat.toml").write_text("mine")
     assert (init(make_log()).code, (tmp_path / "coat.toml").read_text()) == (2, "mine")
     assert init(make_log(), "--force").code == 0
+
+
+def test_a_key_that_the_reader_needs_is_asked_for_as_a_flag(capsys, tmp_path):
+    refused = run_coat(capsys, "init", f"sqlite:///{tmp_path / 'log.db'}", "--out", tmp_path / "coat.toml")
+    assert (refused.code, "pass --query" in refused.err) == (2, True)

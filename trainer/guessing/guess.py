@@ -1,10 +1,12 @@
 """From an offer log to a config that trains as it stands."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from policy_store.errors import InputError
 from trainer.config import Config, parse_config
+from trainer.file_settings import FileSettings
 from trainer.guessing.profiles import survey_log
 from trainer.guessing.roles import guess_roles
 from trainer.guessing.uses import guess_uses
@@ -27,7 +29,13 @@ class Guess:
 
 def guess_config(source: Source, given: Mapping[str, str], product: str, currency: str) -> Guess:
     """`given` holds the roles that the user has named. The guess is tried on the whole log before it is returned."""
-    survey = survey_log(read_batches(source))
+    try:
+        survey = survey_log(read_batches(source))
+    except InputError as error:
+        # There is no config yet in which to set the key that the reader names.
+        if key := re.search(rf"\bfile\.({'|'.join(FileSettings.model_fields)})\b", str(error)):
+            raise InputError(f"{error} For coat init, pass --{key[1].replace('_', '-')}.") from error
+        raise
     roles = guess_roles(survey, given)
     uses = guess_uses(survey, roles)
     text = config_text(product, currency, source.settings, roles, uses)
