@@ -26,7 +26,7 @@ from service.spill import Spill
 log = logging.getLogger(__name__)
 
 MAX_QUEUED = 50_000
-MAX_BACKLOG_BYTES = 8 * 2**20
+MAX_BACKLOG_BYTES = 2 * 2**20  # Small, because a batch is copied several times on its way to the database.
 
 _PACK_SECONDS = 0.02  # Often, so that each turn with the GIL is short and requests' contexts are soon let go.
 _WRITE_SECONDS = 0.25
