@@ -1,4 +1,8 @@
-"""One worker under wrk, beside an empty ASGI app, a constant FastAPI route and FastAPI with GoRules. Linux only."""
+"""One worker under wrk, beside an empty ASGI app, a constant FastAPI route and FastAPI with GoRules. Linux only.
+
+All four run on uvicorn, but COAT alone with its own protocol class, as `coat serve` does. That answers a quote which
+arrives whole, as wrk's do, without an ASGI task. A quote that arrives in pieces takes the ASGI path and costs more.
+"""
 
 import argparse
 import json

@@ -28,10 +28,19 @@ MAX_BODY_BYTES = 8 * 2**20
 _JSON = (b"content-type", b"application/json")
 _POLLED = frozenset({"/healthz", "/readyz", "/metrics"})
 
+Answer = tuple[int, list[tuple[bytes, bytes]], bytes]
+"""Status, headers and body."""
+
 
 class _Shortcut(NamedTuple):
     call: EngineCall
     parse: Callable[[bytes], Any]
+
+    def answer(self, content: bytes) -> Answer:
+        call, parse = self
+        _check_size(len(content), call.max_bytes)
+        body = orjson.dumps(call.answer(parse(content)))
+        return call.status, [_JSON, (b"content-length", b"%d" % len(body))], body
 
 
 class Front:
@@ -43,6 +52,8 @@ class Front:
             call.path: _Shortcut(call, call.body.__pydantic_validator__.validate_json)
             for call in engine_calls(worker.quoter)
         }
+        self.engine_paths = {path.encode(): path for path in self._shortcuts}
+        """By their spelling in a request line."""
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -56,36 +67,53 @@ class Front:
         if shortcut is None or scope["method"] != "POST":
             await self._pass_on(scope, receive, _Reply(send, request_id), started)
             return
-        call, parse = shortcut
         try:
             self._access.authorise(headers.get(b"authorization"), "quote", (scope.get("client") or (None,))[0])
-            body = orjson.dumps(call.answer(parse(await _whole_body(receive, headers, call.max_bytes))))
+            status, sent, body = shortcut.answer(await _whole_body(receive, headers, shortcut.call.max_bytes))
         except ClientDisconnect:
             return
         except Exception as error:
-            if not isinstance(error, CoatError | HTTPException | ValidationError):
-                log.exception("The request failed.")
-            reply = _Reply(send, request_id)
-            await problem_response(error)(scope, receive, reply.send)
-            self._finish(scope, call.path, reply.status, started)
-            return
-        sent = [_JSON, (b"content-length", b"%d" % len(body)), (b"x-request-id", request_id)]
-        await send({"type": "http.response.start", "status": call.status, "headers": sent})
+            status, sent, body = self._refuse(error, scope["path"], started)
+        else:
+            self._tally.request(scope["path"], status, perf_counter() - started)
+        await send({"type": "http.response.start", "status": status, "headers": [*sent, (b"x-request-id", request_id)]})
         await send({"type": "http.response.body", "body": body})
-        self._tally.request(call.path, call.status, perf_counter() - started)
+
+    def answer_at_once(self, path: str, headers: Mapping[bytes, bytes], address: str | None, content: bytes) -> Answer:
+        """For a POST to one of `engine_paths` that has arrived whole, and so has nothing to wait for."""
+        started = perf_counter()
+        request_id = choose_request_id(headers.get(b"x-request-id"))
+        outside = REQUEST_ID.set(request_id)
+        try:
+            self._access.authorise(headers.get(b"authorization"), "quote", address)
+            status, sent, body = self._shortcuts[path].answer(content)
+        except Exception as error:
+            status, sent, body = self._refuse(error, path, started)
+        else:
+            self._tally.request(path, status, perf_counter() - started)
+        REQUEST_ID.reset(outside)  # There is no task whose end would do it.
+        sent.append((b"x-request-id", request_id))
+        return status, sent, body
+
+    def _refuse(self, error: Exception, path: str, started: float) -> Answer:
+        if not isinstance(error, CoatError | HTTPException | ValidationError):
+            log.error("The request failed.", exc_info=error)
+        response = problem_response(error)
+        self._finish("POST", path, response.status_code, started)
+        return response.status_code, response.raw_headers, bytes(response.body)
 
     async def _pass_on(self, scope: Scope, receive: Receive, reply: "_Reply", started: float) -> None:
         try:
             await self._api(scope, _limited(receive, dict(scope["headers"]), MAX_BODY_BYTES), reply.send)
         finally:
-            self._finish(scope, _route_name(scope), reply.status, started)
+            self._finish(scope["method"], _route_name(scope), reply.status, started)
 
-    def _finish(self, scope: Scope, route: str, status: int, started: float) -> None:
+    def _finish(self, method: str, route: str, status: int, started: float) -> None:
         seconds = perf_counter() - started
         self._tally.request(route, status, seconds)
         if route not in _POLLED:
-            fields = {"method": scope["method"], "route": route, "status": status, "seconds": round(seconds, 6)}
-            log.info("%s %s %d", scope["method"], route, status, extra={"fields": fields})
+            fields = {"method": method, "route": route, "status": status, "seconds": round(seconds, 6)}
+            log.info("%s %s %d", method, route, status, extra={"fields": fields})
 
 
 class _Reply:
@@ -113,6 +141,7 @@ def _route_name(scope: Scope) -> str:
 
 
 async def _whole_body(receive: Receive, headers: Mapping[bytes, bytes], limit: int) -> bytes:
+    """Stops reading once past the limit."""
     _check_size(int(headers.get(b"content-length", 0)), limit)
     message = await receive()
     body: bytes = message.get("body", b"")
@@ -124,7 +153,6 @@ async def _whole_body(receive: Receive, headers: Mapping[bytes, bytes], limit: i
         body = bytes(whole)
     if message["type"] == "http.disconnect":
         raise ClientDisconnect
-    _check_size(len(body), limit)
     return body
 
 
