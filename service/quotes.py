@@ -1,6 +1,5 @@
 """Answering a booking engine: from memory, with no I/O. These methods' docstrings appear in `/docs`."""
 
-import math
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -19,6 +18,8 @@ from service.metrics import Tally
 from service.problems import Problem, problem_of
 from service.recorder import Recorder
 from service.snapshot import Snapshot, Table
+
+_LARGEST_NUMBER = 1e20
 
 
 class Quoter:
@@ -96,8 +97,10 @@ def _match(matcher: Matcher, context: Mapping[str, Any]) -> Match:
     for name in matcher.names:
         value = context.get(name)
         kind = type(value)
-        if kind is list or kind is dict or (kind is float and not math.isfinite(context[name])):
-            raise InputError(f"context.{name}: a rule tests this key. Send text, a finite number, true, false or null.")
+        if kind is list or kind is dict or (kind is float and not abs(context[name]) < _LARGEST_NUMBER):
+            raise InputError(
+                f"context.{name}: a rule tests this key. Send text, a number under 1e20, true, false or null."
+            )
     return matcher.match(context)
 
 

@@ -18,7 +18,6 @@ from trainer.offers.binning import bin_offers
 from trainer.offers.partitions import Partition, split_log
 from trainer.optimiser.cells import Aggregation
 from trainer.optimiser.solve import require_within_limits
-from trainer.settings import suggestion
 from trainer.tables.source import Source
 
 
@@ -46,12 +45,7 @@ def check_log(source: Source, config: Config, *, skip_bad_rows: bool = False) ->
     with split_log(source, config, skip_bad_rows=skip_bad_rows) as log:
         in_order = sorted(log.partitions, key=lambda partition: value_key(partition.market))
         markets = tuple(_check_market(partition, config.for_market(partition.market)) for partition in in_order)
-    names = {value_key(each.market): each.market for each in markets}
-    unused = (
-        f'markets."{name}" names no market in the log; {suggestion(name, names.values())}'
-        for name in config.markets
-        if value_key(name) not in names
-    )
+    unused = config.unused_overrides([each.market for each in markets])
     return Check(markets=markets, warnings=(*log.notes, *unused))
 
 

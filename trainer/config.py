@@ -3,7 +3,7 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from policy_store.errors import InputError
 from policy_store.features import Name
 from policy_store.values import value_key
 from trainer.file_settings import FileSettings
-from trainer.settings import MarketSettings, Section
+from trainer.settings import MarketSettings, Section, suggestion
 
 __all__ = ["Columns", "Config", "MarketSettings", "file_settings", "load_config", "parse_config"]
 
@@ -64,6 +64,15 @@ class Config(MarketSettings):
         """The config as one market sees it: its overrides merged in, and no other market's."""
         override = next((table for market, table in self.markets.items() if value_key(market) == value_key(name)), {})
         return self.model_validate(_merged(self.model_dump(exclude={"markets"}), override))
+
+    def unused_overrides(self, markets: Sequence[str]) -> tuple[str, ...]:
+        """A warning for each market's table that names none of the log's markets."""
+        keys = {value_key(market) for market in markets}
+        return tuple(
+            f'markets."{name}" names no market in the log, so it has no effect; {suggestion(name, markets)}'
+            for name in self.markets
+            if value_key(name) not in keys
+        )
 
     def needed_columns(self) -> dict[str, str]:
         """Each column that the log must have, with the key that names it."""

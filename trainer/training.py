@@ -16,7 +16,6 @@ from trainer.offers.peers import choose_peers
 from trainer.packed_model import PackedModel
 from trainer.resuming import Checkpoints, Outcome
 from trainer.runs import MarketSummary, RuleSummary, Run, Summary, check_destination, policies_by_market, write_run
-from trainer.settings import suggestion
 from trainer.workers import Attempt, Failure, Workers, check_scratch, choose_markets
 
 if TYPE_CHECKING:
@@ -85,7 +84,7 @@ def train(
                 if outcome.summary.fingerprint:
                     checkpoints.keep(outcome)
                 progress.market_done(outcome.summary)
-    unused = _unused_overrides(config, [partition.market for partition in log.partitions])
+    unused = config.unused_overrides([partition.market for partition in log.partitions])
     run = _assemble(outcomes, config, (*log.notes, *unused, *(() if refine is None else _unrefined(jobs))))
     write_run(run, Path(out))
     checkpoints.discard(None if markets is None else [partition.market for partition in chosen])
@@ -198,13 +197,4 @@ def _catch_all(config: Config) -> Policy | None:
         rules=(Rule(markup=config.prices.default),),
         default_markup=config.prices.default,
         provenance=Provenance(software=software()),
-    )
-
-
-def _unused_overrides(config: Config, markets: Sequence[str]) -> tuple[str, ...]:
-    keys = {value_key(market) for market in markets}
-    return tuple(
-        f'markets."{name}" names no market in the log, so it has no effect; {suggestion(name, markets)}'
-        for name in config.markets
-        if value_key(name) not in keys
     )

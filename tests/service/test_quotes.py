@@ -80,6 +80,7 @@ def test_money_has_the_currencys_decimals(service):
         (b'{"market": "JFK-LAX", "context": {"fare_class": ["Y"]}}', "context.fare_class"),
         (b'{"market": "JFK-LAX", "context": {"fare_class": {}}}', "context.fare_class"),
         (b'{"market": "JFK-LAX", "context": {"days_to_departure": NaN}}', "context.days_to_departure"),
+        (b'{"market": "JFK-LAX", "context": {"days_to_departure": 9e34}}', "context.days_to_departure"),
     ],
     ids=lambda value: str(value)[:60],
 )
