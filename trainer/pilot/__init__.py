@@ -1,0 +1,1 @@
+"""Measuring a pilot by synthetic control, and planning one."""
