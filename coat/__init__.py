@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from coat.client import AsyncClient, Booking, Client, Quote, RefusedError
     from policy_store.errors import CoatError, InputError
+    from policy_store.pilot import PilotResult
     from policy_store.policy import Policy
     from trainer.action_tree.constraints import (
         Allowed,
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from trainer.errors import InfeasibleError, OutOfTimeError
     from trainer.evaluating import evaluate
     from trainer.evaluation.results import Evaluation
+    from trainer.pilot.planning import PilotPlan
+    from trainer.pilot.study import pilot, plan
     from trainer.pricing import price
     from trainer.runs import Run, read_run
     from trainer.training import train
@@ -45,6 +48,8 @@ __all__ = [
     "Monotone",
     "NeverTogether",
     "OutOfTimeError",
+    "PilotPlan",
+    "PilotResult",
     "Policy",
     "Quote",
     "Range",
@@ -54,6 +59,8 @@ __all__ = [
     "Run",
     "evaluate",
     "load_config",
+    "pilot",
+    "plan",
     "price",
     "read_run",
     "train",
@@ -78,6 +85,8 @@ _MODULES = {
     "Monotone": "trainer.action_tree.constraints",
     "NeverTogether": "trainer.action_tree.constraints",
     "OutOfTimeError": "trainer.errors",
+    "PilotPlan": "trainer.pilot.planning",
+    "PilotResult": "policy_store.pilot",
     "Policy": "policy_store.policy",
     "Quote": "coat.client",
     "Range": "trainer.action_tree.dataset",
@@ -87,6 +96,8 @@ _MODULES = {
     "Run": "trainer.runs",
     "evaluate": "trainer.evaluating",
     "load_config": "trainer.config",
+    "pilot": "trainer.pilot.study",
+    "plan": "trainer.pilot.study",
     "price": "trainer.pricing",
     "read_run": "trainer.runs",
     "train": "trainer.training",

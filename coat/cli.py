@@ -12,8 +12,10 @@ from coat.commands.demo import demo
 from coat.commands.evaluate import evaluate
 from coat.commands.history import audit, diff, live
 from coat.commands.init import init
+from coat.commands.pilot import pilot, plan
 from coat.commands.price import price
 from coat.commands.quote_log import log
+from coat.commands.replay import replay
 from coat.commands.serve import serve
 from coat.commands.shadow import shadow
 from coat.commands.store import promote, publish, retire, rollback, show, versions
@@ -40,6 +42,9 @@ for command in (
     live,
     audit,
     serve,
+    plan,
+    pilot,
+    replay,
 ):
     app.command()(command)
 for group in (shadow, token, log):

@@ -1,0 +1,81 @@
+"""A pilot's result and its plan, in words and in files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from policy_store.errors import InputError
+from policy_store.pilot import Comparison, PilotResult, effect_in_words
+from service.pages.pilot import pilot_report
+from trainer.pilot.planning import PilotPlan, Profile
+
+_WEIGHTS_SHOWN = 6
+
+
+def write_pilot(result: PilotResult, folder: Path) -> Path:
+    """Writes `pilot.json` and `report.html`, each whole or not at all, and returns the report's path."""
+    files = {"pilot.json": result.model_dump_json(indent=2), "report.html": pilot_report(result)}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(dir=folder, prefix=".coat-") as scratch:
+            for name, text in files.items():
+                Path(scratch, name).write_text(text, encoding="utf-8")
+                Path(scratch, name).replace(folder / name)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Give --out a folder that can be written to.") from error
+    return folder / "report.html"
+
+
+def pilot_in_words(result: PilotResult) -> str:
+    paragraphs = [[result.verdict, *_details(result)], ["Gap in each period:", *_gaps(result)]]
+    if len(result.markets) > 1:
+        paragraphs.append(["Each test market alone:", *map(_market, result.markets)])
+    return "\n\n".join("\n  ".join(lines) for lines in paragraphs)
+
+
+def plan_in_words(plan: PilotPlan) -> str:
+    paragraphs = ["\n  ".join([_profile(market), *map(_profile, market.controls)]) for market in plan.markets]
+    detectable = (
+        f"Smallest detectable effect: about {plan.detectable_effect:.1%} of {plan.outcome}, "
+        f"at p <= {plan.significance:.3g} against all {plan.units - 1} controls."
+    )
+    return "\n\n".join(["Each test market, with the controls most like it:", *paragraphs, detectable])
+
+
+def _details(result: PilotResult) -> Iterator[str]:
+    plain = result.plain_average
+    yield f"Weights: {_weights(result, _WEIGHTS_SHOWN)}."
+    yield f"Error before the pilot (RMSE): {result.pre_rmse:.4g}. Error ratio, after to before: {result.ratio:.4g}."
+    yield f"Smallest possible p-value: {result.smallest_p_value:.3f}."
+    yield (
+        f"Against the plain average of the controls: {effect_in_words(plain.effect, plain.relative_effect)}, "
+        f"with an error of {plain.pre_rmse:.4g} before the pilot."
+    )
+    for window in result.windows:
+        effect = effect_in_words(window.effect, window.relative_effect)
+        yield f"{window.name}, {window.first} to {window.last}: {effect}."
+    for other in result.other_outcomes:
+        yield f"{other.outcome}: {effect_in_words(other.effect, other.relative_effect)}, p = {other.p_value:.3f}."
+
+
+def _gaps(result: PilotResult) -> Iterator[str]:
+    yield f"{'period':<12}{'observed':>12}{'synthetic':>12}{'gap':>12}"
+    for time, observed, synthetic in zip(result.times, result.observed, result.synthetic, strict=True):
+        mark = "  pilot starts" if time == result.start else ""
+        yield f"{time!s:<12}{observed:>12.3f}{synthetic:>12.3f}{observed - synthetic:>+z12.3f}{mark}"
+
+
+def _market(market: Comparison) -> str:
+    effect = effect_in_words(market.effect, market.relative_effect)
+    return f"{market.name}: {effect}, p = {market.p_value:.3f}; from {_weights(market, 3)}."
+
+
+def _weights(comparison: Comparison, most: int) -> str:
+    used = [f"{name} {weight:.3f}" for name, weight in comparison.weights.items() if round(weight, 3)]
+    return ", ".join(used[:most]) + (f" and {len(used) - most} more" if len(used) > most else "")
+
+
+def _profile(profile: Profile) -> str:
+    volume = "" if profile.volume is None else f", {profile.volume:,.0f} bookings a period"
+    conversion = "" if profile.conversion is None else f", conversion {profile.conversion:.3g}"
+    return f"{profile.market}: mean {profile.level:.4g}, varying by {profile.variation:.1%}{volume}{conversion}"

@@ -1,0 +1,36 @@
+"""The look that all charts share. A figure is Plotly's JSON, so its Python classes are never loaded."""
+
+import html
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+Json: TypeAlias = dict[str, Any]
+
+INK, MUTED, FAINT, GRID = "#1c2733", "#5b6875", "#c3cad2", "#e9ecf0"
+BLUE, AMBER = "#1f5fa8", "#b8650f"
+
+
+def label(text: str) -> str:
+    """Plotly reads tags and entities in every label, so users' text must pass through here."""
+    return html.escape(text, quote=False)
+
+
+def figure(traces: Iterable[Json], x_axis: Json, y_axis: Json, **layout: object) -> Json:
+    axis = {"automargin": True, "gridcolor": GRID, "zerolinecolor": MUTED, "fixedrange": True}
+    return {
+        "data": list(traces),
+        "layout": {
+            "height": 340,
+            "margin": {"l": 48, "r": 12, "t": 28, "b": 32},
+            "font": {"family": "system-ui, sans-serif", "size": 13, "color": MUTED},
+            "legend": {"orientation": "h", "x": 0, "y": 1.08, "yanchor": "bottom"},
+            "hoverlabel": {"namelength": -1},
+            "xaxis": axis | x_axis,
+            "yaxis": axis | y_axis,
+            **layout,
+        },
+    }
+
+
+def titled(text: str) -> Json:
+    return {"title": {"text": label(text), "standoff": 12}}
