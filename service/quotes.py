@@ -99,7 +99,7 @@ def _match(matcher: Matcher, context: Mapping[str, Any]) -> Match:
         kind = type(value)
         if kind is list or kind is dict or (kind is float and not abs(context[name]) < _LARGEST_NUMBER):
             raise InputError(
-                f"context.{name}: a rule tests this key. Send text, a number under 1e20, true, false or null."
+                f"context.{name}: a rule tests this key. Send text, a number under 1e20 or a boolean."
             )
     return matcher.match(context)
 
