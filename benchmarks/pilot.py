@@ -8,18 +8,19 @@ from trainer.pilot.panel import Panel
 from trainer.pilot.planning import plan_pilot
 from trainer.pilot.synthetic import Fit, PlaceboTest
 
-PANELS, CONTROLS, WEEKS, BEFORE, LIFT = 200, 30, 26, 9, 0.07
+PANELS, CONTROLS, BEFORE, AFTER, LIFT = 200, 30, 9, 17, 0.07
+HISTORY = 34
 
 
-def simulated_panel(seed: int, tests: int = 12, lift: float = 0, noise: float = 0.04) -> Panel:
+def simulated_panel(seed: int, tests: int = 12, lift: float = 0, noise: float = 0.04, before: int = BEFORE) -> Panel:
     """Markets share a season and a drifting shock, each with its own loadings. The first ones are lifted."""
-    rng, markets = np.random.default_rng(seed), tests + CONTROLS
-    season = 0.08 * np.sin(2 * np.pi * (np.arange(WEEKS) / 26 + rng.random()))
-    shock = rng.normal(0, 0.02, WEEKS).cumsum()
+    rng, markets, weeks = np.random.default_rng(seed), tests + CONTROLS, before + AFTER
+    season = 0.08 * np.sin(2 * np.pi * (np.arange(weeks) / 26 + rng.random()))
+    shock = rng.normal(0, 0.02, weeks).cumsum()
     shared = rng.uniform(0.5, 1.5, (markets, 2)) @ np.array([season, shock])
     values = rng.lognormal(np.log(15), 0.25, (markets, 1)) * np.exp(shared + rng.normal(0, noise, shared.shape))
-    values[:tests, BEFORE:] *= 1 + lift
-    return Panel(tuple(f"M{row:02}" for row in range(markets)), tuple(range(1, WEEKS + 1)), values, "revenue")
+    values[:tests, before:] *= 1 + lift
+    return Panel(tuple(f"M{row:02}" for row in range(markets)), tuple(range(1, weeks + 1)), values, "revenue")
 
 
 def _evaluate(panel: Panel, tests: int) -> PilotResult:
@@ -31,30 +32,41 @@ def _p_value_without_floor(panel: Panel, tests: int) -> float:
     return test.rank(Fit.of(panel.values[:tests].mean(axis=0), panel.values[tests:], BEFORE)) / test.units
 
 
-def _row(tests: int, noise: float) -> list[str]:
-    def rejected(p_values: list[float]) -> str:
-        return f"{np.mean(np.array(p_values) <= SIGNIFICANCE):.1%}"
+def _planned(seed: int, tests: int, noise: float) -> tuple[float, float]:
+    """The effect planned from a history, and the p-value of a pilot that follows it with just that effect."""
+    quiet = simulated_panel(seed, tests, 0, noise, HISTORY)
+    history = Panel(quiet.markets, quiet.times[:HISTORY], quiet.values[:, :HISTORY])
+    lift = plan_pilot(history, quiet.markets[:tests]).detectable_effect
+    lifted = simulated_panel(seed, tests, lift, noise, HISTORY)
+    return lift, evaluate_pilot(lifted, lifted.markets[:tests], HISTORY + 1).p_value
 
-    quiet = [simulated_panel(seed, tests, 0, noise) for seed in range(PANELS)]
+
+def _rejected(p_values: list[float | None]) -> str:
+    return "-" if None in p_values else f"{np.mean(np.array(p_values) <= SIGNIFICANCE):.1%}"
+
+
+def _row(tests: int, noise: float) -> list[str]:
+    panels = [simulated_panel(seed, tests, 0, noise) for seed in range(PANELS)]
+    quiet = [_evaluate(panel, tests) for panel in panels]
     lifted = [_evaluate(simulated_panel(seed, tests, LIFT, noise), tests) for seed in range(PANELS)]
     estimates = np.array([result.relative_effect for result in lifted])
-    planned = np.median([plan_pilot(panel, panel.markets[:tests]).detectable_effect for panel in quiet[:20]])
-    at_plan = [_evaluate(simulated_panel(seed, tests, planned, noise), tests) for seed in range(PANELS)]
+    planned, p_values = zip(*(_planned(seed, tests, noise) for seed in range(PANELS // 2)), strict=True)
     return [
-        str(tests),
-        f"{noise:.0%}",
-        rejected([_evaluate(panel, tests).p_value for panel in quiet]),
-        rejected([_p_value_without_floor(panel, tests) for panel in quiet]),
-        f"{estimates.mean():.2%} (sd {estimates.std():.2%})",
-        rejected([result.p_value for result in lifted]),
-        f"{planned:.1%}, found in {rejected([result.p_value for result in at_plan])}",
+        f"{tests}, {noise:.0%}",
+        f"{estimates.mean():.2%} (sd {estimates.std():.1%})",
+        *(
+            " / ".join(_rejected([getattr(result, test) for result in results]) for results in (quiet, lifted))
+            for test in ("p_value", "regrouped_p_value")
+        ),
+        _rejected([_p_value_without_floor(panel, tests) for panel in panels]),
+        f"{np.median(planned):.1%} / {_rejected(list(p_values))}",
     ]
 
 
 def main() -> None:
-    print("| Test markets | Noise | False alarms | Without the floor | Estimate of 7% | 7% found | Planned effect |")
-    print("|---" * 7 + "|")
-    for tests, noise in ((12, 0.02), (12, 0.04), (12, 0.08), (3, 0.04), (1, 0.04)):
+    print("| Test markets, noise | Estimate of 7% | Placebo test | Random groups | No floor | Planned / found |")
+    print("|---" * 6 + "|")
+    for tests, noise in ((12, 0.02), (12, 0.04), (12, 0.08), (1, 0.04)):
         print(f"| {' | '.join(_row(tests, noise))} |", flush=True)
 
 

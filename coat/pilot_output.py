@@ -47,6 +47,8 @@ def _details(result: PilotResult) -> Iterator[str]:
     yield f"Weights: {_weights(result, _WEIGHTS_SHOWN)}."
     yield f"Error before the pilot (RMSE): {result.pre_rmse:.4g}. Error ratio, after to before: {result.ratio:.4g}."
     yield f"Smallest possible p-value: {result.smallest_p_value:.3f}."
+    if result.regrouped_p_value is not None:
+        yield f"Against random groups, valid if the test markets were drawn by lot: p = {result.regrouped_p_value:.2f}."
     yield (
         f"Against the plain average of the controls: {effect_in_words(plain.effect, plain.relative_effect)}, "
         f"with an error of {plain.pre_rmse:.4g} before the pilot."

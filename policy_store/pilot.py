@@ -80,6 +80,8 @@ class PilotResult(Comparison):
     units: int
     """How many are ranked: the controls, and one more."""
     smallest_p_value: float
+    regrouped_p_value: float | None
+    """Against random groups of as many markets; None for one test market."""
     plain_average: PlainAverage
     markets: tuple[Comparison, ...]
     placebos: tuple[Placebo, ...]
@@ -96,7 +98,8 @@ class PilotResult(Comparison):
         else:
             finding = "That could be chance"
         return (
-            f"From {self.start} on, {self.outcome} in {self.name} differed from the synthetic control by {size}. "
+            f"In {self.name}, {self.outcome} differed from the synthetic control by {size} "
+            f"from period {self.start} on. "
             f"{finding}: rank {self.rank} of {self.units} in the placebo test, p = {self.p_value:.3f}."
         )
 

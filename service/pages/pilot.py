@@ -50,7 +50,7 @@ def _weights(result: PilotResult) -> Json:
         "cliponaxis": False,
         "hoverinfo": "skip",
     }
-    x_axis = {"tickformat": ".0%", "range": [0, 1.15 * weights[0]]}
+    x_axis = {"tickformat": ".0%", "range": [0, 1.3 * weights[0]]}
     y_axis = {"type": "category", "autorange": "reversed", "ticklabelstandoff": 8}
     return figure([bars], x_axis, y_axis, height=80 + 26 * len(used))
 

@@ -11,7 +11,7 @@ from policy_store.pilot import Comparison, OtherOutcome, PilotResult, Placebo, P
 from trainer.arrays import Floats
 from trainer.pilot.cautions import cautions
 from trainer.pilot.panel import BOOKINGS, Arms, Panel, choose_arms
-from trainer.pilot.synthetic import Fit, PlaceboTest, root_mean_square
+from trainer.pilot.synthetic import Fit, PlaceboTest, regrouped_p_value, root_mean_square
 
 MIN_PERIODS_BEFORE = 2
 
@@ -47,6 +47,7 @@ def evaluate_pilot(
         start=panel.times[before],
         units=test.units,
         smallest_p_value=1 / test.units,
+        regrouped_p_value=regrouped_p_value(panel.values[arms.treated], donors, before) if len(markets) > 1 else None,
         plain_average=_plain_average(group, donors.mean(axis=0)),
         markets=markets,
         placebos=tuple(

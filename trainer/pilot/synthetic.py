@@ -11,6 +11,7 @@ from trainer.arrays import Floats
 _TIE_BREAK = 1e-5
 # An error this small a share of the controls' spread is rounding.
 _PERFECT = 1e-6
+_REGROUPINGS = 99
 
 
 def simplex_weights(target: Floats, donors: Floats) -> Floats:
@@ -89,6 +90,21 @@ class PlaceboTest:
         """Ties count against the test market."""
         own = self.ratio(fit) * (1 - _PERFECT)
         return 1 + sum(self.ratio(placebo) >= own for placebo in self.placebos)
+
+
+def regrouped_p_value(treated: Floats, controls: Floats, before: int) -> float:
+    """How often a random group of as many markets, fitted from the rest, shows a mean gap as large.
+
+    Groups are compared with groups, so this sees smaller effects than the placebo test. It is exact only if any
+    group was as likely to be chosen for the pilot.
+    """
+    markets, size, rng = np.vstack([treated, controls]), len(treated), np.random.default_rng(0)
+
+    def gap(rows: Floats) -> float:
+        return abs(float(Fit.of(rows[:size].mean(axis=0), rows[size:], before).gaps[before:].mean()))
+
+    own = gap(markets) - _PERFECT * float(np.abs(markets).mean())
+    return (1 + sum(gap(rng.permutation(markets)) >= own for _ in range(_REGROUPINGS))) / (1 + _REGROUPINGS)
 
 
 def root_mean_square(values: Floats) -> float:
