@@ -1,29 +1,19 @@
-import shutil
 from dataclasses import replace
-
-import pytest
-from playwright.sync_api import sync_playwright
 
 from benchmarks.pilot import simulated_panel
 from service.pages.pilot import pilot_report
+from tests.browser import open_tab
 from trainer.pilot.evaluation import evaluate_pilot
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 
-
-@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on the PATH.")
 def test_the_report_draws_four_figures_from_its_file_alone_and_keeps_names_as_text(tmp_path):
     panel = simulated_panel(0, lift=0.07)
     names = tuple(f"</script><b>São</b> &amp; {market}" for market in panel.markets)
     result = evaluate_pilot(replace(panel, markets=names, outcome="<i>revenue</i>"), names[:12], 10)
     report = tmp_path / "report.html"
     report.write_text(pilot_report(result), encoding="utf-8")
-    problems, requests = [], []
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM) as browser:
-        page = browser.new_page()
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-        page.on("request", lambda request: requests.append(request.url))
+    with open_tab() as tab:
+        page = tab.page
         page.goto(report.as_uri())
         charts = page.locator(".chart")
         assert page.locator(".js-plotly-plot").count() == 4
@@ -31,4 +21,4 @@ def test_the_report_draws_four_figures_from_its_file_alone_and_keeps_names_as_te
         assert next(iter(result.weights)) in charts.nth(2).locator(".ytick").all_text_contents()
         assert charts.nth(3).locator(".scatterlayer .trace").count() == 31
         assert page.get_by_role("rowheader", name=names[0]).is_visible()
-    assert (problems, requests) == ([], [report.as_uri()])
+    assert (tab.problems, tab.requests) == ([], [report.as_uri()])
