@@ -18,6 +18,7 @@ from trainer.demand.rewards import RewardModel
 from trainer.drafting import default_markup, estimation, write_rules
 from trainer.errors import TooLittleDataError
 from trainer.evaluation import cautions
+from trainer.evaluation.incumbent import short_of_live
 from trainer.evaluation.performance import measure, recommend
 from trainer.evaluation.trials import Trial, held_out_actions, noise_fitted
 from trainer.guardrails import Guardrails, axes_of
@@ -37,7 +38,7 @@ class Aids:
     peers: Sequence[Offers] = ()
     """Samples of the product's other markets."""
     live: Policy | None = None
-    """The policy round whose markups the grid is refined."""
+    """The policy round whose markups the grid is refined. If the log shows it in force, it is the one to beat."""
     demand_model: DemandModel | None = None
 
 
@@ -58,11 +59,12 @@ def train_market(offers: Offers, settings: MarketSettings, provenance: Provenanc
         problem = guardrails.problem(*rewards)
         trials = list(executor.map(lambda fold: Trial.of(guardrails.problem(*model.trial(fold))), range(FOLDS)))
         solution = solve(problem, settings.rules.time_limit, spare=noise_fitted(trials))
-        performance = measure(demand, *held_out_actions(trials, demand.folds, aggregation.cell))
+        actions, flat = held_out_actions(trials, demand.folds, aggregation.cell)
+        performance = measure(demand, actions, flat)
 
-    leaks = list(cautions.leaks(demand.history))
+    objections = [*cautions.leaks(demand.history), *short_of_live(offers, demand, actions, aids.live)]
     warnings = (
-        *leaks,
+        *objections,
         *cautions.about_the_log(demand, performance),
         *cautions.about_the_grid(grid, problem.cells.actions(solution.table)[aggregation.cell]),
         *guardrails.warnings,
@@ -87,7 +89,7 @@ def train_market(offers: Offers, settings: MarketSettings, provenance: Provenanc
             uplift=performance.uplift,
             performance=performance,
             estimation=estimation(model, markups, aids.peers),
-            recommendation="keep" if leaks else recommend(performance),
+            recommendation="keep" if objections else recommend(performance),
             warnings=warnings,
         ),
     )

@@ -50,6 +50,12 @@ def measure(demand: Demand, actions: Ints, flat: Ints) -> Performance:
     )
 
 
+def relative_gain(demand: Demand, actions: Ints, others: Ints) -> float:
+    """How much more `actions` earn than `others`, as a share. Offers that both price alike cancel out."""
+    own, other = (_score(demand, each)[1].values.sum() for each in (actions, others))
+    return float((own - other) / (abs(other) or 1.0))
+
+
 def recommend(performance: Performance) -> Recommendation:
     return "promote" if performance.uplift and performance.uplift.low > 0 else "keep"
 
