@@ -1,8 +1,8 @@
 """What a trained policy says for itself: where it came from, and what the log suggests it will earn."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import JsonValue
+from pydantic import Field, JsonValue, NonNegativeInt, PositiveInt, model_validator
 
 from policy_store.document import Document
 from policy_store.money import Amount
@@ -27,6 +27,23 @@ class Estimate(Document):
     high: float
 
 
+class DemandCurve(Document):
+    """How one rule's bookings respond to price. The log is grouped round the grid's markups, so it stays small."""
+
+    conversion: tuple[float, ...]
+    """The model's, at each markup of `Estimation.grid`."""
+    markups: tuple[float, ...] = Field(min_length=1)
+    """The mean markup of each group of logged offers."""
+    offers: tuple[PositiveInt, ...]
+    sales: tuple[NonNegativeInt, ...]
+
+    @model_validator(mode="after")
+    def _check_groups(self) -> Self:
+        if not len(self.markups) == len(self.offers) == len(self.sales):
+            raise ValueError("give offers and sales for each of the markups")
+        return self
+
+
 class RuleEvidence(Document):
     """The logged bookings that one rule covers. The averages are None where there are none."""
 
@@ -34,6 +51,7 @@ class RuleEvidence(Document):
     logged_markup: float | None
     logged_conversion: float | None
     expected_conversion: float | None
+    curve: DemandCurve | None = None
 
 
 class ConstraintEvidence(Document):

@@ -1,6 +1,7 @@
 """The look that all charts share. A figure is Plotly's JSON, so its Python classes are never loaded."""
 
 import html
+import textwrap
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -13,6 +14,11 @@ BLUE, AMBER = "#1f5fa8", "#b8650f"
 def label(text: str) -> str:
     """Plotly reads tags and entities in every label, so users' text must pass through here."""
     return html.escape(text, quote=False)
+
+
+def wrapped(text: str) -> str:
+    """The same for text that may run long. Plotly breaks no line by itself."""
+    return "<br>".join(map(label, textwrap.wrap(text, 44, max_lines=6)))
 
 
 def figure(traces: Iterable[Json], x_axis: Json, y_axis: Json, **layout: object) -> Json:

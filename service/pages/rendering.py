@@ -7,6 +7,9 @@ from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from service.pages.fleet import uplift_scale
+from service.pages.formats import FILTERS
+
 _TEMPLATES = Environment(
     loader=PackageLoader("service.pages"),
     autoescape=True,
@@ -14,6 +17,9 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.filters |= FILTERS
+_TEMPLATES.globals["uplift_scale"] = uplift_scale
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 def render(template: str, **values: object) -> str:
@@ -23,7 +29,8 @@ def render(template: str, **values: object) -> str:
 @cache
 def _assets() -> dict[str, object]:
     static = files("service.pages") / "static"
-    sources = (files("plotly") / "package_data" / "plotly.min.js", static / "charts.js")
+    own = (static / name for name in ("charts.js", "fleet.js", "report.js"))
+    sources = (files("plotly") / "package_data" / "plotly.min.js", *own)
     scripts = [source.read_text(encoding="utf-8") for source in sources]
     hashes = (base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts)
     allowed = " ".join(f"'sha256-{digest}'" for digest in hashes)
