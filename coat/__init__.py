@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from coat.client import AsyncClient, Booking, Client, Quote, RefusedError
+    from coat.report import train
     from policy_store.errors import CoatError, InputError
     from policy_store.pilot import PilotResult
     from policy_store.policy import Policy
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from trainer.pilot.study import pilot, plan
     from trainer.pricing import price
     from trainer.runs import Run, read_run
-    from trainer.training import train
 
 __all__ = [
     "ActionTree",
@@ -100,7 +100,7 @@ _MODULES = {
     "plan": "trainer.pilot.study",
     "price": "trainer.pricing",
     "read_run": "trainer.runs",
-    "train": "trainer.training",
+    "train": "coat.report",
 }
 
 

@@ -16,6 +16,7 @@ from coat.commands.pilot import pilot, plan
 from coat.commands.price import price
 from coat.commands.quote_log import log
 from coat.commands.replay import replay
+from coat.commands.report import report
 from coat.commands.serve import serve
 from coat.commands.shadow import shadow
 from coat.commands.store import promote, publish, retire, rollback, show, versions
@@ -30,6 +31,7 @@ for command in (
     init,
     check,
     train,
+    report,
     evaluate,
     price,
     publish,

@@ -12,7 +12,7 @@ from coat.evidence import change_in_words, performance_in_words, policy_with_evi
 from policy_store.policy import CATCH_ALL_MARKET, Policy
 from policy_store.words import money_in_words
 from trainer.evaluation.results import Evaluation, MarketEvaluation
-from trainer.runs import MarketSummary, Run
+from trainer.runs import REPORT, MarketSummary, Run
 from trainer.training import Progress
 
 
@@ -60,7 +60,8 @@ def run_in_words(run: Run, folder: Path) -> str:
     untrained = [market for market in run.summary.markets if market.status != "trained"]
     paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]
     total = len(run.summary.markets)
-    return "\n\n".join([*paragraphs, f"Markets trained: {total - len(untrained)} of {total}. The run is in {folder}."])
+    where = f"The run is in {folder}. To read it in a browser, open {folder / REPORT}."
+    return "\n\n".join([*paragraphs, f"Markets trained: {total - len(untrained)} of {total}. {where}"])
 
 
 def evaluation_in_words(evaluation: Evaluation) -> str:

@@ -51,6 +51,9 @@ class RuleEvidence(Document):
     logged_markup: float | None
     logged_conversion: float | None
     expected_conversion: float | None
+    pay_more: int | None = None
+    """How many of the bookings were offered less than the rule's markup."""
+    pay_less: int | None = None
     curve: DemandCurve | None = None
 
 

@@ -5,10 +5,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from policy_store.evidence import Estimation, RuleEvidence
+from policy_store.evidence import DemandCurve, Estimation, RuleEvidence
 from policy_store.policy import Rule
-from trainer.arrays import Floats
+from trainer.arrays import Bools, Floats
 from trainer.demand.rewards import RewardModel
+from trainer.guardrails import SAME_MARKUP
 from trainer.offers.offers import Offers
 from trainer.optimiser.cells import Aggregation, Table
 from trainer.settings import MarketSettings
@@ -17,7 +18,7 @@ from trainer.settings import MarketSettings
 def write_rules(
     table: Table, offers: Offers, aggregation: Aggregation, markups: Sequence[Decimal], sales: Floats
 ) -> tuple[Rule, ...]:
-    cells, offered, sold = aggregation.cells(sales), aggregation.sum(offers.markup), aggregation.sum(offers.accepted)
+    cells, grid = aggregation.cells(sales), np.array(markups, dtype=float)
     rules = []
     for box, action in table:
         when = {
@@ -25,15 +26,40 @@ def write_rules(
             for axis in sorted(cells.tested(box))
         }
         inside = cells.inside(box)
-        bookings = int(cells.counts[inside].sum())
-        markup, conversion, expected = (
-            totals[inside].sum() / bookings if bookings else None for totals in (offered, sold, sales[:, action])
-        )
-        evidence = RuleEvidence(
-            bookings=bookings, logged_markup=markup, logged_conversion=conversion, expected_conversion=expected
-        )
+        rows = inside[aggregation.cell]
+        evidence = rule_evidence(offers.markup[rows], offers.accepted[rows], grid, action, sales[inside].sum(axis=0))
         rules.append(Rule(when=when, markup=markups[action], evidence=evidence))
     return tuple(rules)
+
+
+def rule_evidence(offered: Floats, sold: Bools, grid: Floats, action: int, predicted_sales: Floats) -> RuleEvidence:
+    """`offered` and `sold` are of one rule's logged bookings; `predicted_sales` is their total at each grid markup."""
+    if not len(offered):
+        return RuleEvidence(bookings=0, logged_markup=None, logged_conversion=None, expected_conversion=None)
+    conversion = predicted_sales / len(offered)
+    return RuleEvidence(
+        bookings=len(offered),
+        logged_markup=offered.mean(),
+        logged_conversion=sold.mean(),
+        expected_conversion=conversion[action],
+        pay_more=int(np.sum(grid[action] - offered > SAME_MARKUP)),
+        pay_less=int(np.sum(offered - grid[action] > SAME_MARKUP)),
+        curve=_curve(offered, sold, grid, conversion),
+    )
+
+
+def _curve(offered: Floats, sold: Bools, grid: Floats, conversion: Floats) -> DemandCurve:
+    # An offer joins the nearest markup of the grid, but those over half a step beyond an end are kept apart.
+    padded = np.pad(grid, 1, mode="reflect", reflect_type="odd")
+    _, group, counts = np.unique(
+        np.searchsorted((padded[:-1] + padded[1:]) / 2, offered), return_inverse=True, return_counts=True
+    )
+    return DemandCurve(
+        conversion=tuple(float(f"{rate:.4g}") for rate in conversion),
+        markups=(np.bincount(group, offered) / counts).round(3).tolist(),
+        offers=counts.tolist(),
+        sales=np.bincount(group, sold).astype(int).tolist(),
+    )
 
 
 def default_markup(settings: MarketSettings, markups: Sequence[Decimal], revenue: Floats) -> Decimal:

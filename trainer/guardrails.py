@@ -24,7 +24,7 @@ from trainer.optimiser.constraints import (
 )
 from trainer.optimiser.problem import Problem
 
-_SAME_MARKUP = 1e-6
+SAME_MARKUP = 1e-6
 
 
 def axes_of(features: Iterable[Feature]) -> tuple[Axis, ...]:
@@ -105,7 +105,7 @@ class Guardrails:
     def _changes(self, metric: str) -> Floats:
         """Cells x markups: the logged bookings for which the markup is a decrease, or an increase."""
         sign = 1 if metric == "price_increases" else -1
-        changed = (sign * (markup - self.offers.markup) > _SAME_MARKUP for markup in self.grid)
+        changed = (sign * (markup - self.offers.markup) > SAME_MARKUP for markup in self.grid)
         return np.column_stack([self.aggregation.sum(column) for column in changed])
 
     def _relations(self) -> Iterator[Constraint]:

@@ -20,6 +20,7 @@ from policy_store.values import value_key
 ONLY_MARKET = "all"
 """The market of every row, where the log has no market column."""
 
+REPORT = "report.html"
 _MANIFEST = "run.json"
 _SUMMARY = "summary.json"
 _POLICIES = "policies"
@@ -34,6 +35,7 @@ class RuleSummary(Document):
     """The conditions, in words."""
     markup: Amount
     evidence: RuleEvidence | None
+    """Without its curve, which only the policy holds."""
 
 
 class MarketSummary(Document):
@@ -117,7 +119,7 @@ def check_destination(folder: Path) -> None:
         raise InputError(f"{folder} holds {foreign}, which is not part of a run. Move it, or give --out a new folder.")
 
 
-def write_run(run: Run, folder: Path) -> None:
+def write_run(run: Run, folder: Path, report: str | None = None) -> None:
     check_destination(folder)
     folder = folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
@@ -125,6 +127,8 @@ def write_run(run: Run, folder: Path) -> None:
     with TemporaryDirectory(dir=folder.parent, prefix=".coat-") as scratch:
         staged, earlier = Path(scratch, "new"), Path(scratch, "earlier")
         _write_files(run, staged)
+        if report is not None:
+            write_report(report, staged)
         try:
             if folder.exists():
                 folder.rename(earlier)
@@ -132,6 +136,14 @@ def write_run(run: Run, folder: Path) -> None:
         finally:
             if earlier.exists() and not folder.exists():
                 earlier.rename(folder)
+
+
+def write_report(page: str, folder: Path) -> Path:
+    """Put the page in a run's folder. An earlier one stays until the new one is whole."""
+    with TemporaryDirectory(dir=folder, prefix=".coat-") as scratch:
+        staged = Path(scratch, REPORT)
+        staged.write_text(page, encoding="utf-8")
+        return staged.replace(folder / REPORT)
 
 
 def _write_files(run: Run, folder: Path) -> None:
@@ -154,7 +166,7 @@ def _file_name(number: int, market: str) -> str:
 def _foreign_entry(folder: Path) -> Path | None:
     try:
         policies = _read(_Manifest, folder / _MANIFEST).policies
-        own = {Path(_MANIFEST), Path(_SUMMARY), Path(_POLICIES), *(Path(_POLICIES, name) for name in policies)}
+        own = {*map(Path, (_MANIFEST, _SUMMARY, REPORT, _POLICIES)), *(Path(_POLICIES, name) for name in policies)}
     except InputError:
         own = set()
     entries = (path.relative_to(folder) for path in folder.rglob("*") if path.name not in _DESKTOP_LITTER)

@@ -1,6 +1,6 @@
 """From a whole offer log to a run: split it by market, train each market, and write the folder."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,6 +50,7 @@ def train(
     scheduler: str | None = None,
     scratch: str | Path | None = None,
     isolate: bool = False,
+    report: Callable[[Run], str] | None = None,
 ) -> Run:
     """Train a policy for each market of the offer log `data`, and write the run to the folder `out`.
 
@@ -61,6 +62,8 @@ def train(
 
     A market with a policy in `refine` gets a grid that is finer round that policy's markups. `demand_model` replaces
     the built-in model of the chance of a sale; it is cloned for each fit.
+
+    `report` draws the folder's report.html. `coat.train` gives the usual one, unless it is passed None.
     """
     _check_demand_model(demand_model, resume)
     earlier, progress = policies_by_market(refine or ()), progress or Progress()
@@ -86,7 +89,7 @@ def train(
                 progress.market_done(outcome.summary)
     unused = config.unused_overrides([partition.market for partition in log.partitions])
     run = _assemble(outcomes, config, (*log.notes, *unused, *(() if refine is None else _unrefined(jobs))))
-    write_run(run, Path(out))
+    write_run(run, Path(out), report(run) if report else None)
     checkpoints.discard(None if markets is None else [partition.market for partition in chosen])
     return run
 
@@ -151,16 +154,18 @@ def _trained(partition: Partition, policy: Policy, seconds: float, fingerprint: 
         constraints=evidence.constraints,
         uplift=evidence.uplift,
         performance=evidence.performance,
-        table=tuple(
-            RuleSummary(when=rule_in_words(policy, rule), markup=rule.markup, evidence=rule.evidence)
-            for rule in policy.rules
-        ),
+        table=tuple(_rule_summary(policy, rule) for rule in policy.rules),
         recommendation=evidence.recommendation,
         warnings=evidence.warnings,
         seconds=seconds,
         fingerprint=fingerprint,
     )
     return Outcome(summary=summary, policy=policy)
+
+
+def _rule_summary(policy: Policy, rule: Rule) -> RuleSummary:
+    evidence = rule.evidence and rule.evidence.model_copy(update={"curve": None})
+    return RuleSummary(when=rule_in_words(policy, rule), markup=rule.markup, evidence=evidence)
 
 
 def _untrained(partition: Partition, failure: Failure, seconds: float) -> Outcome:

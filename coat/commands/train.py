@@ -47,8 +47,8 @@ def train(
 
     Example: coat train offers.csv --config coat.toml --out run
     """
+    from coat import report
     from coat.printing import run_in_words, training_progress
-    from trainer import training
     from trainer.config import load_config
     from trainer.runs import read_run
 
@@ -59,7 +59,7 @@ def train(
     settings = load_config(config)
     earlier = read_run(refine) if refine else live_policies(url, settings.product) if refine_live else None
     with stoppable("Stopped. Add --resume to keep the markets that had finished."), training_progress() as progress:
-        run = training.train(
+        run = report.train(
             data,
             settings,
             out,

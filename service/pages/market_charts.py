@@ -16,7 +16,7 @@ _LARGEST_BUBBLE, _LARGEST_DOT = 56, 20  # pixels across
 class Bubbles:
     figure: Json
     pay_more: float
-    """The share of bookings whose rule asks more than their mean logged markup."""
+    """The share of logged bookings that were offered less than their new markup, as `price_increases` counts it."""
     pay_less: float
     left_out: int
     """Rules whose bookings had no positive mean markup, from which to measure a relative change."""
@@ -56,7 +56,7 @@ def bubbles(policy: Policy, conditions: Sequence[str]) -> Bubbles | None:
     drawn = [segment for segment in segments if segment.old > 0]
     if not drawn:
         return None
-    total, largest = sum(each.bookings for each in segments), max(each.bookings for each in drawn)
+    largest = max(each.bookings for each in drawn)
 
     def hover(segment: _Segment) -> str:
         old, new = (money_in_words(amount, policy.currency) for amount in (segment.old, segment.new))
@@ -76,12 +76,14 @@ def bubbles(policy: Policy, conditions: Sequence[str]) -> Bubbles | None:
             "marker": _sized([each.bookings for each in own], largest, _LARGEST_BUBBLE) | _wash(colour),
         }
 
-    kinds = (("Pay more (above the line)", BLUE, 1), ("Pay less (below it)", AMBER, -1), ("Unchanged", MUTED, 0))
+    kinds = (("Markup rises", BLUE, 1), ("Markup falls", AMBER, -1), ("Unchanged", MUTED, 0))
     traces = [trace(name, colour, [each for each in drawn if each.direction == way]) for name, colour, way in kinds]
     x_axis = titled("Logged conversion") | {"tickformat": ".1~%", "rangemode": "tozero", "zeroline": False}
     y_axis = titled("Change in markup") | {"tickformat": "+.1~%", "rangemode": "tozero"}
-    more, less = (sum(each.bookings for each in segments if each.direction == way) / total for way in (1, -1))
-    return Bubbles(figure(traces, x_axis, y_axis, height=400, showlegend=True), more, less, len(segments) - len(drawn))
+    counts = [(own.bookings, own.pay_more or 0, own.pay_less or 0) for rule in policy.rules if (own := rule.evidence)]
+    total, more, less = map(sum, zip(*counts, strict=True))
+    chart = figure(traces, x_axis, y_axis, height=400, showlegend=True)
+    return Bubbles(chart, more / total, less / total, len(segments) - len(drawn))
 
 
 def curves(policy: Policy) -> Curves | None:
