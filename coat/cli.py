@@ -10,7 +10,9 @@ import coat
 from coat.commands.check import check
 from coat.commands.demo import demo
 from coat.commands.evaluate import evaluate
+from coat.commands.export import export
 from coat.commands.history import audit, diff, live
+from coat.commands.import_table import import_table
 from coat.commands.init import init
 from coat.commands.pilot import pilot, plan
 from coat.commands.price import price
@@ -34,6 +36,7 @@ for command in (
     report,
     evaluate,
     price,
+    export,
     publish,
     promote,
     rollback,
@@ -49,6 +52,7 @@ for command in (
     replay,
 ):
     app.command()(command)
+app.command("import")(import_table)
 for group in (shadow, token, log):
     app.add_typer(group)
 

@@ -1,0 +1,43 @@
+"""`coat export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coat.commands.store import Url
+from coat.stored import fits, live_policies, stored_policy
+from policy_store.errors import InputError, NotFoundError
+
+
+def export(
+    out: Annotated[Path, typer.Option(help="The file to write: .csv, .xlsx or .json.")],
+    run: Annotated[Path | None, typer.Argument(help="A run folder, unless --live or --version is given.")] = None,
+    live: Annotated[bool, typer.Option("--live", help="Export the store's live policies, in place of RUN.")] = False,
+    market: Annotated[str | None, typer.Option(help="Only this market.")] = None,
+    version: Annotated[int | None, typer.Option(help="Export this stored version of --market.")] = None,
+    product: Annotated[str | None, typer.Option(help="Only this product.")] = None,
+    url: Url = None,
+) -> None:
+    """Write a rule table for filing: one row a rule, one column a condition.
+
+    Example: coat export run --out rules.xlsx
+    """
+    from trainer.rule_tables.exporting import export_table
+    from trainer.runs import read_run
+
+    if [run is not None, live, version is not None].count(True) != 1:
+        raise InputError("Give one of a run, --live, or --market with --version: `coat export run --out rules.xlsx`.")
+    if run and url:
+        raise InputError("--url chooses among stored policies. Add --live in place of the run.")
+    if version is None:
+        policies = list(read_run(run).policies) if run else live_policies(url, product)
+    elif market is None:
+        raise InputError("Each market numbers its own versions. Add --market to --version.")
+    else:
+        policies = [stored_policy(url, product, market, version)]
+    chosen = [policy for policy in policies if fits(policy.market, market) and fits(policy.product, product)]
+    if policies and not chosen:
+        raise NotFoundError("No policy has that market and product. Check --market and --product, or leave them out.")
+    export_table(chosen, out)
+    typer.echo(f"Wrote {out}. Markets: {len(chosen):,}. Rules: {sum(len(policy.rules) for policy in chosen):,}.")

@@ -1,0 +1,53 @@
+"""`coat import`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coat.commands.store import AsJson
+from coat.commands.train import SkipBadRows
+from coat.stopping import stoppable
+
+
+def import_table(
+    table: Annotated[Path, typer.Argument(help="A rule table: CSV, xlsx or JSON.")],
+    config: Annotated[Path, typer.Option(help="The config, for the features and the constraints.")],
+    out: Annotated[Path, typer.Option(help="The run folder to write.")],
+    data: Annotated[str | None, typer.Option(help="An offer log, to check the limits and min_bookings on.")] = None,
+    skip_bad_rows: SkipBadRows = False,
+    sheet: Annotated[str | None, typer.Option(help="The table's sheet. By default the longest.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="The table's encoding, such as cp1252.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark of its markups: . or ,")] = None,
+    separator: Annotated[str | None, typer.Option(help="What separates its cells, such as ;")] = None,
+    header_line: Annotated[int | None, typer.Option(min=1, help="The line of its header.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Turn an edited or hand-written rule table into a run, to price with, evaluate or publish.
+
+    Overlaps, holes and broken constraints are refused by row.
+
+    Example: coat import rules.xlsx --config coat.toml --out manual
+    """
+    from trainer.config import file_settings, load_config
+    from trainer.rule_tables import importing
+    from trainer.runs import check_destination, write_run
+
+    settings = load_config(config)
+    file = file_settings(sheet=sheet, encoding=encoding, decimal=decimal, separator=separator, header_line=header_line)
+    check_destination(out)
+    with stoppable("Stopped."):
+        run = importing.import_table(table, settings, data, file=file, skip_bad_rows=skip_bad_rows)
+        write_run(run, out)
+    markets: dict[str, list[str]] = {}
+    for each in run.summary.markets:
+        for warning in each.warnings:
+            markets.setdefault(warning, []).append(each.market)
+    for note in run.summary.warnings:
+        typer.echo(f"Note: {note}", err=True)
+    for warning, names in markets.items():
+        where = ", ".join(names) if len(names) <= 3 else f"{len(names):,} markets"
+        typer.echo(f"Warning: {where}: {warning}", err=True)
+    rules = sum(len(policy.rules) for policy in run.policies)
+    done = f"Wrote {out}. Markets: {len(run.policies):,}. Rules: {rules:,}."
+    typer.echo(run.summary.model_dump_json(indent=2) if as_json else done)
