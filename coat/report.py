@@ -11,6 +11,7 @@ from trainer import training
 from trainer.runs import MarketSummary, Run
 
 _Arguments = ParamSpec("_Arguments")
+_ORDER = ("failed", "infeasible", "promote", "keep", "trained", "skipped")  # What needs a person comes first.
 
 
 def run_report(run: Run) -> str:
@@ -18,8 +19,9 @@ def run_report(run: Run) -> str:
     pages = {f"#market-{number}": policy for number, policy in enumerate(run.policies, 1)}
     links = {policy.market: link for link, policy in pages.items()}
     summarised = {market.market for market in run.summary.markets}
+    markets = sorted(run.summary.markets, key=lambda market: _ORDER.index(market.recommendation or market.status))
     rows = [
-        *(_summary_row(market, links.get(market.market)) for market in run.summary.markets),
+        *(_summary_row(market, links.get(market.market)) for market in markets),
         *(_table_row(policy, link) for link, policy in pages.items() if policy.market not in summarised),
     ]
     return report_page(rows, pages, run.summary.warnings)

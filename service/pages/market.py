@@ -35,7 +35,7 @@ def _verdict(policy: Policy) -> str:
     advice = "Promote" if evidence.recommendation == "promote" else "Keep the current prices"
     uplift = evidence.uplift
     if uplift is None:
-        return f"{advice}: the log cannot tell by how much this table would change revenue."
+        return f"{advice}: the log cannot tell by what share this table would change revenue."
     finding = (
         f"{advice}: on held-out offers, this table is estimated to earn {abs(uplift.estimate):.1%} "
         f"{'less' if uplift.estimate < 0 else 'more'} than the logged prices "

@@ -29,6 +29,7 @@ def test_json_is_the_summary_and_progress_goes_to_standard_error(train, tmp_path
     assert set(trained) == set(skipped) > FIELDS
     assert trained["performance"]["uplift"] == trained["uplift"]
     assert sum(rule["evidence"]["bookings"] for rule in trained["table"]) == 1500
+    assert 'data-title="[red]JFK"' in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
     assert "[red]JFK: trained (1,500 rows" in result.err
 
 
