@@ -29,6 +29,7 @@ def import_table(
 
     Example: coat import rules.xlsx --config coat.toml --out manual
     """
+    from coat.report import run_report
     from trainer.config import file_settings, load_config
     from trainer.rule_tables import importing
     from trainer.runs import check_destination, write_run
@@ -38,7 +39,7 @@ def import_table(
     check_destination(out)
     with stoppable("Stopped."):
         run = importing.import_table(table, settings, data, file=file, skip_bad_rows=skip_bad_rows)
-        write_run(run, out)
+        write_run(run, out, run_report(run))
     markets: dict[str, list[str]] = {}
     for each in run.summary.markets:
         for warning in each.warnings:

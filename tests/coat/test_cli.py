@@ -16,7 +16,7 @@ def test_the_version_is_that_of_the_distribution(capsys):
     assert run_coat(capsys, "--version") == (0, f"coat {version('coat-pricing')}\n", "")
 
 
-@pytest.mark.parametrize("name", [command.callback.__name__ for command in app.registered_commands])
+@pytest.mark.parametrize("name", [each.name or each.callback.__name__ for each in app.registered_commands])
 def test_the_help_of_each_command_has_an_example(capsys, name):
     result = run_coat(capsys, name, "--help")
     assert result.code == 0

@@ -89,7 +89,7 @@ def _unfitted(draft: Draft, offers: Offers, fitted: Bools) -> str:
         f'{feature.name} "{label}"' if label else f"a blank {feature.name}"
         for feature, level in zip(offers.features, offers.levels[fitted.argmin()], strict=True)
         if feature.name in tested
-        and (label := feature.labels[level]) not in draft.features[feature.name].labels
+        and draft.features[feature.name].level(label := feature.labels[level]) is None
         and (feature.type != "number" or not label)
     )
     return (

@@ -9,6 +9,8 @@ QUOTED = r'"(?:[^"\\]|\\.)*"|\u201c[^\u201d]*\u201d'
 
 # Words and small whole numbers. A spreadsheet would make 7 of 007, a date of MAR1 and a formula of =1+1.
 _PLAIN = re.compile(r"[^\W\d_]+(?:[ _/-][^\W\d_]+)*|0|[1-9][0-9]{0,8}|\*")
+# No date or number has two words in a row, so digits are safe in a name like "King Room 3".
+_PHRASE = re.compile(r"(?=.*[^\W\d_]{3} [^\W\d_]{3})[^\W_]+(?:[ _/-][^\W_]+)*")
 _KEYWORD = re.compile(r"^(?:any|blank|not)\b|(?:^| )(?:or|to)(?: |$)|^\*$", re.IGNORECASE)
 # A spreadsheet that expects another separator starts a new cell after it.
 _FORMULA_AFTER_SEPARATOR = re.compile(r"(?<=[,;])[-=+@]")
@@ -16,7 +18,7 @@ _FORMULA_AFTER_SEPARATOR = re.compile(r"(?<=[,;])[-=+@]")
 
 def write_name(name: str) -> str:
     """For a cell that holds one name, such as a market's."""
-    return name if _PLAIN.fullmatch(name) else _quoted(name)
+    return name if _PLAIN.fullmatch(name) or _PHRASE.fullmatch(name) else _quoted(name)
 
 
 def write_value(value: str) -> str:
