@@ -109,7 +109,7 @@ class Master:
         # A new model each time, because HiGHS counts its time limit over all of one model's runs. Its scheduler is
         # reset because it refuses a thread count other than the one that it was first started with.
         highspy.Highs.resetGlobalScheduler(True)
-        highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("time_limit", seconds)

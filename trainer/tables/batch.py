@@ -60,7 +60,7 @@ class Batch:
 
     def typed(self, column: str) -> pl.Series:
         """Which cells were stored as numbers or dates. Their text has a decimal point and ISO order in any locale."""
-        if self.native and (name := self.find(column)) in self.native:
+        if self.native and (name := self.find(column)) is not None and name in self.native:
             return self.native[name]
         return pl.repeat(self.cells(column).dtype not in (pl.String, pl.Categorical, pl.Enum), len(self), eager=True)
 
