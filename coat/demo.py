@@ -108,7 +108,9 @@ def _show_earnings(priced: pl.DataFrame) -> None:
 def _keep_serving(scratch: Scratch, service: RunningService) -> None:
     with suppress(KeyboardInterrupt):
         _heading("The service is still running. Ctrl-C stops it.")
-        typer.echo(f"Try its routes at {service.client.base_url.join('/docs')}\nAdmin token: {scratch.admin_token}")
+        address = service.client.base_url
+        typer.echo(f"Open the console at {address.join('/console')} and sign in with the token below.")
+        typer.echo(f"Try its routes at {address.join('/docs')}\nAdmin token: {scratch.admin_token}")
         service.wait()
 
 

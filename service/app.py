@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from starlette.types import ASGIApp
 
 from service import admin_routes, problems, public_routes
+from service.console.mounting import mount_console
 from service.front import Front
 from service.settings import ServiceSettings
 from service.worker import Worker
@@ -20,7 +21,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def create_app() -> ASGIApp:
-    worker = Worker(ServiceSettings.from_environment())
+    settings = ServiceSettings.from_environment()
+    worker = Worker(settings)
 
     @asynccontextmanager
     async def lifespan(_api: FastAPI) -> AsyncIterator[None]:
@@ -46,6 +48,7 @@ def create_app() -> ASGIApp:
     api.include_router(public_routes.engine_router(worker.quoter))
     api.include_router(public_routes.router)
     api.include_router(admin_routes.router)
+    mount_console(api, worker, settings)
     return Front(api, worker)
 
 

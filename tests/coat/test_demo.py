@@ -23,10 +23,12 @@ def test_the_demo_tells_its_story_keeps_serving_and_leaves_nothing_behind(tmp_pa
             assert token, story
             url = "http://127.0.0.1:" + re.search(r"--port (\d+)", story)[1]
             audit = httpx.get(f"{url}/v1/admin/audit", headers={"Authorization": f"Bearer {token}"}, trust_env=False)
+            console = httpx.get(re.search(r"console at (\S+)", story)[1], follow_redirects=True, trust_env=False)
         finally:
             demo.terminate()
 
     assert audit.status_code == 200
+    assert "Sign in" in console.text
     business = re.findall(r"business trip: markup ([\d.]+).*version (\d)", story)
     assert [version for _, version in business] == ["1", "2", "1"]
     assert float(business[0][0]) > float(re.search(r"booked early: markup ([\d.]+)", story)[1])
