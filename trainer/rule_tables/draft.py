@@ -13,7 +13,7 @@ from policy_store.money import MAX_AMOUNT, minor_unit, to_money
 from policy_store.policy import Rule, Unseen
 from policy_store.values import value_key
 from trainer.config import Config
-from trainer.rule_tables.columns import DEFAULT_ROW, NEAREST, OWN, condition_header
+from trainer.rule_tables.columns import DEFAULT_ROW, NEAREST, condition_header
 from trainer.rule_tables.conditions import Condition, read_condition
 from trainer.rule_tables.problems import Problems
 from trainer.rule_tables.reading import Row
@@ -83,7 +83,7 @@ def _conditions(row: Row, declared: Mapping[str, Feature], problems: Problems) -
     for header, cell in row.conditions.items():
         if (feature := declared.get(header_key(header))) is None:
             problems.add(
-                [row.number], f'column "{header}" is not in [features]; {suggestion(header, [*declared, *OWN])}'
+                [row.number], f'column "{header}" is neither in [features] nor "note"; {suggestion(header, declared)}'
             )
             problems.refuse()  # Every other row would say the same.
             continue

@@ -65,7 +65,7 @@ def _sound_market(rows: Sequence[Row], config: Config, problems: Problems) -> tu
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(part for part in first["loc"] if isinstance(part, str)) or "size"
-        problems.add([row.number for row in rows], f"a policy cannot hold this ({place}: {first['msg']}); shorten it")
+        problems.add([row.number for row in rows], f"a policy cannot hold this ({place}: {first['msg']}); correct it")
         return None
 
 

@@ -24,7 +24,7 @@ class Problems:
             numbers[_MOST_ROWS_NAMED - 1 :] = [f"{len(numbers) - _MOST_ROWS_NAMED + 1} more"]
         *others, last = numbers
         place = f"Rows {', '.join(others)} and {last}" if others else f"Row {last}"
-        self.found.append(f"{place}: {problem}.")
+        self.found.append(f"{place}: {problem}" + ("" if problem.endswith("?") else "."))
 
     def refuse(self) -> None:
         if self.found:
