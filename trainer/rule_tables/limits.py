@@ -98,7 +98,7 @@ def _unfitted(draft: Draft, offers: Offers, fitted: Bools) -> str:
 
 
 def _chances_of_sale(offers: Offers, quoted: Floats, settings: MarketSettings, peers: Sequence[Peer]) -> Floats:
-    """By the model that training holds to the limits, so that a trained table passes on the log that made it."""
+    """For each offer at its quoted markup, by the model that training holds to the limits."""
     require_enough(offers)
     grid = np.union1d(np.array(choose_grid(offers.markup, settings), dtype=float), quoted)
     aggregation = Aggregation.of(axes_of(offers.features), offers.levels)
