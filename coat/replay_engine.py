@@ -1,5 +1,6 @@
 """The replay's booking engine: it asks the service's own code for quotes, and reads back what that logged."""
 
+import time
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
@@ -30,8 +31,13 @@ def sell_live(
     """The bookings' offers at the live tables' markups, as the quote log's export gives them."""
     started, worker = datetime.now(UTC), Worker(settings)
     with worker.running():  # Stopping it flushes the quote log.
-        markets = bookings.partition_by("market")
-        sent = pl.concat(_sell(worker.quoter, worlds[own["market"][0]], own, random) for own in markets)
+        sold = []
+        for own in bookings.partition_by("market"):
+            sold.append(_sell(worker.quoter, worlds[own["market"][0]], own, random))
+            # A week's bookings come in a moment here, so the log is given time to keep up.
+            while worker.recorder.stats().backlog:
+                time.sleep(0.02)
+    sent = pl.concat(sold)
     export = OfferExport(database, Selection(since=started))
     logged = pl.DataFrame(list(export.rows()), dict.fromkeys(export.header, pl.String), orient="row")
     if logged.height != sent.height:

@@ -32,6 +32,7 @@ _PACK_SECONDS = 0.02  # Often, so that each turn with the GIL is short and reque
 _WRITE_SECONDS = 0.25
 _RETRY_SECONDS = 1
 _OVERDUE_SECONDS = 2
+_REPLAY_SECONDS = 1  # Then new rows are due.
 _FLUSH_SECONDS = 5
 _WARNING_SECONDS = 60
 _QUOTE_ID = re.compile(QUOTE_ID_PATTERN)
@@ -95,7 +96,9 @@ class Recorder:
             writer.join(_FLUSH_SECONDS)
             self._pack()
             if not writer.is_alive():
-                self._start("quote-flusher", self._write).join(max(0, deadline - time.monotonic()))
+                self._start("quote-flusher", lambda: self._write() and self._replay(deadline)).join(
+                    max(0, deadline - time.monotonic())
+                )
             # A write that hangs may yet succeed, but a row that is written twice is stored once.
             for batch in filter(None, (self._writing, self._take_backlog())):
                 self._set_aside(batch)
@@ -133,7 +136,9 @@ class Recorder:
     def _keep_writing(self) -> None:
         pause = 0.0
         while not self._stopping.wait(pause):
-            pause = _WRITE_SECONDS if self._write() and self._replay() else _RETRY_SECONDS
+            pause = (
+                _WRITE_SECONDS if self._write() and self._replay(time.monotonic() + _REPLAY_SECONDS) else _RETRY_SECONDS
+            )
 
     def _write(self) -> bool:
         """Move the backlog to the database, or failing that to disk. False if the database is away."""
@@ -146,11 +151,10 @@ class Recorder:
         self._writing = None
         return stored
 
-    def _replay(self) -> bool:
-        """Move spilled batches to the database until new rows are due. False if either is out of reach."""
-        deadline = time.monotonic() + _OVERDUE_SECONDS / 2
+    def _replay(self, deadline: float) -> bool:
+        """Move spilled batches to the database until the deadline. False if either is out of reach."""
         try:
-            while time.monotonic() < deadline and not self._stopping.is_set() and (oldest := self._spill.oldest()):
+            while time.monotonic() < deadline and (oldest := self._spill.oldest()):
                 number, batch = oldest
                 if not batch.size:
                     self._drop(batch.rows, "A spilled batch was damaged on disk.")

@@ -22,14 +22,14 @@ class Worker:
         # Until there is a snapshot a token gets 503, because nothing is known against it.
         self.access = Access(settings, lambda: self.follower.snapshot.tokens)
         self.tally = Tally()
-        self._recorder = Recorder(self.store, settings)
-        self.quoter = Quoter(self.follower, self._recorder, self.tally)
+        self.recorder = Recorder(self.store, settings)
+        self.quoter = Quoter(self.follower, self.recorder, self.tally)
         self.metrics = Metrics(self._measure, settings.metrics_dir)
 
     @contextmanager
     def running(self) -> Iterator[None]:
         """On the way out, the quote log is flushed before anything else stops."""
-        with closing(self.store), self.follower.following(), self.metrics.reporting(), self._recorder.recording():
+        with closing(self.store), self.follower.following(), self.metrics.reporting(), self.recorder.recording():
             yield
 
     def admin(self, actor: str) -> Admin:
@@ -37,7 +37,7 @@ class Worker:
         return Admin(self.store, actor, after_move=self.follower.refresh)
 
     def _measure(self) -> list[Sample]:
-        health, log = self.follower.health(), self._recorder.stats()
+        health, log = self.follower.health(), self.recorder.stats()
         snapshot = self.follower.snapshot if health.ready else None
         pointers = [table.pointer for table in snapshot.all_tables()] if snapshot else []
         plain = {

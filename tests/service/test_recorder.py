@@ -109,3 +109,13 @@ def test_a_full_queue_drops_and_counts(absent, settings, monkeypatch):
 def test_an_outcome_needs_a_well_formed_id(absent, settings, quote_id):
     with pytest.raises(InputError, match="quote_id"):
         Recorder(absent, settings).outcome(quote_id, True)
+
+
+def test_what_a_burst_spilled_reaches_the_database_before_a_stop(store, settings, monkeypatch):
+    monkeypatch.setattr(recorder_module, "MAX_BACKLOG_BYTES", 1000)
+    monkeypatch.setattr(recorder_module, "_WRITE_SECONDS", 60)
+    recorder, ids = Recorder(store, settings), set()
+    with recorder.recording():
+        eventually(lambda: ids.update(record(recorder, 100)) or recorder.stats().spilled_bytes)
+    assert stored_quotes(store).keys() == ids
+    assert recorder.stats() == (0, 0, 0)
