@@ -85,6 +85,17 @@ class TokenRow(Row):
     revoked_at: Mapped[datetime | None]
 
 
+class SessionRow(Row):
+    """A sign-in to the console. It holds two hashes, so a copy of the database opens no session."""
+
+    __tablename__ = "sessions"
+
+    id_hash: Mapped[str] = mapped_column(primary_key=True)
+    token_digest: Mapped[str]
+    """Not a foreign key, because COAT_ADMIN_TOKEN has no row."""
+    expires_at: Mapped[datetime]
+
+
 class AuditRow(Row):
     """Never updated or deleted. Promotions, rollbacks and retirements, in order, are the history of what was live."""
 

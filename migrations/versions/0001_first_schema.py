@@ -1,4 +1,4 @@
-"""Markets, their versions, tokens, the audit of changes, and the quote log."""
+"""Markets, their versions, tokens, console sessions, the audit of changes, and the quote log."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -49,6 +49,13 @@ def upgrade() -> None:
         sa.Column("created_by", sa.Text, nullable=False),
         sa.Column("revoked_at", sa.DateTime(timezone=True)),
         sa.PrimaryKeyConstraint("name", name="pk_tokens"),
+    )
+    op.create_table(
+        "sessions",
+        sa.Column("id_hash", sa.Text),
+        sa.Column("token_digest", sa.Text, nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("id_hash", name="pk_sessions"),
     )
     op.create_table(
         "audit",

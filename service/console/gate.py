@@ -46,7 +46,7 @@ class OpenRoute(APIRoute):
         handle = super().get_route_handler()
 
         async def admit_then_handle(request: Request) -> Response:
-            if self.role and not _admit(request, self.role):
+            if self.role and not await _admit(request, self.role):
                 wanted = f"{request.url.path}?{request.url.query}" if request.method == "GET" else None
                 return RedirectResponse(link("sign-in", then=wanted), 303)
             if request.method == "POST":
@@ -77,24 +77,16 @@ class AdminRoute(OpenRoute):
     role: ClassVar[Role | None] = "admin"
 
 
-def authorise(request: Request, token: bytes, role: Role) -> str:
-    worker: Worker = request.app.state.worker
-    return worker.access.authorise(b"Bearer " + token, role, request.client.host if request.client else None)
-
-
-def _admit(request: Request, role: Role) -> bool:
+async def _admit(request: Request, role: Role) -> bool:
     """False without a session. Raises if there is one whose role is too weak."""
     sessions: Sessions = request.app.state.sessions
-    token = sessions.token(request.cookies.get(COOKIE, ""))
-    if token is None:
+    cookie = request.cookies.get(COOKIE)
+    grant = await run_in_threadpool(sessions.grant, cookie) if cookie else None
+    if grant is None:
         return False
-    name = authorise(request, token, "publisher")
-    request.state.visitor = Visitor(name, is_admin=False)
-    try:
-        request.state.visitor = Visitor(authorise(request, token, "admin"), is_admin=True)
-    except HTTPException:
-        if role == "admin":
-            raise
+    request.state.visitor = Visitor(grant.name, is_admin=grant.role == "admin")
+    if grant.role not in {role, "admin"}:
+        raise HTTPException(403, f'Token "{grant.name}" has the role {grant.role}. Sign in with one of role {role}.')
     return True
 
 

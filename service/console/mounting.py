@@ -19,7 +19,7 @@ _ASSETS: list[str | tuple[str, str]] = [
 
 
 def mount_console(api: FastAPI, worker: Worker, settings: ServiceSettings) -> None:
-    api.state.sessions = Sessions(settings, lambda: worker.follower.snapshot.tokens)
+    api.state.sessions = Sessions(settings, worker.store.database)
     api.state.drawing_turn = asyncio.Lock()
     routers = signing_in.router, overview.for_publishers, overview.for_admins, market.for_publishers, market.for_admins
     for router in routers:

@@ -2,38 +2,42 @@
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from service.console.drawing import COOKIE, ROOT, link, page
-from service.console.gate import OpenRoute, authorise
-from service.console.sessions import Sessions, csrf_token, stranger_cookie
+from service.console.gate import OpenRoute
+from service.console.sessions import Sessions, csrf_token, new_cookie
+from service.worker import ThisWorker
 
 router = APIRouter(prefix=ROOT, route_class=OpenRoute)
 
 
 @router.get("/sign-in")
 def sign_in_form(request: Request, then: str = ROOT) -> Response:
-    cookie = request.cookies.get(COOKIE) or stranger_cookie()
+    cookie = request.cookies.get(COOKIE) or new_cookie()
     return _with_cookie(request, page(request, "sign_in", then=then, fault=None, csrf=csrf_token(cookie)), cookie)
 
 
 @router.post("/sign-in")
-async def sign_in(request: Request) -> Response:
+async def sign_in(request: Request, worker: ThisWorker) -> Response:
     """On the event loop, like every other caller of `Access`, whose count of failures takes no lock."""
     token, then = request.state.form.get("token", "").strip().encode(), request.state.form.get("then", ROOT)
     try:
-        name = authorise(request, token, "publisher")
+        worker.access.authorise(b"Bearer " + token, "publisher", request.client.host if request.client else None)
     except HTTPException as refusal:
         fault = "The token is wrong or revoked. Check it, and try again." if refusal.status_code == 401 else None
         return page(request, "sign_in", refusal.status_code, then=then, fault=fault or refusal.detail)
     sessions: Sessions = request.app.state.sessions
     destination = then if then.startswith(ROOT) else ROOT
-    return _with_cookie(request, RedirectResponse(destination, 303), sessions.start(name, token))
+    return _with_cookie(request, RedirectResponse(destination, 303), await run_in_threadpool(sessions.start, token))
 
 
 @router.post("/sign-out")
 def sign_out(request: Request) -> Response:
-    return _with_cookie(request, RedirectResponse(link("sign-in"), 303), stranger_cookie())
+    sessions: Sessions = request.app.state.sessions
+    sessions.end(request.cookies[COOKIE])
+    return _with_cookie(request, RedirectResponse(link("sign-in"), 303), new_cookie())
 
 
 def _with_cookie(request: Request, response: Response, cookie: str) -> Response:

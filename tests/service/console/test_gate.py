@@ -92,6 +92,13 @@ def test_a_session_works_at_another_replica_until_its_token_is_revoked(service, 
         eventually(lambda: browser.get(f"{replica.url}/console").status_code == 303)
 
 
+def test_signing_out_ends_a_copy_of_the_cookie_too(browser):
+    copy = {"Cookie": send(browser, "sign-in", token=ADMIN_TOKEN).headers["set-cookie"].partition(";")[0]}
+    assert browser.get("/console", headers=copy).status_code == 200
+    send(browser, "sign-out")
+    assert browser.get("/console", headers=copy).status_code == 303
+
+
 @pytest.mark.parametrize(
     ("fault", "status"),
     [

@@ -1,40 +1,68 @@
-import pytest
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
 
+import pytest
+from sqlalchemy import select
+
+from policy_store.records import TokenChoice, TokenRequest
+from policy_store.schema import SessionRow
+from policy_store.settings import StoreSettings
+from policy_store.store import Admin, Store
 from policy_store.tokens import Grant, token_digest
-from service.console.sessions import SESSION_SECONDS, Sessions
+from service.console.sessions import SESSION_LENGTH, Sessions, csrf_token, new_cookie
 from service.settings import ServiceSettings
 
-TOKEN = b"coat_a-secret"
-STORED = {token_digest(TOKEN): Grant("ana", "admin")}
+TOKEN = b"the-first-token-of-this-service-0123456789"
+MORNING = datetime(2030, 1, 7, 9, tzinfo=UTC)
+ADMIN = Grant("admin", "admin")
 
 
-def sessions(tokens=STORED, now=1000):
-    return Sessions(ServiceSettings(), lambda: tokens, lambda: now)
+@pytest.fixture
+def store(tmp_path):
+    with closing(Store(StoreSettings(database_url=f"sqlite:///{tmp_path}/coat.db"))) as store:
+        yield store
 
 
-def test_a_session_lasts_until_its_time_is_up_or_its_token_is_revoked():
-    cookie = sessions().start("ana", TOKEN)
-    assert sessions(now=999 + SESSION_SECONDS).token(cookie) == TOKEN
-    assert sessions(now=1000 + SESSION_SECONDS).token(cookie) is None
-    assert sessions(tokens={}).token(cookie) is None
+def sessions(store, now=MORNING, first_token=TOKEN):
+    return Sessions(ServiceSettings(admin_token=first_token.decode()), store.database, lambda: now)
 
 
-def test_a_cookie_shows_neither_the_token_nor_its_digest_and_never_repeats():
-    first, second = (sessions().start("ana", TOKEN) for _ in range(2))
-    assert not any(secret in first for secret in (TOKEN.decode(), TOKEN.hex(), token_digest(TOKEN)))
-    assert first.rpartition(":")[2] != second.rpartition(":")[2]
+def stored(store):
+    with store.database.transaction() as sql:
+        return sql.execute(select(SessionRow.id_hash, SessionRow.token_digest)).all()
 
 
-def test_changing_any_character_ends_the_session():
-    cookie = sessions().start("ana", TOKEN)
-    altered = [cookie[:at] + ("8" if old == "9" else "9") + cookie[at + 1 :] for at, old in enumerate(cookie)]
-    assert set(map(sessions().token, altered)) == {None}
+def test_a_session_lasts_until_its_time_is_up_and_a_later_sign_in_prunes_it(store):
+    cookie = sessions(store).start(TOKEN)
+    just_before = sessions(store, MORNING + SESSION_LENGTH - timedelta(seconds=1))
+    after = sessions(store, MORNING + SESSION_LENGTH)
+    just_before.start(TOKEN)
+    assert (just_before.grant(cookie), after.grant(cookie)) == (ADMIN, None)
+    after.start(TOKEN)
+    assert len(stored(store)) == 2
 
 
-def test_what_the_database_holds_does_not_make_a_session():
-    assert sessions().token(sessions().start("ana", token_digest(TOKEN).encode())) is None
+def test_revoking_a_token_ends_its_sessions(store):
+    admin = Admin(store, "test")
+    cookie = sessions(store).start(admin.create_token(TokenRequest(name="ana", role="publisher")).secret.encode())
+    assert sessions(store).grant(cookie) == Grant("ana", "publisher")
+    admin.revoke_token(TokenChoice(name="ana"))
+    assert sessions(store).grant(cookie) is None
 
 
-@pytest.mark.parametrize("cookie", ["", "::::", "1:ana:soon:0:00", "1:ana:9999:São:zz", "x"])
-def test_other_text_is_no_session(cookie):
-    assert sessions().token(cookie) is None
+def test_changing_the_first_token_ends_its_sessions(store):
+    assert sessions(store, first_token=TOKEN + b"2").grant(sessions(store).start(TOKEN)) is None
+
+
+def test_ending_a_session_deletes_it_and_leaves_the_others(store):
+    ended, other = (sessions(store).start(TOKEN) for _ in range(2))
+    sessions(store).end(ended)
+    assert (sessions(store).grant(ended), sessions(store).grant(other), len(stored(store))) == (None, ADMIN, 1)
+
+
+def test_only_the_cookie_opens_a_session_and_neither_it_nor_the_token_is_stored(store):
+    cookie = sessions(store).start(TOKEN)
+    [(id_hash, digest)] = stored(store)
+    assert digest == token_digest(TOKEN)
+    others = [id_hash, digest, TOKEN.decode(), csrf_token(cookie), new_cookie(), cookie[:-1], "", "São"]
+    assert set(map(sessions(store).grant, others)) == {None}
