@@ -19,10 +19,9 @@ from trainer.arrays import Floats
 from trainer.config import Config
 from trainer.market import Aids, train_market
 from trainer.offers.binning import bin_offers
-from trainer.offers.partitions import partition_log
+from trainer.offers.partitions import split_log
 from trainer.simulation.logs import config_text, draw_log
 from trainer.simulation.worlds import WORLDS
-from trainer.tables.reading import read_batches
 
 LOGGED_WEEKS, NEXT_WEEK = range(26), range(26, 27)
 _FRESH_ROWS = 50_000
@@ -50,8 +49,9 @@ class Case(NamedTuple):
         config = Config.model_validate(tomllib.loads(config_text(WORLDS[self.world])) | {"rules": rules})
         with TemporaryDirectory() as scratch:
             self.log().write_parquet(file := Path(scratch, "log"))
-            (partition,) = partition_log(read_batches(file), config, Path(scratch))
-            offers = bin_offers(partition.market, partition.read(), config)
+            with split_log(file, config) as log:
+                (partition,) = log.partitions
+                offers = bin_offers(partition.market, partition.read(), config)
         return train_market(offers, config, Provenance(software="benchmark"), 1, Aids())
 
 

@@ -107,14 +107,6 @@ def split_log(
         yield SplitLog(sorted(partitions, key=lambda partition: -partition.rows), parser.findings.notes())
 
 
-def partition_log(batches: Iterable[Batch], config: Config, folder: Path) -> list[Partition]:
-    """The markets of batches already in hand, in alphabetical order. Any bad cell is an error."""
-    parser = LogParser(config, {}, Notation(config.file))
-    partitions = _write_partitions(batches, parser, folder)
-    parser.findings.refuse_bad_rows()
-    return partitions
-
-
 class LogParser:
     """Parses each row with its market's config. `own_configs` replace the config for the markets that they name."""
 

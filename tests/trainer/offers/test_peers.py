@@ -1,10 +1,11 @@
+from contextlib import ExitStack
+
 import polars as pl
 import pytest
 
 from tests.trainer.offers.logs import make_config, simulated_log
-from trainer.offers.partitions import partition_log
+from trainer.offers.partitions import split_log
 from trainer.offers.peers import choose_peers, read_peers
-from trainer.tables.reading import read_batches
 
 
 @pytest.fixture
@@ -12,10 +13,11 @@ def peers_of(tmp_path):
     def choose(log, more=""):
         config = make_config(more)
         log.write_parquet(tmp_path / "log.parquet")
-        partitions = partition_log(read_batches(tmp_path / "log.parquet", 7000), config, tmp_path)
+        partitions = logs.enter_context(split_log(tmp_path / "log.parquet", config)).partitions
         return choose_peers(partitions, {each.market: config.for_market(each.market) for each in partitions})
 
-    return choose
+    with ExitStack() as logs:
+        yield choose
 
 
 def test_only_small_markets_that_could_train_and_want_to_borrow_get_peers(peers_of):
