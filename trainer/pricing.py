@@ -38,13 +38,16 @@ def price(
     out: str | Path,
     *,
     config: Config | None = None,
+    sheet: str | None = None,
+    query: str | None = None,
     on_note: Callable[[str], None] = _log.warning,
 ) -> Counter[str]:
     """Write the bookings to `out` with `quoted_markup`, `rule` and `reason` added, and count them by reason.
 
-    The config's `[file]` table says how to read them. `on_note` hears of whatever was left out or assumed.
+    The config's `[file]` table says how to read them, unless `sheet` names another sheet. A database needs `query`:
+    the config's own selects past offers. `on_note` hears of whatever was left out or assumed.
     """
-    source = Source(bookings, config.file if config else FileSettings())
+    source = _source(bookings, config.file if config else FileSettings(), sheet, query)
     matchers = {value_key(policy.market): Matcher(policy) for policy in run.policies}
     features = (feature for matcher in matchers.values() for feature in matcher.features)
     numbers = config.number_columns() if config else {feature.name for feature in features if feature.type == "number"}
@@ -65,6 +68,15 @@ def price(
     for note in findings.notes():
         on_note(note)
     return reasons
+
+
+def _source(bookings: str | Path, settings: FileSettings, sheet: str | None, query: str | None) -> Source:
+    source = Source(bookings, settings.model_copy(update={"sheet": sheet or settings.sheet, "query": query}))
+    if source.is_database and not query:
+        raise InputError("Pass --query with a SELECT of the bookings to price. The config's query is for training.")
+    if query and not source.is_database:
+        raise InputError(f"--query needs a database, and {source} is not one. Give a database URL, or leave it out.")
+    return source
 
 
 def _check_columns(batch: Batch, market_column: str | None) -> None:

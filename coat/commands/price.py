@@ -11,6 +11,8 @@ def price(
     bookings: Annotated[str, typer.Argument(help="The bookings to price: a file, a folder, a glob or a database URL.")],
     out: Annotated[Path, typer.Option(help="The file to write: .csv, .xlsx or .parquet.")],
     config: Annotated[Path | None, typer.Option(help="A config whose file table says how to read them.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet of bookings.")] = None,
+    query: Annotated[str | None, typer.Option(help="The SQL that selects the bookings from a database.")] = None,
 ) -> None:
     """Price a file of bookings with a run's rules.
 
@@ -27,6 +29,8 @@ def price(
         bookings,
         out,
         config=load_config(config) if config else None,
+        sheet=sheet,
+        query=query,
         on_note=lambda note: typer.echo(f"Note: {note}", err=True),
     )
     counts = ", ".join(f"{count:,} {reason}" for reason, count in reasons.most_common())
