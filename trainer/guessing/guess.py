@@ -10,7 +10,7 @@ from trainer.file_settings import FileSettings
 from trainer.guessing.profiles import survey_log
 from trainer.guessing.roles import guess_roles
 from trainer.guessing.uses import guess_uses
-from trainer.guessing.writing import config_text
+from trainer.guessing.writing import config_text, market_advice
 from trainer.offers.findings import BadCellsError
 from trainer.offers.notation import AmbiguityError
 from trainer.offers.partitions import split_log
@@ -24,7 +24,7 @@ class Guess:
     config: Config
     left_out: Mapping[str, str]
     notes: tuple[str, ...]
-    """What training would say about the log's cells."""
+    """What training would say about the log's cells, and how to name a market column if none was found."""
 
 
 def guess_config(source: Source, given: Mapping[str, str], product: str, currency: str) -> Guess:
@@ -48,4 +48,6 @@ def guess_config(source: Source, given: Mapping[str, str], product: str, currenc
         raise InputError(f"{error.doubt} Pass {flags}.") from error
     except BadCellsError as error:
         notes = (f"The log has bad cells, which will stop training.\n{error}",)
+    if "market" not in roles:
+        notes += (" ".join(market_advice(uses)),)
     return Guess(text, config, uses.left_out, notes)

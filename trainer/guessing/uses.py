@@ -17,6 +17,7 @@ _USUAL_BINS = 6
 _MOST_FEATURE_VALUES = 30
 _MOST_CONTEXT_VALUES = 200
 _ROWS_TO_TELL = 100
+_MOST_MARKET_CANDIDATES = 3
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Uses:
     context: list[str] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
     """With the reason."""
+    market_candidates: list[str] = field(default_factory=list)
+    """Empty if the log has a market column."""
 
 
 def guess_uses(survey: Survey, roles: dict[str, str]) -> Uses:
@@ -45,7 +48,17 @@ def guess_uses(survey: Survey, roles: dict[str, str]) -> Uses:
             cells *= levels
         else:
             uses.context.append(profile.name)
+    if "market" not in roles:
+        kept = {*uses.features, *uses.context}
+        uses.market_candidates = _market_candidates([each for each in survey.profiles if each.name in kept])
     return uses
+
+
+def _market_candidates(profiles: list[Profile]) -> list[str]:
+    """Unordered categories, those with the most values first."""
+    categories = [each for each in profiles if _feature(each).type == "category" and not each.is_answer]
+    categories.sort(key=lambda each: -len(each.values))
+    return [each.name for each in categories if not each.words & vocabulary.CUSTOMER][:_MOST_MARKET_CANDIDATES]
 
 
 def _objection(profile: Profile, gives_away: bool) -> str | None:

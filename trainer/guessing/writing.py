@@ -51,7 +51,7 @@ def config_text(product: str, currency: str, file: FileSettings, roles: Mapping[
     lines += ["", "[columns]"]
     lines += [f"{role} = {_toml(roles[role])}  # {meaning}" for role, meaning in _ROLES.items() if role in roles]
     if "market" not in roles:
-        lines.append('# market = "..."  # without it, the whole log is one market, named "all"')
+        lines += (f"# {line}" for line in market_advice(uses))
     lines += [
         "",
         "# What a rule may test. Each must be known when the quote is asked for.",
@@ -74,6 +74,14 @@ def config_text(product: str, currency: str, file: FileSettings, roles: Mapping[
         *_monotone(uses),
     ]
     return "\n".join(lines) + "\n"
+
+
+def market_advice(uses: Uses) -> Iterator[str]:
+    """For a log in which no market column was found."""
+    yield 'No market column was found, so the whole log is one market, named "all".'
+    yield "For rules by market, run coat init again with --force --market COLUMN."
+    if uses.market_candidates:
+        yield f"Candidates: {', '.join(map(_toml, uses.market_candidates))}."
 
 
 def _monotone(uses: Uses) -> Iterator[str]:
