@@ -5,6 +5,8 @@ import pytest
 
 import coat
 from tests.coat.command import run_coat
+from tests.trainer.offers.logs import make_config, make_log
+from trainer.pilot.weekly import weekly_panel
 
 SERIES = {"São": [15, 17, 16, 15, 22, 24], "NA": [10, 14, 10, 10, 16, 10], "007": [20, 20, 22, 20, 24, 30]}
 COLUMNS = ("--unit", "market", "--time", "week", "--outcome", "revenue", "--treated", "São")
@@ -73,3 +75,25 @@ def test_an_offer_log_is_cut_into_weeks_that_begin_on_the_weekday_of_the_start(t
     assert (list(result.times), list(result.observed)) == (WEEKS, SERIES["São"])
     others = {other.outcome: other.effect for other in result.other_outcomes}
     assert others == pytest.approx({"conversion": 0, "yield": 6})
+
+
+def test_bad_rows_of_a_panel_can_be_skipped(capsys, tmp_path):
+    panel = write_panel(tmp_path, extra="NA;7;lots\n;3;1")
+    result = run_coat(capsys, "pilot", panel, *COLUMNS, "--start", 5, "--skip-bad-rows", "--json")
+    assert json.loads(result.out)["effect"] == pytest.approx(3)
+    assert "Left out 2 bad rows." in result.err
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "warnings"),
+    [
+        ("2026-03-04", "2026-03-17", []),
+        ("2026-03-06", "2026-03-17", ["The log begins on 2026-03-06, so its first week has 5 of 7 days"]),
+        ("2026-03-04", "2026-03-18", ["The log ends on 2026-03-18, so its last week has 1 of 7 days"]),
+    ],
+)
+def test_a_partial_first_or_last_week_gets_a_warning(tmp_path, first, last, warnings):
+    make_log(market=["A", "B"], day=[first, last]).write_csv(tmp_path / "log.csv")
+    config = make_config(columns={"market": "market", "date": "day", "markup": "markup", "accepted": "accepted"})
+    panel = weekly_panel(tmp_path / "log.csv", config, date(2026, 3, 11))
+    assert [note.partition(", yet")[0] for note in panel.notes] == warnings

@@ -1,7 +1,7 @@
 """A panel from a table with one row for each market and period."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from policy_store.pilot import Time
 from policy_store.values import value_key
 from trainer.file_settings import FileSettings
 from trainer.offers.dates import read_days
+from trainer.offers.findings import Findings
 from trainer.offers.notation import Notation
 from trainer.offers.numbers import is_blank_mark, plain_numbers
 from trainer.offers.spellings import commonest
@@ -21,32 +22,47 @@ from trainer.tables.batch import Batch
 from trainer.tables.reading import read_batches
 from trainer.tables.source import Source
 
+_Fault = tuple[str, pl.Series, str]
+"""A column, which of its cells are bad, and why."""
+
 
 def read_panel(
-    data: str | Path, unit: str, time: str, measures: Mapping[str, str], settings: FileSettings | None = None
+    data: str | Path,
+    unit: str,
+    time: str,
+    measures: Mapping[str, str],
+    settings: FileSettings | None = None,
+    *,
+    skip_bad_rows: bool = False,
 ) -> Panel:
     """`measures` gives the column of each measure by name, the outcome first. A blank is a missing value."""
     source = Source(data, settings or FileSettings())
     notation = Notation.of(source, measures.values())
     cells: dict[tuple[str, Time], Sequence[float | None]] = {}
     spellings: dict[str, Counter[str]] = {}
-    notes: list[str] = []
+    findings = Findings()
     dated = None
     for whole in read_batches(source):
         whole.require({unit: "--unit", time: "--time"} | dict.fromkeys(measures.values(), "its values"))
-        notes += whole.notes
+        findings.reader_notes += whole.notes
         batch = whole.filter(whole.rows.select(~pl.all_horizontal(pl.all().is_null())).to_series())
         if not len(batch):
             continue
         require_size(len(cells) + len(batch))
-        markets = batch.text(unit)
-        _refuse(batch, unit, markets == "", "is not a market")
         if dated is None:
             dated = _is_dated(batch, time, notation)
-        columns = [_numbers(batch, column, notation) for column in measures.values()]
-        rows = zip(batch.lines, markets, _times(batch, time, notation, dated), *columns, strict=True)
-        for line, market, period, *values in rows:
-            key = value_key(market)
+        times = notation.days(batch, time).cast(pl.Date) if dated else notation.numbers(batch, time)
+        numbers = {column: notation.numbers(batch, column) for column in measures.values()}
+        faults = [
+            (unit, batch.text(unit) == "", "is not a market"),
+            (time, times.is_null(), "is not a date like 2026-03-31" if dated else "is not a number"),
+            *_number_faults(batch, numbers),
+        ]
+        sound = _sound_rows(batch, faults, findings)
+        columns = (batch.lines, batch.text(unit), times, *(numbers[column] for column in measures.values()))
+        rows = zip(*(column.filter(sound) for column in columns), strict=True)
+        for line, market, when, *values in rows:
+            key, period = value_key(market), when if dated else _plain(when)
             if (key, period) in cells:
                 raise InputError(
                     f"{batch.file}, {batch.unit} {line}: a duplicate row for {market} in period {period}. "
@@ -54,10 +70,14 @@ def read_panel(
                 )
             cells[key, period] = values
             spellings.setdefault(key, Counter())[market] += 1
+    if not skip_bad_rows:
+        findings.refuse_bad_rows()
     if not cells:
+        findings.refuse_bad_rows("No row is sound. Correct them, or name other columns.")
         raise InputError(f"{source} has only empty rows. Give one row for each market and period.")
     names = {key: commonest(counts) for key, counts in spellings.items()}
-    return Panel.of({(names[key], period): values for (key, period), values in cells.items()}, list(measures), notes)
+    named = {(names[key], period): values for (key, period), values in cells.items()}
+    return Panel.of(named, list(measures), findings.notes())
 
 
 def read_time(time: Time | str, like: Time) -> Time:
@@ -81,27 +101,21 @@ def _is_dated(batch: Batch, column: str, notation: Notation) -> bool:
     return 2 * notation.numbers(batch, column).count() < len(batch)
 
 
-def _times(batch: Batch, column: str, notation: Notation, dated: bool) -> list[Time]:
-    times = notation.days(batch, column).cast(pl.Date) if dated else notation.numbers(batch, column)
-    _refuse(batch, column, times.is_null(), "is not a date like 2026-03-31" if dated else "is not a number")
-    return times.to_list() if dated else [_plain(time) for time in times]
-
-
 def _plain(number: float) -> int | float:
     return int(number) if number.is_integer() and abs(number) < MAX_AMOUNT else number
 
 
-def _numbers(batch: Batch, column: str, notation: Notation) -> pl.Series:
-    numbers, cells = notation.numbers(batch, column), batch.text(column)
-    _refuse(batch, column, numbers.is_null() & ~is_blank_mark(cells) & (cells != ""), "is not a number")
-    _refuse(batch, column, numbers.abs() >= MAX_AMOUNT, "is too large")
-    return numbers
+def _number_faults(batch: Batch, columns: Mapping[str, pl.Series]) -> Iterator[_Fault]:
+    for column, numbers in columns.items():
+        cells = batch.text(column)
+        yield column, numbers.is_null() & ~is_blank_mark(cells) & (cells != ""), "is not a number"
+        yield column, numbers.abs() >= MAX_AMOUNT, "is too large"
 
 
-def _refuse(batch: Batch, column: str, bad: pl.Series, problem: str) -> None:
-    if len(rows := bad.arg_true()):
-        more = f" ({len(rows):,} such rows)" if len(rows) > 1 else ""
-        raise InputError(
-            f'{batch.file}, {batch.unit} {batch.lines[rows[0]]}, column "{column}": '
-            f'"{batch.text(column)[rows[0]][:60]}" {problem}{more}. Correct it.'
-        )
+def _sound_rows(batch: Batch, faults: Iterable[_Fault], findings: Findings) -> pl.Series:
+    bad = pl.repeat(False, len(batch), eager=True)
+    for column, cells, problem in faults:
+        findings.faults.add(batch, column, cells, problem)
+        bad |= cells.fill_null(False)
+    findings.bad_rows += int(bad.sum())
+    return ~bad

@@ -38,7 +38,7 @@ def pilot(
             raise InputError(f"An offer log is cut by date, and the start is {start}. Write it like 2026-03-30.")
         panel = weekly_panel(data, config, first_day, outcome or REVENUE, skip_bad_rows=skip_bad_rows)
     else:
-        panel = _read(data, config, unit, time, outcome, {})
+        panel = _read(data, config, unit, time, outcome, {}, skip_bad_rows=skip_bad_rows)
     like = panel.times[-1]
     spans = {name: (read_time(first, like), read_time(last, like)) for name, (first, last) in (windows or {}).items()}
     return evaluate_pilot(panel, _names(treated), read_time(start, like), controls=_names(controls), windows=spans)
@@ -65,7 +65,7 @@ def plan(
     if config and not (unit or time or columns):
         panel = weekly_panel(data, config, None, outcome or REVENUE, skip_bad_rows=skip_bad_rows)
     else:
-        panel = _read(data, config, unit, time, outcome, columns)
+        panel = _read(data, config, unit, time, outcome, columns, skip_bad_rows=skip_bad_rows)
     return plan_pilot(panel, _names(treated), controls=_names(controls))
 
 
@@ -76,11 +76,13 @@ def _read(
     time: str | None,
     outcome: str | None,
     others: Mapping[str, str],
+    *,
+    skip_bad_rows: bool,
 ) -> Panel:
     if not (unit and time and outcome):
         raise InputError("Give --unit, --time and --outcome for a panel, or --config for an offer log.")
     measures = {outcome: outcome} | {name: column for name, column in others.items() if name != outcome}
-    return read_panel(data, unit, time, measures, config.file if config else None)
+    return read_panel(data, unit, time, measures, config.file if config else None, skip_bad_rows=skip_bad_rows)
 
 
 def _names(markets: str | Iterable[str]) -> Iterable[str]:
