@@ -30,7 +30,7 @@ def change_in_words(change: Estimate | None) -> str:
 def performance_in_words(performance: Performance, currency: str) -> list[str]:
     conversion = sale_yield = _CANNOT_TELL
     if rate := performance.conversion:
-        conversion = f"{rate.estimate:.1%} ({max(rate.low, 0):.1%} to {min(rate.high, 1):.1%})"
+        conversion = f"{rate.estimate:.1%} ({rate.low:.1%} to {rate.high:.1%})"
     if paid := performance.sale_yield:
         amounts = (money_in_words(amount, currency) for amount in (paid.estimate, paid.low, paid.high))
         sale_yield = "{} ({} to {})".format(*amounts)

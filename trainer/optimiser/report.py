@@ -61,8 +61,10 @@ class _Standing:
         rival = sketch_by(priced, self.deadline)
         if not rival or any(faults(looser, rival)) or not any(faults(self.problem, rival)):
             return False
-        gain = earned(cells.rewards, cells.actions(rival)) - earned(cells.rewards, cells.actions(self.table))
-        return gain > 1e-9 * cells.reward_range
+        tables = rival, self.search.record.table, self.table
+        better, best, kept = (earned(cells.rewards, cells.actions(table)) for table in tables)
+        # A gain smaller than what was given up for fewer rules would not have been taken either.
+        return better - best > max(best - kept, 1e-9 * cells.reward_range)
 
     @cached_property
     def _broken_when_free(self) -> set[Constraint]:
