@@ -12,7 +12,7 @@ from service.console import reading
 from service.console.drawing import ROOT, link, page
 from service.console.gate import AdminRoute, Caller, PublisherRoute
 from service.console.reading import PAGE_SIZE, Standing, Traffic
-from service.pages.fleet import FleetRow
+from service.pages.fleet import FleetRow, money_gain
 from service.worker import ThisWorker
 
 for_publishers = APIRouter(prefix=ROOT, route_class=PublisherRoute)
@@ -76,6 +76,7 @@ def _row(admin: Admin, market: Standing, traffic: Traffic) -> FleetRow:
         row,
         offers=evidence.rows,
         uplift=evidence.uplift,
+        gain=money_gain(policy),
         recommendation=evidence.recommendation,
         warnings=evidence.warnings,
     )

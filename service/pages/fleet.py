@@ -2,8 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from policy_store.evidence import Estimate, Recommendation
+from policy_store.policy import Policy
+from policy_store.words import money_in_words
+
+
+class Gain(NamedTuple):
+    """The held-out gain a booking, in money and in words."""
+
+    estimate: str
+    interval: str
 
 
 @dataclass(frozen=True)
@@ -14,6 +24,8 @@ class FleetRow:
     offers: int | None = None
     rules: int | None = None
     uplift: Estimate | None = None
+    gain: Gain | None = None
+    """Shown where there is no uplift."""
     recommendation: Recommendation | None = None
     warnings: Sequence[str] = ()
     status: str = "No evidence"
@@ -36,6 +48,14 @@ class UpliftScale:
     def percent(self, uplift: float) -> float:
         """How far along the scale an uplift lies. One beyond it stops at the end."""
         return round(100 * min(max((uplift - self.low) / (self.high - self.low), 0), 1), 1)
+
+
+def money_gain(policy: Policy) -> Gain | None:
+    performance = policy.evidence.performance if policy.evidence else None
+    if performance is None or (gain := performance.gain) is None:
+        return None
+    estimate, low, high = (money_in_words(each, policy.currency) for each in (gain.estimate, gain.low, gain.high))
+    return Gain(estimate, f"{low} to {high}")
 
 
 def uplift_scale(rows: Sequence[FleetRow]) -> UpliftScale:

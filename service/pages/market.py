@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from policy_store.policy import CATCH_ALL_MARKET, Policy
 from policy_store.words import rule_in_words
+from service.pages.fleet import money_gain
 from service.pages.market_charts import Bubbles, Curves, bubbles, curves
 from service.pages.tree import Branch, policy_tree
 
@@ -35,6 +36,11 @@ def _verdict(policy: Policy) -> str:
     advice = "Promote" if evidence.recommendation == "promote" else "Keep the current prices"
     uplift = evidence.uplift
     if uplift is None:
+        if gain := money_gain(policy):
+            return (
+                f"{advice}: the log cannot tell by what share this table would change revenue. In money, the "
+                f"estimated gain is {gain.estimate} a booking (95% interval {gain.interval})."
+            )
         return f"{advice}: the log cannot tell by what share this table would change revenue."
     finding = (
         f"{advice}: on held-out offers, this table is estimated to earn {abs(uplift.estimate):.1%} "

@@ -1,9 +1,10 @@
 """The report of a run: every market at a glance, and a page for each policy, in one file."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from policy_store.policy import Policy
-from service.pages.fleet import FleetRow
+from service.pages.fleet import FleetRow, money_gain
 from service.pages.market import market_view
 from service.pages.rendering import render
 
@@ -12,4 +13,13 @@ def report_page(rows: Sequence[FleetRow], policies: Mapping[str, Policy], warnin
     """`policies` are keyed by the links of their rows, which are fragments such as `#market-1`."""
     views = ((link, market_view(policy)) for link, policy in policies.items())
     products = sorted({policy.product for policy in policies.values()})
-    return render("report.html", rows=rows, views=views, products=products, run_warnings=warnings)
+    # Training leaves each market with advice or with no policy, and importing leaves it with a policy and no advice.
+    imported = bool(policies) and not any(row.recommendation or row.link is None for row in rows)
+    rows = [_completed(row, policies[row.link], imported=imported) if row.link else row for row in rows]
+    return render("report.html", rows=rows, views=views, products=products, imported=imported, run_warnings=warnings)
+
+
+def _completed(row: FleetRow, policy: Policy, *, imported: bool) -> FleetRow:
+    if imported:
+        return replace(row, status="Imported", offers=row.offers or None)
+    return replace(row, gain=money_gain(policy))

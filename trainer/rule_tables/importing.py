@@ -21,7 +21,7 @@ from trainer.rule_tables.problems import Problems
 from trainer.rule_tables.reading import Row, read_markets
 from trainer.runs import ONLY_MARKET, MarketSummary, RuleSummary, Run, Summary
 
-_IMPORTED = "These rules were imported, not trained. `coat evaluate` estimates what they earn."
+_IMPORTED = "These rules were imported, not trained. To estimate what they earn, run coat evaluate."
 
 
 def import_table(
