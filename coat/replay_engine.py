@@ -32,8 +32,8 @@ def sell_live(
     started, worker = datetime.now(UTC), Worker(settings)
     with worker.running():  # Stopping it flushes the quote log.
         sold = []
-        for own in bookings.partition_by("market"):
-            sold.append(_sell(worker.quoter, worlds[own["market"][0]], own, random))
+        for part in bookings.partition_by("market"):
+            sold.append(_sell(worker.quoter, worlds[part["market"][0]], part, random))
             # A week's bookings come in a moment here, so the log is given time to keep up.
             while worker.recorder.stats().backlog:
                 time.sleep(0.02)

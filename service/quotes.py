@@ -98,9 +98,7 @@ def _match(matcher: Matcher, context: Mapping[str, Any]) -> Match:
         value = context.get(name)
         kind = type(value)
         if kind is list or kind is dict or (kind is float and not abs(context[name]) < _LARGEST_NUMBER):
-            raise InputError(
-                f"context.{name}: a rule tests this key. Send text, a number under 1e20 or a boolean."
-            )
+            raise InputError(f"context.{name}: a rule tests this key. Send text, a number under 1e20 or a boolean.")
     return matcher.match(context)
 
 
