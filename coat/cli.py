@@ -22,6 +22,7 @@ from coat.commands.report import report
 from coat.commands.serve import serve
 from coat.commands.shadow import shadow
 from coat.commands.store import promote, publish, retire, rollback, show, versions
+from coat.commands.summary import summary
 from coat.commands.tokens import token
 from coat.commands.train import train
 from policy_store.errors import CoatError, InputError
@@ -37,6 +38,7 @@ for command in (
     evaluate,
     price,
     export,
+    summary,
     publish,
     promote,
     rollback,
