@@ -3,13 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint lock
+.PHONY: demo test test-install lint lock
 
 demo: $(INSTALLED)
 	$(BIN)/coat demo
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2
+
+# Apart from the other tests because it needs a package index.
+test-install: $(INSTALLED)
+	$(BIN)/pytest -m install
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,0 +1,84 @@
+# docs/shipping.md lists the variables, the secrets and the environment that this needs.
+name: Train
+
+on:
+  schedule:
+    - cron: "17 3 * * 1"
+  workflow_dispatch:
+    inputs:
+      log:
+        description: The offer log, as a path in the repository. By default, the secret COAT_OFFER_LOG.
+        type: string
+      config:
+        description: The config, as a path in the repository. By default, coat.toml.
+        type: string
+
+permissions:
+  contents: read
+
+# Values reach the scripts as variables, so that none can be read as shell code.
+env:
+  COAT_URL: ${{ vars.COAT_URL }}
+
+jobs:
+  train:
+    runs-on: ubuntu-latest
+    concurrency: train
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - name: Install
+        run: pip install --constraint requirements.lock .
+      - name: Train
+        env:
+          LOG: ${{ inputs.log || secrets.COAT_OFFER_LOG }}
+          CONFIG: ${{ inputs.config || 'coat.toml' }}
+        run: coat train --config "$CONFIG" --out run -- "${LOG:?Set the secret COAT_OFFER_LOG, or give a log.}"
+      # A market that fails makes the job fail, but the others are still reported and published.
+      - name: Keep the run and its report
+        if: ${{ !cancelled() && hashFiles('run/run.json') }}
+        uses: actions/upload-artifact@v4
+        with:
+          name: run
+          path: run
+          overwrite: true
+      - name: Compare with the live policies
+        if: ${{ !cancelled() && hashFiles('run/run.json') }}
+        env:
+          COAT_TOKEN: ${{ secrets.COAT_PUBLISHER_TOKEN }}
+        run: coat summary run --url "$COAT_URL" >> "$GITHUB_STEP_SUMMARY"
+      - name: Publish
+        if: ${{ !cancelled() && hashFiles('run/run.json') }}
+        env:
+          COAT_TOKEN: ${{ secrets.COAT_PUBLISHER_TOKEN }}
+        run: coat publish run --url "$COAT_URL"
+
+  promote:
+    needs: train
+    runs-on: ubuntu-latest
+    environment: production
+    # A newer run withdraws one that still waits for approval, so that old prices cannot replace new ones.
+    concurrency:
+      group: promote
+      cancel-in-progress: true
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.13"
+      - name: Install
+        run: pip install --constraint requirements.lock .
+      - uses: actions/download-artifact@v5
+        with:
+          name: run
+          path: run
+      - name: Promote what is recommended
+        env:
+          COAT_TOKEN: ${{ secrets.COAT_ADMIN_TOKEN }}
+        run: coat publish run --promote --reason "Approved in workflow run $GITHUB_RUN_ID" --url "$COAT_URL"
