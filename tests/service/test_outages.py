@@ -5,6 +5,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+from service.disk_copy import DiskCopy
 from tests.policies import flat_policy
 from tests.servers import Postgres, Redis, Service, eventually
 
@@ -97,6 +98,9 @@ def test_no_quote_fails_or_mixes_versions_and_no_acknowledged_change_is_lost():
             moves = [each for each in entries if each["market"] == MARKETS[0] and each["action"] != "publish"]
             assert [move["version"] for move in reversed(moves)] == acknowledged
 
+            # The copy on disk is written just after a change, from the database.
+            disk = DiskCopy(first.folder / "coat-state")
+            eventually(lambda: (state := disk.state()) and {pointer.version for pointer in state.live} == {2})
             postgres.kill()
             redis.kill()
             first.stop()
