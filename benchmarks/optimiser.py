@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.problems import airline, many_values, twenty_features
 from policy_store.errors import CoatError
-from trainer.optimiser.cells import Aggregation, Axis
+from trainer.cells import Aggregation, Axis
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.solve import solve
 

@@ -5,7 +5,7 @@ from econml.policy import PolicyTree
 from pystreed import STreeDInstanceCostSensitiveClassifier
 
 from trainer.arrays import Floats
-from trainer.optimiser.cells import Cells, earned
+from trainer.cells import Cells, earned
 
 
 def optimal_tree(cells: Cells, leaves: int, depth: int, time_limit: float) -> tuple[float, str]:

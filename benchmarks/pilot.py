@@ -3,7 +3,7 @@
 import numpy as np
 
 from policy_store.pilot import SIGNIFICANCE, PilotResult
-from trainer.pilot.evaluation import evaluate_pilot
+from trainer.pilot.measuring import measure_pilot
 from trainer.pilot.panel import Panel
 from trainer.pilot.planning import plan_pilot
 from trainer.pilot.synthetic import Fit, PlaceboTest
@@ -24,7 +24,7 @@ def simulated_panel(seed: int, tests: int = 12, lift: float = 0, noise: float = 
 
 
 def _evaluate(panel: Panel, tests: int) -> PilotResult:
-    return evaluate_pilot(panel, panel.markets[:tests], BEFORE + 1)
+    return measure_pilot(panel, panel.markets[:tests], BEFORE + 1)
 
 
 def _p_value_without_floor(panel: Panel, tests: int) -> float:
@@ -38,7 +38,7 @@ def _planned(seed: int, tests: int, noise: float) -> tuple[float, float]:
     history = Panel(quiet.markets, quiet.times[:HISTORY], quiet.values[:, :HISTORY])
     lift = plan_pilot(history, quiet.markets[:tests]).detectable_effect
     lifted = simulated_panel(seed, tests, lift, noise, HISTORY)
-    return lift, evaluate_pilot(lifted, lifted.markets[:tests], HISTORY + 1).p_value
+    return lift, measure_pilot(lifted, lifted.markets[:tests], HISTORY + 1).p_value
 
 
 def _rejected(p_values: list[float | None]) -> str:

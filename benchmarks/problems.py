@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from trainer.arrays import Floats, Ints
-from trainer.optimiser.cells import Aggregation, Axis
+from trainer.cells import Aggregation, Axis
 from trainer.optimiser.constraints import Constraint, Limit, Relation
 from trainer.optimiser.problem import Problem
 from trainer.simulation import curves

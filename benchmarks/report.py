@@ -10,7 +10,9 @@ from time import perf_counter
 
 from coat.report import run_report
 from tests.browser import open_tab
-from trainer.runs import Run, Summary, read_run
+from trainer.runs.folder import read_run
+from trainer.runs.run import Run
+from trainer.runs.summary import Summary
 
 
 def repeated(run: Run, markets: int) -> Run:

@@ -16,7 +16,8 @@ import psutil
 
 from benchmarks.simulated import LOGGED_WEEKS, NEXT_WEEK, Case, print_table, quoted
 from trainer.arrays import Floats
-from trainer.runs import Run, read_run
+from trainer.runs.folder import read_run
+from trainer.runs.run import Run
 from trainer.simulation.logs import config_text, draw_log
 from trainer.simulation.truth import score
 from trainer.simulation.worlds import WORLDS, World

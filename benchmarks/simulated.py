@@ -16,10 +16,10 @@ from policy_store.evidence import Provenance
 from policy_store.matching import Matcher
 from policy_store.policy import Policy
 from trainer.arrays import Floats
-from trainer.config import Config
+from trainer.config.config import Config
 from trainer.market import Aids, train_market
 from trainer.offers.binning import bin_offers
-from trainer.offers.partitions import split_log
+from trainer.offers.splitting import split_log
 from trainer.simulation.logs import config_text, draw_log
 from trainer.simulation.worlds import WORLDS
 

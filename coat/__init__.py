@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     )
     from trainer.action_tree.dataset import Range
     from trainer.action_tree.estimator import ActionTree
-    from trainer.config import Config, load_config
+    from trainer.config.config import Config
+    from trainer.config.loading import load_config
     from trainer.demand.own_model import DemandModel
     from trainer.errors import InfeasibleError, OutOfTimeError
     from trainer.evaluating import evaluate
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
     from trainer.pilot.planning import PilotPlan
     from trainer.pilot.study import pilot, plan
     from trainer.pricing import price
-    from trainer.runs import Run, read_run
+    from trainer.runs.folder import read_run
+    from trainer.runs.run import Run
 
 __all__ = [
     "ActionTree",
@@ -76,7 +78,7 @@ _MODULES = {
     "Booking": "coat.client",
     "Client": "coat.client",
     "CoatError": "policy_store.errors",
-    "Config": "trainer.config",
+    "Config": "trainer.config.config",
     "DemandModel": "trainer.demand.own_model",
     "Evaluation": "trainer.evaluation.results",
     "InfeasibleError": "trainer.errors",
@@ -93,13 +95,13 @@ _MODULES = {
     "RefusedError": "coat.client",
     "Relation": "trainer.action_tree.constraints",
     "Reserved": "trainer.action_tree.constraints",
-    "Run": "trainer.runs",
+    "Run": "trainer.runs.run",
     "evaluate": "trainer.evaluating",
-    "load_config": "trainer.config",
+    "load_config": "trainer.config.loading",
     "pilot": "trainer.pilot.study",
     "plan": "trainer.pilot.study",
     "price": "trainer.pricing",
-    "read_run": "trainer.runs",
+    "read_run": "trainer.runs.folder",
     "train": "coat.report",
 }
 

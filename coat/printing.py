@@ -12,7 +12,9 @@ from coat.evidence import change_in_words, performance_in_words, policy_with_evi
 from policy_store.policy import CATCH_ALL_MARKET, Policy
 from policy_store.words import money_in_words
 from trainer.evaluation.results import Evaluation, MarketEvaluation
-from trainer.runs import REPORT, MarketSummary, Run
+from trainer.runs.folder import REPORT
+from trainer.runs.run import Run
+from trainer.runs.summary import MarketSummary
 from trainer.training import Progress
 
 

@@ -18,7 +18,7 @@ from policy_store.errors import CoatError
 from policy_store.policy import Policy
 from policy_store.store import Admin, Store
 from service.settings import ServiceSettings
-from trainer.config import load_config
+from trainer.config.loading import load_config
 from trainer.simulation.bookings import FIRST_DAY
 from trainer.simulation.logs import config_text, draw_log
 from trainer.simulation.network import draw_network

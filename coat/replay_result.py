@@ -7,8 +7,8 @@ from typing import Literal
 from coat.replay import CONFIG, OFFERS, Design, Week
 from policy_store.document import Document
 from policy_store.pilot import PilotResult, effect_in_words
-from trainer.config import load_config
-from trainer.pilot.evaluation import evaluate_pilot
+from trainer.config.loading import load_config
+from trainer.pilot.measuring import measure_pilot
 from trainer.pilot.weekly import weekly_panel
 
 HEADING = "Week  Live tables  Promoted  True revenue  At old prices   Change  Of the best"
@@ -32,7 +32,7 @@ def conclude(design: Design, weeks: Sequence[Week], folder: Path) -> ReplayResul
         weeks=tuple(weeks),
         true_effect=(earned - old) / len(weeks),
         true_relative_effect=earned / old - 1,
-        pilot=evaluate_pilot(panel, design.tests, design.start),
+        pilot=measure_pilot(panel, design.tests, design.start),
     )
 
 

@@ -8,7 +8,8 @@ from policy_store.policy import CATCH_ALL_MARKET, Policy
 from service.pages.fleet import FleetRow
 from service.pages.report import report_page
 from trainer import training
-from trainer.runs import MarketSummary, Run
+from trainer.runs.run import Run
+from trainer.runs.summary import MarketSummary
 
 _Arguments = ParamSpec("_Arguments")
 _ORDER = ("failed", "infeasible", "promote", "keep", "trained", "skipped")  # What needs a person comes first.

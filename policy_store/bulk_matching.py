@@ -5,7 +5,7 @@ import polars as pl
 from policy_store.features import Feature
 from policy_store.matching import Match, Matcher
 
-_ANSWER_SCHEMA = pl.Schema({"quoted_markup": pl.String(), "rule": pl.Int64(), "reason": pl.String()})
+ANSWERS = pl.Schema({"quoted_markup": pl.String(), "rule": pl.Int64(), "reason": pl.String()})
 
 
 def match_rows(matcher: Matcher, bookings: pl.DataFrame) -> pl.DataFrame:
@@ -35,7 +35,7 @@ def _levels(feature: Feature, column: pl.Series) -> pl.Series:
 
 def _answers(matcher: Matcher, matches: list[Match]) -> pl.DataFrame:
     rows = [(str(matcher.markups[match.rule]), match.rule, match.reason) for match in matches]
-    return pl.DataFrame(rows, _ANSWER_SCHEMA, orient="row")
+    return pl.DataFrame(rows, ANSWERS, orient="row")
 
 
 def _look_up(rows: pl.DataFrame, keys: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:

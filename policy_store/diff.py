@@ -11,9 +11,9 @@ from pydantic import Field
 from policy_store.document import Document
 from policy_store.errors import InputError
 from policy_store.money import to_money
-from policy_store.policy import Policy, Rule
+from policy_store.policy import Policy
 from policy_store.regions import Axis, Box, Region, known_box, overlaps, regions, shared_axes
-from policy_store.words import money_in_words, rule_in_words
+from policy_store.words import conditions_in_words, fallback_in_words, money_in_words
 
 MAX_PAIRS = 1_000_000
 
@@ -68,14 +68,14 @@ def diff_policies(before: Policy, after: Policy) -> Diff:
     axes = shared_axes(before, after)
     pieces = _overlay(regions(before, axes), regions(after, axes))
     counts = _Counts(before, after, axes, pieces)
-    wording = after.model_copy(update={"features": tuple(axis.feature for axis in axes)})
+    features = [axis.feature for axis in axes]
     changes = []
     for piece in sorted((piece for piece in pieces if piece.rise), key=lambda piece: -piece.rise):
-        rule = Rule(when=_conditions(piece.box, axes), markup=piece.after.markup)
+        when = _conditions(piece.box, axes)
         changes.append(
             PriceChange(
-                bookings=rule_in_words(wording, rule),
-                when=rule.when,
+                bookings=conditions_in_words(features, when),
+                when=when,
                 rule_before=piece.before.rule,
                 rule_after=piece.after.rule,
                 markup_before=to_money(piece.before.markup, after.currency),
@@ -88,8 +88,8 @@ def diff_policies(before: Policy, after: Policy) -> Diff:
         changes=tuple(changes),
         dearer=counts.share([piece for piece in pieces if piece.rise > 0]),
         cheaper=counts.share([piece for piece in pieces if piece.rise < 0]),
-        fallback_before=_fallback(before),
-        fallback_after=_fallback(after),
+        fallback_before=fallback_in_words(before),
+        fallback_after=fallback_in_words(after),
     )
 
 
@@ -171,7 +171,3 @@ def _conditions(box: Box, axes: Sequence[Axis]) -> dict[str, tuple[str, ...]]:
         for levels, (feature, _) in zip(box, axes, strict=True)
         if len(levels) < len(feature.labels)
     }
-
-
-def _fallback(policy: Policy) -> str:
-    return "the nearest rule" if policy.unseen == "nearest" else money_in_words(policy.default_markup, policy.currency)

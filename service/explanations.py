@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from policy_store.matching import Match, Matcher
 from policy_store.money import Currency
-from policy_store.policy import CATCH_ALL_MARKET, Policy, Rule
+from policy_store.policy import CATCH_ALL_MARKET
 from policy_store.values import BLANK, Value, value_key
-from policy_store.words import money_in_words, rule_in_words
+from policy_store.words import conditions_in_words, money_in_words
 
 _VALUE_SHOWN = 50
 
@@ -20,9 +20,7 @@ def explain(matcher: Matcher, currency: Currency, context: Mapping[str, Value], 
     if match.rule is None:
         sentences.append(f"The default is {money}.")
     else:
-        # A worker keeps no whole policies, and the words need only the features.
-        rule = Rule(when=matcher.conditions(match.rule), markup=markup)
-        words = rule_in_words(Policy.model_construct(features=matcher.features), rule)  # type: ignore[call-arg]
+        words = conditions_in_words(matcher.features, matcher.conditions(match.rule))
         which = "Rule" if match.reason == "matched" else "The nearest is rule"
         sentences.append(f"{which} {match.rule}, {words}: {money}.")
     return " ".join(sentences)

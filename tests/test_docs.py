@@ -18,7 +18,7 @@ import coat
 from coat.cli import app
 from service.settings import ServiceSettings
 from tests.servers import Server
-from trainer.config import Config
+from trainer.config.config import Config
 
 ROOT = Path(__file__).parents[1]
 README, TUTORIAL = ROOT / "README.md", ROOT / "docs/tutorial.md"

@@ -9,14 +9,14 @@ import polars as pl
 from policy_store.document import Document
 from policy_store.errors import CoatError
 from policy_store.values import value_key
-from trainer.config import Config
+from trainer.config.config import Config
 from trainer.demand.grid import choose_grid
 from trainer.errors import TooLittleDataError
-from trainer.guardrails import Guardrails, axes_of
-from trainer.market import require_enough
+from trainer.guardrails import Guardrails
 from trainer.offers.binning import bin_offers
-from trainer.offers.partitions import Partition, split_log
-from trainer.optimiser.cells import Aggregation
+from trainer.offers.partition import Partition
+from trainer.offers.splitting import split_log
+from trainer.offers.sufficiency import require_enough
 from trainer.optimiser.solve import require_within_limits
 from trainer.tables.source import Source
 
@@ -79,7 +79,7 @@ def _rehearse(market: str, rows: pl.DataFrame, config: Config) -> tuple[str, ...
     offers = bin_offers(market, rows, config)
     require_enough(offers)
     grid = np.array(choose_grid(offers.markup, config, None), dtype=float)
-    aggregation = Aggregation.of(axes_of(offers.features), offers.levels)
+    aggregation = offers.aggregation()
     require_within_limits(aggregation, len(grid))
     warnings = list(Guardrails(offers, aggregation, grid, config).warnings)
     if np.ptp(offers.markup) == 0:

@@ -9,20 +9,19 @@ import numpy as np
 import polars as pl
 from pydantic import ValidationError
 
-from policy_store.bulk_matching import match_rows
 from policy_store.errors import InputError
-from policy_store.matching import Matcher
 from policy_store.policy import CATCH_ALL_MARKET, Policy
 from policy_store.values import value_key
-from trainer.config import Config
+from trainer.config.config import Config
 from trainer.errors import TooLittleDataError
 from trainer.evaluation.results import Evaluation, MarketEvaluation, Observed, Quoted
 from trainer.offers.binning import bin_offers
 from trainer.offers.hashing import data_hash
-from trainer.offers.parsing import covariate_column
-from trainer.offers.partitions import Partition, split_log
-from trainer.runs import Run, policies_by_market
-from trainer.workers import Failure, Workers, check_scratch, choose_markets, read_partition
+from trainer.offers.partition import Partition
+from trainer.offers.quoting import quote_rows
+from trainer.offers.splitting import split_log
+from trainer.runs.run import Run, policies_by_market
+from trainer.workers.crew import Failure, Workers
 
 _SAME_DATA = "The policy was trained on these very offers, so its figures here are inflated. Give a later log."
 _NO_POLICY = "No policy answers this market. Train one, or set prices.default for a catch-all."
@@ -68,10 +67,9 @@ def evaluate(
         raise InputError("There is no policy to evaluate. Give a run in which a market was trained.")
     own = {} if config else _recorded_configs(by_market)
     shared = config or next(iter(own.values()))
-    folder = check_scratch(scratch)
     with (
         Workers(workers, isolate, scheduler).start() as crew,
-        split_log(data, shared, own, skip_bad_rows=skip_bad_rows, scratch=folder) as log,
+        split_log(data, shared, own, skip_bad_rows=skip_bad_rows, scratch=scratch) as log,
     ):
         jobs = [
             _Job(
@@ -80,7 +78,7 @@ def evaluate(
                 own.get(key) or shared.for_market(partition.market),
                 config_applies=config is not None or key in own,
             )
-            for partition in choose_markets(log.partitions, None if market is None else [market])
+            for partition in log.choose(None if market is None else [market])
         ]
         with crew.run(_run_job, jobs) as attempts:
             results = [(job, attempt.result) for job, attempt in attempts]
@@ -112,14 +110,14 @@ def _recorded_configs(policies: Mapping[str, Policy]) -> dict[str, Config]:
 
 
 def _run_job(job: _Job, threads: int) -> MarketEvaluation:
-    rows, policy = read_partition(job.partition), job.policy
+    rows, policy = job.partition.read(), job.policy
     observed = _observe(rows)
     if policy is None:
         return job.result(status="no_policy", observed=observed, reason=_NO_POLICY)
     if not job.config_applies:
         return job.result(status="skipped", observed=observed, reason=_NO_CONFIG)
     quotes, offers = _quote(policy, rows, job.config), bin_offers(job.partition.market, rows, job.config)
-    markups = quotes["quoted_markup"].cast(pl.Float64).to_numpy()
+    markups = quotes["quoted_markup"].to_numpy()
     quoted = Quoted(
         mean_markup=markups.mean(),
         as_logged=np.isclose(markups, offers.markup, rtol=0).mean(),
@@ -157,9 +155,5 @@ def _observe(rows: pl.DataFrame) -> Observed:
 def _quote(policy: Policy, rows: pl.DataFrame, config: Config) -> pl.DataFrame:
     if policy.currency != config.currency:
         raise InputError(f"The policy is in {policy.currency} and the config in {config.currency}. Make them agree.")
-    matcher = Matcher(policy)
-    names = [feature.name for feature in matcher.features]
-    if missing := [name for name in names if covariate_column(name) not in rows]:
-        raise InputError(f'The rules test "{missing[0]}", which the config does not read. Add it to [features].')
-    quotes = match_rows(matcher, rows.with_columns(rows[covariate_column(name)].alias(name) for name in names))
+    quotes = quote_rows(policy, rows)
     return quotes.with_columns(reason=pl.lit("default_market")) if policy.market == CATCH_ALL_MARKET else quotes

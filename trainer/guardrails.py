@@ -1,17 +1,18 @@
 """The config's business rules, as constraints for the optimiser."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from policy_store.features import Feature
-from trainer import settings
 from trainer.arrays import Floats
-from trainer.offers.offers import Offers
-from trainer.optimiser.cells import Aggregation, Axis, Levels, Segment
+from trainer.cells import Aggregation, Levels, Segment
+from trainer.config.constraints import Range, Subset
+from trainer.config.market import MarketSettings
+from trainer.offers.offers import Offers, is_dearer
 from trainer.optimiser.constraints import (
     Allowed,
     AlwaysTogether,
@@ -24,16 +25,10 @@ from trainer.optimiser.constraints import (
 )
 from trainer.optimiser.problem import Problem
 
-SAME_MARKUP = 1e-6
 
-
-def axes_of(features: Iterable[Feature]) -> tuple[Axis, ...]:
-    return tuple(Axis(feature.name, len(feature.labels), feature.type != "category") for feature in features)
-
-
-def levels_in(feature: Feature, subset: settings.Subset) -> Levels:
+def levels_in(feature: Feature, subset: Subset) -> Levels:
     """The levels that a range or a list of values names. Values that the feature does not have name none."""
-    if isinstance(subset, settings.Range):
+    if isinstance(subset, Range):
         edges = enumerate(pairwise([-math.inf, *feature.cuts, math.inf]))
         at_least = -math.inf if subset.at_least is None else subset.at_least
         below = math.inf if subset.below is None else subset.below
@@ -54,18 +49,18 @@ class Guardrails:
     offers: Offers
     aggregation: Aggregation
     grid: Floats
-    config: settings.MarketSettings
+    settings: MarketSettings
     warnings: dict[str, None] = field(default_factory=dict)
 
     def problem(self, rewards: Floats, sales: Floats) -> Problem:
         """`rewards` and the expected number of `sales` are cells x markups."""
-        rules = self.config.rules
+        rules = self.settings.rules
         constraints = (*self._within_rules(), *self._segment_markups(), *self._limits(sales), *self._relations())
         cells = self.aggregation.cells(rewards)
         return Problem(cells, rules.max_rules, rules.max_conditions, rules.group_categories, constraints)
 
     def _within_rules(self) -> Iterator[Constraint]:
-        rules = self.config.rules
+        rules = self.settings.rules
         yield MinCount("min_bookings", rules.min_bookings)
         for number, names in enumerate(rules.never_together, 1):
             yield NeverTogether(f"never_together[{number}] ({', '.join(names)})", frozenset(map(self._axis, names)))
@@ -74,8 +69,8 @@ class Guardrails:
 
     def _segment_markups(self) -> Iterator[Constraint]:
         for key, kind, tables in (
-            ("allowed", Allowed, self.config.allowed),
-            ("reserved", Reserved, self.config.reserved),
+            ("allowed", Allowed, self.settings.allowed),
+            ("reserved", Reserved, self.settings.reserved),
         ):
             for number, table in enumerate(tables, 1):
                 name = f"{key}[{number}]"
@@ -86,34 +81,31 @@ class Guardrails:
 
     def _limits(self, sales: Floats) -> Iterator[Constraint]:
         cells = self.aggregation.cells(sales)
-        for number, limit in enumerate(self.config.limits, 1):
+        for number, limit in enumerate(self.settings.limits, 1):
             name = f"limits[{number}] ({limit.metric})"
             inside = cells.within(self._segment(name, limit.where))
             amounts = (sales if limit.metric == "conversion" else self._changes(limit.metric)) * inside[:, None]
             bookings, sold = cells.counts * inside, self.aggregation.sum(self.offers.accepted) * inside
             if not bookings.any():
                 self._idle(name, "no logged booking is in its subset")
-            elif limit.within is None:
-                low, high = -math.inf if limit.min is None else limit.min, math.inf if limit.max is None else limit.max
-                yield Limit(name, amounts, bookings, low, high, limit.per_rule)
-            elif limit.per_rule:  # Each rule is held to its own logged conversion, so the value is a ratio.
-                yield Limit(name, amounts, sold, 1 - limit.within, 1 + limit.within, per_rule=True)
+            elif limit.within is not None and limit.per_rule:
+                # Each rule is held to its own logged conversion, so the value is a ratio.
+                yield Limit(name, amounts, sold, *limit.ends(1.0), per_rule=True)
             else:
-                logged = sold.sum() / bookings.sum()
-                yield Limit(name, amounts, bookings, logged * (1 - limit.within), logged * (1 + limit.within))
+                yield Limit(name, amounts, bookings, *limit.ends(sold.sum() / bookings.sum()), limit.per_rule)
 
     def _changes(self, metric: str) -> Floats:
         """Cells x markups: the logged bookings for which the markup is a decrease, or an increase."""
-        sign = 1 if metric == "price_increases" else -1
-        changed = (sign * (markup - self.offers.markup) > SAME_MARKUP for markup in self.grid)
+        logged, rising = self.offers.markup, metric == "price_increases"
+        changed = (is_dearer(new, logged) if rising else is_dearer(logged, new) for new in self.grid)
         return np.column_stack([self.aggregation.sum(column) for column in changed])
 
     def _relations(self) -> Iterator[Constraint]:
-        for number, monotone in enumerate(self.config.monotone, 1):
+        for number, monotone in enumerate(self.settings.monotone, 1):
             axis = self._axis(monotone.feature)
             pairs = monotone_pairs(self.offers.features[axis], falls=monotone.markup == "falls")
             yield Relation(f"monotone[{number}] ({monotone.feature})", axis, pairs, self.grid)
-        for number, relation in enumerate(self.config.relations, 1):
+        for number, relation in enumerate(self.settings.relations, 1):
             name, axis = f"relations[{number}] ({relation.feature})", self._axis(relation.feature)
             this, that = map(self.offers.features[axis].level, (relation.this, relation.that))
             if this is None or that is None:
@@ -123,7 +115,7 @@ class Guardrails:
             else:
                 yield Relation(name, axis, ((this, that),), self.grid, relation.ratio, relation.gap)
 
-    def _segment(self, name: str, where: dict[str, settings.Subset]) -> Segment:
+    def _segment(self, name: str, where: dict[str, Subset]) -> Segment:
         segment = {}
         for column, subset in where.items():
             feature = self.offers.features[self._axis(column)]
@@ -142,5 +134,5 @@ class Guardrails:
         self.warnings[warning] = None
 
 
-def _absent(feature: Feature, subset: settings.Subset) -> Sequence[str]:
-    return () if isinstance(subset, settings.Range) else [value for value in subset if feature.level(value) is None]
+def _absent(feature: Feature, subset: Subset) -> Sequence[str]:
+    return () if isinstance(subset, Range) else [value for value in subset if feature.level(value) is None]

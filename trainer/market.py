@@ -9,26 +9,22 @@ from threadpoolctl import threadpool_limits
 
 from policy_store.evidence import Evidence, Provenance
 from policy_store.policy import Policy
+from trainer.config.market import MarketSettings
 from trainer.demand.estimate import fit_demand
 from trainer.demand.folds import FOLDS
 from trainer.demand.grid import choose_grid
 from trainer.demand.mix import forecast_shares
 from trainer.demand.own_model import DemandModel
 from trainer.demand.rewards import RewardModel
-from trainer.drafting import default_markup, estimation, write_rules
-from trainer.errors import TooLittleDataError
 from trainer.evaluation import cautions
 from trainer.evaluation.incumbent import short_of_live
 from trainer.evaluation.performance import measure, recommend
 from trainer.evaluation.trials import Trial, held_out_actions, noise_fitted
-from trainer.guardrails import Guardrails, axes_of
+from trainer.guardrails import Guardrails
 from trainer.offers.offers import Offers
-from trainer.optimiser.cells import Aggregation
+from trainer.offers.sufficiency import require_enough
 from trainer.optimiser.solve import require_within_limits, solve
-from trainer.settings import MarketSettings
-
-MIN_OFFERS = 200
-MIN_OF_EACH_OUTCOME = 10
+from trainer.policy_parts import default_markup, estimation, write_rules
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ def train_market(offers: Offers, settings: MarketSettings, provenance: Provenanc
     require_enough(offers)
     markups = choose_grid(offers.markup, settings, aids.live)
     grid = np.array(markups, dtype=float)
-    aggregation = Aggregation.of(axes_of(offers.features), offers.levels)
+    aggregation = offers.aggregation()
     require_within_limits(aggregation, len(grid))
     guardrails = Guardrails(offers, aggregation, grid, settings)
 
@@ -93,19 +89,3 @@ def train_market(offers: Offers, settings: MarketSettings, provenance: Provenanc
             warnings=warnings,
         ),
     )
-
-
-def require_enough(offers: Offers) -> None:
-    groups = np.arange(len(offers)) if offers.group is None else offers.group
-    for which, least, what in (
-        (np.ones(len(offers), dtype=bool), MIN_OFFERS, "offers"),
-        (offers.accepted & (offers.markup > 0), MIN_OF_EACH_OUTCOME, "sales at a markup above zero"),
-        (~offers.accepted, MIN_OF_EACH_OUTCOME, "declined offers"),
-    ):
-        if (count := int(which.sum())) < least:
-            raise TooLittleDataError(f"Only {count} {what}; at least {least} are needed. Log more, or merge markets.")
-        if (count := int(np.count_nonzero(np.bincount(groups[which])))) < MIN_OF_EACH_OUTCOME:
-            raise TooLittleDataError(
-                f"Its {what} fall in only {count} groups; at least {MIN_OF_EACH_OUTCOME} are needed. "
-                "Check that columns.group names something like a booking id."
-            )

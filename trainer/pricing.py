@@ -8,24 +8,23 @@ from pathlib import Path
 
 import polars as pl
 
-from policy_store.bulk_matching import match_rows
+from policy_store.bulk_matching import ANSWERS, match_rows
 from policy_store.errors import InputError
 from policy_store.matching import Matcher
 from policy_store.policy import CATCH_ALL_MARKET
 from policy_store.values import value_key
-from trainer.config import Config
-from trainer.file_settings import FileSettings
+from trainer.config.config import ONLY_MARKET, Config
+from trainer.config.file import FileSettings
 from trainer.offers.findings import Findings
 from trainer.offers.notation import Notation
 from trainer.offers.numbers import is_blank_mark
 from trainer.offers.parsing import Parser
-from trainer.runs import ONLY_MARKET, Run
+from trainer.runs.run import Run
 from trainer.tables.batch import Batch
 from trainer.tables.reading import read_batches
 from trainer.tables.source import Source
 from trainer.tables.writing import write_table
 
-_QUOTE = pl.Schema({"quoted_markup": pl.String(), "rule": pl.Int64(), "reason": pl.String()})
 # No rule knows this value, whereas a rule may know the blank.
 _UNREADABLE = "not a number"
 
@@ -82,7 +81,7 @@ def _source(bookings: str | Path, settings: FileSettings, sheet: str | None, que
 def _check_columns(batch: Batch, market_column: str | None) -> None:
     if market_column:
         batch.require({market_column: "the market"})
-    if name := next(filter(None, map(batch.find, _QUOTE)), None):
+    if name := next(filter(None, map(batch.find, ANSWERS)), None):
         raise InputError(f'{batch.file} already has a column "{name}", which pricing adds. Rename or remove it.')
 
 
@@ -103,7 +102,7 @@ def _quote(
 
 def _quote_market(batch: Batch, matcher: Matcher | None, notation: Notation, findings: Findings) -> pl.DataFrame:
     if matcher is None:
-        return _QUOTE.to_frame().clear(len(batch)).with_columns(reason=pl.lit("no_policy"))
+        return ANSWERS.to_frame().clear(len(batch)).with_columns(reason=pl.lit("no_policy"))
     batch.require({feature.name: "the rules" for feature in matcher.features})
     parser = Parser(batch, notation, findings)
     values = {}
@@ -113,4 +112,4 @@ def _quote_market(batch: Batch, matcher: Matcher | None, notation: Notation, fin
             blank = is_blank_mark(cells) | (cells == "")
             cells = parser.number(feature.name).cast(pl.String).fill_null(_UNREADABLE).set(blank, "")
         values[feature.name] = cells
-    return match_rows(matcher, pl.DataFrame(values) if values else batch.lines.to_frame()).cast(_QUOTE)
+    return match_rows(matcher, pl.DataFrame(values) if values else batch.lines.to_frame()).cast(ANSWERS)

@@ -8,15 +8,18 @@ from policy_store.errors import InputError
 from policy_store.evidence import Provenance
 from policy_store.policy import CATCH_ALL_MARKET, Policy, Rule
 from policy_store.values import value_key
-from policy_store.words import rule_in_words
-from trainer.config import Config
-from trainer.jobs import Job, Trained, build, run_job, software
-from trainer.offers.partitions import Partition, split_log
+from trainer.config.config import Config
+from trainer.jobs import Job, Trained, run_job
+from trainer.offers.partition import Partition
 from trainer.offers.peers import choose_peers
-from trainer.packed_model import PackedModel
-from trainer.resuming import Checkpoints, Outcome
-from trainer.runs import MarketSummary, RuleSummary, Run, Summary, check_destination, policies_by_market, write_run
-from trainer.workers import Attempt, Failure, Workers, check_scratch, choose_markets
+from trainer.offers.splitting import split_log
+from trainer.runs.folder import check_destination, write_run
+from trainer.runs.provenance import build, software
+from trainer.runs.resuming import Checkpoints, MarketResult
+from trainer.runs.run import Run, policies_by_market
+from trainer.runs.summary import MarketSummary, Summary, summarise
+from trainer.workers.crew import Attempt, Failure, Workers
+from trainer.workers.packed_model import PackedModel
 
 if TYPE_CHECKING:
     from trainer.demand.own_model import DemandModel
@@ -70,25 +73,24 @@ def train(
     check_destination(Path(out))
     checkpoints = Checkpoints(Path(out))
     finished = checkpoints.finished() if resume else {}
-    folder = check_scratch(scratch)
     with (
         Workers(workers, isolate, scheduler).start() as crew,
-        split_log(data, config, rows_read=progress.rows_read, skip_bad_rows=skip_bad_rows, scratch=folder) as log,
+        split_log(data, config, rows_read=progress.rows_read, skip_bad_rows=skip_bad_rows, scratch=scratch) as log,
     ):
-        chosen = choose_markets(log.partitions, [markets] if isinstance(markets, str) else markets)
+        chosen = log.choose([markets] if isinstance(markets, str) else markets)
         travels = not crew.in_this_process(len(chosen))
         model = PackedModel.of(demand_model) if demand_model is not None and travels else demand_model
         jobs = _jobs(log.partitions, chosen, config, earlier, model, finished)
         progress.markets_found(len(jobs))
-        outcomes = []
+        results = []
         with crew.run(run_job, jobs) as attempts:
             for job, attempt in attempts:
-                outcomes.append(outcome := _outcome(job.partition, attempt, finished))
-                if outcome.summary.fingerprint:
-                    checkpoints.keep(outcome)
-                progress.market_done(outcome.summary)
+                results.append(result := _result(job.partition, attempt, finished))
+                if result.summary.fingerprint:
+                    checkpoints.keep(result)
+                progress.market_done(result.summary)
     unused = config.unused_overrides([partition.market for partition in log.partitions])
-    run = _assemble(outcomes, config, (*log.notes, *unused, *(() if refine is None else _unrefined(jobs))))
+    run = _assemble(results, config, (*log.notes, *unused, *(() if refine is None else _unrefined(jobs))))
     write_run(run, Path(out), report(run) if report else None)
     checkpoints.discard(None if markets is None else [partition.market for partition in chosen])
     return run
@@ -109,14 +111,14 @@ def _jobs(
     config: Config,
     earlier: Mapping[str, Policy],
     model: "DemandModel | PackedModel | None",
-    finished: Mapping[str, Outcome],
+    finished: Mapping[str, MarketResult],
 ) -> list[Job]:
     configs = {partition.market: config.for_market(partition.market) for partition in partitions}
     # Peers come from the whole log, so that choosing markets changes no policy. Only the built-in model can borrow.
     peers = choose_peers(partitions, configs) if model is None else {}
     fingerprints: dict[str, set[str]] = {}
-    for fingerprint, outcome in finished.items():
-        fingerprints.setdefault(outcome.summary.market, set()).add(fingerprint)
+    for fingerprint, result in finished.items():
+        fingerprints.setdefault(result.summary.market, set()).add(fingerprint)
     jobs = []
     for partition in chosen:
         market = partition.market
@@ -128,51 +130,24 @@ def _jobs(
     return jobs
 
 
-def _outcome(partition: Partition, attempt: Attempt[Trained], finished: Mapping[str, Outcome]) -> Outcome:
+def _result(partition: Partition, attempt: Attempt[Trained], finished: Mapping[str, MarketResult]) -> MarketResult:
     if isinstance(attempt.result, Failure):
-        return _untrained(partition, attempt.result, attempt.seconds)
+        failure = attempt.result
+        summary = MarketSummary(
+            market=partition.market,
+            status=failure.status,
+            rows=partition.rows,
+            seconds=attempt.seconds,
+            reason=failure.reason,
+        )
+        return MarketResult(summary=summary)
     fingerprint, policy = attempt.result
     if policy:
-        return _trained(partition, policy, attempt.seconds, fingerprint)
+        summary = summarise(policy, status="trained", seconds=attempt.seconds, fingerprint=fingerprint)
+        return MarketResult(summary=summary, policy=policy)
     assert fingerprint is not None
     kept = finished[fingerprint]
-    return Outcome(summary=kept.summary.model_copy(update={"resumed": True}), policy=kept.policy)
-
-
-def _trained(partition: Partition, policy: Policy, seconds: float, fingerprint: str | None) -> Outcome:
-    evidence = policy.evidence
-    assert evidence is not None
-    summary = MarketSummary(
-        market=partition.market,
-        status="trained",
-        rows=partition.rows,
-        rules=len(policy.rules),
-        objective=evidence.objective,
-        bound=evidence.bound,
-        gap=evidence.gap,
-        timed_out=evidence.timed_out,
-        constraints=evidence.constraints,
-        uplift=evidence.uplift,
-        performance=evidence.performance,
-        table=tuple(_rule_summary(policy, rule) for rule in policy.rules),
-        recommendation=evidence.recommendation,
-        warnings=evidence.warnings,
-        seconds=seconds,
-        fingerprint=fingerprint,
-    )
-    return Outcome(summary=summary, policy=policy)
-
-
-def _rule_summary(policy: Policy, rule: Rule) -> RuleSummary:
-    evidence = rule.evidence and rule.evidence.model_copy(update={"curve": None})
-    return RuleSummary(when=rule_in_words(policy, rule), markup=rule.markup, evidence=evidence)
-
-
-def _untrained(partition: Partition, failure: Failure, seconds: float) -> Outcome:
-    summary = MarketSummary(
-        market=partition.market, status=failure.status, rows=partition.rows, seconds=seconds, reason=failure.reason
-    )
-    return Outcome(summary=summary)
+    return MarketResult(summary=kept.summary.model_copy(update={"resumed": True}), policy=kept.policy)
 
 
 def _unrefined(jobs: Sequence[Job]) -> list[str]:
@@ -184,10 +159,10 @@ def _unrefined(jobs: Sequence[Job]) -> list[str]:
     ]
 
 
-def _assemble(outcomes: Iterable[Outcome], config: Config, warnings: Sequence[str]) -> Run:
-    in_order = sorted(outcomes, key=lambda outcome: value_key(outcome.summary.market))
-    markets = tuple(outcome.summary for outcome in in_order)
-    policies = (*(outcome.policy for outcome in in_order), _catch_all(config))
+def _assemble(results: Iterable[MarketResult], config: Config, warnings: Sequence[str]) -> Run:
+    in_order = sorted(results, key=lambda result: value_key(result.summary.market))
+    markets = tuple(result.summary for result in in_order)
+    policies = (*(result.policy for result in in_order), _catch_all(config))
     summary = Summary(markets=markets, warnings=tuple(warnings))
     return Run(tuple(policy for policy in policies if policy), summary, config.columns.market)
 

@@ -24,7 +24,7 @@ def check(
 
     Example: coat check offers.csv --config coat.toml
     """
-    from trainer.config import load_config
+    from trainer.config.loading import load_config
     from trainer.tables.source import Source
 
     settings = load_config(config)

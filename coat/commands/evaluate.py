@@ -34,8 +34,8 @@ def evaluate(
     """
     from coat.printing import evaluation_in_words
     from trainer import evaluating
-    from trainer.config import load_config
-    from trainer.runs import read_run
+    from trainer.config.loading import load_config
+    from trainer.runs.folder import read_run
 
     from_store = live or version is not None
     if len(paths) != (1 if from_store else 2):

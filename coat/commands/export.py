@@ -24,7 +24,7 @@ def export(
     Example: coat export run --out rules.xlsx
     """
     from trainer.rule_tables.exporting import export_table
-    from trainer.runs import read_run
+    from trainer.runs.folder import read_run
 
     if [run is not None, live, version is not None].count(True) != 1:
         raise InputError("Give one of a run, --live, or --market with --version: `coat export run --out rules.xlsx`.")

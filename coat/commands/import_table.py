@@ -30,9 +30,10 @@ def import_table(
     Example: coat import rules.xlsx --config coat.toml --out manual
     """
     from coat.report import run_report
-    from trainer.config import file_settings, load_config
+    from trainer.config.file import file_settings
+    from trainer.config.loading import load_config
     from trainer.rule_tables import importing
-    from trainer.runs import check_destination, write_run
+    from trainer.runs.folder import check_destination, write_run
 
     settings = load_config(config)
     file = file_settings(sheet=sheet, encoding=encoding, decimal=decimal, separator=separator, header_line=header_line)

@@ -39,7 +39,7 @@ def init(
 
     Example: coat init offers.csv
     """
-    from trainer.config import file_settings
+    from trainer.config.file import file_settings
     from trainer.guessing.guess import guess_config
     from trainer.tables.source import Source
 

@@ -42,7 +42,7 @@ def pilot(
     Example: coat pilot weeks.csv --unit market --time week --outcome revenue --treated JFK-LAX --start 10
     """
     from coat.pilot_output import pilot_in_words, write_pilot
-    from trainer.config import load_config
+    from trainer.config.loading import load_config
     from trainer.pilot import study
 
     result = study.pilot(
@@ -82,7 +82,7 @@ def plan(
     Example: coat plan offers.csv --config coat.toml --treated JFK-LAX --treated BOS-SFO
     """
     from coat.pilot_output import plan_in_words
-    from trainer.config import load_config
+    from trainer.config.loading import load_config
     from trainer.pilot import study
 
     result = study.plan(

@@ -21,8 +21,8 @@ def price(
     Example: coat price run bookings.csv --out priced.csv
     """
     from trainer import pricing
-    from trainer.config import load_config
-    from trainer.runs import read_run
+    from trainer.config.loading import load_config
+    from trainer.runs.folder import read_run
 
     reasons = pricing.price(
         read_run(run),

@@ -12,6 +12,6 @@ def report(run: Annotated[Path, typer.Argument(help="The run folder.")]) -> None
     Example: coat report run
     """
     from coat.report import run_report
-    from trainer.runs import read_run, write_report
+    from trainer.runs.folder import read_run, write_report
 
     typer.echo(f"The report is in {write_report(run_report(read_run(run)), run)}.")

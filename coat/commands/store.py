@@ -40,7 +40,7 @@ def publish(
     Example: coat publish runs/week-12 --promote
     """
     from coat.release import release
-    from trainer.runs import read_run
+    from trainer.runs.folder import read_run
 
     if force and not promote:
         raise InputError("--force applies only to promotion. Add --promote, or leave it out.")
@@ -188,7 +188,7 @@ def show(
 def _roll_back_run(run: Path, reason: str | None, url: str | None, as_json: bool) -> None:
     from coat.release import withdraw
     from policy_store.records import Moves
-    from trainer.runs import read_run
+    from trainer.runs.folder import read_run
 
     policies = read_run(run).policies
     with open_admin(url) as admin:

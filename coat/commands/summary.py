@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from coat.remote import RemoteAdmin
     from policy_store.policy import Policy
     from policy_store.store import Admin
-    from trainer.runs import Run
+    from trainer.runs.run import Run
 
 # GitHub drops a job's summary of over 1 MiB. The table is never cut, only the lists below it.
 MAX_DETAIL_LINES = 2000
@@ -33,7 +33,7 @@ def summary(run: Annotated[Path, typer.Argument(help="A folder written by coat t
 
     Example: coat summary runs/week-12 > summary.md
     """
-    from trainer.runs import read_run
+    from trainer.runs.folder import read_run
 
     trained = read_run(run)
     with open_admin(url) as admin:

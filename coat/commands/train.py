@@ -49,8 +49,8 @@ def train(
     """
     from coat import report
     from coat.printing import run_in_words, training_progress
-    from trainer.config import load_config
-    from trainer.runs import read_run
+    from trainer.config.loading import load_config
+    from trainer.runs.folder import read_run
 
     if refine and refine_live:
         raise InputError("--refine and --refine-live each name the policies to refine. Give one of them.")

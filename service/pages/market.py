@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from policy_store.policy import CATCH_ALL_MARKET, Policy
-from policy_store.words import rule_in_words
+from policy_store.words import conditions_in_words
 from service.pages.fleet import money_gain
 from service.pages.market_charts import Bubbles, Curves, bubbles, curves
 from service.pages.tree import Branch, policy_tree
@@ -21,7 +21,7 @@ class MarketView:
 
 
 def market_view(policy: Policy) -> MarketView:
-    conditions = tuple(rule_in_words(policy, rule) for rule in policy.rules)
+    conditions = tuple(conditions_in_words(policy.features, rule.when) for rule in policy.rules)
     return MarketView(
         policy, _verdict(policy), conditions, policy_tree(policy), bubbles(policy, conditions), curves(policy)
     )

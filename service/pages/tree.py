@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from policy_store.policy import Policy, Rule
-from policy_store.words import rule_in_words
+from policy_store.policy import Policy
+from policy_store.words import conditions_in_words
 
 MAX_DEPTH = 24
 MAX_BRANCHES = 2000
@@ -43,7 +43,7 @@ def policy_tree(policy: Policy) -> Branch | None:
         drawn += 1
         if depth > MAX_DEPTH or drawn > MAX_BRANCHES:
             raise _TooTangledError
-        words = rule_in_words(policy, Rule(when=when, markup=policy.default_markup))
+        words = conditions_in_words(policy.features, when)
         if len(rules) == 1:
             return Branch(when, words, min(rules) + 1, ())
         axis, parts = _best_fork(policy, region, rules)

@@ -4,7 +4,7 @@ import pytest
 
 from tests.coat.command import run_coat
 from tests.trainer.offers.logs import CONFIG, simulated_log
-from trainer.runs import read_run
+from trainer.runs.folder import read_run
 
 
 @pytest.fixture

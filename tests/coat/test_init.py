@@ -7,7 +7,7 @@ import pytest
 
 from tests.coat.command import run_coat
 from tests.trainer.offers.logs import make_log, simulated_log
-from trainer.config import load_config, parse_config
+from trainer.config.loading import load_config, parse_config
 
 
 @pytest.fixture

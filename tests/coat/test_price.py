@@ -8,7 +8,9 @@ from xlsxwriter import Workbook
 from tests.coat.command import run_coat
 from tests.policies import make_policy
 from tests.trainer.offers.logs import CONFIG
-from trainer.runs import Run, Summary, write_run
+from trainer.runs.folder import write_run
+from trainer.runs.run import Run
+from trainer.runs.summary import Summary
 
 
 def test_price_says_how_many_bookings_got_each_reason(tmp_path, monkeypatch, capsys):

@@ -6,7 +6,7 @@ import pytest
 from policy_store.bulk_matching import match_rows
 from policy_store.matching import Matcher
 from tests.coat.command import run_coat
-from trainer.runs import read_run
+from trainer.runs.folder import read_run
 
 
 def test_a_small_replay_sells_at_the_promoted_prices_and_measures_their_effect(capsys, tmp_path, monkeypatch):

@@ -10,7 +10,9 @@ from tests.coat.command import run_coat
 from tests.evidence import evidenced_policy
 from tests.policies import flat_policy
 from tests.trainer.offers.logs import CONFIG, simulated_log
-from trainer.runs import MarketSummary, Run, Summary, read_run, write_run
+from trainer.runs.folder import read_run, write_run
+from trainer.runs.run import Run
+from trainer.runs.summary import MarketSummary, Summary
 
 SCRIPT = "</template></script><img src=x onerror=alert(1)>"
 LINK = '<a href="x">=1+1</a>'

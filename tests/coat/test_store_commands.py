@@ -7,7 +7,9 @@ from coat.cli import main
 from policy_store.evidence import Evidence
 from tests.policies import flat_policy, make_policy
 from tests.servers import ADMIN_TOKEN, Service
-from trainer.runs import Run, Summary, write_run
+from trainer.runs.folder import write_run
+from trainer.runs.run import Run
+from trainer.runs.summary import Summary
 
 KEEP = Evidence(rows=100, objective=1, bound=1, uplift=None, recommendation="keep")
 

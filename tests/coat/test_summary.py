@@ -7,7 +7,9 @@ from markdown_it import MarkdownIt
 from tests.coat.command import run_coat
 from tests.evidence import evidenced_policy
 from tests.policies import flat_policy, make_policy
-from trainer.runs import MarketSummary, Run, Summary, write_run
+from trainer.runs.folder import write_run
+from trainer.runs.run import Run
+from trainer.runs.summary import MarketSummary, Summary
 
 
 @pytest.fixture

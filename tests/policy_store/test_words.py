@@ -1,7 +1,7 @@
 import pytest
 
 from policy_store.features import Feature
-from policy_store.words import money_in_words, policy_in_words, rule_in_words
+from policy_store.words import conditions_in_words, money_in_words, policy_in_words
 from tests.policies import DAYS, DEPART_DAY, FARE_CLASS, flat_policy, make_policy, make_rule
 
 AGE = Feature(name="age", type="number", cuts=(17.5,), blank=True)
@@ -26,7 +26,7 @@ GATE = Feature(name="gate", type="category", values=tuple("ABCDEFGH"))
 )
 def test_a_condition_reads_as_an_analyst_would_say_it(feature, levels, words):
     rule = make_rule(1, **{feature.name: [feature.labels[level] for level in levels]})
-    assert rule_in_words(flat_policy(1, features=[feature]), rule) == words
+    assert conditions_in_words([feature], rule.when) == words
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 
 from policy_store.matching import Match, Matcher
-from policy_store.words import rule_in_words
+from policy_store.words import conditions_in_words
 from service.explanations import explain
 from tests.policies import make_policy, policies
 
@@ -12,7 +12,7 @@ def test_a_compiled_rule_reads_as_the_published_one(policy):
     matcher = Matcher(policy)
     for number, rule in enumerate(policy.rules, 1):
         words = explain(matcher, policy.currency, {}, Match(number, "matched"), own_market=True)
-        assert words.startswith(f"Rule {number}, {rule_in_words(policy, rule)}: ")
+        assert words.startswith(f"Rule {number}, {conditions_in_words(policy.features, rule.when)}: ")
 
 
 def test_the_nearest_rule_is_named_after_the_value_that_missed():

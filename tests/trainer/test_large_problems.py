@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from policy_store.errors import InputError
+from trainer.cells import Aggregation, Axis
 from trainer.optimiser import search
-from trainer.optimiser.cells import Aggregation, Axis
 from trainer.optimiser.constraints import Limit, Relation
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.solve import require_within_limits, solve

@@ -6,7 +6,8 @@ from polars.testing import assert_frame_equal
 from policy_store.errors import InputError
 from tests.policies import flat_policy, make_policy
 from trainer.pricing import price
-from trainer.runs import Run, Summary
+from trainer.runs.run import Run
+from trainer.runs.summary import Summary
 from trainer.tables import writing
 from trainer.tables.reading import read_batches
 

@@ -7,7 +7,7 @@ from policy_store.errors import InputError
 from policy_store.matching import Matcher
 from tests.trainer.offers.logs import make_config, simulated_log
 from trainer.errors import InfeasibleError
-from trainer.runs import read_run
+from trainer.runs.folder import read_run
 from trainer.training import train
 
 CONFIG = make_config("[prices]\ndefault = 50\n[rules]\nmax_rules = 4\n[markets.BOSS.rules]\nmax_rules = 2")

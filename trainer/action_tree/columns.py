@@ -5,7 +5,6 @@ Unlike a policy's features, values are compared exactly as given: "a" is not "A"
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from policy_store.errors import InputError
 from policy_store.features import format_number
 from trainer.arrays import Floats, Ints
-from trainer.optimiser.cells import Axis, Levels
+from trainer.cells import Axis, Levels
 
 Value: TypeAlias = str | float | None
 UNSEEN = -1
@@ -101,33 +100,6 @@ def fit_labels(name: str, values: NDArray[Any], order: Sequence[Value] | None) -
 
 def fit_numbers(name: str, values: Floats, cuts: Iterable[float]) -> Numbers:
     return Numbers(name, tuple(sorted(set(map(float, cuts)))), bool(np.isnan(values).any()))
-
-
-def choose_cuts(name: str, values: Floats, max_bins: int) -> list[float]:
-    """A cut between every two values if `max_bins` allows; else round numbers near evenly spaced quantiles."""
-    known = values[~np.isnan(values)]
-    if np.isinf(known).any():
-        raise InputError(f'Column "{name}" has an infinite value. Replace it with a number or a blank.')
-    distinct = np.unique(known)
-    if len(distinct) <= max_bins:
-        return [_shortest(low, high) for low, high in pairwise(distinct)]
-    # A cut may stray by a tenth of a bin's share of the rows for the sake of being round.
-    places = (np.arange(1, max_bins)[:, None] + [-0.1, 0.1]) / max_bins
-    cuts = {}
-    for low, high in np.searchsorted(distinct, np.quantile(known, places, method="lower")):
-        # Where one value fills the window, cut just above it, or just below if it is the largest.
-        below = min(low, len(distinct) - 2)
-        cut = _shortest(distinct[below], distinct[max(high, below + 1)])
-        cuts[int(np.searchsorted(distinct, cut))] = cut
-    return list(cuts.values())
-
-
-def _shortest(above: float, at_most: float) -> float:
-    """A number of few digits in the range."""
-    if above < 0 <= at_most:
-        return 0.0
-    tries = (float(f"{near:.{digits}g}") for digits in range(1, 18) for near in (at_most, above / 2 + at_most / 2))
-    return next(number for number in tries if above < number <= at_most)
 
 
 def _listed(values: NDArray[Any]) -> list[Any]:

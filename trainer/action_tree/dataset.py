@@ -13,7 +13,7 @@ from policy_store.errors import InputError
 from trainer.action_tree.columns import UNSEEN, Column, Numbers, Value
 from trainer.action_tree.inputs import Frame, read_numbers
 from trainer.arrays import Floats, Ints
-from trainer.optimiser.cells import Aggregation, Levels, Segment
+from trainer.cells import Aggregation, Levels, Segment
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 from policy_store.errors import InputError
 from policy_store.features import MAX_LEVELS
 from policy_store.policy import MAX_RULES
-from trainer.action_tree.columns import UNSEEN, Column, Value, choose_cuts, fit_labels, fit_numbers, in_words
+from trainer.action_tree.columns import UNSEEN, Column, Value, fit_labels, fit_numbers, in_words
 from trainer.action_tree.constraints import Constraint, bind_all
 from trainer.action_tree.dataset import Action, Actions, ColumnKey, Dataset, column_name
 from trainer.action_tree.inputs import Frame, read_frame, read_numbers, read_rewards, read_shares, require_whole
 from trainer.arrays import Ints
-from trainer.optimiser.cells import Cells, Rule, earned
+from trainer.cells import Cells, Rule, earned
+from trainer.cuts import choose_cuts
 from trainer.optimiser.constraints import MinCount
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.solve import require_within_limits, solve
@@ -174,7 +175,9 @@ class ActionTree(BaseEstimator):  # type: ignore[misc]  # scikit-learn has no ty
                     raise InputError(f'Column "{name}" is not a column of numbers. Remove it from cuts.')
                 yield fit_labels(name, values, orders.get(name))
             else:
-                own = cuts[name] if name in cuts else choose_cuts(name, values, self.max_bins)
+                if name not in cuts and np.isinf(values).any():
+                    raise InputError(f'Column "{name}" has an infinite value. Replace it with a number or a blank.')
+                own = cuts[name] if name in cuts else choose_cuts(values, self.max_bins)
                 needed = [end for column, end in ends if column == name]
                 yield fit_numbers(name, values, [*read_numbers(f'cuts["{name}"]', own).ravel(), *needed])
 

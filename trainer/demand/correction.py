@@ -3,9 +3,9 @@
 import numpy as np
 
 from trainer.arrays import Floats, Ints
+from trainer.cells import Aggregation
 from trainer.demand.history import History
 from trainer.demand.propensity import Propensity
-from trainer.optimiser.cells import Aggregation
 
 _LEAST_SALES = 10
 

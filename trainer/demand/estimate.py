@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trainer import settings
 from trainer.arrays import Floats
+from trainer.config.market import DemandSettings
+from trainer.demand.borrowing import borrow
 from trainer.demand.folds import FOLDS, Folds
 from trainer.demand.history import History
 from trainer.demand.layout import Layout
-from trainer.demand.outcome import Outcome, fit_outcome
+from trainer.demand.outcome import OutcomeModel, fit_outcome
 from trainer.demand.own_model import DemandModel, fit_own_model
-from trainer.demand.peers import borrow
 from trainer.demand.propensity import Propensity, fit_propensity
 from trainer.offers.offers import Offers
 
@@ -23,7 +23,7 @@ class Demand:
     history: History
     folds: Folds
     propensity: Propensity
-    models: Sequence[Outcome]
+    models: Sequence[OutcomeModel]
     """One for each fold, fitted without it."""
     fitted: Floats
     """Each offer's chance of a sale at its own markup, by the model that never saw it."""
@@ -45,17 +45,17 @@ class Demand:
 def fit_demand(
     offers: Offers,
     grid: Floats,
-    config: settings.Demand,
+    settings: DemandSettings,
     threads: Executor,
     peers: Sequence[Offers] = (),
     own_model: DemandModel | None = None,
 ) -> Demand:
-    history, folds = History.of(offers, config.half_life_weeks), Folds.of(offers)
-    propensity = threads.submit(fit_propensity, history, folds, grid, config.propensity_smoothing, offers.propensity)
+    history, folds = History.of(offers, settings.half_life_weeks), Folds.of(offers)
+    propensity = threads.submit(fit_propensity, history, folds, grid, settings.propensity_smoothing, offers.propensity)
     trainings = (folds.training(fold) for fold in range(FOLDS))
-    models: list[Outcome]
+    models: list[OutcomeModel]
     if own_model is None:
-        layout, seconds = Layout(history), config.time_budget / FOLDS
+        layout, seconds = Layout(history), settings.time_budget / FOLDS
         borrowed = borrow(layout, history, peers) if peers else None
         models = list(threads.map(lambda rows: fit_outcome(layout, history.take(rows), borrowed, seconds), trainings))
     else:
@@ -63,7 +63,7 @@ def fit_demand(
     return Demand(history, folds, propensity.result(), models, _held_out_chances(history, folds, models, offers.markup))
 
 
-def _held_out_chances(history: History, folds: Folds, models: Sequence[Outcome], markups: Floats) -> Floats:
+def _held_out_chances(history: History, folds: Folds, models: Sequence[OutcomeModel], markups: Floats) -> Floats:
     chances = np.zeros(len(history))
     for fold, model in enumerate(models):
         rows = folds.held_out(fold)

@@ -21,8 +21,8 @@ class Folds:
     @classmethod
     def of(cls, offers: Offers) -> Self:
         """Groups stay whole, and sales are dealt evenly so that no fold is left without any."""
-        group = np.arange(len(offers)) if offers.group is None else offers.group
-        sales, random = np.bincount(group, offers.accepted & (offers.markup > 0)), np.random.default_rng(0)
+        group = offers.groups
+        sales, random = np.bincount(group, offers.earning), np.random.default_rng(0)
         shuffled = random.permutation(len(sales))
         fold = np.empty(len(sales), dtype=np.int8)
         fold[shuffled[np.argsort(-sales[shuffled], kind="stable")]] = np.arange(len(sales)) % FOLDS

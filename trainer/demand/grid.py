@@ -12,7 +12,7 @@ from policy_store.errors import InputError
 from policy_store.money import minor_unit, to_money
 from policy_store.policy import Policy
 from trainer.arrays import Floats
-from trainer.settings import MAX_GRID, MarketSettings, Prices
+from trainer.config.market import MAX_GRID, MarketSettings, Prices
 
 _MOST_MARKUPS = 25
 _COMMON = 0.03  # of the offers

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from trainer.arrays import Bools, Floats, Ints
-from trainer.offers.offers import Covariate, Offers
+from trainer.offers.offers import Covariate, Offers, last_day
 
 _SHORTEST_SEASON = 14  # days
 
@@ -26,8 +26,7 @@ class History:
     def of(cls, offers: Offers, half_life_weeks: float) -> Self:
         covariates, importance, today = offers.covariates, np.ones(len(offers)), None
         if offers.day is not None and np.ptp(offers.day) >= _SHORTEST_SEASON:
-            # A few mistyped dates must not make every true one ancient.
-            today = float(np.quantile(offers.day, 0.995, method="higher"))
+            today = last_day(offers.day)
             covariates += (Covariate("date", offers.day.astype(float)),)
             importance = 0.5 ** np.clip((today - offers.day) / (7 * half_life_weeks), 0, 20)
         columns = [covariate.values for covariate in covariates]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from trainer.arrays import Floats
+from trainer.cells import Aggregation
 from trainer.offers.offers import Offers
-from trainer.optimiser.cells import Aggregation
 
 _WHOLE_LOG = 0.1  # of the forecast, so that a cell not seen lately still gets a sensible markup
 

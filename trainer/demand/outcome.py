@@ -20,7 +20,7 @@ _MOST_ROWS = 400_000
 _ROW_ROUNDS_A_SECOND = 1.5e7  # The budget is counted in work, not by the clock, so that results repeat.
 
 
-class Outcome(Protocol):
+class OutcomeModel(Protocol):
     @property
     def name(self) -> str: ...
 

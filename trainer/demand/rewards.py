@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from policy_store.evidence import RewardMethod
-from trainer import settings
 from trainer.arrays import Floats, Ints
+from trainer.cells import Aggregation
+from trainer.config.market import DemandSettings
 from trainer.demand.calibration import calibrate
 from trainer.demand.correction import correction
 from trainer.demand.estimate import Demand
 from trainer.demand.folds import FOLDS
 from trainer.demand.support import SupportGuard
-from trainer.optimiser.cells import Aggregation
 
 _TRIAL_ROWS = 30_000
 _PREDICTIONS = 250_000  # Up to this many rows in all, a row is predicted by several folds' models and averaged.
@@ -38,13 +38,13 @@ class RewardModel:
     aggregation: Aggregation
     shares: Floats
     """Each cell's share of the bookings to come."""
-    config: settings.Demand
+    settings: DemandSettings
 
     @property
     def method(self) -> RewardMethod:
         """A correction needs markups that vary; where they hardly do, `auto` leaves it out."""
-        if self.config.method != "auto":
-            return self.config.method
+        if self.settings.method != "auto":
+            return self.settings.method
         return "doubly_robust" if self.demand.elasticity_error < _HOPELESS_ERROR else "outcome_only"
 
     def final(self, threads: Executor) -> Rewards:
@@ -74,7 +74,7 @@ class RewardModel:
         demand = self.demand
         if self.method == "outcome_only":
             return np.ones((len(self.shares), len(demand.grid)))
-        caution = 3.5 if self.config.method == "auto" else 2.0
+        caution = 3.5 if self.settings.method == "auto" else 2.0
         return correction(demand.history, rows, fitted, demand.propensity, self.aggregation, caution)
 
     def _totals(self, fold: int, rows: Ints, factors: Floats) -> Floats:
@@ -85,7 +85,7 @@ class RewardModel:
 
         def curves(values: Floats, part: Ints) -> Floats:
             corrected = np.clip(model.chances(values, grid[None]) * factors[self.aggregation.cell[part]], 1e-9, 1)
-            return calibrate(corrected, grid, history.markup[part], self.config.elasticity)
+            return calibrate(corrected, grid, history.markup[part], self.settings.elasticity)
 
         for part in _chunks(rows):
             then = curves(history.values[part], part)

@@ -7,7 +7,7 @@ import numpy as np
 
 from trainer.arrays import Floats, Ints
 from trainer.demand.estimate import Demand
-from trainer.demand.outcome import Outcome
+from trainer.demand.outcome import OutcomeModel
 from trainer.demand.propensity import proportional_distance
 
 # Above what was offered, revenue is discounted as fast as the price grows, so only evidence can take a price there.
@@ -28,7 +28,7 @@ class SupportGuard:
     """Best markups x markups: the same, for bookings on which the model would try like markups."""
 
     @classmethod
-    def of(cls, demand: Demand, model: Outcome, rows: Ints) -> Self:
+    def of(cls, demand: Demand, model: OutcomeModel, rows: Ints) -> Self:
         """`rows` are the model's training rows, in random order."""
         propensity, grid = demand.propensity, demand.grid
         shown = propensity.offered_range(_SALES_TO_SHOW / demand.history.sold.mean(), _SHARE_TO_SHOW)
@@ -48,7 +48,7 @@ class SupportGuard:
         return np.asarray(revenue * np.exp(-discount * np.sign(grid)))
 
 
-def _untried(demand: Demand, model: Outcome, rows: Ints) -> Floats:
+def _untried(demand: Demand, model: OutcomeModel, rows: Ints) -> Floats:
     """A model may add up two reasons to pay more where no one with both was ever asked to."""
     history, grid, sample = demand.history, demand.grid, rows[:_SAMPLE]
     liking = (grid * model.chances(history.values[sample], grid[None])).argmax(axis=1)

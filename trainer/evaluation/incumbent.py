@@ -14,7 +14,7 @@ from policy_store.policy import Policy
 from trainer.arrays import Floats, Ints
 from trainer.demand.estimate import Demand
 from trainer.evaluation.performance import relative_gain
-from trainer.offers.offers import Covariate, Offers
+from trainer.offers.offers import Covariate, Offers, last_day
 
 _IN_FORCE = 0.8  # of the newest offers; the rest may be trials of other prices
 
@@ -51,9 +51,5 @@ def _column(covariate: Covariate) -> pl.Series:
 
 def _in_force(offers: Offers, markups: Floats) -> bool:
     """Judged on the last day's offers, or on the last tenth of a log without dates."""
-    if offers.day is None:
-        newest = np.arange(len(offers)) >= 0.9 * len(offers)
-    else:
-        # As for the model's "today", a few mistyped dates are not the last day.
-        newest = offers.day >= np.quantile(offers.day, 0.995, method="higher")
+    newest = np.arange(len(offers)) >= 0.9 * len(offers) if offers.day is None else offers.day >= last_day(offers.day)
     return bool(np.isclose(offers.markup, markups)[newest].mean() >= _IN_FORCE)

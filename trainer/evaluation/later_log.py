@@ -7,17 +7,16 @@ from threadpoolctl import threadpool_limits
 
 from policy_store.evidence import Performance
 from trainer.arrays import Floats
+from trainer.cells import Aggregation
+from trainer.config.market import MarketSettings, Prices
 from trainer.demand.estimate import fit_demand
 from trainer.demand.folds import FOLDS
 from trainer.demand.grid import choose_grid
 from trainer.demand.rewards import RewardModel
 from trainer.evaluation import cautions
 from trainer.evaluation.performance import measure
-from trainer.guardrails import axes_of
-from trainer.market import require_enough
 from trainer.offers.offers import Offers
-from trainer.optimiser.cells import Aggregation
-from trainer.settings import MarketSettings, Prices
+from trainer.offers.sufficiency import require_enough
 
 _LEAST_MARKUPS = 10
 
@@ -28,7 +27,7 @@ def judge(offers: Offers, quoted: Floats, settings: MarketSettings, threads: int
     grid = _grid(offers, quoted, settings)
     with threadpool_limits(1), ThreadPoolExecutor(threads) as executor:
         demand = fit_demand(offers, grid, settings.demand, executor)
-        one_cell = Aggregation.of(axes_of(()), offers.levels[:, :0])
+        one_cell = Aggregation.of((), offers.levels[:, :0])
         model = RewardModel(demand, one_cell, np.ones(1), settings.demand)
         # Each fold's offers judge the flat markup that the other folds chose.
         flats = np.array(list(executor.map(lambda fold: model.trial(fold).revenue[0].argmax(), range(FOLDS))))

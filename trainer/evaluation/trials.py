@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from trainer.arrays import Floats, Ints
+from trainer.cells import earned
 from trainer.demand.folds import Folds
-from trainer.optimiser.cells import earned
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.sketch import sketch
 

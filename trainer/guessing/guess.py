@@ -5,15 +5,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from policy_store.errors import InputError
-from trainer.config import Config, parse_config
-from trainer.file_settings import FileSettings
+from trainer.config.config import Config
+from trainer.config.file import FileSettings
+from trainer.config.loading import parse_config
 from trainer.guessing.profiles import survey_log
 from trainer.guessing.roles import guess_roles
 from trainer.guessing.uses import guess_uses
 from trainer.guessing.writing import config_text, market_advice
 from trainer.offers.findings import BadCellsError
 from trainer.offers.notation import AmbiguityError
-from trainer.offers.partitions import split_log
+from trainer.offers.splitting import split_log
 from trainer.tables.reading import read_batches
 from trainer.tables.source import Source
 

@@ -4,11 +4,11 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 
-from trainer.file_settings import FileSettings
+from trainer.config.file import FileSettings
+from trainer.config.market import FeatureSettings
 from trainer.guessing import vocabulary
 from trainer.guessing.profiles import Profile
 from trainer.guessing.uses import Uses
-from trainer.settings import FeatureSettings
 
 _ROLES = {
     "market": "each market gets its own rules",

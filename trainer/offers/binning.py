@@ -7,12 +7,15 @@ from policy_store.errors import InputError
 from policy_store.features import MAX_LEVELS, Feature
 from policy_store.values import BLANK
 from trainer.arrays import Ints
-from trainer.offers.cuts import choose_cuts
+from trainer.config.constraints import Range
+from trainer.config.market import MarketSettings
+from trainer.cuts import choose_cuts
 from trainer.offers.numbers import is_blank_mark, is_code, plain_numbers
 from trainer.offers.offers import Covariate, Offers
 from trainer.offers.parsing import covariate_column
 from trainer.offers.spellings import group_spellings
-from trainer.settings import MarketSettings, Range
+
+_BINS = 7  # of a number whose cuts the config leaves to the data
 
 
 def bin_offers(market: str, rows: pl.DataFrame, settings: MarketSettings) -> Offers:
@@ -51,7 +54,7 @@ def _bin_numbers(name: str, cells: pl.Series, settings: MarketSettings) -> tuple
         # A limit on part of the range can be exact only if no bin straddles its ends.
         subsets = [subset for _, feature, subset in settings.subsets() if feature == name]
         ends = {end for subset in subsets if isinstance(subset, Range) for end in subset.ends}
-        cuts = tuple(sorted(ends.union(choose_cuts(numbers))))
+        cuts = tuple(sorted(ends.union(choose_cuts(numbers, _BINS))))
     feature = Feature(name=name, type="number", cuts=cuts, blank=cells.has_nulls())
     return feature, np.where(np.isnan(numbers), len(cuts) + 1, np.searchsorted(cuts, numbers, side="right"))
 

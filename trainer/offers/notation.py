@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from policy_store.errors import InputError
-from trainer.file_settings import FileSettings
+from trainer.config.file import FileSettings
 from trainer.offers.dates import read_days
 from trainer.offers.numbers import plain_numbers, read_numbers
 from trainer.tables.batch import Batch

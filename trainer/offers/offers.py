@@ -2,8 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from policy_store.features import Feature
 from trainer.arrays import Bools, Floats, Ints
+from trainer.cells import Aggregation, Axis
+
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -46,3 +51,26 @@ class Offers:
 
     def __len__(self) -> int:
         return len(self.markup)
+
+    @property
+    def earning(self) -> Bools:
+        """The sales at a markup above zero."""
+        return self.accepted & (self.markup > 0)
+
+    @property
+    def groups(self) -> Ints:
+        """`group`, or one for each offer where the log names none."""
+        return np.arange(len(self)) if self.group is None else self.group
+
+    def aggregation(self) -> Aggregation:
+        axes = [Axis(feature.name, len(feature.labels), feature.type != "category") for feature in self.features]
+        return Aggregation.of(axes, self.levels)
+
+
+def last_day(days: Ints) -> float:
+    """A few mistyped dates must not make every true one ancient."""
+    return float(np.quantile(days, 0.995, method="higher"))
+
+
+def is_dearer(markup: Floats | float, other: Floats | float) -> Bools:
+    return np.asarray(markup - other > _ROUNDING)

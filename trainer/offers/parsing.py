@@ -9,11 +9,10 @@ from policy_store.features import Feature
 from policy_store.money import MAX_AMOUNT
 from policy_store.policy import CATCH_ALL_MARKET
 from policy_store.values import yes_or_no
-from trainer.config import Columns, Config
+from trainer.config.config import ONLY_MARKET, Columns, Config
 from trainer.offers.findings import Findings
 from trainer.offers.notation import Notation
 from trainer.offers.numbers import is_blank_mark, plain_numbers
-from trainer.runs import ONLY_MARKET
 from trainer.tables.batch import Batch
 
 MAX_NAME = 200

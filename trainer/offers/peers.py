@@ -11,16 +11,16 @@ import polars as pl
 
 from policy_store.errors import InputError
 from policy_store.values import value_key
-from trainer.config import Config
+from trainer.config.config import Config
 from trainer.offers.binning import bin_offers
 from trainer.offers.offers import Offers
-from trainer.offers.partitions import Partition
+from trainer.offers.partition import Partition
+from trainer.offers.sufficiency import MIN_OF_EACH_OUTCOME
 
 SMALL_MARKET = 20_000
 MOST_PEERS = 8
 PEER_ROWS = 30_000
 """For all of a market's peers together."""
-_LEAST_SALES = 10
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Peer:
 
 def choose_peers(partitions: Sequence[Partition], configs: Mapping[str, Config]) -> dict[str, tuple[Peer, ...]]:
     """The peers of each market that borrows. A peer's partition is sampled once, however many borrow from it."""
-    selling = {partition.market: partition for partition in partitions if partition.sales >= _LEAST_SALES}
+    selling = {partition.market: partition for partition in partitions if partition.sales >= MIN_OF_EACH_OUTCOME}
     products: dict[str, list[str]] = {}
     for market in sorted(selling, key=lambda market: (-selling[market].rows, value_key(market))):
         products.setdefault(value_key(configs[market].product), []).append(market)
@@ -68,4 +68,4 @@ def read_peers(peers: Sequence[Peer]) -> list[Offers]:
         with suppress(InputError):
             rows = pl.read_parquet(peer.sample, n_rows=peer.rows, glob=False)
             samples.append(bin_offers(peer.market, rows, peer.config))
-    return [offers for offers in samples if (offers.accepted & (offers.markup > 0)).sum() >= _LEAST_SALES]
+    return [offers for offers in samples if offers.earning.sum() >= MIN_OF_EACH_OUTCOME]

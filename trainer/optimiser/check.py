@@ -8,7 +8,7 @@ from itertools import combinations, product
 import numpy as np
 
 from trainer.arrays import Bools
-from trainer.optimiser.cells import Table
+from trainer.cells import Table
 from trainer.optimiser.constraints import (
     Allowed,
     AlwaysTogether,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from trainer.arrays import Floats, Ints
-from trainer.optimiser.cells import Box, Levels
+from trainer.cells import Box, Levels
 from trainer.optimiser.nodes import Grouping, Nodes
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.view import View

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trainer.arrays import Bools, Floats
-from trainer.optimiser.cells import Cells, Levels, Segment
+from trainer.cells import Cells, Levels, Segment
 from trainer.optimiser.graph import PolicyGraph
 
 TOLERANCE = 1e-9

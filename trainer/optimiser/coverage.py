@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from trainer.arrays import Bools, Floats, Ints
-from trainer.optimiser.cells import Axis
+from trainer.cells import Axis
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from numba import njit
 
 from trainer.arrays import Floats
 from trainer.optimiser.deadline import Deadline
-from trainer.optimiser.pricing import Priced
+from trainer.optimiser.relaxation import Priced
 from trainer.optimiser.space import RuleSpace, Valuation
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trainer.optimiser.cells import Rule
+from trainer.cells import Rule
 from trainer.optimiser.duals import Duals
 from trainer.optimiser.master import Master
 from trainer.optimiser.pool import Pool

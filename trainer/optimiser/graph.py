@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from trainer.arrays import Bools, Floats, Ints
+from trainer.cells import Box, Cells, Levels
 from trainer.optimiser import kernels
-from trainer.optimiser.cells import Box, Cells, Levels
 from trainer.optimiser.view import View
 
 

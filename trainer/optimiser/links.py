@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from trainer.arrays import Floats, Ints
-from trainer.optimiser.cells import Aggregation, Cells
+from trainer.cells import Aggregation, Cells
 from trainer.optimiser.constraints import Link
 
 

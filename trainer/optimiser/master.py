@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from trainer.arrays import Floats
-from trainer.optimiser.cells import Table
+from trainer.cells import Table
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.duals import Duals
 from trainer.optimiser.pool import Pool
-from trainer.optimiser.pricing import Priced
+from trainer.optimiser.relaxation import Priced
 
 _SCALE = 1e6  # The rewards' range in HiGHS's units, so that the costs that break ties exceed its tolerances.
 _Status = highspy.HighsModelStatus

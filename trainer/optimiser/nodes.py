@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 
-from trainer.optimiser.cells import Levels
+from trainer.cells import Levels
 
 
 class Grouping(Enum):

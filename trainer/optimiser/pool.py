@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trainer.arrays import Bools, Floats, Ints
-from trainer.optimiser.cells import Box, Rule, Table
+from trainer.cells import Box, Rule, Table
 from trainer.optimiser.constraints import Link
 from trainer.optimiser.coverage import Coverage, cover
 from trainer.optimiser.problem import Problem

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from trainer.arrays import Bools, Floats, Ints
-from trainer.optimiser.cells import Cells
+from trainer.cells import Cells
 from trainer.optimiser.constraints import Constraint, Link, Row
 from trainer.optimiser.graph import PolicyGraph
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from trainer.optimiser.cells import Rule, Table
+from trainer.cells import Rule, Table
 from trainer.optimiser.check import faults
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.pool import Sums

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from trainer.optimiser.cells import Rule, Table
+from trainer.cells import Rule, Table
 from trainer.optimiser.constraints import TOLERANCE
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.duals import Duals

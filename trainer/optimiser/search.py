@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trainer.optimiser.cells import Rule, Table
+from trainer.cells import Rule, Table
 from trainer.optimiser.constraints import Constraint
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.duals import Duals, ascend
 from trainer.optimiser.generation import close_gap, generate_columns
-from trainer.optimiser.pricing import Priced, Pricer
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.record import Record
+from trainer.optimiser.relaxation import Priced, Pricer
 from trainer.optimiser.space import RuleSpace, Valuation, build_space
 from trainer.optimiser.tree import Trees
 from trainer.optimiser.trimming import trim

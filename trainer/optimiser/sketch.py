@@ -2,10 +2,10 @@
 
 import math
 
-from trainer.optimiser.cells import Table
+from trainer.cells import Table
 from trainer.optimiser.deadline import Deadline
-from trainer.optimiser.pricing import Pricer
 from trainer.optimiser.problem import Problem
+from trainer.optimiser.relaxation import Pricer
 from trainer.optimiser.space import build_space
 
 _MEMORY = 4e7

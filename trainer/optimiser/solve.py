@@ -9,14 +9,14 @@ from policy_store.errors import CoatError, InputError
 from policy_store.evidence import ConstraintEvidence
 from policy_store.features import MAX_LEVELS
 from policy_store.policy import MAX_FEATURES
-from trainer.optimiser.cells import Aggregation, Table, earned
+from trainer.cells import Aggregation, Table, earned
 from trainer.optimiser.check import faults
 from trainer.optimiser.conflicts import explain
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.pruning import prune
-from trainer.optimiser.report import report
 from trainer.optimiser.search import Search
+from trainer.optimiser.standing import standings
 
 MAX_ACTIONS = 1000
 MAX_REWARDS = 10_000_000  # cells x actions
@@ -43,7 +43,7 @@ def solve(problem: Problem, time_limit: float, spare: float = 0.0) -> Solution:
     Up to `spare` of the objective is given up for fewer rules.
     """
     deadline, cells = Deadline(time_limit), problem.cells
-    for_pruning, for_report = deadline.extended(1), deadline.extended(1.5)
+    for_pruning, for_standings = deadline.extended(1), deadline.extended(1.5)
     problem, set_aside = _without_common_reward(problem)
     search = Search(problem, deadline)
     with threadpool_limits(1):  # Sums must not depend on how many threads share them.
@@ -57,7 +57,7 @@ def solve(problem: Problem, time_limit: float, spare: float = 0.0) -> Solution:
     most_tie_costs = problem.max_rules * float(problem.tie_cost(np.array(len(cells.axes))))
     bound = min(record.bound + most_tie_costs + set_aside, float(cells.rewards.max(axis=1).sum()))
     in_order = tuple(sorted(table, key=lambda rule: [sorted(levels) for levels in rule.box]))
-    evidence = tuple(report(search, table, for_report))
+    evidence = tuple(standings(search, table, for_standings))
     return Solution(in_order, objective, max(bound, objective), deadline.was_hit, evidence)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trainer.arrays import Bools, Floats, Ints
-from trainer.optimiser.cells import Rule, Table
+from trainer.cells import Rule, Table
 from trainer.optimiser.coarsening import coarse_view, complete_view
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.graph import PolicyGraph

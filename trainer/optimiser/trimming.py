@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from trainer.arrays import Floats, Ints
-from trainer.optimiser.cells import Box, Levels, Rule, Table
+from trainer.cells import Box, Levels, Rule, Table
 from trainer.optimiser.check import faults
 from trainer.optimiser.constraints import TOLERANCE
 from trainer.optimiser.record import Record

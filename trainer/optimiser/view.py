@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from trainer.arrays import Bools, Ints
+from trainer.cells import Box, Levels
 from trainer.optimiser import kernels
-from trainer.optimiser.cells import Box, Levels
 from trainer.optimiser.nodes import Nodes
 
 Block = frozenset[int]

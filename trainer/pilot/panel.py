@@ -10,7 +10,7 @@ from policy_store.errors import InputError
 from policy_store.pilot import Time
 from policy_store.values import value_key
 from trainer.arrays import Floats
-from trainer.settings import suggestion
+from trainer.suggestions import suggestion
 
 MAX_CELLS = 2_000_000
 MAX_CONTROLS = 300

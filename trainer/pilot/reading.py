@@ -11,7 +11,7 @@ from policy_store.errors import InputError
 from policy_store.money import MAX_AMOUNT
 from policy_store.pilot import Time
 from policy_store.values import value_key
-from trainer.file_settings import FileSettings
+from trainer.config.file import FileSettings
 from trainer.offers.dates import read_days
 from trainer.offers.findings import Findings
 from trainer.offers.notation import Notation

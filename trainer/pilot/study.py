@@ -6,8 +6,8 @@ from pathlib import Path
 
 from policy_store.errors import InputError
 from policy_store.pilot import PilotResult, Time
-from trainer.config import Config
-from trainer.pilot.evaluation import evaluate_pilot
+from trainer.config.config import Config
+from trainer.pilot.measuring import measure_pilot
 from trainer.pilot.panel import BOOKINGS, CONVERSION, REVENUE, Panel
 from trainer.pilot.planning import PilotPlan, plan_pilot
 from trainer.pilot.reading import read_panel, read_time
@@ -41,7 +41,7 @@ def pilot(
         panel = _read(data, config, unit, time, outcome, {}, skip_bad_rows=skip_bad_rows)
     like = panel.times[-1]
     spans = {name: (read_time(first, like), read_time(last, like)) for name, (first, last) in (windows or {}).items()}
-    return evaluate_pilot(panel, _names(treated), read_time(start, like), controls=_names(controls), windows=spans)
+    return measure_pilot(panel, _names(treated), read_time(start, like), controls=_names(controls), windows=spans)
 
 
 def plan(

@@ -8,10 +8,10 @@ import polars as pl
 
 from policy_store.errors import InputError
 from policy_store.pilot import Time
-from trainer.config import Config
-from trainer.offers.partitions import split_log
+from trainer.config.config import Config
+from trainer.offers.splitting import split_log
 from trainer.pilot.panel import BOOKINGS, CONVERSION, REVENUE, YIELD, Panel
-from trainer.settings import suggestion
+from trainer.suggestions import suggestion
 
 OUTCOMES = (REVENUE, CONVERSION, YIELD)
 

@@ -2,15 +2,16 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 from policy_store.errors import InputError
-from policy_store.features import Feature, format_number
+from policy_store.features import Feature
 from policy_store.values import BLANK
+from policy_store.words import level_phrases
 from trainer.rule_tables.quoting import QUOTED, read_text, write_value
-from trainer.settings import suggestion
+from trainer.suggestions import suggestion
 
 ANY = "any"
 MAX_CELL_CHARACTERS = 500_000
@@ -47,11 +48,9 @@ class Condition:
 
 def write_condition(feature: Feature, passing: Collection[str]) -> str:
     """Always what passes and never what fails, so that the table names every value that its rules know."""
-    chosen = set(passing)
-    levels = range(len(feature.labels) - feature.blank)
-    runs = [list(run) for passes, run in groupby(levels, lambda level: feature.labels[level] in chosen) if passes]
-    phrases = [phrase for run in runs for phrase in _write_run(feature, run)]
-    return " or ".join([*phrases, "blank"] if BLANK in chosen else phrases)
+    phrases = level_phrases(feature, set(passing), write_value)
+    # A leading minus would start a formula. Only a number has one: text like it is in quotes.
+    return " or ".join(f"from {phrase}" if phrase.startswith("-") else phrase for phrase in phrases)
 
 
 def read_condition(declared: Feature, cell: str) -> Condition:
@@ -69,18 +68,6 @@ def read_condition(declared: Feature, cell: str) -> Condition:
 
 def tests_nothing(cell: str) -> bool:
     return cell.casefold() in ("", ANY, "*")
-
-
-def _write_run(feature: Feature, run: Sequence[int]) -> list[str]:
-    if feature.type != "number":
-        values = [write_value(feature.values[level]) for level in run]
-        return [f"{values[0]} to {values[-1]}"] if feature.type == "ordered" and len(values) > 2 else values
-    edges = [None, *map(format_number, feature.cuts), None]
-    low, high = edges[run[0]], edges[run[-1] + 1]
-    if low is None:
-        return ["any number" if high is None else f"under {high}"]
-    start = f"from {low}" if low.startswith("-") else low  # A leading minus would start a formula.
-    return [f"{start} and over" if high is None else f"{start} to under {high}"]
 
 
 def _split(text: str, separator: str) -> list[str]:

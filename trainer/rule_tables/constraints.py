@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from itertools import product
 
+from trainer.config.constraints import Relation, Subset
 from trainer.guardrails import levels_in, monotone_pairs
 from trainer.rule_tables.draft import Draft
 from trainer.rule_tables.problems import Problems
-from trainer.settings import Relation, Subset
 
 _ROUNDING = 1e-7
 

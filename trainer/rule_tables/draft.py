@@ -12,12 +12,13 @@ from policy_store.features import Feature
 from policy_store.money import MAX_AMOUNT, minor_unit, to_money
 from policy_store.policy import Rule, Unseen
 from policy_store.values import value_key
-from trainer.config import Config
+from trainer.config.config import Config
+from trainer.config.constraints import Range
 from trainer.rule_tables.columns import DEFAULT_ROW, NEAREST, condition_header
 from trainer.rule_tables.conditions import Condition, read_condition
 from trainer.rule_tables.problems import Problems
 from trainer.rule_tables.reading import Row
-from trainer.settings import Range, suggestion
+from trainer.suggestions import suggestion
 from trainer.tables.batch import header_key
 
 

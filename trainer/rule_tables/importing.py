@@ -5,21 +5,20 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from policy_store.evidence import Provenance
 from policy_store.policy import CATCH_ALL_MARKET, Policy
 from policy_store.values import value_key
-from policy_store.words import rule_in_words
-from trainer.config import Config
-from trainer.file_settings import FileSettings
-from trainer.jobs import software
-from trainer.offers.partitions import split_log
+from trainer.config.config import ONLY_MARKET, Config
+from trainer.config.file import FileSettings
 from trainer.offers.peers import choose_peers
+from trainer.offers.splitting import split_log
 from trainer.rule_tables.constraints import check_constraints
 from trainer.rule_tables.coverage import check_coverage
 from trainer.rule_tables.draft import Draft, draft_market
 from trainer.rule_tables.problems import Problems
 from trainer.rule_tables.reading import Row, read_markets
-from trainer.runs import ONLY_MARKET, MarketSummary, RuleSummary, Run, Summary
+from trainer.runs.provenance import provenance
+from trainer.runs.run import Run
+from trainer.runs.summary import MarketSummary, Summary, summarise
 
 _IMPORTED = "These rules were imported, not trained. To estimate what they earn, run coat evaluate."
 
@@ -79,7 +78,7 @@ def _policy(draft: Draft) -> Policy:
         rules=tuple(draft.rules.values()),
         default_markup=draft.default_markup,
         unseen=draft.unseen,
-        provenance=Provenance(software=software(), config=config.model_dump(mode="json", exclude={"markets"})),
+        provenance=provenance(config),
     )
 
 
@@ -112,15 +111,4 @@ def _summary(draft: Draft, policy: Policy, offers: int, warnings: Sequence[str])
     # Only a warning: the grid is what training searches, and refining leaves it too.
     if (grid := draft.config.prices.grid) and (off := sorted({rule.markup for rule in policy.rules} - set(grid))):
         warnings = [*warnings, f"Not on prices.grid: {', '.join(map(str, off))}."]
-    return MarketSummary(
-        market=policy.market,
-        status="trained",
-        rows=offers,
-        rules=len(policy.rules),
-        table=tuple(
-            RuleSummary(when=rule_in_words(policy, rule), markup=rule.markup, evidence=rule.evidence)
-            for rule in policy.rules
-        ),
-        warnings=tuple(warnings),
-        seconds=0,
-    )
+    return summarise(policy, status="imported", rows=offers, warnings=warnings, seconds=0)

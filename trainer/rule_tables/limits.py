@@ -1,6 +1,5 @@
 """The config's constraints that only a log can judge: the bookings behind each rule, and `[[limits]]`."""
 
-import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,28 +7,24 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from policy_store.bulk_matching import match_rows
-from policy_store.matching import Matcher
 from policy_store.policy import Policy
 from trainer.arrays import Bools, Floats, Ints
+from trainer.config.constraints import Limit
+from trainer.config.market import MarketSettings
 from trainer.demand.estimate import fit_demand
 from trainer.demand.grid import choose_grid
 from trainer.demand.mix import forecast_shares
 from trainer.demand.rewards import RewardModel
 from trainer.errors import TooLittleDataError
-from trainer.guardrails import axes_of, levels_in
-from trainer.market import require_enough
+from trainer.guardrails import levels_in
 from trainer.offers.binning import bin_offers
-from trainer.offers.offers import Offers
-from trainer.offers.parsing import covariate_column
+from trainer.offers.offers import Offers, is_dearer
 from trainer.offers.peers import Peer, read_peers
-from trainer.optimiser.cells import Aggregation
+from trainer.offers.quoting import quote_rows
+from trainer.offers.sufficiency import require_enough
 from trainer.optimiser.check import Finding
 from trainer.rule_tables.draft import Draft
 from trainer.rule_tables.problems import Problems
-from trainer.settings import Limit, MarketSettings
-
-_SAME_MARKUP = 1e-6
 
 
 def check_limits(
@@ -44,8 +39,8 @@ def check_limits(
             problems.add([row], f"{problem}; check its spelling, or merge it with another")
     warnings = [] if fitted.all() else [_unfitted(draft, offers, fitted)]
     amounts: dict[str, Floats | Bools] = {
-        "price_increases": quoted - offers.markup > _SAME_MARKUP,
-        "price_decreases": offers.markup - quoted > _SAME_MARKUP,
+        "price_increases": is_dearer(quoted, offers.markup),
+        "price_decreases": is_dearer(offers.markup, quoted),
     }
     if any(limit.metric == "conversion" for limit in config.limits):
         try:
@@ -77,10 +72,9 @@ def _binned(draft: Draft, log: pl.DataFrame) -> Offers:
 
 def _quote(draft: Draft, policy: Policy, log: pl.DataFrame) -> tuple[Ints, Floats, Bools]:
     """For each offer: the row that answers it (0 for the default), its markup, and whether that row fits it."""
-    matcher = Matcher(policy)
-    quotes = match_rows(matcher, log.with_columns(log[covariate_column(name)].alias(name) for name in matcher.names))
+    quotes = quote_rows(policy, log)
     rows = np.array([0, *draft.rules])[quotes["rule"].fill_null(0).to_numpy()]
-    return rows, quotes["quoted_markup"].cast(pl.Float64).to_numpy(), (quotes["reason"] == "matched").to_numpy()
+    return rows, quotes["quoted_markup"].to_numpy(), (quotes["reason"] == "matched").to_numpy()
 
 
 def _unfitted(draft: Draft, offers: Offers, fitted: Bools) -> str:
@@ -101,7 +95,7 @@ def _chances_of_sale(offers: Offers, quoted: Floats, settings: MarketSettings, p
     """For each offer at its quoted markup, by the model that training holds to the limits."""
     require_enough(offers)
     grid = np.union1d(np.array(choose_grid(offers.markup, settings), dtype=float), quoted)
-    aggregation = Aggregation.of(axes_of(offers.features), offers.levels)
+    aggregation = offers.aggregation()
     with threadpool_limits(1), ThreadPoolExecutor(1) as executor:
         demand = fit_demand(offers, grid, settings.demand, executor, read_peers(peers))
         shares = forecast_shares(offers, aggregation, demand.history.today, settings.mix.smoothing)
@@ -122,9 +116,7 @@ def _breaches(
     limit: Limit, groups: Sequence[Bools], amounts: Floats | Bools, accepted: Bools
 ) -> Iterator[tuple[Bools, str]]:
     for group in filter(np.any, groups):
-        low, high = -math.inf if limit.min is None else limit.min, math.inf if limit.max is None else limit.max
-        if limit.within is not None:
-            low, high = accepted[group].mean() * (1 - limit.within), accepted[group].mean() * (1 + limit.within)
+        low, high = limit.ends(float(accepted[group].mean()))
         share = float(amounts[group].mean())
         if not Finding(limit.metric, share, low, high).holds:
             yield group, f"{share:.4g}, " + (f"below {low:.4g}" if share < low else f"above {high:.4g}")

@@ -12,13 +12,13 @@ import polars as pl
 from policy_store.errors import InputError
 from policy_store.policy import MAX_FEATURES, MAX_RULES
 from policy_store.values import value_key
-from trainer.file_settings import FileSettings
+from trainer.config.config import ONLY_MARKET
+from trainer.config.file import FileSettings
 from trainer.offers.notation import AmbiguityError, Notation
 from trainer.rule_tables.columns import DEFAULT_ROW, FORMAT, OWN
 from trainer.rule_tables.conditions import tests_nothing
 from trainer.rule_tables.problems import Problems
 from trainer.rule_tables.quoting import read_text
-from trainer.runs import ONLY_MARKET
 from trainer.tables.batch import Batch, header_key
 from trainer.tables.layout import column_names
 from trainer.tables.objects import text_and_types

@@ -7,7 +7,7 @@ from typing import Literal
 import polars as pl
 
 from policy_store.errors import InputError
-from trainer.settings import suggestion
+from trainer.suggestions import suggestion
 
 
 def header_key(name: str) -> str:

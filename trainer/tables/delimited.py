@@ -12,7 +12,7 @@ from itertools import chain, islice
 import polars as pl
 
 from policy_store.errors import InputError
-from trainer.file_settings import FileSettings
+from trainer.config.file import FileSettings
 from trainer.tables.batch import Batch
 from trainer.tables.decoding import Block, count_byte
 from trainer.tables.layout import SAMPLE_ROWS, Record, column_names, find_header, is_total

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from policy_store.errors import InputError
-from trainer.file_settings import FileSettings
+from trainer.config.file import FileSettings
 from trainer.tables.batch import Batch
 from trainer.tables.decoding import Block, read_blocks
 from trainer.tables.delimited import delimited_batches

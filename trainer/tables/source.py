@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from policy_store.errors import InputError
-from trainer.file_settings import FileSettings
+from trainer.config.file import FileSettings
 
 _URL = re.compile(r"([A-Za-z][\w+.-]+):/")
 _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".jsonl", ".ndjson", ".parquet", ".pq"}

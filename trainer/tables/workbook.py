@@ -7,8 +7,8 @@ import fastexcel
 import polars as pl
 
 from policy_store.errors import InputError
-from trainer.file_settings import FileSettings
-from trainer.settings import suggestion
+from trainer.config.file import FileSettings
+from trainer.suggestions import suggestion
 from trainer.tables.batch import Batch
 from trainer.tables.layout import SAMPLE_ROWS, Record, column_names, find_header
 

@@ -3,13 +3,13 @@ from dataclasses import replace
 from benchmarks.pilot import simulated_panel
 from service.pages.pilot import pilot_report
 from tests.browser import open_tab
-from trainer.pilot.evaluation import evaluate_pilot
+from trainer.pilot.measuring import measure_pilot
 
 
 def test_the_report_draws_four_figures_from_its_file_alone_and_keeps_names_as_text(tmp_path):
     panel = simulated_panel(0, lift=0.07)
     names = tuple(f"</script><b>São</b> &amp; {market}" for market in panel.markets)
-    result = evaluate_pilot(replace(panel, markets=names, outcome="<i>revenue</i>"), names[:12], 10)
+    result = measure_pilot(replace(panel, markets=names, outcome="<i>revenue</i>"), names[:12], 10)
     report = tmp_path / "report.html"
     report.write_text(pilot_report(result), encoding="utf-8")
     with open_tab() as tab:

@@ -7,13 +7,11 @@ import polars as pl
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
+from trainer.config.market import MarketSettings
 from trainer.demand.estimate import fit_demand
 from trainer.demand.rewards import RewardModel
-from trainer.guardrails import axes_of
 from trainer.offers.binning import bin_offers
 from trainer.offers.parsing import covariate_column
-from trainer.optimiser.cells import Aggregation
-from trainer.settings import MarketSettings
 
 GRID = np.array([40.0, 60.0, 80.0])
 KEEN = {"keen": {"type": "number", "cuts": [1]}}
@@ -62,7 +60,7 @@ def rewards(log, settings=None, **options):
     """Revenue and conversion per booking, each as cells x markups."""
     settings = settings or make_settings()
     offers = make_offers(log, settings)
-    aggregation = Aggregation.of(axes_of(offers.features), offers.levels)
+    aggregation = offers.aggregation()
     counts = aggregation.sum(np.ones(len(offers)))[:, None]
     model = RewardModel(fit(log, settings, **options), aggregation, counts[:, 0] / len(offers), settings.demand)
     with ThreadPoolExecutor(1) as threads:

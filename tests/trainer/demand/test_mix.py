@@ -4,8 +4,6 @@ import pytest
 from tests.trainer.demand.planted import draw, make_offers
 from trainer.demand.history import History
 from trainer.demand.mix import forecast_shares
-from trainer.guardrails import axes_of
-from trainer.optimiser.cells import Aggregation
 
 THREE_WEEKS = draw(21) | {"day": np.arange(21), "keen": (np.arange(21) >= 14).astype(float)}
 
@@ -13,7 +11,7 @@ THREE_WEEKS = draw(21) | {"day": np.arange(21), "keen": (np.arange(21) >= 14).as
 @pytest.mark.parametrize(("smoothing", "recent"), [(0, 1 / 3), (0.5, 4 / 7), (1, 1)])
 def test_the_forecast_leans_towards_the_last_week(smoothing, recent):
     offers = make_offers(THREE_WEEKS)
-    shares = forecast_shares(offers, Aggregation.of(axes_of(offers.features), offers.levels), 20, smoothing)
+    shares = forecast_shares(offers, offers.aggregation(), 20, smoothing)
     keen = 0.9 * recent + 0.1 / 3
     assert shares == pytest.approx([1 - keen, keen])
 

@@ -15,8 +15,8 @@ from tests.trainer.demand.planted import (
     rewards,
     true_chance,
 )
+from trainer.cells import Aggregation
 from trainer.demand.correction import correction
-from trainer.optimiser.cells import Aggregation
 
 TRUTH = true_chance(np.array([[0], [1]]), GRID)
 

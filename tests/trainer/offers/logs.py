@@ -8,10 +8,10 @@ import polars as pl
 import pytest
 
 from policy_store.values import value_key
-from trainer.config import Config
-from trainer.offers import notation, partitions
+from trainer.config.config import Config
+from trainer.offers import notation, splitting
 from trainer.offers.binning import bin_offers
-from trainer.offers.partitions import split_log
+from trainer.offers.splitting import split_log
 from trainer.tables.reading import read_batches
 
 CONFIG = """
@@ -62,7 +62,7 @@ def read_offers(file, config, batch_rows=1000):
 def read_log(file, config, batch_rows=1000, **options):
     """Each market's offers, and the notes."""
     with pytest.MonkeyPatch.context() as patch:
-        for module in (notation, partitions):
+        for module in (notation, splitting):
             patch.setattr(module, "read_batches", partial(read_batches, batch_rows=batch_rows))
         with split_log(file, config, **options) as log:
             parts = sorted(log.partitions, key=lambda part: value_key(part.market))

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from tests.trainer.offers.logs import make_config, simulated_log
-from trainer.offers.partitions import split_log
 from trainer.offers.peers import choose_peers, read_peers
+from trainer.offers.splitting import split_log
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from trainer.optimiser.cells import Axis, Cells, Rule
+from trainer.cells import Axis, Cells, Rule
 from trainer.optimiser.constraints import Allowed, AlwaysTogether, Limit, MinCount, NeverTogether, Relation, Reserved
 from trainer.optimiser.problem import Problem
 

@@ -5,7 +5,7 @@ import pytest
 
 from tests.trainer.optimiser.brute_force import partitions, value_of
 from tests.trainer.optimiser.problems import KINDS, grid_of, random_problem, rule
-from trainer.optimiser.cells import Rule
+from trainer.cells import Rule
 from trainer.optimiser.check import faults
 from trainer.optimiser.constraints import (
     Allowed,

@@ -7,8 +7,8 @@ from tests.trainer.optimiser.problems import PINWHEEL, random_problem
 from trainer.optimiser import generation
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.duals import ascend
-from trainer.optimiser.pricing import Pricer
 from trainer.optimiser.record import Record
+from trainer.optimiser.relaxation import Pricer
 from trainer.optimiser.space import build_space
 
 

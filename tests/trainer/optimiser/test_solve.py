@@ -7,8 +7,8 @@ import pytest
 from policy_store.errors import CoatError, InputError
 from tests.trainer.optimiser.brute_force import optimum, size_of, value_of
 from tests.trainer.optimiser.problems import EXAMPLES, KINDS, PINWHEEL, grid_of, random_problem, rule, wanting
+from trainer.cells import Aggregation, Axis
 from trainer.errors import InfeasibleError
-from trainer.optimiser.cells import Aggregation, Axis
 from trainer.optimiser.constraints import NeverTogether
 from trainer.optimiser.problem import Problem
 from trainer.optimiser.solve import require_within_limits, solve

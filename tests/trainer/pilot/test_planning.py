@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.pilot import simulated_panel
 from policy_store.errors import InputError
-from trainer.pilot.evaluation import evaluate_pilot
+from trainer.pilot.measuring import measure_pilot
 from trainer.pilot.planning import plan_pilot
 
 
@@ -23,7 +23,7 @@ def test_the_detectable_effect_separates_what_a_pilot_finds_from_what_it_misses(
     quiet = simulated_panel(0, before=34)
     history = replace(quiet, times=quiet.times[:34], values=quiet.values[:, :34])
     lift = share * plan_pilot(history, quiet.markets[:12]).detectable_effect
-    result = evaluate_pilot(simulated_panel(0, lift=lift, before=34), quiet.markets[:12], 35)
+    result = measure_pilot(simulated_panel(0, lift=lift, before=34), quiet.markets[:12], 35)
     assert (result.p_value <= 0.05) == found
 
 

@@ -13,7 +13,7 @@ from policy_store.errors import InputError
 from policy_store.features import Feature
 from policy_store.matching import Matcher
 from tests.policies import flat_policy, make_policy, make_rule, policies
-from trainer.config import Config
+from trainer.config.config import Config
 from trainer.rule_tables.exporting import export_table
 from trainer.rule_tables.importing import import_table
 

@@ -3,7 +3,7 @@ import pytest
 from policy_store.errors import InputError
 from policy_store.matching import Matcher
 from tests.trainer.offers.logs import make_config
-from trainer.file_settings import FileSettings
+from trainer.config.file import FileSettings
 from trainer.rule_tables.importing import import_table
 
 DAY = 'day = { type = "ordered", values = ["Mon", "Tue", "Wed", "Thu"] }\n'

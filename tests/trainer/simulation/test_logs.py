@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from trainer.config import load_config
+from trainer.config.loading import load_config
 from trainer.simulation.bookings import FEATURES
 from trainer.simulation.logs import config_text, draw_log
 from trainer.simulation.worlds import WORLDS

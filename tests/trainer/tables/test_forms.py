@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from policy_store.errors import InputError
-from trainer.file_settings import FileSettings
+from trainer.config.file import FileSettings
 from trainer.tables import decoding
 from trainer.tables.reading import read_batches
 from trainer.tables.source import Source

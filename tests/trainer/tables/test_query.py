@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from policy_store.errors import InputError
-from trainer.file_settings import FileSettings
+from trainer.config.file import FileSettings
 from trainer.tables.reading import read_batches
 from trainer.tables.source import Source
 

@@ -2,8 +2,6 @@
 
 import os
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Literal, TypeVar
@@ -12,13 +10,9 @@ from pydantic import Field, ValidationError
 
 from policy_store.document import Document
 from policy_store.errors import InputError
-from policy_store.evidence import ConstraintEvidence, Estimate, Performance, Recommendation, RuleEvidence
-from policy_store.money import Amount
 from policy_store.policy import Policy
-from policy_store.values import value_key
-
-ONLY_MARKET = "all"
-"""The market of every row, where the log has no market column."""
+from trainer.runs.run import Run
+from trainer.runs.summary import Summary
 
 REPORT = "report.html"
 _MANIFEST = "run.json"
@@ -26,55 +20,7 @@ _SUMMARY = "summary.json"
 _POLICIES = "policies"
 _DESKTOP_LITTER = {".DS_Store", "Thumbs.db"}
 
-Status = Literal["trained", "skipped", "infeasible", "failed"]
 _Part = TypeVar("_Part", bound=Document)
-
-
-class RuleSummary(Document):
-    when: str
-    """The conditions, in words."""
-    markup: Amount
-    evidence: RuleEvidence | None
-    """Without its curve, which only the policy holds."""
-
-
-class MarketSummary(Document):
-    market: str
-    status: Status
-    rows: int
-    rules: int | None = None
-    objective: float | None = None
-    bound: float | None = None
-    gap: float | None = None
-    timed_out: bool = False
-    constraints: tuple[ConstraintEvidence, ...] = ()
-    uplift: Estimate | None = None
-    performance: Performance | None = None
-    table: tuple[RuleSummary, ...] = ()
-    recommendation: Recommendation | None = None
-    warnings: tuple[str, ...] = ()
-    seconds: float
-    reason: str | None = None
-    """Why the market has no policy."""
-    fingerprint: str | None = None
-    """A hash of all that decided the policy. Resuming trains the market again only if it differs."""
-    resumed: bool = False
-    """The policy was kept from before, and `seconds` is what it took then."""
-
-
-class Summary(Document):
-    format: Literal[1] = 1
-    markets: tuple[MarketSummary, ...]
-    warnings: tuple[str, ...] = ()
-    """Those that belong to no one market."""
-
-
-@dataclass(frozen=True)
-class Run:
-    policies: tuple[Policy, ...]
-    """One for each trained market, then the catch-all if there is one."""
-    summary: Summary
-    market_column: str | None = None
 
 
 class _Manifest(Document):
@@ -83,16 +29,6 @@ class _Manifest(Document):
     format: Literal[1] = 1
     market_column: str | None
     policies: tuple[Annotated[str, Field(pattern=r"^[a-z0-9-]+\.json$")], ...]
-
-
-def policies_by_market(policies: Run | Iterable[Policy]) -> dict[str, Policy]:
-    """By the `value_key` of each one's market."""
-    given = policies.policies if isinstance(policies, Run) else tuple(policies)
-    by_market = {value_key(policy.market): policy for policy in given}
-    if len(by_market) < len(given):
-        twice = next(policy for policy in given if by_market[value_key(policy.market)] is not policy)
-        raise InputError(f"{twice.market} has several policies. Give one for each market, or choose with --product.")
-    return by_market
 
 
 def read_run(path: str | Path) -> Run:

@@ -1,9 +1,8 @@
 """One pass over the log that leaves each market's clean rows on disk, so memory follows the largest market."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from functools import reduce
 from itertools import count
 from operator import and_
@@ -11,17 +10,16 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
 from policy_store.errors import InputError
 from policy_store.values import value_key
-from trainer.config import Config
+from trainer.config.config import ONLY_MARKET, Config
 from trainer.offers.findings import Findings
 from trainer.offers.notation import Notation
 from trainer.offers.parsing import Parser
-from trainer.offers.spellings import commonest
-from trainer.runs import ONLY_MARKET
+from trainer.offers.partition import Partition
+from trainer.suggestions import suggestion
 from trainer.tables.batch import Batch
 from trainer.tables.reading import read_batches
 from trainer.tables.source import Source
@@ -32,48 +30,21 @@ MAX_MARKETS = 10_000
 _HELD_ROWS = 1_000_000
 
 
-@dataclass
-class Partition:
-    """One market's parsed rows, in files that keep the log's order."""
-
-    spellings: Counter[str] = field(default_factory=Counter)
-    files: list[Path] = field(default_factory=list)
-    sales: int = 0
-    """At a markup above zero."""
-
-    @property
-    def market(self) -> str:
-        return commonest(self.spellings)
-
-    @property
-    def rows(self) -> int:
-        return self.spellings.total()
-
-    def add(self, rows: pl.DataFrame, file: Path) -> None:
-        self.spellings.update(dict(rows["market"].value_counts().iter_rows()))
-        self.sales += int((rows["accepted"] & (rows["markup"] > 0)).sum())
-        rows.drop("market").write_parquet(file, compression="lz4")
-        self.files.append(file)
-
-    def read(self) -> pl.DataFrame:
-        return pl.read_parquet(self.files, glob=False)
-
-    def sample(self, most: int) -> pl.DataFrame:
-        """Rows drawn at random, in random order, but the same each time. One file is in memory at once."""
-        drawn = np.random.default_rng(0).choice(self.rows, min(most, self.rows), replace=False)
-        places, parts, start = np.sort(drawn), [], 0
-        for file in self.files:
-            rows = pl.read_parquet(file, glob=False)
-            parts.append(rows[places[(places >= start) & (places < start + len(rows))] - start])
-            start += len(rows)
-        return pl.concat(parts)[np.searchsorted(places, drawn)]
-
-
 class SplitLog(NamedTuple):
     partitions: list[Partition]
     """Largest first, so that no worker ends with a long one."""
     notes: tuple[str, ...]
     """What was left out or assumed, for the user."""
+
+    def choose(self, markets: Sequence[str] | None) -> list[Partition]:
+        """The partitions of the markets named, or all."""
+        if markets is None:
+            return self.partitions
+        names = {value_key(partition.market): partition.market for partition in self.partitions}
+        if absent := [market for market in markets if value_key(market) not in names]:
+            raise InputError(f'The log has no market "{absent[0]}"; {suggestion(absent[0], names.values())}')
+        wanted = {names[value_key(market)] for market in markets}
+        return [partition for partition in self.partitions if partition.market in wanted]
 
 
 @contextmanager
@@ -84,7 +55,7 @@ def split_log(
     rows_read: Callable[[int], None] = lambda rows: None,
     *,
     skip_bad_rows: bool = False,
-    scratch: Path | None = None,
+    scratch: str | Path | None = None,
 ) -> Iterator[SplitLog]:
     """The log's markets, on disk under `scratch` until the block ends. Bad cells are reported once all are seen."""
     source = data if isinstance(data, Source) else Source(data, config.file)
@@ -97,7 +68,7 @@ def split_log(
             rows += len(batch)
             rows_read(rows)
 
-    with TemporaryDirectory(prefix="coat-", dir=scratch) as folder:
+    with TemporaryDirectory(prefix="coat-", dir=_writable(scratch)) as folder:
         partitions = _write_partitions(batches(), parser, Path(folder))
         if not partitions:
             parser.findings.refuse_bad_rows("No row is sound. Correct them, or the config.")
@@ -130,6 +101,15 @@ class LogParser:
                 rows = Parser(batch.filter(chosen), self._notation, self.findings).offers(config)
                 parts = rows.with_columns(key=_keys(rows["market"])).partition_by("key")
                 yield from ((part["key"][0], part.drop("key")) for part in parts if len(part))
+
+
+def _writable(scratch: str | Path | None) -> Path | None:
+    """As an absolute path, since a cluster's workers have working folders of their own."""
+    if scratch is None:
+        return None
+    if not (Path(scratch).is_dir() and os.access(scratch, os.W_OK)):
+        raise InputError(f"{scratch} is not a writable folder. Create it, or give --scratch another.")
+    return Path(scratch).absolute()
 
 
 def _write_partitions(batches: Iterable[Batch], parser: LogParser, folder: Path) -> list[Partition]:

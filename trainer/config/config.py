@@ -1,34 +1,19 @@
-"""The config file: the log's columns, the settings of every market, and the markets that differ."""
+"""The whole config: the log's columns, the settings of every market, and the markets that differ."""
 
-import codecs
-import re
-import tomllib
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, Self
 
 from pydantic import ValidationError, model_validator
 
-from policy_store.errors import InputError
 from policy_store.features import Name
 from policy_store.values import value_key
-from trainer.file_settings import FileSettings
-from trainer.settings import MarketSettings, Section, suggestion
+from trainer.config.file import FileSettings
+from trainer.config.market import MarketSettings
+from trainer.config.section import Section, first_problem
+from trainer.suggestions import suggestion
 
-__all__ = ["Columns", "Config", "MarketSettings", "file_settings", "load_config", "parse_config"]
-
-_IN_TOML_WORDS = {
-    "missing": "this key is required; add it",
-    "tuple_type": "give a list in square brackets",
-    "dict_type": "give a table",
-    "model_type": "give a table",
-}
-_TOML_CURES = {
-    r"[\u2018-\u201e]": 'Replace the curly quotes with straight ones (").',
-    r"[\u00a0\u202f]": "Replace the no-break spaces with ordinary ones.",
-    r"[\u2013\u2212]": "Replace the long dash with a minus sign (-).",
-    r"\\": "Put text that holds a backslash in single quotes.",
-}
+ONLY_MARKET = "all"
+"""The market of every row, where the log has no market column."""
 
 
 class Columns(Section):
@@ -104,53 +89,12 @@ class Config(MarketSettings):
             try:
                 merged = self.for_market(market)
             except ValidationError as error:
-                raise ValueError(f'markets."{market}": {_first_problem(error)}') from None
+                raise ValueError(f'markets."{market}": {first_problem(error)}') from None
             if merged.markets or merged.columns.market != self.columns.market or merged.file != self.file:
                 raise ValueError(
                     f'markets."{market}": file, markets and columns.market hold for the whole log; move it up'
                 )
         return self
-
-
-def load_config(path: str | Path) -> Config:
-    try:
-        return parse_config(_decode(Path(path).read_bytes()), str(path))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Give the path of a TOML config.") from error
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not UTF-8 text. Save the config as UTF-8.") from error
-
-
-def parse_config(text: str, name: str) -> Config:
-    try:
-        return Config.model_validate(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{name} is not valid TOML: {error}. {_toml_cure(text, error)}") from error
-    except ValidationError as error:
-        raise InputError(f"{name}: {_first_problem(error)}") from error
-
-
-def file_settings(**options: object) -> FileSettings:
-    """The `[file]` table from a command's options of the same names."""
-    try:
-        return FileSettings.model_validate(options)
-    except ValidationError as error:
-        option, _, problem = _first_problem(error).partition(":")
-        raise InputError(f"--{option.replace('_', '-')}:{problem}") from error
-
-
-def _decode(raw: bytes) -> str:
-    """Notepad and PowerShell save UTF-16, or UTF-8 with a byte-order mark."""
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    if encoding != "utf-16" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return re.sub(r"\r+\n?", "\n", raw.decode(encoding))
-
-
-def _toml_cure(text: str, error: tomllib.TOMLDecodeError) -> str:
-    place = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(place[1]) - 1] if place else text
-    return next((cure for marks, cure in _TOML_CURES.items() if re.search(marks, line)), "Correct it there.")
 
 
 def _merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, Any]:
@@ -161,11 +105,3 @@ def _merged(base: Mapping[str, Any], override: Mapping[str, Any]) -> dict[str, A
         alike = isinstance(old, dict) and isinstance(new, dict) and new.get("type") in (None, old.get("type"))
         merged[key] = _merged(base[key], new) if alike else new
     return merged
-
-
-def _first_problem(error: ValidationError) -> str:
-    """The problem as `limits[2].metric: ...`, counting from 1 as the config's author does."""
-    problem = error.errors()[0]
-    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])
-    message = _IN_TOML_WORDS.get(problem["type"], problem["msg"].removeprefix("Value error, "))
-    return f"{place[1:]}: {message}" if place else message

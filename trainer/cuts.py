@@ -1,4 +1,4 @@
-"""Choosing where to cut a number feature when the config does not say."""
+"""Choosing where to cut a column of numbers when its owner does not say."""
 
 import math
 from decimal import Decimal
@@ -8,23 +8,23 @@ import numpy as np
 
 from trainer.arrays import Floats
 
-MAX_CUTS = 6
 
+def choose_cuts(numbers: Floats, bins: int) -> tuple[float, ...]:
+    """A cut between every two values if `bins` allows; else round numbers near evenly spaced quantiles.
 
-def choose_cuts(numbers: Floats) -> tuple[float, ...]:
-    """Round numbers near evenly spaced quantiles, such that every bin holds some of the numbers."""
+    Every bin holds some of the numbers.
+    """
     known = numbers[~np.isnan(numbers)]
     distinct = np.unique(known)
-    if len(distinct) <= MAX_CUTS + 1:
+    if len(distinct) <= bins:
         return tuple(_roundest(low, high) for low, high in pairwise(distinct))
+    # A cut may stray by a quarter of a bin's share of the rows for the sake of being round.
+    windows = np.quantile(known, (np.arange(1, bins)[:, None] + [-0.25, 0.25]) / bins, method="lower")
     cuts: dict[int, float] = {}
-    for place in range(1, MAX_CUTS + 1):
-        # A cut may stray by a quarter of a bin's share of the rows for the sake of being round.
-        window = np.quantile(known, (place + np.array([-0.25, 0.25])) / (MAX_CUTS + 1), method="lower")
-        low, high = (int(np.searchsorted(distinct, end)) for end in window)
+    for low, high in np.searchsorted(distinct, windows).tolist():
         # Where one value fills the window, cut just above it, or just below if it is the largest.
-        low = min(low, len(distinct) - 2)
-        cut = _roundest(distinct[low], distinct[max(high, low + 1)])
+        below = min(low, len(distinct) - 2)
+        cut = _roundest(distinct[below], distinct[max(high, below + 1)])
         cuts.setdefault(int(np.searchsorted(distinct, cut)), cut)
     return tuple(sorted(cuts.values()))
 

@@ -4,7 +4,7 @@ import pytest
 
 from policy_store.errors import InputError
 from tests.trainer.offers.logs import make_config, make_log, offers_of, read_log, read_offers
-from trainer.offers.partitions import MAX_MARKETS, split_log
+from trainer.offers.splitting import MAX_MARKETS, split_log
 from trainer.tables.reading import read_batches
 
 
@@ -50,9 +50,9 @@ def test_skipping_every_row_is_an_error(tmp_path):
 
 
 def test_interleaved_markets_get_few_files(tmp_path, monkeypatch):
-    monkeypatch.setattr("trainer.offers.partitions._HELD_ROWS", 10)
+    monkeypatch.setattr("trainer.offers.splitting._HELD_ROWS", 10)
     make_log(market=["A", "B"] * 12, markup=list(range(24))).write_parquet(tmp_path / "log")
-    monkeypatch.setattr("trainer.offers.partitions.read_batches", partial(read_batches, batch_rows=2))
+    monkeypatch.setattr("trainer.offers.splitting.read_batches", partial(read_batches, batch_rows=2))
     with split_log(tmp_path / "log", make_config()) as log:
         first, _ = log.partitions
         assert (len(first.files), first.read()["markup"].to_list()) == (3, list(range(0, 24, 2)))

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationError, field_validator
 
-from trainer.settings import Section
+from policy_store.errors import InputError
+from trainer.config.section import Section, first_problem
 
 
 class FileSettings(Section):
@@ -31,3 +32,12 @@ class FileSettings(Section):
         if separator is not None and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n'):
             raise ValueError(r'give one character, such as ";" or "\t"')
         return separator
+
+
+def file_settings(**options: object) -> FileSettings:
+    """The `[file]` table from a command's options of the same names."""
+    try:
+        return FileSettings.model_validate(options)
+    except ValidationError as error:
+        option, _, problem = first_problem(error).partition(":")
+        raise InputError(f"--{option.replace('_', '-')}:{problem}") from error

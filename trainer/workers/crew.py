@@ -7,18 +7,12 @@ from concurrent.futures import CancelledError, Executor, as_completed
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Generic, Literal, Self, TypeVar
 
-import polars as pl
-
 from policy_store.errors import CoatError, InputError
-from policy_store.values import value_key
-from trainer.cluster import cluster_executor
 from trainer.errors import InfeasibleError, TooLittleDataError
-from trainer.offers.partitions import Partition
-from trainer.processes import Processes
-from trainer.settings import suggestion
+from trainer.workers.cluster import cluster_executor
+from trainer.workers.processes import Processes
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
@@ -96,36 +90,6 @@ class Crew:
 
     def _processes(self, jobs: int) -> int:
         return max(1, min(self.workers.asked or _cores(), jobs))
-
-
-def check_scratch(scratch: str | Path | None) -> Path | None:
-    """As an absolute path, since a cluster's workers have working folders of their own."""
-    if scratch is None:
-        return None
-    if not (Path(scratch).is_dir() and os.access(scratch, os.W_OK)):
-        raise InputError(f"{scratch} is not a writable folder. Create it, or give --scratch another.")
-    return Path(scratch).absolute()
-
-
-def choose_markets(partitions: Sequence[Partition], markets: Sequence[str] | None) -> Sequence[Partition]:
-    """The partitions of the markets named, or all."""
-    if markets is None:
-        return partitions
-    names = {value_key(partition.market): partition.market for partition in partitions}
-    if absent := [market for market in markets if value_key(market) not in names]:
-        raise InputError(f'The log has no market "{absent[0]}"; {suggestion(absent[0], names.values())}')
-    wanted = {names[value_key(market)] for market in markets}
-    return [partition for partition in partitions if partition.market in wanted]
-
-
-def read_partition(partition: Partition) -> pl.DataFrame:
-    """In a worker, which may be on another machine."""
-    if not os.access(file := partition.files[0], os.R_OK):
-        raise CoatError(
-            f"Its worker cannot read {file.parent}. "
-            "Give --scratch a folder that every worker sees at the same path, as the same user."
-        )
-    return partition.read()
 
 
 def _cores() -> int:

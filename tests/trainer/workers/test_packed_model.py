@@ -1,7 +1,7 @@
 import pytest
 
 from policy_store.errors import InputError
-from trainer.packed_model import PackedModel
+from trainer.workers.packed_model import PackedModel
 
 
 class Vanishing:

@@ -4,8 +4,8 @@ import socket
 import pytest
 
 from policy_store.errors import CoatError, InputError
-from trainer.offers.partitions import Partition
-from trainer.workers import Workers, read_partition
+from trainer.offers.partition import Partition
+from trainer.workers.crew import Workers, read_partition
 
 
 def square_or_crash(number, threads):
@@ -28,7 +28,7 @@ def test_a_worker_that_cannot_see_the_scratch_folder_says_so(tmp_path):
 
 
 def test_an_address_where_no_scheduler_answers_is_refused(monkeypatch):
-    monkeypatch.setattr("trainer.cluster._PATIENCE_SECONDS", 0.3)
+    monkeypatch.setattr("trainer.workers.cluster._PATIENCE_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         workers = Workers(scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")

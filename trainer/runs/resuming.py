@@ -12,12 +12,13 @@ from policy_store.document import Document
 from policy_store.errors import InputError
 from policy_store.policy import Policy
 from policy_store.values import value_key
-from trainer.runs import MarketSummary, read_run
+from trainer.runs.folder import read_run
+from trainer.runs.summary import MarketSummary
 
 _SUFFIX = ".coat-market"
 
 
-class Outcome(Document):
+class MarketResult(Document):
     """What came of one market."""
 
     format: Literal[1] = 1
@@ -34,14 +35,14 @@ class Checkpoints:
         if self._folder.exists() and not self._folder.is_dir():
             raise InputError(f"{self._folder} is a file, and finished markets go there. Move it, or change --out.")
 
-    def keep(self, outcome: Outcome) -> None:
+    def keep(self, result: MarketResult) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
-        self._file(outcome.summary.market).write_text(outcome.model_dump_json(), encoding="utf-8")
+        self._file(result.summary.market).write_text(result.model_dump_json(), encoding="utf-8")
 
-    def finished(self) -> dict[str, Outcome]:
+    def finished(self) -> dict[str, MarketResult]:
         """By fingerprint. What cannot be read, such as a file cut short by a crash, is simply trained again."""
-        outcomes = (*self._of_earlier_run(), *self._of_stopped_run())
-        return {each.summary.fingerprint: each for each in outcomes if each.summary.fingerprint and each.policy}
+        results = (*self._of_earlier_run(), *self._of_stopped_run())
+        return {each.summary.fingerprint: each for each in results if each.summary.fingerprint and each.policy}
 
     def discard(self, markets: Iterable[str] | None) -> None:
         """Those of the markets named, or all."""
@@ -50,16 +51,16 @@ class Checkpoints:
         with suppress(OSError):
             self._folder.rmdir()
 
-    def _of_earlier_run(self) -> Iterator[Outcome]:
+    def _of_earlier_run(self) -> Iterator[MarketResult]:
         with suppress(InputError):
             run = read_run(self._run)
             policies = {policy.market: policy for policy in run.policies}
-            yield from (Outcome(summary=each, policy=policies.get(each.market)) for each in run.summary.markets)
+            yield from (MarketResult(summary=each, policy=policies.get(each.market)) for each in run.summary.markets)
 
-    def _of_stopped_run(self) -> Iterator[Outcome]:
+    def _of_stopped_run(self) -> Iterator[MarketResult]:
         for file in self._files():
             with suppress(OSError, ValidationError):
-                yield Outcome.model_validate_json(file.read_bytes())
+                yield MarketResult.model_validate_json(file.read_bytes())
 
     def _files(self) -> list[Path]:
         return list(self._folder.glob(f"*{_SUFFIX}"))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from trainer.offers.cuts import MAX_CUTS, choose_cuts
+from trainer.cuts import choose_cuts
 
 
 @pytest.mark.parametrize(
@@ -17,12 +17,12 @@ from trainer.offers.cuts import MAX_CUTS, choose_cuts
     ],
 )
 def test_cuts_are_round_numbers_near_the_quantiles(numbers, cuts):
-    assert choose_cuts(np.array(numbers, dtype=float)) == cuts
+    assert choose_cuts(np.array(numbers, dtype=float), 7) == cuts
 
 
 @settings(max_examples=200, deadline=None, derandomize=True)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=40))
 def test_no_bin_is_empty(numbers):
-    cuts = choose_cuts(np.array(numbers))
-    assert len(cuts) <= MAX_CUTS
+    cuts = choose_cuts(np.array(numbers), 7)
+    assert len(cuts) < 7
     assert {sum(number >= cut for cut in cuts) for number in numbers} == set(range(len(cuts) + 1))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from trainer.drafting import rule_evidence
+from trainer.policy_parts import rule_evidence
 
 GRID = np.array([40.0, 50.0, 60.0])
 

@@ -4,8 +4,8 @@ import pytest
 
 from policy_store.errors import InputError
 from tests.trainer.offers.logs import CONFIG
-from trainer.config import load_config
-from trainer.settings import Range
+from trainer.config.constraints import Range
+from trainer.config.loading import load_config
 
 SIZE = 'size = { type = "ordered", values = ["S", "M", "L"] }\n'
 LIMIT = '[[limits]]\nmetric = "conversion"\n'

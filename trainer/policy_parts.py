@@ -8,11 +8,10 @@ import numpy as np
 from policy_store.evidence import DemandCurve, Estimation, RuleEvidence
 from policy_store.policy import Rule
 from trainer.arrays import Bools, Floats
+from trainer.cells import Aggregation, Table
+from trainer.config.market import MarketSettings
 from trainer.demand.rewards import RewardModel
-from trainer.guardrails import SAME_MARKUP
-from trainer.offers.offers import Offers
-from trainer.optimiser.cells import Aggregation, Table
-from trainer.settings import MarketSettings
+from trainer.offers.offers import Offers, is_dearer
 
 
 def write_rules(
@@ -42,8 +41,8 @@ def rule_evidence(offered: Floats, sold: Bools, grid: Floats, action: int, predi
         logged_markup=offered.mean(),
         logged_conversion=sold.mean(),
         expected_conversion=conversion[action],
-        pay_more=int(np.sum(grid[action] - offered > SAME_MARKUP)),
-        pay_less=int(np.sum(offered - grid[action] > SAME_MARKUP)),
+        pay_more=int(is_dearer(grid[action], offered).sum()),
+        pay_less=int(is_dearer(offered, grid[action]).sum()),
         curve=_curve(offered, sold, grid, conversion),
     )
 

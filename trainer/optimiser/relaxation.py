@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from trainer.arrays import Floats, Ints
-from trainer.optimiser.cells import earned
+from trainer.cells import earned
 from trainer.optimiser.constraints import Constraint
 from trainer.optimiser.deadline import Deadline
 from trainer.optimiser.links import LinkPrices

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.pilot import simulated_panel
 from policy_store.errors import InputError
-from trainer.pilot.evaluation import evaluate_pilot
+from trainer.pilot.measuring import measure_pilot
 from trainer.pilot.panel import Panel
 
 
@@ -19,7 +19,7 @@ WORKED = panel_of(T=[15, 17, 16, 22, 24], A=[10, 14, 10, 16, 10], B=[20, 20, 22,
 
 
 def test_a_worked_example():
-    result = evaluate_pilot(WORKED, ["t"], 4, windows={"late": (5, 9)})
+    result = measure_pilot(WORKED, ["t"], 4, windows={"late": (5, 9)})
     assert result.weights == pytest.approx({"A": 0.5, "B": 0.5, "C": 0}, abs=1e-6)
     assert result.gaps == pytest.approx([0, 0, 0, 2, 4], abs=1e-6)
     assert (result.effect, result.relative_effect, result.windows[0].effect) == pytest.approx((3, 0.15, 4))
@@ -30,12 +30,12 @@ def test_a_worked_example():
 
 
 def test_markets_that_are_all_alike_show_nothing():
-    result = evaluate_pilot(panel_of(**{name: [3, 3, 3, 3] for name in "STABC"}), ["S", "T"], 3)
+    result = measure_pilot(panel_of(**{name: [3, 3, 3, 3] for name in "STABC"}), ["S", "T"], 3)
     assert (result.effect, result.p_value, result.regrouped_p_value) == pytest.approx((0, 1, 1))
 
 
 def test_a_market_beyond_every_control_is_a_poor_fit_on_one_donor():
-    warnings = " ".join(evaluate_pilot(WORKED, ["C"], 4).warnings)
+    warnings = " ".join(measure_pilot(WORKED, ["C"], 4).warnings)
     assert "is poor" in warnings
     assert "rests on one control" in warnings
 
@@ -43,7 +43,7 @@ def test_a_market_beyond_every_control_is_a_poor_fit_on_one_donor():
 def test_a_group_without_an_effect_is_seldom_significant_and_a_planted_one_is_recovered():
     def results(lift):
         panels = (simulated_panel(seed, lift=lift) for seed in range(20))
-        return [evaluate_pilot(panel, panel.markets[:12], 10) for panel in panels]
+        return [measure_pilot(panel, panel.markets[:12], 10) for panel in panels]
 
     quiet, lifted = results(0), results(0.07)
     assert sum(result.p_value <= 0.05 for result in quiet) <= 2
@@ -54,15 +54,15 @@ def test_a_group_without_an_effect_is_seldom_significant_and_a_planted_one_is_re
 
 def test_a_hole_drops_a_control_and_refuses_a_test_market():
     panel = replace(WORKED, values=np.where(WORKED.values == 90, np.nan, WORKED.values))
-    result = evaluate_pilot(panel, ["T"], 4)
+    result = measure_pilot(panel, ["T"], 4)
     assert set(result.weights) == {"A", "B"}
     assert "C has no outcome for period 2" in result.warnings[0]
     with pytest.raises(InputError, match="test market C has no outcome for period 2"):
-        evaluate_pilot(panel, ["C"], 4)
+        measure_pilot(panel, ["C"], 4)
 
 
 def test_a_period_that_every_market_lacks_is_reported():
-    assert "between 2 and 4" in evaluate_pilot(replace(WORKED, times=(1, 2, 4, 5, 6)), ["T"], 5).warnings[0]
+    assert "between 2 and 4" in measure_pilot(replace(WORKED, times=(1, 2, 4, 5, 6)), ["T"], 5).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -79,4 +79,4 @@ def test_a_period_that_every_market_lacks_is_reported():
 )
 def test_a_wrong_design_is_refused(change, message):
     with pytest.raises(InputError, match=message):
-        evaluate_pilot(WORKED, **{"treated": ["T"], "start": 4} | change)
+        measure_pilot(WORKED, **{"treated": ["T"], "start": 4} | change)

@@ -18,7 +18,7 @@ MIN_PERIODS_BEFORE = 2
 _WEIGHT_DECIMALS = 9
 
 
-def evaluate_pilot(
+def measure_pilot(
     panel: Panel,
     treated: Iterable[str],
     start: Time,

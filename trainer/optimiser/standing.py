@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from policy_store.evidence import ConstraintEvidence
-from trainer.optimiser.cells import Table, earned
+from trainer.cells import Table, earned
 from trainer.optimiser.check import Finding, check, faults, linked_actions
 from trainer.optimiser.constraints import Constraint, Limit, MinCount, Relation
 from trainer.optimiser.deadline import Deadline
@@ -17,7 +17,7 @@ from trainer.optimiser.search import Search
 from trainer.optimiser.sketch import sketch_by
 
 
-def report(search: Search, table: Table, deadline: Deadline) -> Iterator[ConstraintEvidence]:
+def standings(search: Search, table: Table, deadline: Deadline) -> Iterator[ConstraintEvidence]:
     problem = search.record.problem
     standing = _Standing(problem, search, table, deadline)
     rules, conditions, *findings = check(problem, table)

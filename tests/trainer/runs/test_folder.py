@@ -4,7 +4,9 @@ import pytest
 
 from policy_store.errors import InputError
 from tests.policies import make_policy
-from trainer.runs import Run, Summary, read_run, write_run
+from trainer.runs.folder import read_run, write_run
+from trainer.runs.run import Run
+from trainer.runs.summary import Summary
 
 
 def make_run(*markets):

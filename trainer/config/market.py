@@ -2,44 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
-from difflib import get_close_matches
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from policy_store.document import Document
 from policy_store.features import Feature, Name, format_number
 from policy_store.money import Amount, Currency, minor_unit, to_money
 from policy_store.policy import MAX_FEATURES, MAX_RULES, Unseen
+from trainer.config.constraints import Limit, Monotone, Range, Relation, SegmentMarkups, Subset
+from trainer.config.section import Label, Section, Share
+from trainer.suggestions import suggestion
 
 MAX_GRID = 200
-_MAX_LISTED = 20
 
-Label = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
-"""A feature's value, which TOML lets one write as text, a number or a boolean."""
-Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 FeatureSet = Annotated[tuple[Name, ...], Field(min_length=2)]
-
-
-def suggestion(wrong: str, known: Iterable[str]) -> str:
-    """The cure for an unknown name: the nearest known one, or else the choice."""
-    names = {name.casefold(): name for name in known}
-    if nearest := get_close_matches(wrong.casefold(), names, n=1):
-        return f'did you mean "{names[nearest[0]]}"?'
-    listed = ", ".join(f'"{name}"' for name in list(names.values())[:_MAX_LISTED])
-    return f"use one of {listed}" + (", ..." if len(names) > _MAX_LISTED else "")
-
-
-class Section(Document):
-    """A table of the config."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, table: object) -> object:
-        for key in table if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f'unknown key "{key}"; {suggestion(key, cls.model_fields)}')
-        return table
 
 
 class FeatureSettings(Section):
@@ -63,7 +39,7 @@ class FeatureSettings(Section):
         return Feature(name=name, type=self.type, cuts=self.cuts or (), values=self.values, blank=True)
 
 
-class Demand(Section):
+class DemandSettings(Section):
     context: tuple[Name, ...] = ()
     method: Literal["auto", "doubly_robust", "outcome_only"] = "auto"
     elasticity: tuple[float, float] | None = None
@@ -127,92 +103,11 @@ class Mix(Section):
     smoothing: Share = 0.3
 
 
-class Range(Section):
-    """Part of a number feature. Its ends are always among the feature's cuts."""
-
-    at_least: float | None = None
-    below: float | None = None
-
-    @property
-    def ends(self) -> tuple[float, ...]:
-        return tuple(end for end in (self.at_least, self.below) if end is not None)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not self.ends:
-            raise ValueError("give at_least, below or both")
-        if self.at_least is not None and self.below is not None and self.at_least >= self.below:
-            raise ValueError("no number is in this range; make at_least smaller than below")
-        return self
-
-
-Subset: TypeAlias = Annotated[
-    Annotated[tuple[Label, ...], Field(min_length=1), Tag("values")] | Annotated[Range, Tag("range")],
-    Discriminator(lambda subset: "range" if isinstance(subset, dict | Range) else "values"),
-]
-
-
-class Limit(Section):
-    metric: Literal["conversion", "price_decreases", "price_increases"]
-    within: Annotated[float, Field(ge=0, strict=True)] | None = None
-    min: Share | None = None
-    max: Share | None = None
-    where: dict[Name, Subset] = {}
-    per_rule: bool = False
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.within is None) == (self.min is None and self.max is None):
-            raise ValueError("give either within, or min and/or max")
-        if self.within is not None and self.metric != "conversion":
-            raise ValueError(f"within is a band round the logged conversion; give {self.metric} a min or a max")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError("min is above max; swap them")
-        return self
-
-
-class SegmentMarkups(Section):
-    """Some markups and a segment. `[[allowed]]` holds the segment to them; `[[reserved]]` holds them to it."""
-
-    where: dict[Name, Subset] = Field(min_length=1)
-    markups: Annotated[tuple[Amount, ...], Field(min_length=1)] | None = None
-    min: Amount | None = None
-    max: Amount | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.markups is None) == (self.min is None and self.max is None):
-            raise ValueError("give either markups, or min and/or max")
-        if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError("min is above max; swap them")
-        return self
-
-    def includes(self, markup: float) -> bool:
-        if self.markups:
-            return markup in map(float, self.markups)
-        return (self.min is None or markup >= float(self.min)) and (self.max is None or markup <= float(self.max))
-
-
-class Monotone(Section):
-    feature: Name
-    markup: Literal["falls", "rises"]
-
-
-class Relation(Section):
-    """markup(this) >= ratio * markup(that) + gap, other features equal."""
-
-    feature: Name
-    this: Label
-    that: Label
-    ratio: float = Field(default=1.0, gt=0)
-    gap: float = 0.0
-
-
 class MarketSettings(Section):
     product: Name = "upgrade"
     currency: Currency = "USD"
     features: dict[Name, FeatureSettings] = Field(max_length=MAX_FEATURES)
-    demand: Demand = Demand()
+    demand: DemandSettings = DemandSettings()
     prices: Prices = Prices()
     rules: Rules = Rules()
     mix: Mix = Mix()

@@ -1,0 +1,1 @@
+"""Where markets are worked on: this process, spawned ones, or a cluster."""
