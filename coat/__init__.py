@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from coat.client import AsyncClient, Booking, Client, Quote, RefusedError
-    from coat.report import train
+    from coat.training import train
     from policy_store.errors import CoatError, InputError
     from policy_store.pilot import PilotResult
     from policy_store.policy import Policy
@@ -102,7 +102,7 @@ _MODULES = {
     "plan": "trainer.pilot.study",
     "price": "trainer.pricing",
     "read_run": "trainer.runs.folder",
-    "train": "coat.report",
+    "train": "coat.training",
 }
 
 

@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 import coat
+from coat.commands.changes import promote, publish, retire, rollback
 from coat.commands.check import check
 from coat.commands.demo import demo
 from coat.commands.evaluate import evaluate
 from coat.commands.export import export
-from coat.commands.history import audit, diff, live
+from coat.commands.history import audit, live
 from coat.commands.import_table import import_table
 from coat.commands.init import init
 from coat.commands.pilot import pilot, plan
@@ -21,10 +22,10 @@ from coat.commands.replay import replay
 from coat.commands.report import report
 from coat.commands.serve import serve
 from coat.commands.shadow import shadow
-from coat.commands.store import promote, publish, retire, rollback, show, versions
 from coat.commands.summary import summary
 from coat.commands.tokens import token
 from coat.commands.train import train
+from coat.commands.versions import diff, show, versions
 from policy_store.errors import CoatError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)

@@ -5,9 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from policy_store.errors import InputError
+from trainer.staging import output_suffix, staged
 
 _PART_ROWS = 50_000
 _FORMULA = re.compile(r"[=+@]|-(?![0-9.]+(e[-+]?[0-9]+)?$)")
@@ -15,15 +14,10 @@ _FORMULA = re.compile(r"[=+@]|-(?![0-9.]+(e[-+]?[0-9]+)?$)")
 
 def write_offers(header: Sequence[str], rows: Iterable[list[str]], out: Path) -> None:
     """The file arrives whole or not at all."""
-    write = {".csv": _write_csv, ".parquet": _write_parquet}.get(out.suffix.lower())
-    if write is None or out.is_dir():
-        raise InputError(f"{out} is not a .csv or .parquet file. Give --out a file name that ends in one of them.")
-    if not out.parent.is_dir():
-        raise InputError(f"There is no folder {out.parent} to hold {out.name}. Create it, or change --out.")
-    with TemporaryDirectory(dir=out.parent, prefix=".coat-") as scratch:
-        staged = Path(scratch, out.name)
-        write(header, rows, staged)
-        staged.replace(out)
+    writers = {".csv": _write_csv, ".parquet": _write_parquet}
+    write = writers[output_suffix(out, writers)]
+    with staged(out) as draft:
+        write(header, rows, draft)
 
 
 def _write_csv(header: Sequence[str], rows: Iterable[list[str]], file: Path) -> None:

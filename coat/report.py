@@ -1,18 +1,18 @@
-"""Where the trainer meets the pages, since neither may import the other."""
+"""The reports of a run and of a pilot: where the trainer meets the pages, since neither may import the other."""
 
-from collections.abc import Callable
-from functools import wraps
-from typing import ParamSpec
+from pathlib import Path
 
+from policy_store.errors import InputError
+from policy_store.pilot import PilotResult
 from policy_store.policy import CATCH_ALL_MARKET, Policy
 from service.pages.fleet import FleetRow
+from service.pages.pilot import pilot_report
 from service.pages.report import report_page
-from trainer import training
 from trainer.runs.run import Run
 from trainer.runs.summary import MarketSummary
+from trainer.staging import write_whole
 
-_Arguments = ParamSpec("_Arguments")
-_ORDER = ("failed", "infeasible", "promote", "keep", "trained", "skipped")  # What needs a person comes first.
+_ORDER = ("failed", "infeasible", "promote", "keep", "imported", "skipped")  # What needs a person comes first.
 
 
 def run_report(run: Run) -> str:
@@ -28,11 +28,21 @@ def run_report(run: Run) -> str:
     return report_page(rows, pages, run.summary.warnings)
 
 
+def write_pilot(result: PilotResult, folder: Path) -> Path:
+    """Writes `pilot.json` and `report.html`, and returns the report's path."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Give --out a folder that can be written to.") from error
+    write_whole(folder / "pilot.json", result.model_dump_json(indent=2))
+    return write_whole(folder / "report.html", pilot_report(result))
+
+
 def _summary_row(market: MarketSummary, link: str | None) -> FleetRow:
     return FleetRow(
         market.market,
         link,
-        offers=market.rows,
+        offers=market.rows or None,
         rules=market.rules,
         uplift=market.uplift,
         recommendation=market.recommendation,
@@ -45,17 +55,3 @@ def _summary_row(market: MarketSummary, link: str | None) -> FleetRow:
 def _table_row(policy: Policy, link: str) -> FleetRow:
     detail = "Any market without a policy of its own" if policy.market == CATCH_ALL_MARKET else None
     return FleetRow(policy.market, link, rules=len(policy.rules), detail=detail)
-
-
-def _reporting(train: Callable[_Arguments, Run]) -> Callable[_Arguments, Run]:
-    """The same function, with `run_report` as the default of its `report`."""
-
-    @wraps(train)
-    def train_and_report(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Run:
-        options.setdefault("report", run_report)
-        return train(*arguments, **options)
-
-    return train_and_report
-
-
-train = _reporting(training.train)

@@ -12,8 +12,9 @@ from policy_store.document import Document
 from policy_store.values import BLANK, NO, YES, Value, value_key, yes_or_no
 
 MAX_LEVELS = 2000
+MAX_NAME = 200
 
-Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*[^\s\x00][^\x00]*$")]
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME, pattern=r"^[^\x00]*[^\s\x00][^\x00]*$")]
 
 
 class Feature(Document):

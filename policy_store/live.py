@@ -1,6 +1,5 @@
 """What is live, for those who keep a copy of it: they compare pointers, and fetch only the documents that they lack."""
 
-import hashlib
 import json
 from collections.abc import Callable, Collection
 from datetime import UTC, datetime, timedelta
@@ -12,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from policy_store.database import Database
 from policy_store.document import Document
+from policy_store.policy import document_hash
 from policy_store.schema import AuditRow, MarketRow, StateRow, VersionRow
 from policy_store.tokens import Grant, active_tokens
 
@@ -129,10 +129,9 @@ class LivePolicies:
 def if_intact(document: str | None, pointer: Pointer) -> str | None:
     """The document, if it has the pointer's hash. A changed digit would leave it valid, and its price wrong."""
     try:
-        canonical = json.dumps(json.loads(document or ""), sort_keys=True)
+        return document if document_hash(json.loads(document or "")) == pointer.content_hash else None
     except (ValueError, RecursionError):
         return None
-    return document if hashlib.sha256(canonical.encode()).hexdigest() == pointer.content_hash else None
 
 
 def copy_documents(

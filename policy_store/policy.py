@@ -58,8 +58,7 @@ class Policy(Document):
         )
 
     def content_hash(self) -> str:
-        """Equal for equal documents, however their keys were ordered."""
-        return hashlib.sha256(json.dumps(self.model_dump(mode="json"), sort_keys=True).encode()).hexdigest()
+        return document_hash(self.model_dump(mode="json"))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -95,3 +94,8 @@ class Policy(Document):
         covered = sum(math.prod(map(len, box)) for box in self.boxes)
         if missing := math.prod(len(feature.labels) for feature in self.features) - covered:
             raise ValueError(f"{missing} combinations of values have no rule; add or widen one")
+
+
+def document_hash(document: object) -> str:
+    """Equal for equal JSON documents, however their keys were ordered."""
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()

@@ -11,6 +11,7 @@ from policy_store.diff import VersionDiff, diff_policies
 from policy_store.errors import NotFoundError, UnavailableError
 from policy_store.live import LivePolicies
 from policy_store.policy import Policy
+from policy_store.quote_log.shadow_results import ShadowResults, shadow_results
 from policy_store.records import (
     AuditPage,
     Catalogue,
@@ -34,7 +35,6 @@ from policy_store.records import (
 )
 from policy_store.redis_copy import RedisCopy
 from policy_store.settings import StoreSettings
-from policy_store.shadow_results import ShadowResults, shadow_results
 
 log = logging.getLogger(__name__)
 
@@ -69,10 +69,7 @@ class Admin:
         with self._announced_changes() as changes:
             return [changes.promote(promotion) for promotion in promotions]
 
-    def rollback(self, rollback: Rollback) -> Move:
-        return self.rollback_together([rollback])[0]
-
-    def rollback_together(self, rollbacks: Sequence[Rollback]) -> list[Move]:
+    def rollback(self, rollbacks: Sequence[Rollback]) -> list[Move]:
         with self._announced_changes() as changes:
             return [changes.rollback(rollback) for rollback in rollbacks]
 
@@ -132,7 +129,7 @@ class Admin:
             return lookup.live_at(session, moment.at)
 
     def shadow_results(self, choice: MarketChoice) -> ShadowResults:
-        return shadow_results(self._store.database, choice.product, choice.market)
+        return shadow_results(self._store.database, choice)
 
     def audit(self, before: int | None = None, limit: int = 100) -> AuditPage:
         with self._store.database.transaction() as session:

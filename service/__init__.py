@@ -1,0 +1,1 @@
+"""Quotes over HTTP, the admin routes, the console, and every page of HTML."""

@@ -45,9 +45,8 @@ class FailedLogins:
 class Access:
     """Does no I/O, because it stands in front of quotes: `tokens` gives the current snapshot's names and roles."""
 
-    def __init__(self, settings: ServiceSettings, tokens: Callable[[], Mapping[str, tuple[str, str]]]) -> None:
-        first = settings.admin_token.get_secret_value().strip().encode() if settings.admin_token else b""
-        self._first_token = {token_digest(first): Grant(FIRST_TOKEN_NAME, "admin")} if first else {}
+    def __init__(self, settings: ServiceSettings, tokens: Callable[[], Mapping[str, Grant]]) -> None:
+        self._first_token = first_token(settings)
         self._tokens = tokens
         self._open_quotes = settings.quote_auth == "open"
         self._failures = FailedLogins()
@@ -68,10 +67,19 @@ class Access:
                 detail = f"Too many wrong tokens came from this address. Correct the token, or wait {wait} seconds."
                 raise HTTPException(429, detail, {"Retry-After": str(wait)})
             raise _unauthorised("The token is wrong or revoked")
-        name, held = grant
-        if held not in _SUFFICIENT[role]:
-            raise HTTPException(403, f'Token "{name}" has the role {held}. Use one with the role {role}.')
-        return name
+        require_role(grant, role)
+        return grant.name
+
+
+def first_token(settings: ServiceSettings) -> dict[str, Grant]:
+    """COAT_ADMIN_TOKEN by its digest, if it is set."""
+    secret = settings.admin_token.get_secret_value().strip().encode() if settings.admin_token else b""
+    return {token_digest(secret): Grant(FIRST_TOKEN_NAME, "admin")} if secret else {}
+
+
+def require_role(grant: Grant, role: Role) -> None:
+    if grant.role not in _SUFFICIENT[role]:
+        raise HTTPException(403, f'Token "{grant.name}" has the role {grant.role}. Use one with the role {role}.')
 
 
 def _unauthorised(fault: str) -> HTTPException:

@@ -10,6 +10,7 @@ from pydantic import Field
 from policy_store.diff import VersionDiff
 from policy_store.document import Document
 from policy_store.policy import Policy
+from policy_store.quote_log.shadow_results import ShadowResults
 from policy_store.records import (
     MAX_NUMBER,
     AuditPage,
@@ -33,7 +34,6 @@ from policy_store.records import (
     Tokens,
     VersionChoice,
 )
-from policy_store.shadow_results import ShadowResults
 from policy_store.store import Admin
 from policy_store.tokens import Role
 from service.access import BEARER_SCHEME
@@ -122,13 +122,13 @@ def promote_together(batch: Promotions, admin: Caller) -> Moves:
 @for_admins.post("/rollbacks")
 def roll_back(rollback: Rollback, admin: Caller) -> Move:
     """Go back to what was live before. Again goes further back."""
-    return admin.rollback(rollback)
+    return admin.rollback([rollback])[0]
 
 
 @for_admins.post("/rollbacks/batch")
 def roll_back_together(batch: Rollbacks, admin: Caller) -> Moves:
     """Roll several markets back in one transaction: all of them, or none."""
-    return Moves(moves=admin.rollback_together(batch.rollbacks))
+    return Moves(moves=admin.rollback(batch.rollbacks))
 
 
 @for_admins.post("/retirements")

@@ -10,7 +10,7 @@ from policy_store.document import Document
 from policy_store.features import Name
 from policy_store.matching import Reason
 from policy_store.money import MAX_AMOUNT
-from policy_store.quote_ids import QUOTE_ID_PATTERN
+from policy_store.quote_log.ids import QUOTE_ID_PATTERN
 from service.problems import Problem
 
 MAX_BATCH = 1000

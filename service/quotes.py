@@ -9,8 +9,8 @@ from pydantic import ValidationError
 from policy_store.errors import InputError
 from policy_store.matching import Match, Matcher
 from policy_store.money import to_money
-from policy_store.quote_batches import QuoteEntry
-from policy_store.quote_ids import new_quote_id
+from policy_store.quote_log.batches import QuoteEntry
+from policy_store.quote_log.ids import new_quote_id
 from service.explanations import explain
 from service.follower import Follower
 from service.messages import Outcome, Quote, QuoteRequest, QuoteRequests, Quotes, Receipt

@@ -7,7 +7,6 @@ The packer never waits for the database, so one that hangs fills the disk's allo
 """
 
 import logging
-import re
 import threading
 import time
 from collections import deque
@@ -15,10 +14,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from policy_store.errors import CoatError, InputError, UnavailableError
-from policy_store.quote_batches import Batch, QuoteEntry, join, pack
-from policy_store.quote_ids import QUOTE_ID_PATTERN
-from policy_store.quote_log import write_batch
+from policy_store.errors import CoatError, UnavailableError
+from policy_store.quote_log.batches import Batch, QuoteEntry, join, pack
+from policy_store.quote_log.writing import write_batch
 from policy_store.store import Store
 from service.settings import ServiceSettings
 from service.spill import Spill
@@ -35,7 +33,6 @@ _OVERDUE_SECONDS = 2
 _REPLAY_SECONDS = 1  # Then new rows are due.
 _FLUSH_SECONDS = 5
 _WARNING_SECONDS = 60
-_QUOTE_ID = re.compile(QUOTE_ID_PATTERN)
 
 
 class LogStats(NamedTuple):
@@ -69,8 +66,6 @@ class Recorder:
             self._drop(1, "The queue is full.")
 
     def outcome(self, quote_id: str, accepted: bool) -> None:
-        if not _QUOTE_ID.fullmatch(quote_id):
-            raise InputError("quote_id: this is not the id of a quote. Send the 32 characters that the quote gave.")
         if len(self._outcomes) < MAX_QUEUED:
             self._outcomes.append((quote_id, accepted))
         else:

@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from policy_store.errors import UnavailableError
-from policy_store.quote_batches import Batch
+from policy_store.quote_log.batches import Batch
 
 _FILE_NAME = "quote-spill-1.db"  # The number is the version of the format.
 _LOCK_SECONDS = 5

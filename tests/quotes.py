@@ -5,10 +5,10 @@ from decimal import Decimal
 
 from sqlalchemy import select
 
-from policy_store.quote_batches import QuoteEntry, pack
-from policy_store.quote_ids import first_id_at, new_quote_id
-from policy_store.quote_log import write_batch
-from policy_store.quote_schema import outcomes, quotes
+from policy_store.quote_log.batches import QuoteEntry, pack
+from policy_store.quote_log.ids import first_id_at, new_quote_id
+from policy_store.quote_log.schema import outcomes, quotes
+from policy_store.quote_log.writing import write_batch
 
 
 def make_entry(days_old=0, **changes):

@@ -5,18 +5,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coat.commands.train import SkipBadRows
-from coat.stopping import stoppable
+from coat.commands.options import AsJson, OfferLog, SkipBadRows
+from coat.commands.output import answer, warn
+from coat.commands.stopping import stoppable
 
 if TYPE_CHECKING:
     from trainer.checking import MarketCheck
 
 
 def check(
-    data: Annotated[str, typer.Argument(help="The offer log: a file, a folder, a glob or a database URL.")],
+    data: OfferLog,
     config: Annotated[Path, typer.Option(help="The TOML config.")] = Path("coat.toml"),
     skip_bad_rows: SkipBadRows = False,
-    json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Check a config and an offer log without training, and show what each market has to learn from.
 
@@ -32,11 +33,10 @@ def check(
 
     with stoppable("Stopped."):
         found = check_log(Source(data, settings.file), settings, skip_bad_rows=skip_bad_rows)
-    for warning in found.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+    warn(found.warnings)
     statuses = [market.status for market in found.markets]
     total = f"Markets ready to train: {statuses.count('ready')} of {len(statuses)}."
-    typer.echo(found.model_dump_json(indent=2) if json else "\n".join([*map(_in_words, found.markets), total]))
+    answer(found, "\n".join([*map(_in_words, found.markets), total]), as_json)
     if "failed" in statuses:
         raise typer.Exit(1)
 

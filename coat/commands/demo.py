@@ -12,6 +12,6 @@ def demo(
 
     Example: coat demo --serve
     """
-    from coat.demo import run_demo
+    from coat.demo.story import run_demo
 
     run_demo(keep_serving=serve)

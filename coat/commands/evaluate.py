@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from coat.commands.store import AsJson, Url
-from coat.commands.train import Scheduler, Scratch, SkipBadRows
-from coat.stopping import stoppable
-from coat.stored import live_policies, stored_policy
+from coat.admin.reaching import stored_policies
+from coat.commands.options import AsJson, Scheduler, Scratch, SkipBadRows, Url
+from coat.commands.output import answer, warn
+from coat.commands.stopping import stoppable
 from policy_store.errors import InputError
 
 
@@ -32,7 +32,7 @@ def evaluate(
 
     Example: coat evaluate run later.csv
     """
-    from coat.printing import evaluation_in_words
+    from coat.terminal.evaluations import evaluation_in_words
     from trainer import evaluating
     from trainer.config.loading import load_config
     from trainer.runs.folder import read_run
@@ -44,12 +44,7 @@ def evaluate(
         raise InputError("--url and --product choose among stored policies. Add --live in place of the run.")
     settings = load_config(config) if config else None
     product = product or (settings.product if settings else None)
-    if version is None:
-        policies = live_policies(url, product) if live else list(read_run(paths[0]).policies)
-    elif market is None:
-        raise InputError("Each market numbers its own versions. Add --market to --version.")
-    else:
-        policies = [stored_policy(url, product, market, version)]
+    policies = stored_policies(url, product, market, version) if from_store else read_run(paths[0]).policies
     with stoppable("Stopped."):
         evaluation = evaluating.evaluate(
             policies,
@@ -62,8 +57,7 @@ def evaluate(
             scratch=scratch,
             isolate=True,
         )
-    for warning in evaluation.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
-    typer.echo(evaluation.model_dump_json(indent=2) if as_json else evaluation_in_words(evaluation))
+    warn(evaluation.warnings)
+    answer(evaluation, evaluation_in_words(evaluation), as_json)
     if any(each.status == "failed" for each in evaluation.markets):
         raise typer.Exit(1)

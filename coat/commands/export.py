@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from coat.commands.store import Url
-from coat.stored import fits, live_policies, stored_policy
+from coat.admin.reaching import fits, stored_policies
+from coat.commands.options import Url
 from policy_store.errors import InputError, NotFoundError
 
 
@@ -30,12 +30,7 @@ def export(
         raise InputError("Give one of a run, --live, or --market with --version: `coat export run --out rules.xlsx`.")
     if run and url:
         raise InputError("--url chooses among stored policies. Add --live in place of the run.")
-    if version is None:
-        policies = list(read_run(run).policies) if run else live_policies(url, product)
-    elif market is None:
-        raise InputError("Each market numbers its own versions. Add --market to --version.")
-    else:
-        policies = [stored_policy(url, product, market, version)]
+    policies = read_run(run).policies if run else stored_policies(url, product, market, version)
     chosen = [policy for policy in policies if fits(policy.market, market) and fits(policy.product, product)]
     if policies and not chosen:
         raise NotFoundError("No policy has that market and product. Check --market and --product, or leave them out.")

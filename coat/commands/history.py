@@ -1,37 +1,16 @@
-"""The commands that say what changed: between two versions, over time, and by whom."""
+"""The commands that look back: what was live when, and who changed it."""
 
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coat.commands.store import AsJson, Market, Product, Url
-from coat.commands.times import parse_time
-from coat.stored import open_admin
+from coat.admin.reaching import open_admin
+from coat.commands.options import AsJson, Url, parse_time
+from coat.commands.output import answer
 
 if TYPE_CHECKING:
     from policy_store.records import AuditEntry
-
-
-def diff(
-    market: Market,
-    before: Annotated[int | None, typer.Option(help="By default the live version.")] = None,
-    after: Annotated[int | None, typer.Option(help="By default the newest.")] = None,
-    product: Product = None,
-    url: Url = None,
-    as_json: AsJson = False,
-) -> None:
-    """Show which bookings get dearer or cheaper from one version to another.
-
-    Example: coat diff JFK-LAX --before 2 --after 3
-    """
-    from policy_store.diff import diff_in_words
-    from policy_store.records import DiffChoice
-
-    with open_admin(url) as admin:
-        found = admin.diff(DiffChoice(market=market, product=product, before=before, after=after))
-    title = f"{found.market} ({found.product}): from version {found.before} to version {found.after}"
-    typer.echo(found.model_dump_json(indent=2) if as_json else "\n".join([title, *diff_in_words(found)]))
 
 
 def live(
@@ -53,7 +32,7 @@ def live(
         f"by {each.actor}"
         for each in found.markets
     ]
-    typer.echo(found.model_dump_json(indent=2) if as_json else "\n".join(lines) or "Nothing was live.")
+    answer(found, "\n".join(lines) or "Nothing was live.", as_json)
 
 
 def audit(
@@ -71,7 +50,7 @@ def audit(
     lines = [_entry_in_words(entry) for entry in page.entries]
     if page.next_before:
         lines.append(f"For earlier entries, add --before {page.next_before}.")
-    typer.echo(page.model_dump_json(indent=2) if as_json else "\n".join(lines) or "Nothing has been done yet.")
+    answer(page, "\n".join(lines) or "Nothing has been done yet.", as_json)
 
 
 def _entry_in_words(entry: "AuditEntry") -> str:

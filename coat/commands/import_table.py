@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from coat.commands.store import AsJson
-from coat.commands.train import SkipBadRows
-from coat.stopping import stoppable
+from coat.commands.options import AsJson, SkipBadRows
+from coat.commands.output import answer
+from coat.commands.stopping import stoppable
 
 
 def import_table(
@@ -52,4 +52,4 @@ def import_table(
         typer.echo(f"Warning: {where}: {warning}", err=True)
     rules = sum(len(policy.rules) for policy in run.policies)
     done = f"Wrote {out}. Markets: {len(run.policies):,}. Rules: {rules:,}."
-    typer.echo(run.summary.model_dump_json(indent=2) if as_json else done)
+    answer(run.summary, done, as_json)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from coat.commands.options import OfferLog
+from coat.commands.output import warn
 from policy_store.errors import InputError
 
 Column = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column with this role. Default: guessed.")]
@@ -12,7 +14,7 @@ FileKey = Annotated[str | None, typer.Option(help="The key of this name under [f
 
 
 def init(
-    data: Annotated[str, typer.Argument(help="The offer log: a file, a folder, a glob or a database URL.")],
+    data: OfferLog,
     out: Annotated[Path, typer.Option(help="The config to write.")] = Path("coat.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the config if it exists.")] = False,
     product: Annotated[str, typer.Option(help="What is offered.")] = "upgrade",
@@ -63,8 +65,7 @@ def init(
     given = {role: name for role, name in roles.items() if name}
     guess = guess_config(Source(data, settings), given, product, currency)
     out.write_text(guess.text, encoding="utf-8")
-    for note in guess.notes:
-        typer.echo(f"Warning: {note}", err=True)
+    warn(guess.notes)
     found = {
         "Columns": [f"{role} = {name}" for role, name in guess.config.columns if name],
         "Features": list(guess.config.features),

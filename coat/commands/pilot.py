@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from coat.commands.store import AsJson
-from coat.commands.train import SkipBadRows
+from coat.commands.options import AsJson, SkipBadRows
+from coat.commands.output import answer, warn
 from policy_store.errors import InputError
 
 Data = Annotated[str, typer.Argument(help="A panel with a row for each market and period, or an offer log.")]
@@ -41,7 +41,8 @@ def pilot(
 
     Example: coat pilot weeks.csv --unit market --time week --outcome revenue --treated JFK-LAX --start 10
     """
-    from coat.pilot_output import pilot_in_words, write_pilot
+    from coat.report import write_pilot
+    from coat.terminal.pilots import pilot_in_words
     from trainer.config.loading import load_config
     from trainer.pilot import study
 
@@ -57,11 +58,10 @@ def pilot(
         windows=_windows(window or []),
         skip_bad_rows=skip_bad_rows,
     )
-    for warning in result.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+    warn(result.warnings)
     if out:
         typer.echo(f"The report is {write_pilot(result, out)}.", err=True)
-    typer.echo(result.model_dump_json(indent=2) if as_json else pilot_in_words(result))
+    answer(result, pilot_in_words(result), as_json)
 
 
 def plan(
@@ -81,7 +81,7 @@ def plan(
 
     Example: coat plan offers.csv --config coat.toml --treated JFK-LAX --treated BOS-SFO
     """
-    from coat.pilot_output import plan_in_words
+    from coat.terminal.pilots import plan_in_words
     from trainer.config.loading import load_config
     from trainer.pilot import study
 
@@ -97,9 +97,8 @@ def plan(
         controls=control or (),
         skip_bad_rows=skip_bad_rows,
     )
-    for warning in result.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
-    typer.echo(result.model_dump_json(indent=2) if as_json else plan_in_words(result))
+    warn(result.warnings)
+    answer(result, plan_in_words(result), as_json)
 
 
 def _windows(arguments: list[str]) -> dict[str, tuple[str, str]]:

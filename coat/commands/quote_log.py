@@ -9,15 +9,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coat.commands.store import AsJson
-from coat.commands.times import parse_time
+from coat.commands.options import AsJson, parse_time
+from coat.commands.output import answer
 from policy_store.errors import InputError
 
 if TYPE_CHECKING:
     from policy_store.database import Database
-    from policy_store.offer_export import OfferExport
+    from policy_store.quote_log.export import OfferExport
 
-log = typer.Typer(name="log", no_args_is_help=True, help="Export or prune the log of quotes and their outcomes.")
+log = typer.Typer(
+    name="log",
+    no_args_is_help=True,
+    help="Export or prune the log of quotes and their outcomes.\n\nExample: coat log export --out offers.csv",
+)
 
 _MAX_DAYS = 36_500
 _LEFT_OUT_IN_WORDS = {
@@ -53,7 +57,7 @@ def export(
     Example: coat log export --out offers.csv --since 2026-03-01
     """
     from coat.offer_file import write_offers
-    from policy_store.offer_export import OfferExport, Selection
+    from policy_store.quote_log.export import OfferExport, Selection
 
     start = None if since is None else parse_time("--since", since)
     end = None if until is None else parse_time("--until", until)
@@ -75,12 +79,12 @@ def prune(
 
     Example: coat log prune --keep-days 400
     """
-    from policy_store import quote_log
+    from policy_store.quote_log import writing
 
     with closing(_database()) as database:
-        pruned = quote_log.prune(database, datetime.now(UTC) - timedelta(days=keep_days))
+        pruned = writing.prune(database, datetime.now(UTC) - timedelta(days=keep_days))
     words = f"Deleted quotes: {pruned.quotes:,}. Deleted outcomes: {pruned.outcomes:,}."
-    typer.echo(pruned.model_dump_json(indent=2) if as_json else words)
+    answer(pruned, words, as_json)
 
 
 def _database() -> "Database":

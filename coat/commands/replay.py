@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
-from coat.commands.store import AsJson
-from coat.stopping import stoppable
+from coat.commands.options import AsJson
+from coat.commands.output import warn
+from coat.commands.stopping import stoppable
 from policy_store.errors import InputError
 
 
@@ -32,8 +33,8 @@ def replay(
 
     Example: coat replay --test-markets 2 --live-weeks 4
     """
-    from coat.replay import Design, play
-    from coat.replay_result import HEADING, conclude, result_in_words, week_in_words
+    from coat.replay.result import HEADING, conclude, result_in_words, week_in_words
+    from coat.replay.weeks import Design, play
 
     design = Design(test_markets, control_markets, old_weeks, live_weeks, bookings, seed)
     with stoppable("Stopped."), _folder(out) as folder:
@@ -45,8 +46,7 @@ def replay(
         result = conclude(design, weeks, folder)
         document = result.model_dump_json(indent=2)
         (folder / "replay.json").write_text(f"{document}\n", encoding="utf-8")
-    for warning in result.pilot.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
+    warn(result.pilot.warnings)
     typer.echo(document if as_json else f"\n{result_in_words(result)}")
 
 

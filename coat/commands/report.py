@@ -12,6 +12,7 @@ def report(run: Annotated[Path, typer.Argument(help="The run folder.")]) -> None
     Example: coat report run
     """
     from coat.report import run_report
-    from trainer.runs.folder import read_run, write_report
+    from trainer.runs.folder import REPORT, read_run
+    from trainer.staging import write_whole
 
-    typer.echo(f"The report is in {write_report(run_report(read_run(run)), run)}.")
+    typer.echo(f"The report is in {write_whole(run / REPORT, run_report(read_run(run)))}.")

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from coat.commands.store import AsJson, Market, Product, Reason, Url
-from coat.stored import open_admin
+from coat.admin.reaching import open_admin
+from coat.commands.options import AsJson, Market, Product, Reason, Url
+from coat.commands.output import answer
 
 shadow = typer.Typer(
     name="shadow",
@@ -32,7 +33,7 @@ def start(
     with open_admin(url) as admin:
         move = admin.start_shadow(ShadowStart(market=market, product=product, version=version, reason=reason))
     text = f"{move.market} ({move.product}): version {move.version} is in shadow."
-    typer.echo(move.model_dump_json(indent=2) if as_json else text)
+    answer(move, text, as_json)
 
 
 @shadow.command()
@@ -48,7 +49,7 @@ def stop(
     with open_admin(url) as admin:
         move = admin.stop_shadow(MarketChange(market=market, product=product, reason=reason))
     done = f"version {move.previous_version} is no longer" if move.previous_version else "no version was"
-    typer.echo(move.model_dump_json(indent=2) if as_json else f"{move.market} ({move.product}): {done} in shadow.")
+    answer(move, f"{move.market} ({move.product}): {done} in shadow.", as_json)
 
 
 @shadow.command()

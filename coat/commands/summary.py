@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from coat.commands.store import Url
-from coat.stored import open_admin
+from coat.admin.reaching import open_admin
+from coat.commands.options import Url
 from policy_store.errors import InputError
 from policy_store.values import value_key
 
 if TYPE_CHECKING:
-    from coat.remote import RemoteAdmin
+    from coat.admin.remote import RemoteAdmin
     from policy_store.policy import Policy
     from policy_store.store import Admin
     from trainer.runs.run import Run
@@ -69,7 +69,7 @@ def _change(live: "Policy", version: int, policy: "Policy") -> _Change:
 
 
 def _table(run: "Run", changes: dict[str, _Change]) -> str:
-    from coat.evidence import change_in_words
+    from coat.terminal.policies import change_in_words
 
     rows: list[tuple[str, ...]] = [
         (each.market, each.status, "", "", "", each.reason or "")

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from coat.commands.store import AsJson, Url
-from coat.stored import open_admin
+from coat.admin.reaching import open_admin
+from coat.commands.options import AsJson, Url
+from coat.commands.output import answer
 
 token = typer.Typer(
     name="token",
@@ -32,7 +33,7 @@ def create(
     with open_admin(url) as admin:
         made = admin.create_token(TokenRequest(name=name, role=role))
     typer.echo(f'Token "{made.name}" has the role {made.role}. Its secret cannot be shown again.', err=True)
-    typer.echo(made.model_dump_json(indent=2) if as_json else made.secret)
+    answer(made, made.secret, as_json)
 
 
 @token.command("list")
@@ -49,7 +50,7 @@ def list_tokens(url: Url = None, as_json: AsJson = False) -> None:
         for each in stored.tokens
     ]
     text = "\n".join(lines) or "No token is stored. Make one with: coat token create NAME --role ROLE"
-    typer.echo(stored.model_dump_json(indent=2) if as_json else text)
+    answer(stored, text, as_json)
 
 
 @token.command()
@@ -62,4 +63,4 @@ def revoke(name: Name, url: Url = None, as_json: AsJson = False) -> None:
 
     with open_admin(url) as admin:
         revoked = admin.revoke_token(TokenChoice(name=name))
-    typer.echo(revoked.model_dump_json(indent=2) if as_json else f'Token "{revoked.name}" is revoked.')
+    answer(revoked, f'Token "{revoked.name}" is revoked.', as_json)

@@ -5,21 +5,15 @@ from typing import Annotated
 
 import typer
 
-from coat.commands.store import Url
-from coat.stopping import stoppable
-from coat.stored import live_policies
+from coat.admin.reaching import live_policies
+from coat.commands.options import AsJson, OfferLog, Scheduler, Scratch, SkipBadRows, Url
+from coat.commands.output import answer, warn
+from coat.commands.stopping import stoppable
 from policy_store.errors import InputError
-
-SkipBadRows = Annotated[bool, typer.Option("--skip-bad-rows", help="Leave out rows with bad cells, and say how many.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
-Scratch = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Where the log is split for the workers. Default: the temporary folder."),
-]
 
 
 def train(
-    data: Annotated[str, typer.Argument(help="The offer log: a file, a folder, a glob or a database URL.")],
+    data: OfferLog,
     config: Annotated[Path, typer.Option(help="The TOML config.")],
     out: Annotated[Path, typer.Option(help="The run folder to write. An earlier run there is replaced.")],
     workers: Annotated[
@@ -39,7 +33,7 @@ def train(
     ] = None,
     refine_live: Annotated[bool, typer.Option("--refine-live", help="The same round the live markups.")] = False,
     url: Url = None,
-    json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON instead of the rules.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Learn a rule table for each market of an offer log.
 
@@ -47,8 +41,9 @@ def train(
 
     Example: coat train offers.csv --config coat.toml --out run
     """
-    from coat import report
-    from coat.printing import run_in_words, training_progress
+    from coat import training
+    from coat.terminal.progress import training_progress
+    from coat.terminal.runs import run_in_words
     from trainer.config.loading import load_config
     from trainer.runs.folder import read_run
 
@@ -59,7 +54,7 @@ def train(
     settings = load_config(config)
     earlier = read_run(refine) if refine else live_policies(url, settings.product) if refine_live else None
     with stoppable("Stopped. Add --resume to keep the markets that had finished."), training_progress() as progress:
-        run = report.train(
+        run = training.train(
             data,
             settings,
             out,
@@ -73,8 +68,7 @@ def train(
             scratch=scratch,
             isolate=True,
         )
-    for warning in run.summary.warnings:
-        typer.echo(f"Warning: {warning}", err=True)
-    typer.echo(run.summary.model_dump_json(indent=2) if json else run_in_words(run, out))
+    warn(run.summary.warnings)
+    answer(run.summary, run_in_words(run, out), as_json)
     if any(each.status in {"infeasible", "failed"} for each in run.summary.markets):
         raise typer.Exit(1)

@@ -15,6 +15,7 @@ from starlette.exceptions import HTTPException
 from policy_store.errors import InputError
 from policy_store.store import Admin
 from policy_store.tokens import Role
+from service.access import require_role
 from service.console.drawing import COOKIE, link, page
 from service.console.sessions import Sessions, csrf_token
 from service.problems import EXPECTED_ERRORS, problem_of
@@ -85,8 +86,7 @@ async def _admit(request: Request, role: Role) -> bool:
     if grant is None:
         return False
     request.state.visitor = Visitor(grant.name, is_admin=grant.role == "admin")
-    if grant.role not in {role, "admin"}:
-        raise HTTPException(403, f'Token "{grant.name}" has the role {grant.role}. Sign in with one of role {role}.')
+    require_role(grant, role)
     return True
 
 

@@ -106,7 +106,7 @@ def promote(request: Request, admin: Caller) -> Response:
 
 @for_admins.post("/rollback")
 def roll_back(request: Request, admin: Caller) -> Response:
-    return _show_live(admin.rollback(_confirmed(request, Rollback)))
+    return _show_live(admin.rollback([_confirmed(request, Rollback)])[0])
 
 
 class Answer(NamedTuple):

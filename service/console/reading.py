@@ -8,8 +8,8 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from policy_store import lookup
-from policy_store.quote_ids import first_id_at
-from policy_store.quote_schema import quotes
+from policy_store.quote_log.ids import first_id_at
+from policy_store.quote_log.schema import quotes
 from policy_store.records import AuditEntry, MarketChoice, VersionSummary
 from policy_store.schema import AuditRow, MarketRow, VersionRow
 from policy_store.values import value_key

@@ -9,7 +9,8 @@ from sqlalchemy import delete
 
 from policy_store.database import Database
 from policy_store.schema import SessionRow
-from policy_store.tokens import FIRST_TOKEN_NAME, Grant, active_tokens, token_digest
+from policy_store.tokens import Grant, active_tokens, token_digest
+from service.access import first_token
 from service.settings import ServiceSettings
 
 SESSION_LENGTH = timedelta(hours=8)
@@ -21,8 +22,7 @@ class Sessions:
     def __init__(
         self, settings: ServiceSettings, database: Database, clock: Callable[[], datetime] = lambda: datetime.now(UTC)
     ) -> None:
-        first = settings.admin_token.get_secret_value().strip().encode() if settings.admin_token else b""
-        self._first_token = {token_digest(first): Grant(FIRST_TOKEN_NAME, "admin")} if first else {}
+        self._first_token = first_token(settings)
         self._database = database
         self._clock = clock
 

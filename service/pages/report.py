@@ -13,13 +13,6 @@ def report_page(rows: Sequence[FleetRow], policies: Mapping[str, Policy], warnin
     """`policies` are keyed by the links of their rows, which are fragments such as `#market-1`."""
     views = ((link, market_view(policy)) for link, policy in policies.items())
     products = sorted({policy.product for policy in policies.values()})
-    # Training leaves each market with advice or with no policy, and importing leaves it with a policy and no advice.
-    imported = bool(policies) and not any(row.recommendation or row.link is None for row in rows)
-    rows = [_completed(row, policies[row.link], imported=imported) if row.link else row for row in rows]
+    imported = any(row.status == "imported" for row in rows)
+    rows = [replace(row, gain=money_gain(policies[row.link])) if row.link else row for row in rows]
     return render("report.html", rows=rows, views=views, products=products, imported=imported, run_warnings=warnings)
-
-
-def _completed(row: FleetRow, policy: Policy, *, imported: bool) -> FleetRow:
-    if imported:
-        return replace(row, status="Imported", offers=row.offers or None)
-    return replace(row, gain=money_gain(policy))

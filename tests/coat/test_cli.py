@@ -5,6 +5,7 @@ import sys
 from importlib.metadata import version
 
 import pytest
+import typer
 
 import coat
 from coat.cli import app
@@ -16,11 +17,17 @@ def test_the_version_is_that_of_the_distribution(capsys):
     assert run_coat(capsys, "--version") == (0, f"coat {version('coat-pricing')}\n", "")
 
 
-@pytest.mark.parametrize("name", [each.name or each.callback.__name__ for each in app.registered_commands])
+def every_command(command, name="coat"):
+    yield name
+    for word, each in getattr(command, "commands", {}).items():
+        yield from every_command(each, f"{name} {word}")
+
+
+@pytest.mark.parametrize("name", list(every_command(typer.main.get_command(app))))
 def test_the_help_of_each_command_has_an_example(capsys, name):
-    result = run_coat(capsys, name, "--help")
+    result = run_coat(capsys, *name.split()[1:], "--help")
     assert result.code == 0
-    assert f"coat {name}" in result.out.partition("Example")[2]
+    assert name in result.out.partition("Example")[2]
 
 
 def test_help_loads_nothing_heavy():

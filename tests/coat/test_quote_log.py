@@ -6,8 +6,8 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from policy_store import offer_export
 from policy_store.evidence import Provenance
+from policy_store.quote_log import export as offer_export
 from tests.coat.command import run_coat
 from tests.policies import make_policy
 from tests.quotes import log_quotes, make_entry, stored_quotes

@@ -2,7 +2,7 @@ import pytest
 from sqlalchemy import update
 
 from policy_store.errors import CorruptVersionError
-from policy_store.offer_export import OfferExport, Selection
+from policy_store.quote_log.export import OfferExport, Selection
 from policy_store.records import DiffChoice, Promotion, Rollback, ShadowStart, VersionChoice
 from policy_store.schema import VersionRow
 from tests.policies import flat_policy
@@ -44,5 +44,5 @@ def test_an_export_names_a_corrupt_live_version_and_works_after_a_rollback(store
     damage_second_version()
     with pytest.raises(CorruptVersionError, match='Version 2 of market "JFK-LAX"'):
         OfferExport(store.database, Selection())
-    admin.rollback(Rollback(market="JFK-LAX"))
+    admin.rollback([Rollback(market="JFK-LAX")])
     assert "markup" in OfferExport(store.database, Selection()).header

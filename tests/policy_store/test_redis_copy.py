@@ -42,7 +42,7 @@ def test_redis_holds_exactly_what_is_live(admin, redis):
     make_live(admin, 20)
     admin.publish(flat_policy(30))
     assert copied_markups(redis) == {"JFK-LAX": 20}
-    admin.rollback(Rollback(market="JFK-LAX"))
+    admin.rollback([Rollback(market="JFK-LAX")])
     assert copied_markups(redis) == {"JFK-LAX": 10}
 
 

@@ -40,11 +40,11 @@ def test_rollback_walks_back_through_what_was_live(admin):
     back = Rollback(market="JFK-LAX")
     for version in (2, 1, 1, 3):
         promote(admin, version)
-    assert admin.rollback(back).version == 1
+    assert admin.rollback([back])[0].version == 1
     promote(admin, 4)
-    assert [admin.rollback(back).version for _ in range(2)] == [1, 2]
+    assert [admin.rollback([back])[0].version for _ in range(2)] == [1, 2]
     with pytest.raises(ConflictError, match="no earlier live version"):
-        admin.rollback(back)
+        admin.rollback([back])
     assert [pointer.version for pointer in admin.catalogue().markets[0].versions] == [1, 2, 3, 4]
     assert admin.catalogue().markets[0].live_version == 2
 
@@ -109,10 +109,10 @@ def test_what_was_live_can_be_asked_for_any_time(admin):
         lambda: promote(admin, 1),
         lambda: promote(admin, 2),
         lambda: admin.retire(MarketChange(market="JFK-LAX")),
-        lambda: admin.rollback(back),
+        lambda: admin.rollback([back]),
         lambda: admin.start_shadow(ShadowStart(market="JFK-LAX", version=1)),
-        lambda: admin.rollback(back),
-        lambda: admin.rollback(Rollback(market="JFK-LAX", or_retire=True)),
+        lambda: admin.rollback([back]),
+        lambda: admin.rollback([Rollback(market="JFK-LAX", or_retire=True)]),
     ):
         change()
         times.append(datetime.now(UTC))
@@ -126,7 +126,7 @@ def test_rollbacks_happen_together_or_not_at_all(admin):
         promote(admin, version)
     before = admin.audit(), admin.catalogue()
     with pytest.raises(NotFoundError):
-        admin.rollback_together([Rollback(market="JFK-LAX"), Rollback(market="nowhere")])
+        admin.rollback([Rollback(market="JFK-LAX"), Rollback(market="nowhere")])
     assert (admin.audit(), admin.catalogue()) == before
 
 

@@ -3,11 +3,12 @@ import hashlib
 import pytest
 from starlette.exceptions import HTTPException
 
+from policy_store.tokens import Grant
 from service.access import MAX_ADDRESSES, MAX_FAILURES, Access, FailedLogins
 from service.settings import ServiceSettings
 
 ROLES = ("quote", "publisher", "admin")
-TOKENS = {hashlib.sha256(f"{role}-secret".encode()).hexdigest(): (f"{role}-name", role) for role in ROLES}
+TOKENS = {hashlib.sha256(f"{role}-secret".encode()).hexdigest(): Grant(f"{role}-name", role) for role in ROLES}
 
 
 def status(access, header, role, address="here"):

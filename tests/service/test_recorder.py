@@ -4,7 +4,6 @@ from contextlib import closing
 
 import pytest
 
-from policy_store.errors import InputError
 from policy_store.store import Store
 from service import recorder as recorder_module
 from service.recorder import Recorder
@@ -103,12 +102,6 @@ def test_a_full_queue_drops_and_counts(absent, settings, monkeypatch):
     recorder = Recorder(absent, settings)
     record(recorder, 5)
     assert recorder.stats() == (6, 0, 4)
-
-
-@pytest.mark.parametrize("quote_id", ["", "0" * 31, "0" * 32 + "\n", "g" * 32])
-def test_an_outcome_needs_a_well_formed_id(absent, settings, quote_id):
-    with pytest.raises(InputError, match="quote_id"):
-        Recorder(absent, settings).outcome(quote_id, True)
 
 
 def test_what_a_burst_spilled_reaches_the_database_before_a_stop(store, settings, monkeypatch):

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from policy_store.errors import UnavailableError
-from policy_store.quote_batches import Batch
+from policy_store.quote_log.batches import Batch
 from service.spill import Spill
 
 FIRST, SECOND = Batch(b"[1]", b"", 1), Batch(b"[2]", b"[3]", 2)

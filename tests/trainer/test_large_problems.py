@@ -64,7 +64,7 @@ def test_hundreds_of_values_under_a_limit_and_monotonicity():
     assert 0.98 * optimum <= solution.objective <= optimum <= solution.bound + 1e-6
 
 
-@pytest.mark.parametrize(("size", "categories"), [(150, {0}), (150, ()), (30, ()), (7, {0})])
+@pytest.mark.parametrize(("size", "categories"), [(150, {0}), (150, ()), (30, ()), (5, {0})])
 def test_values_of_equal_gain_are_parted_to_fill_a_limit(size, categories):
     aggregation = draw([size, 4], 6000, categories)
     x = aggregation.levels.T

@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from policy_store.features import MAX_NAME
 from policy_store.values import value_key
 from trainer.config.market import FeatureSettings
 from trainer.guessing import vocabulary
 from trainer.guessing.profiles import Profile, Survey, any_numbers
-from trainer.offers.parsing import MAX_NAME, read_answer
+from trainer.offers.parsing import read_answer
 
 # A first table should be quick to train and to read. The analyst can move more features in.
 _MOST_FEATURES = 6

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from policy_store.features import Feature
+from policy_store.features import MAX_NAME, Feature
 from policy_store.money import MAX_AMOUNT
 from policy_store.policy import CATCH_ALL_MARKET
 from policy_store.values import yes_or_no
@@ -14,8 +14,6 @@ from trainer.offers.findings import Findings
 from trainer.offers.notation import Notation
 from trainer.offers.numbers import is_blank_mark, plain_numbers
 from trainer.tables.batch import Batch
-
-MAX_NAME = 200
 
 # More than any currency has, and few enough to remove the float noise from a price less a fare.
 _MARKUP_DECIMALS = 6

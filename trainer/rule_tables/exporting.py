@@ -5,7 +5,6 @@ import json
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TypeAlias
 
 from xlsxwriter import Workbook
@@ -16,6 +15,7 @@ from policy_store.policy import Policy
 from trainer.rule_tables.columns import DEFAULT_ROW, FORMAT, LEADING, NEAREST, TRAILING, condition_header
 from trainer.rule_tables.conditions import ANY, write_condition
 from trainer.rule_tables.quoting import write_name
+from trainer.staging import output_suffix, staged
 from trainer.tables.batch import header_key
 from trainer.tables.writing import MAX_CELL_CHARACTERS, MAX_SHEET_ROWS
 
@@ -26,11 +26,8 @@ _Row: TypeAlias = dict[str, str | int | Decimal | None]
 
 
 def export_table(policies: Sequence[Policy], out: Path) -> None:
-    write = {".csv": _write_csv, ".xlsx": _write_workbook, ".json": _write_json}.get(out.suffix.lower())
-    if write is None or out.is_dir():
-        raise InputError(f"{out} is not a .csv, .xlsx or .json file. Give --out a name that ends in one of them.")
-    if not out.parent.is_dir():
-        raise InputError(f"There is no folder {out.parent} to hold {out.name}. Create it, or change --out.")
+    writers = {".csv": _write_csv, ".xlsx": _write_workbook, ".json": _write_json}
+    write = writers[output_suffix(out, writers)]
     if not policies:
         raise InputError("There is no policy to export. Give a run in which a market was trained.")
     tested = (
@@ -41,12 +38,8 @@ def export_table(policies: Sequence[Policy], out: Path) -> None:
     )
     headers = {header_key(header): header for header in tested}
     rows = [row for policy in policies for row in _rows(policy, headers)]
-    try:
-        with TemporaryDirectory(dir=out.parent, prefix=".coat-") as scratch:
-            write(rows, staged := Path(scratch, out.name))
-            staged.replace(out)
-    except OSError as error:
-        raise InputError(f"{out} cannot be written ({error.strerror or error}). Close it, or change --out.") from error
+    with staged(out) as draft:
+        write(rows, draft)
 
 
 def _rows(policy: Policy, headers: dict[str, str]) -> Iterator[_Row]:

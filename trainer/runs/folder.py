@@ -64,7 +64,7 @@ def write_run(run: Run, folder: Path, report: str | None = None) -> None:
         staged, earlier = Path(scratch, "new"), Path(scratch, "earlier")
         _write_files(run, staged)
         if report is not None:
-            write_report(report, staged)
+            (staged / REPORT).write_text(report, encoding="utf-8")
         try:
             if folder.exists():
                 folder.rename(earlier)
@@ -72,14 +72,6 @@ def write_run(run: Run, folder: Path, report: str | None = None) -> None:
         finally:
             if earlier.exists() and not folder.exists():
                 earlier.rename(folder)
-
-
-def write_report(page: str, folder: Path) -> Path:
-    """Put the page in a run's folder. An earlier one stays until the new one is whole."""
-    with TemporaryDirectory(dir=folder, prefix=".coat-") as scratch:
-        staged = Path(scratch, REPORT)
-        staged.write_text(page, encoding="utf-8")
-        return staged.replace(folder / REPORT)
 
 
 def _write_files(run: Run, folder: Path) -> None:

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import polars as pl
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from policy_store.errors import InputError
+from trainer.staging import output_suffix, staged
 from trainer.tables.batch import Batch, header_key
 
 MAX_SHEET_ROWS = 1_048_575
@@ -22,21 +22,12 @@ _SHEET_NUMBER = r"^-?(?:[0-9]{1,15}|[0-9]{1,15}\.[0-9]+)$"
 
 def write_table(batches: Iterable[Batch], out: Path) -> None:
     """Columns are matched by name, so the batches may come from files that order or case them differently."""
-    kind = out.suffix.lower()
-    if kind not in {".csv", ".parquet", ".xlsx"} or out.is_dir():
-        raise InputError(f"{out} is not a .csv or .parquet or .xlsx file. Give --out a name that ends in one of them.")
-    if not out.parent.is_dir():
-        raise InputError(f"There is no folder {out.parent} to hold {out.name}. Create it, or change --out.")
-    try:
-        # Beside the destination, so that the finished file arrives by one rename.
-        with TemporaryDirectory(dir=out.parent, prefix=".coat-") as scratch:
-            parts, staged = _Parts(Path(scratch), kind), Path(scratch, out.name)
-            for batch in batches:
-                parts.add(batch)
-            parts.join(staged)
-            staged.replace(out)
-    except OSError as error:
-        raise InputError(f"{out} cannot be written ({error.strerror or error}). Close it, or change --out.") from error
+    kind = output_suffix(out, (".csv", ".parquet", ".xlsx"))
+    with staged(out) as draft:
+        parts = _Parts(draft.parent, kind)
+        for batch in batches:
+            parts.add(batch)
+        parts.join(draft)
 
 
 @dataclass

@@ -1,4 +1,4 @@
-from coat.evidence import policy_with_evidence
+from coat.terminal.policies import policy_with_evidence
 from policy_store.evidence import Evidence, Performance
 from tests.policies import flat_policy
 

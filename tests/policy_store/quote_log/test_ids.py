@@ -1,7 +1,7 @@
 import re
 from datetime import UTC, datetime, timedelta
 
-from policy_store.quote_ids import QUOTE_ID_PATTERN, first_id_at, new_quote_id, quoted_at
+from policy_store.quote_log.ids import QUOTE_ID_PATTERN, first_id_at, new_quote_id, quoted_at
 
 
 def test_ids_are_well_formed_and_share_no_random_part():

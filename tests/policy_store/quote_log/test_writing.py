@@ -1,9 +1,9 @@
 import json
 from datetime import UTC, datetime, timedelta
 
-from policy_store import quote_log
-from policy_store.quote_batches import MAX_TEXT, join, pack
-from policy_store.quote_log import Pruned, prune, write_batch
+from policy_store.quote_log import writing
+from policy_store.quote_log.batches import MAX_TEXT, join, pack
+from policy_store.quote_log.writing import Pruned, prune, write_batch
 from tests.quotes import log_quotes, make_entry, stored_outcomes, stored_quotes
 
 
@@ -51,7 +51,7 @@ def test_a_row_that_the_database_refuses_loses_no_other(store):
 
 
 def test_pruning_takes_old_quotes_their_outcomes_and_impossible_outcomes(store, monkeypatch):
-    monkeypatch.setattr(quote_log, "_PRUNE_ROWS", 2)
+    monkeypatch.setattr(writing, "_PRUNE_ROWS", 2)
     recent = make_entry(days_old=6)
     log_quotes(store, [recent, *(make_entry(days_old=8) for _ in range(5))], accepted=True)
     write_batch(store.database, pack([], [("f" * 32, True)]))

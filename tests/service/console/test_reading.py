@@ -29,7 +29,7 @@ def test_history_names_the_version_that_a_rollback_really_reaches(store, admin):
     with store.database.transaction() as session:
         history = reading.market_history(session, MarketChoice(market="jfk-lax"))
     assert [each.version for each in history.changes] == [1, 3, 3, 2, 1]
-    assert history.rollback_to == admin.rollback(Rollback(market="JFK-LAX")).version == 3
+    assert history.rollback_to == admin.rollback([Rollback(market="JFK-LAX")])[0].version == 3
 
 
 def test_traffic_counts_only_recent_quotes_however_their_market_was_spelt(store, admin, monkeypatch):

@@ -11,7 +11,7 @@ def words(row, policy):
 
 
 def test_an_imported_table_is_not_called_trained():
-    page = words(FleetRow("JFK", "#market-1", offers=0, status="trained"), make_policy())
+    page = words(FleetRow("JFK", "#market-1", status="imported"), make_policy())
     assert ">Imported</span>" in page
     assert not any(word in page for word in ("Trained", "Training report", "Skipped", "advised"))
 

@@ -5,7 +5,7 @@ import pytest
 
 from policy_store.errors import CoatError, InputError
 from trainer.offers.partition import Partition
-from trainer.workers.crew import Workers, read_partition
+from trainer.workers.crew import Workers
 
 
 def square_or_crash(number, threads):
@@ -24,7 +24,7 @@ def test_a_crash_fails_only_its_own_job(workers):
 
 def test_a_worker_that_cannot_see_the_scratch_folder_says_so(tmp_path):
     with pytest.raises(CoatError, match="Give --scratch a folder that every worker sees"):
-        read_partition(Partition(files=[tmp_path / "absent" / "0.parquet"]))
+        Partition(files=[tmp_path / "absent" / "0.parquet"]).read()
 
 
 def test_an_address_where_no_scheduler_answers_is_refused(monkeypatch):

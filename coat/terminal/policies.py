@@ -5,7 +5,7 @@ from policy_store.policy import Policy
 from policy_store.words import constraint_in_words, money_in_words, policy_in_words
 
 _CANNOT_TELL = "the log cannot tell"
-_HEADINGS = ("Bookings", "Old markup", "Old conv.", "New conv.")
+_HEADINGS = ("Bookings", "Old markup", "Old conv.", "Model conv.")
 
 
 def policy_with_evidence(policy: Policy) -> list[str]:

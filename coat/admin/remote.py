@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from policy_store.diff import VersionDiff
 from policy_store.errors import CODED_CONFLICTS, CoatError, ConflictError, InputError, NotFoundError, UnavailableError
 from policy_store.policy import Policy
+from policy_store.quote_log.shadow_results import ShadowResults
 from policy_store.records import (
     AuditPage,
     Catalogue,
@@ -31,7 +32,6 @@ from policy_store.records import (
     Tokens,
     VersionChoice,
 )
-from policy_store.shadow_results import ShadowResults
 
 Answer = TypeVar("Answer", bound=BaseModel)
 
@@ -63,10 +63,7 @@ class RemoteAdmin:
         batch = {"promotions": [promotion.model_dump() for promotion in promotions]}
         return self._call(Moves, "POST", "promotions/batch", json=batch).moves
 
-    def rollback(self, rollback: Rollback) -> Move:
-        return self._call(Move, "POST", "rollbacks", json=rollback.model_dump())
-
-    def rollback_together(self, rollbacks: Sequence[Rollback]) -> list[Move]:
+    def rollback(self, rollbacks: Sequence[Rollback]) -> list[Move]:
         batch = {"rollbacks": [rollback.model_dump() for rollback in rollbacks]}
         return self._call(Moves, "POST", "rollbacks/batch", json=batch).moves
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from coat.replay import CONFIG, OFFERS, Design, Week
+from coat.replay.weeks import CONFIG, OFFERS, Design, Week
 from policy_store.document import Document
 from policy_store.pilot import PilotResult, effect_in_words
 from trainer.config.loading import load_config

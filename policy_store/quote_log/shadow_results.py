@@ -9,7 +9,7 @@ from policy_store.database import Database
 from policy_store.document import Document
 from policy_store.lookup import find_market
 from policy_store.policy import CATCH_ALL_MARKET
-from policy_store.quote_schema import quotes
+from policy_store.quote_log.schema import quotes
 from policy_store.records import MarketChoice
 
 _MEAN_DECIMALS = 4
@@ -36,9 +36,9 @@ class ShadowResults(Document):
     pairs: tuple[MarkupPair, ...] = Field(description="Commonest first.")
 
 
-def shadow_results(database: Database, product: str | None, market: str) -> ShadowResults:
+def shadow_results(database: Database, choice: MarketChoice) -> ShadowResults:
     with database.transaction() as session:
-        row = find_market(session, MarketChoice(market=market, product=product))
+        row = find_market(session, choice)
         # The catch-all's quotes are logged under the markets that were asked for.
         answered = quotes.c.reason == "default_market"
         if row.market != CATCH_ALL_MARKET:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from coat.remote import RemoteAdmin
+from coat.admin.remote import RemoteAdmin
 from policy_store.document import Document
 from policy_store.errors import ConflictError
 from policy_store.policy import Policy
@@ -54,4 +54,4 @@ def withdraw(admin: Admin | RemoteAdmin, policies: Sequence[Policy], reason: str
     ]
     if not rollbacks:
         raise ConflictError("No policy of that run is live. `coat versions` shows what is.")
-    return admin.rollback_together(rollbacks)
+    return admin.rollback(rollbacks)

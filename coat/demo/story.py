@@ -9,7 +9,7 @@ import httpx
 import polars as pl
 import typer
 
-from coat.scratch import RunningService, Scratch, scratch_folder, wait_until
+from coat.demo.scratch import RunningService, Scratch, scratch_folder, wait_until
 from policy_store.words import money_in_words
 from trainer.simulation.logs import config_text, draw_log
 from trainer.simulation.truth import score

@@ -10,7 +10,7 @@ from policy_store.errors import InputError, NotFoundError
 from policy_store.values import value_key
 
 if TYPE_CHECKING:
-    from coat.remote import RemoteAdmin
+    from coat.admin.remote import RemoteAdmin
     from policy_store.policy import Policy
     from policy_store.store import Admin
 
@@ -20,7 +20,7 @@ def open_admin(url: str | None) -> Iterator["Admin | RemoteAdmin"]:
     """The service at `url`, or else the store itself. A request built in the block from bad arguments is bad input."""
     from pydantic import ValidationError
 
-    from coat.remote import RemoteAdmin
+    from coat.admin.remote import RemoteAdmin
     from policy_store.settings import StoreSettings
     from policy_store.store import Admin, Store
 
@@ -52,11 +52,16 @@ def live_policies(url: str | None, product: str | None) -> list["Policy"]:
     return policies
 
 
-def stored_policy(url: str | None, product: str | None, market: str, version: int) -> "Policy":
+def stored_policies(url: str | None, product: str | None, market: str | None, version: int | None) -> list["Policy"]:
+    """That version of the market, or without one the live policies."""
     from policy_store.records import VersionChoice
 
+    if version is None:
+        return live_policies(url, product)
+    if market is None:
+        raise InputError("Each market numbers its own versions. Add --market to --version.")
     with open_admin(url) as admin:
-        return admin.policy(VersionChoice(market=market, product=product, version=version)).policy
+        return [admin.policy(VersionChoice(market=market, product=product, version=version)).policy]
 
 
 def fits(name: str, wanted: str | None) -> bool:

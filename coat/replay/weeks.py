@@ -11,8 +11,8 @@ import polars as pl
 from pydantic import SecretStr
 from sqlalchemy import URL
 
-from coat.release import release
-from coat.replay_engine import sell_live
+from coat.admin.release import release
+from coat.replay.engine import sell_live
 from policy_store.document import Document
 from policy_store.errors import CoatError
 from policy_store.policy import Policy

@@ -9,7 +9,7 @@ import polars as pl
 
 from policy_store.database import Database
 from policy_store.errors import CoatError
-from policy_store.offer_export import OfferExport, Selection
+from policy_store.quote_log.export import OfferExport, Selection
 from service.messages import Outcome, QuoteRequest
 from service.quotes import Quoter
 from service.settings import ServiceSettings

@@ -12,10 +12,10 @@ from sqlalchemy import Row, select
 from policy_store.database import Database
 from policy_store.errors import InputError, NotFoundError
 from policy_store.lookup import find_version, read_policy
-from policy_store.offer_layout import Offer, OfferLayout
 from policy_store.policy import CATCH_ALL_MARKET
-from policy_store.quote_ids import first_id_at
-from policy_store.quote_schema import outcomes, quotes
+from policy_store.quote_log.ids import first_id_at
+from policy_store.quote_log.layout import Offer, OfferLayout
+from policy_store.quote_log.schema import outcomes, quotes
 from policy_store.schema import MarketRow
 from policy_store.values import BLANK, value_key
 

@@ -1,29 +1,11 @@
-"""A pilot's result and its plan, in words and in files."""
+"""A pilot's result and its plan, in words."""
 
 from collections.abc import Iterator
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from policy_store.errors import InputError
 from policy_store.pilot import Comparison, PilotResult, effect_in_words
-from service.pages.pilot import pilot_report
 from trainer.pilot.planning import PilotPlan, Profile
 
 _WEIGHTS_SHOWN = 6
-
-
-def write_pilot(result: PilotResult, folder: Path) -> Path:
-    """Writes `pilot.json` and `report.html`, each whole or not at all, and returns the report's path."""
-    files = {"pilot.json": result.model_dump_json(indent=2), "report.html": pilot_report(result)}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=folder, prefix=".coat-") as scratch:
-            for name, text in files.items():
-                Path(scratch, name).write_text(text, encoding="utf-8")
-                Path(scratch, name).replace(folder / name)
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}. Give --out a folder that can be written to.") from error
-    return folder / "report.html"
 
 
 def pilot_in_words(result: PilotResult) -> str:

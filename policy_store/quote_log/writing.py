@@ -7,9 +7,9 @@ from sqlalchemy import Column, ColumnElement, TextClause, delete, exc, select, t
 
 from policy_store.database import Database
 from policy_store.document import Document
-from policy_store.quote_batches import Batch, halves
-from policy_store.quote_ids import first_id_at
-from policy_store.quote_schema import outcomes, quotes
+from policy_store.quote_log.batches import Batch, halves
+from policy_store.quote_log.ids import first_id_at
+from policy_store.quote_log.schema import outcomes, quotes
 
 log = logging.getLogger(__name__)
 

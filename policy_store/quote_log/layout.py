@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, JsonValue
 
-from policy_store.features import Feature, format_number
+from policy_store.features import MAX_NAME, Feature, format_number
 from policy_store.policy import Policy
-from policy_store.quote_ids import quoted_at
+from policy_store.quote_log.ids import quoted_at
 from policy_store.values import BLANK, value_key
-
-_MAX_LABEL = 200
 
 
 class Offer(NamedTuple):
@@ -73,7 +71,7 @@ def _feature_cell(feature: Feature, value: JsonValue) -> str | None:
     level = feature.level(value)
     if level is None:
         # A category learns new values. A number or an ordered feature cannot place them.
-        return _text(value) if feature.type == "category" and len(_text(value)) <= _MAX_LABEL else None
+        return _text(value) if feature.type == "category" and len(_text(value)) <= MAX_NAME else None
     if feature.type == "number":
         return format_number(float(value or 0))
     return feature.labels[level]

@@ -1,0 +1,96 @@
+"""The commands that show what is stored: the versions, one of them, and how two differ."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coat.admin.reaching import fits, open_admin
+from coat.commands.options import AsJson, Market, Product, Url
+from coat.commands.output import answer
+from policy_store.errors import NotFoundError
+
+if TYPE_CHECKING:
+    from policy_store.records import MarketVersions
+
+
+def versions(
+    market: Annotated[str | None, typer.Argument(help="Only this market.")] = None,
+    product: Annotated[str | None, typer.Option(help="Only this product.")] = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the stored versions, and which are live.
+
+    Example: coat versions JFK-LAX
+    """
+    from policy_store.records import Catalogue
+
+    with open_admin(url) as admin:
+        markets = admin.catalogue().markets
+    chosen = tuple(each for each in markets if fits(each.market, market) and fits(each.product, product))
+    if not chosen and (market or product):
+        raise NotFoundError("Nothing is published under that name. `coat versions` alone lists what is.")
+    if as_json:
+        typer.echo(Catalogue(markets=chosen).model_dump_json(indent=2))
+    elif chosen:
+        typer.echo("\n\n".join(map(_versions_in_words, chosen)))
+    else:
+        typer.echo("Nothing is published yet. Start with: coat publish RUN")
+
+
+def show(
+    market: Market,
+    version: Annotated[int | None, typer.Option(help="By default the live one, or else the newest.")] = None,
+    product: Product = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a stored policy's rules in words, with their evidence.
+
+    Example: coat show JFK-LAX --version 2
+    """
+    from coat.terminal.policies import policy_with_evidence
+    from policy_store.records import VersionChoice
+
+    with open_admin(url) as admin:
+        stored = admin.policy(VersionChoice(market=market, product=product, version=version))
+    if as_json:
+        typer.echo(stored.model_dump_json(indent=2))
+        return
+    policy = stored.policy
+    typer.echo(f"{policy.market} ({policy.product}): version {stored.version}, {'live' if stored.live else 'not live'}")
+    typer.echo("\n".join(policy_with_evidence(policy)))
+    for warning in policy.evidence.warnings if policy.evidence else ():
+        typer.echo(f"Warning: {warning}")
+
+
+def diff(
+    market: Market,
+    before: Annotated[int | None, typer.Option(help="By default the live version.")] = None,
+    after: Annotated[int | None, typer.Option(help="By default the newest.")] = None,
+    product: Product = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show which bookings get dearer or cheaper from one version to another.
+
+    Example: coat diff JFK-LAX --before 2 --after 3
+    """
+    from policy_store.diff import diff_in_words
+    from policy_store.records import DiffChoice
+
+    with open_admin(url) as admin:
+        found = admin.diff(DiffChoice(market=market, product=product, before=before, after=after))
+    title = f"{found.market} ({found.product}): from version {found.before} to version {found.after}"
+    answer(found, "\n".join([title, *diff_in_words(found)]), as_json)
+
+
+def _versions_in_words(market: "MarketVersions") -> str:
+    lines = [f"{market.market} ({market.product})", "  Version          Rules  Recommendation  Published"]
+    for each in market.versions:
+        role = {market.live_version: "live", market.shadow_version: "shadow"}.get(each.version, "")
+        lines.append(
+            f"  {each.version:>7}  {role:<6}  {each.rules:>5}  {each.recommendation or '-':<14}  "
+            f"{each.published_at:%Y-%m-%d %H:%M} UTC by {each.published_by}"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""`coat replay`: a whole pilot on a simulated airline."""
