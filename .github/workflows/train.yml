@@ -41,7 +41,7 @@ jobs:
       # A market that fails makes the job fail, but the others are still reported and published.
       - name: Keep the run and its report
         if: ${{ !cancelled() && hashFiles('run/run.json') }}
-        uses: actions/upload-artifact@v4
+        uses: actions/upload-artifact@v7
         with:
           name: run
           path: run
@@ -74,7 +74,7 @@ jobs:
           python-version: "3.13"
       - name: Install
         run: pip install --constraint requirements.lock .
-      - uses: actions/download-artifact@v5
+      - uses: actions/download-artifact@v8
         with:
           name: run
           path: run
