@@ -119,7 +119,8 @@ class RemoteAdmin:
             problem = response.json()
             raise _ERRORS.get(problem.get("code"), CoatError)(problem.get("detail", response.reason_phrase))
         try:
-            return answer.model_validate_json(response.content)
+            # A service is upgraded before the machines that call it, and may answer with more.
+            return answer.model_validate_json(response.content, extra="ignore")
         except ValidationError:
             raise UnavailableError(
                 f"The answer (HTTP {response.status_code}) is not one of COAT's. Check that --url names the service."
