@@ -12,13 +12,9 @@ from pathlib import Path
 import httpx
 import polars as pl
 import pytest
-import typer
 
-import coat
-from coat.cli import app
-from service.settings import ServiceSettings
+from tests.releases.interface import commands, config_keys, settings
 from tests.servers import Server
-from trainer.config.config import Config
 
 ROOT = Path(__file__).parents[1]
 README, TUTORIAL = ROOT / "README.md", ROOT / "docs/tutorial.md"
@@ -126,22 +122,15 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name})" not in prose(README)] == []
 
 
-def flags_by_command(command, name):
-    if not hasattr(command, "commands"):
-        yield name, {flag for parameter in command.params for flag in parameter.opts if flag.startswith("--")}
-    for word, each in getattr(command, "commands", {}).items():
-        yield from flags_by_command(each, f"{name} {word}")
-
-
 def test_the_command_reference_has_exactly_the_commands_and_their_flags():
     rows = re.findall(r"^\| `(coat(?: [a-z][a-z-]*)+)(.*)", prose(ROOT / "docs/commands.md"), re.MULTILINE)
     documented = {name: set(re.findall(r"--[a-z-]+", rest)) for name, rest in rows}
-    assert documented == dict(flags_by_command(typer.main.get_command(app), "coat"))
+    groups = {name.rpartition(" ")[0] for name in commands()}
+    assert documented == {name: set(flags) for name, flags in commands().items() if name not in groups}
 
 
 def test_every_config_key_is_in_the_manual():
-    schema = Config.model_json_schema()
-    keys = {key for section in (schema, *schema["$defs"].values()) for key in section.get("properties", {})}
+    keys = {key.rpartition(".")[2] for key in config_keys()}
     code = [*re.findall(r"`([^`\n]+)`", MANUAL), *(block for page in PAGES for block in blocks(page, "toml"))]
     assert {"max_rules", "date_order", "ratio"} <= keys
     assert keys - set(re.findall(r"\w+", " ".join(code))) == set()
@@ -152,35 +141,4 @@ def test_every_setting_is_in_the_manual():
         file for package in ("coat", "policy_store", "service", "trainer") for file in (ROOT / package).rglob("*.py")
     ]
     spelled_out = {name for file in source for name in re.findall(r"COAT_[A-Z_]+", file.read_text("utf-8"))}
-    fields = {f"COAT_{name.upper()}" for name in ServiceSettings.model_fields}
-    assert (spelled_out | fields) - set(re.findall(r"COAT_[A-Z_]+", MANUAL)) == set()
-
-
-def test_the_public_names_are_pinned():
-    training = {
-        "Config",
-        "DemandModel",
-        "Evaluation",
-        "Policy",
-        "Run",
-        "evaluate",
-        "load_config",
-        "price",
-        "read_run",
-        "train",
-    }
-    trees = {
-        "ActionTree",
-        "Allowed",
-        "AlwaysTogether",
-        "Limit",
-        "Monotone",
-        "NeverTogether",
-        "Range",
-        "Relation",
-        "Reserved",
-    }
-    pilots = {"PilotPlan", "PilotResult", "pilot", "plan"}
-    client = {"AsyncClient", "Booking", "Client", "Quote"}
-    errors = {"CoatError", "InfeasibleError", "InputError", "OutOfTimeError", "RefusedError"}
-    assert set(coat.__all__) == training | trees | pilots | client | errors
+    assert spelled_out.union(settings()) - set(re.findall(r"COAT_[A-Z_]+", MANUAL)) == set()

@@ -5,25 +5,18 @@ import sys
 from importlib.metadata import version
 
 import pytest
-import typer
 
 import coat
-from coat.cli import app
 from tests.coat.command import run_coat
 from tests.policies import flat_policy
+from tests.releases.interface import commands
 
 
 def test_the_version_is_that_of_the_distribution(capsys):
     assert run_coat(capsys, "--version") == (0, f"coat {version('coat-pricing')}\n", "")
 
 
-def every_command(command, name="coat"):
-    yield name
-    for word, each in getattr(command, "commands", {}).items():
-        yield from every_command(each, f"{name} {word}")
-
-
-@pytest.mark.parametrize("name", list(every_command(typer.main.get_command(app))))
+@pytest.mark.parametrize("name", commands())
 def test_the_help_of_each_command_has_an_example(capsys, name):
     result = run_coat(capsys, *name.split()[1:], "--help")
     assert result.code == 0
@@ -48,3 +41,14 @@ def test_output_is_utf8_whatever_the_code_page(admin):
 def test_every_public_name_loads_and_no_other():
     assert [getattr(coat, name).__name__ for name in coat.__all__] == coat.__all__
     assert not hasattr(coat, "Matcher")
+
+
+def test_the_public_names_are_pinned():
+    names = {
+        "training": "Config DemandModel Evaluation Policy Run evaluate load_config price read_run train",
+        "trees": "ActionTree Allowed AlwaysTogether Limit Monotone NeverTogether Range Relation Reserved",
+        "pilots": "PilotPlan PilotResult pilot plan",
+        "client": "AsyncClient Booking Client Quote",
+        "errors": "CoatError InfeasibleError InputError OutOfTimeError RefusedError",
+    }
+    assert sorted(coat.__all__) == sorted(" ".join(names.values()).split())

@@ -1,5 +1,8 @@
 """Schemathesis reads the OpenAPI document, and tries each operation with requests that fit it and ones that do not."""
 
+import json
+from pathlib import Path
+
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, given, settings
@@ -18,16 +21,26 @@ CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance,
 
 
 @pytest.fixture(scope="module")
-def strategies():
+def service():
     with Service({}) as service:
         service.make_live(make_policy())
         service.make_live(flat_policy(25, market="*"))
-        schema = schemathesis.openapi.from_url(f"{service.url}/openapi.json")
-        operations = [result.ok() for result in schema.get_all_operations()]
-        wrong = [each for each in operations if each.body or each.query]
-        yield [each.as_strategy() for each in operations] + [
-            each.as_strategy(generation_mode=schemathesis.GenerationMode.NEGATIVE) for each in wrong
-        ]
+        yield service
+
+
+@pytest.fixture(scope="module")
+def strategies(service):
+    schema = schemathesis.openapi.from_url(f"{service.url}/openapi.json")
+    operations = [result.ok() for result in schema.get_all_operations()]
+    wrong = [each for each in operations if each.body or each.query]
+    return [each.as_strategy() for each in operations] + [
+        each.as_strategy(generation_mode=schemathesis.GenerationMode.NEGATIVE) for each in wrong
+    ]
+
+
+def test_the_document_is_the_one_in_the_manual(service):
+    pinned = json.loads((Path(__file__).parents[2] / "docs/openapi.json").read_text("utf-8"))
+    assert service.http.get("/openapi.json").json() == pinned, "If the change is meant, see docs/architecture.md."
 
 
 def test_every_answer_is_as_documented(strategies):

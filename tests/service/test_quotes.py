@@ -165,7 +165,10 @@ def test_no_value_makes_the_service_fail(service, value):
         assert service.http.post("/v1/quote", content=body).status_code in (200, 422)
 
 
-@pytest.mark.parametrize(("change", "status"), [({}, 202), ({"accepted": "maybe"}, 422), ({"quote_id": "7"}, 422)])
+@pytest.mark.parametrize(
+    ("change", "status"),
+    [({}, 202), ({"accepted": "maybe"}, 422), *(({"quote_id": bad}, 422) for bad in ("7", "g" * 32, "0" * 32 + "\n"))],
+)
 def test_an_outcome_may_be_repeated_but_not_malformed(service, change, status):
     outcome = {"quote_id": service.quote().json()["quote_id"], "accepted": True} | change
     assert [service.http.post("/v1/outcomes", json=outcome).status_code for _ in range(2)] == [status, status]

@@ -74,7 +74,9 @@ def test_bad_bookings_leave_the_earlier_output_alone(tmp_path, lines, message):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.csv", "out.csv"]
 
 
-@pytest.mark.parametrize(("out", "message"), [("out.txt", "is not a .csv, .parquet or"), ("no/out.csv", "There is no folder")])
+@pytest.mark.parametrize(
+    ("out", "message"), [("out.txt", "is not a .csv, .parquet or"), ("no/out.csv", "There is no folder")]
+)
 def test_an_output_that_cannot_be_written_is_refused(tmp_path, out, message):
     with pytest.raises(InputError, match=message):
         price(make_run(make_policy()), tmp_path / "in.csv", tmp_path / out)

@@ -15,7 +15,7 @@ def cluster_executor(scheduler: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("--scheduler needs Dask. Install it with `pip install 'coat-pricing[dask]'`.") from error
+        raise InputError("--scheduler needs Dask. In COAT's folder, run `pip install '.[dask]'`.") from error
     try:
         client = Client(scheduler, timeout=_PATIENCE_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
