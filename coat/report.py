@@ -12,7 +12,8 @@ from trainer.runs.run import Run
 from trainer.runs.summary import MarketSummary
 from trainer.staging import write_whole
 
-_ORDER = ("failed", "infeasible", "promote", "keep", "imported", "skipped")  # What needs a person comes first.
+# What needs a person comes first.
+_ORDER = ("failed", "infeasible", "promote", "keep", "trained", "imported", "skipped")
 
 
 def run_report(run: Run) -> str:

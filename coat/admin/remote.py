@@ -119,11 +119,12 @@ class RemoteAdmin:
             problem = response.json()
             raise _ERRORS.get(problem.get("code"), CoatError)(problem.get("detail", response.reason_phrase))
         try:
-            # A service is upgraded before the machines that call it, and may answer with more.
-            return answer.model_validate_json(response.content, extra="ignore")
+            # A service is upgraded before its callers, and may answer with more. A policy must be taken whole.
+            return answer.model_validate_json(response.content, extra=None if answer is StoredPolicy else "ignore")
         except ValidationError:
             raise UnavailableError(
-                f"The answer (HTTP {response.status_code}) is not one of COAT's. Check that --url names the service."
+                f"The answer (HTTP {response.status_code}) is not one that this COAT knows. "
+                "Check that --url names the service, and upgrade this COAT if that one is newer."
             ) from None
 
 

@@ -71,15 +71,16 @@ def _change(live: "Policy", version: int, policy: "Policy") -> _Change:
 def _table(run: "Run", changes: dict[str, _Change]) -> str:
     from coat.terminal.policies import change_in_words
 
+    statuses = {each.market: each.status for each in run.summary.markets}
     rows: list[tuple[str, ...]] = [
         (each.market, each.status, "", "", "", each.reason or "")
         for each in run.summary.markets
-        if each.status != "trained"
+        if each.market not in changes
     ]
     for policy in run.policies:
         evidence = policy.evidence
         verdict = (change_in_words(evidence.uplift), evidence.recommendation) if evidence else ("", "")
-        status = "trained" if evidence else "set by config"
+        status = statuses.get(policy.market, "set by config")
         rows.append((policy.market, status, str(len(policy.rules)), *verdict, changes[policy.market].headline))
     return "\n".join(f"| {' | '.join(map(_escape, row))} |" for row in (_COLUMNS, ("---",) * len(_COLUMNS), *rows))
 

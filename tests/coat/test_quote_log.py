@@ -7,7 +7,6 @@ import polars as pl
 import pytest
 
 from policy_store.evidence import Provenance
-from policy_store.quote_log import export as offer_export
 from tests.coat.command import run_coat
 from tests.policies import make_policy
 from tests.quotes import log_quotes, make_entry, stored_quotes
@@ -80,7 +79,7 @@ def test_training_reads_the_export_with_the_policys_own_config(store, capsys, tm
 
 
 def test_a_quote_with_no_outcome_is_skipped_or_in_time_declined(store, export, monkeypatch):
-    monkeypatch.setattr(offer_export, "_PAGE_ROWS", 2)
+    monkeypatch.setattr("policy_store.quote_log.export._PAGE_ROWS", 2)
     log_quotes(store, [make_entry(days_old=4), make_entry()], accepted=True)
     log_quotes(store, [make_entry(days_old=3)], accepted=False)
     log_quotes(store, [make_entry(days_old=2), make_entry(), make_entry(reason="default_market")])

@@ -37,7 +37,8 @@ def rows(page):
 def test_each_market_is_set_against_its_own_live_policy(summarise):
     live = [flat_policy(80), flat_policy(25, market="*"), flat_policy(9, market="New", product="bags")]
     tiny = MarketSummary(market="Tiny", status="skipped", rows=3, seconds=0, reason="Too few offers.")
-    page = summarise([evidenced_policy(), flat_policy(25, market="*"), evidenced_policy("New")], live, (tiny,))
+    trained = MarketSummary(market="JFK-LAX", status="trained", rows=400, seconds=0)
+    page = summarise([evidenced_policy(), flat_policy(25, market="*"), evidenced_policy("New")], live, (tiny, trained))
     table = rows(page)
     status, rules, uplift, recommendation, change = table["JFK-LAX"]
     assert (status, rules, recommendation) == ("trained", "2", "promote")
@@ -47,6 +48,12 @@ def test_each_market_is_set_against_its_own_live_policy(summarise):
     assert table["*"][-1] == "Version 1: No booking with known values changes price."
     assert table["New"][-1] == "Nothing is live."
     assert table["Tiny"] == ["skipped", "", "", "", "Too few offers."]
+
+
+def test_an_imported_market_has_one_row(summarise):
+    page = summarise([make_policy()], markets=(MarketSummary(market="JFK-LAX", status="imported", rows=0, seconds=0),))
+    assert page.count("<td>JFK-LAX</td>") == 1
+    assert rows(page)["JFK-LAX"] == ["imported", "3", "", "", "Nothing is live."]
 
 
 def test_names_and_warnings_stay_text(summarise):

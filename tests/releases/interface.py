@@ -1,11 +1,16 @@
 """The names that users' programs are written against, read from the code."""
 
+from contextlib import suppress
+from inspect import Parameter, isfunction, signature
+
 import typer
 
 import coat
 from coat.cli import app
 from service.settings import ServiceSettings
 from trainer.config.config import Config
+
+_CATCH_ALL = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
 
 def commands(command=None, name="coat"):
@@ -35,13 +40,26 @@ def config_keys():
 
 
 def settings():
-    return sorted(f"COAT_{name.upper()}" for name in ServiceSettings.model_fields)
+    """The service's, and the one that the command reads."""
+    return sorted(["COAT_TOKEN", *(f"COAT_{name.upper()}" for name in ServiceSettings.model_fields)])
+
+
+def python_names():
+    """Each public name with its parameters; for a class, also its own methods with theirs."""
+    for name in coat.__all__:
+        value = getattr(coat, name)
+        members = {f"{name}.{key}": each for key, each in vars(value).items() if isfunction(each) and key[0] != "_"}
+        for path, each in {name: value, **members}.items():
+            yield path
+            with suppress(ValueError):  # An exception with no constructor of its own has no signature.
+                named = (own for own in signature(each).parameters.values() if own.kind not in _CATCH_ALL)
+                yield from (f"{path}({own.name})" for own in named if own.name != "self")
 
 
 def interface(openapi):
     """One line for each thing that a later release must still have."""
     return [
-        *(f"python {name}" for name in coat.__all__),
+        *(f"python {name}" for name in python_names()),
         *(f"command {name} {flag}".strip() for name, flags in commands().items() for flag in ("", *flags)),
         *(f"config {key}" for key in config_keys()),
         *(f"setting {name}" for name in settings()),

@@ -1,6 +1,6 @@
 """The columns of a rule table, and the words that have a meaning in them."""
 
-from trainer.rule_tables.quoting import write_name
+from trainer.rule_tables.escaping import write_name
 from trainer.tables.batch import header_key
 
 FORMAT = 1

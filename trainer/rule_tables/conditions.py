@@ -10,7 +10,7 @@ from policy_store.errors import InputError
 from policy_store.features import Feature
 from policy_store.values import BLANK
 from policy_store.words import level_phrases
-from trainer.rule_tables.quoting import QUOTED, read_text, write_value
+from trainer.rule_tables.escaping import QUOTED, read_text, write_value
 from trainer.suggestions import suggestion
 
 ANY = "any"

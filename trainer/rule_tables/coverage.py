@@ -7,8 +7,8 @@ from itertools import combinations
 from policy_store.features import Feature, format_number
 from policy_store.values import BLANK
 from trainer.rule_tables.draft import Draft
+from trainer.rule_tables.escaping import write_value
 from trainer.rule_tables.problems import Problems
-from trainer.rule_tables.quoting import write_value
 
 
 def check_coverage(draft: Draft, problems: Problems) -> None:

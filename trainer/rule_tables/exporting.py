@@ -14,7 +14,7 @@ from policy_store.money import to_money
 from policy_store.policy import Policy
 from trainer.rule_tables.columns import DEFAULT_ROW, FORMAT, LEADING, NEAREST, TRAILING, condition_header
 from trainer.rule_tables.conditions import ANY, write_condition
-from trainer.rule_tables.quoting import write_name
+from trainer.rule_tables.escaping import write_name
 from trainer.staging import output_suffix, staged
 from trainer.tables.batch import header_key
 from trainer.tables.writing import MAX_CELL_CHARACTERS, MAX_SHEET_ROWS

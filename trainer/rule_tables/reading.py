@@ -17,8 +17,8 @@ from trainer.config.file import FileSettings
 from trainer.offers.notation import AmbiguityError, Notation
 from trainer.rule_tables.columns import DEFAULT_ROW, FORMAT, OWN
 from trainer.rule_tables.conditions import tests_nothing
+from trainer.rule_tables.escaping import read_text
 from trainer.rule_tables.problems import Problems
-from trainer.rule_tables.quoting import read_text
 from trainer.tables.batch import Batch, header_key
 from trainer.tables.layout import column_names
 from trainer.tables.objects import text_and_types

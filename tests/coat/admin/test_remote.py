@@ -1,22 +1,41 @@
 import json
-from contextlib import closing
+from contextlib import closing, contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 
+import pytest
+
 from coat.admin.remote import RemoteAdmin
+from policy_store.errors import UnavailableError
+from policy_store.records import VersionChoice
+from tests.policies import make_policy
 
 
-class LaterRelease(BaseHTTPRequestHandler):
-    def do_GET(self):
-        market = {"product": "bag", "market": "JFK", "live_version": 3, "shadow_version": None, "versions": []}
-        self.send_response(200)
-        self.end_headers()
-        self.wfile.write(json.dumps({"markets": [market | {"owner": "pricing"}], "total": 1}).encode())
+@contextmanager
+def later_service(answer):
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(json.dumps(answer).encode())
 
-
-def test_fields_that_a_later_service_adds_are_ignored(monkeypatch):
-    monkeypatch.setenv("no_proxy", "*")
-    with HTTPServer(("127.0.0.1", 0), LaterRelease) as server:
+    with pytest.MonkeyPatch.context() as patch, HTTPServer(("127.0.0.1", 0), Handler) as server:
+        patch.setenv("no_proxy", "*")
         Thread(target=server.handle_request, daemon=True).start()
         with closing(RemoteAdmin(f"http://127.0.0.1:{server.server_port}", "token")) as admin:
-            assert [market.live_version for market in admin.catalogue().markets] == [3]
+            yield admin
+
+
+def test_fields_that_a_later_service_adds_are_ignored():
+    market = {"product": "bag", "market": "JFK", "live_version": 3, "shadow_version": None, "versions": []}
+    with later_service({"markets": [market | {"owner": "pricing"}], "total": 1}) as admin:
+        assert [market.live_version for market in admin.catalogue().markets] == [3]
+
+
+def test_a_policy_with_a_later_field_is_not_taken_in_part():
+    policy = make_policy().model_dump(mode="json") | {"discount": 5}
+    with (
+        later_service({"version": 1, "live": True, "policy": policy}) as admin,
+        pytest.raises(UnavailableError, match="upgrade"),
+    ):
+        admin.policy(VersionChoice(market="JFK-LAX"))
