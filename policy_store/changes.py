@@ -80,7 +80,7 @@ class Changes:
         if forced and not (promotion.force and (promotion.reason or "").strip()):
             raise NotRecommendedError(
                 f'The evidence for version {target.version} of market "{market.market}" recommends keeping '
-                "today's prices. To promote it all the same, force it and give a reason."
+                "today's prices. To promote it all the same, force it and give a reason (--force --reason)."
             )
         return self._move_live("promote", market, target.version, promotion.reason, forced)
 

@@ -13,6 +13,7 @@ from policy_store.tokens import Role
 
 MAX_NUMBER = 2**31 - 1
 """The most that an SQL integer holds."""
+MAX_AUDIT_PAGE = 1000
 
 Action = Literal[
     "publish", "promote", "rollback", "retire", "start_shadow", "stop_shadow", "create_token", "revoke_token"

@@ -73,6 +73,8 @@ def _run_in_words(feature: Feature, run: Sequence[int], spell: Callable[[str], s
 
 
 def constraint_in_words(constraint: ConstraintEvidence) -> str:
+    if not (constraint.value or constraint.shadow_price):
+        return constraint.name  # No rule breaks it, or two markups are level: the figure would add nothing.
     ends = {"at least": constraint.low, "at most": constraint.high}
     limit = " and ".join(f"{side} {end:.4g}" for side, end in ends.items() if end is not None)
     price = constraint.shadow_price

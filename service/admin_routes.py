@@ -12,6 +12,7 @@ from policy_store.document import Document
 from policy_store.policy import Policy
 from policy_store.quote_log.shadow_results import ShadowResults
 from policy_store.records import (
+    MAX_AUDIT_PAGE,
     MAX_NUMBER,
     AuditPage,
     Catalogue,
@@ -184,7 +185,7 @@ def revoke_token(choice: TokenChoice, admin: Caller) -> Token:
 def audit(
     admin: Caller,
     before: Annotated[int | None, Query(ge=1, le=MAX_NUMBER)] = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    limit: Annotated[int, Query(ge=1, le=MAX_AUDIT_PAGE)] = 100,
 ) -> AuditPage:
     """Who did what, when and why."""
     return admin.audit(before, limit)

@@ -101,7 +101,7 @@ def test_the_tutorial_works_as_written(trained, tmp_path):
     assert (tmp_path / "examples/offers.csv").read_text().startswith(blocks(TUTORIAL, "csv")[0])
     assert (tmp_path / "edited.csv").read_text("utf-8") != (tmp_path / "rules.csv").read_text("utf-8")
     assert "Trial over" in output
-    assert pl.read_csv(tmp_path / "next-week.csv").select("market", "markup").rows() == [("JFK-LAX", 160)]
+    assert pl.read_csv(tmp_path / "logs/next-week.csv").select("market", "markup").rows() == [("JFK-LAX", 160)]
 
 
 def anchors(page):

@@ -49,7 +49,8 @@ _TOKEN_REFUSED = {httpx.codes.UNAUTHORIZED, httpx.codes.TOO_MANY_REQUESTS}
 class RemoteAdmin:
     def __init__(self, url: str, token: str) -> None:
         if not (token and token.isascii() and token.isprintable()):
-            raise InputError("--url needs a token of printable ASCII. Set COAT_TOKEN to one that the service accepts.")
+            fault = "holds something other than a token" if token else "is not set"
+            raise InputError(f"--url needs a token, and COAT_TOKEN {fault}. Set it to one that the service accepts.")
         self._client = httpx.Client(
             base_url=_service_url(url),
             headers={"Authorization": f"Bearer {token}"},

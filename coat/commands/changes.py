@@ -78,7 +78,7 @@ def promote(
 
 def rollback(
     market: Annotated[str | None, typer.Argument(help="The market's name, unless --run is given.")] = None,
-    run: Annotated[Path | None, typer.Option(help="Roll back every market where this run is live, together.")] = None,
+    run: Annotated[Path | None, typer.Option(help="Roll back every market that this run changed, together.")] = None,
     product: Product = None,
     expect_live: ExpectLive = None,
     or_retire: Annotated[

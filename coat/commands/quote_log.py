@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 log = typer.Typer(
     name="log",
     no_args_is_help=True,
-    help="Export or prune the log of quotes and their outcomes.\n\nExample: coat log export --out offers.csv",
+    help="Export or prune the log of quotes and their outcomes.\n\nExample: coat log export --out this-week.csv",
 )
 
 _MAX_DAYS = 36_500
@@ -54,7 +54,7 @@ def export(
 ) -> None:
     """Write the logged quotes as an offer log that coat train reads with the same config.
 
-    Example: coat log export --out offers.csv --since 2026-03-01
+    Example: coat log export --out this-week.csv --since 2026-03-01
     """
     from coat.offer_file import write_offers
     from policy_store.quote_log.export import OfferExport, Selection

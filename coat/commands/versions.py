@@ -35,7 +35,9 @@ def versions(
     elif chosen:
         typer.echo("\n\n".join(map(_versions_in_words, chosen)))
     else:
-        typer.echo("Nothing is published yet. Start with: coat publish RUN")
+        typer.echo(
+            "Nothing is published yet. Start with `coat publish RUN`, or check COAT_DATABASE_URL and the folder."
+        )
 
 
 def show(

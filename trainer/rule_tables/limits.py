@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
+from policy_store.features import format_number
 from policy_store.policy import Policy
 from trainer.arrays import Bools, Floats, Ints
 from trainer.config.constraints import Limit
@@ -30,7 +31,7 @@ from trainer.rule_tables.problems import Problems
 def check_limits(
     draft: Draft, policy: Policy, log: pl.DataFrame, peers: Sequence[Peer], problems: Problems
 ) -> list[str]:
-    """Adds what is broken to `problems`, and returns warnings: of what could not be checked, or fits no rule."""
+    """Adds what is broken to `problems`, and returns warnings: of what could not be checked, or looks mistaken."""
     config, offers = draft.config, _binned(draft, log)
     rows, quoted, fitted = _quote(draft, policy, log)
     for row in draft.rules:
@@ -38,6 +39,7 @@ def check_limits(
             problem = f"the rule fits {bookings} logged bookings, and rules.min_bookings is {config.rules.min_bookings}"
             problems.add([row], f"{problem}; check its spelling, or merge it with another")
     warnings = [] if fitted.all() else [_unfitted(draft, offers, fitted)]
+    warnings += _never_offered(draft, offers.markup)
     amounts: dict[str, Floats | Bools] = {
         "price_increases": is_dearer(quoted, offers.markup),
         "price_decreases": is_dearer(offers.markup, quoted),
@@ -89,6 +91,15 @@ def _unfitted(draft: Draft, offers: Offers, fitted: Bools) -> str:
     return (
         f"No rule fits {(~fitted).sum():,} logged bookings, such as those with {example}. Name such values in a rule."
     )
+
+
+def _never_offered(draft: Draft, offered: Floats) -> Iterator[str]:
+    """A slip of the keyboard, such as 16000 for 160.00, breaks no constraint."""
+    low, high = float(offered.min()), float(offered.max())
+    for row, rule in draft.rules.items():
+        if not low - abs(low) / 2 <= rule.markup <= high + abs(high) / 2:
+            logged = f"{format_number(low)} to {format_number(high)}"
+            yield f"Row {row}: markup {rule.markup} is far from those in the log, {logged}. Check that it is meant."
 
 
 def _chances_of_sale(offers: Offers, quoted: Floats, settings: MarketSettings, peers: Sequence[Peer]) -> Floats:

@@ -51,7 +51,7 @@ def live_versions(coat):
 def test_two_weeks_of_an_analyst(coat):
     assert "BOS/SFO (upgrade): version 1 published, not promoted: its evidence" in coat("publish first --promote")
     assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": None, "*": 1}
-    assert "force it and give a reason" in coat("promote BOS/SFO", exit_code=1)
+    assert "--force --reason" in coat("promote BOS/SFO", exit_code=1)
     again = json.loads(coat("publish first --promote --force --reason Pilot --json"))["policies"]
     assert [each["promotion"] for each in again] == ["already_live", "promoted", "already_live"]
 
@@ -118,11 +118,22 @@ def test_a_candidate_is_compared_shadowed_promoted_and_taken_back(coat):
 
     coat("rollback --run second")
     assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": None, "*": 1}
-    assert "No policy of that run is live" in coat("rollback --run second", exit_code=1)
+    assert "Nothing that this run made live" in coat("rollback --run second", exit_code=1)
     coat("rollback --run first")
     assert set(live_versions(coat).values()) == {None}
     assert "either a market" in coat("rollback", exit_code=2)
     assert "years 1 to 9999" in coat("live --at 0001-01-01T00:00+05:00", exit_code=2)
+
+
+def test_rolling_back_a_run_leaves_what_was_live_before_it(coat, tmp_path, monkeypatch):
+    monkeypatch.setattr("coat.admin.release.MAX_AUDIT_PAGE", 1)
+    third = (flat_policy(80), flat_policy(60, market="NEW"), flat_policy(25, market="*"))
+    write_run(Run(third, Summary(markets=())), tmp_path / "third")
+    coat("publish first --promote")
+    assert "* (upgrade): version 1 was already published, already live" in coat("publish third --promote")
+    coat("rollback --run third")
+    assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": None, "NEW": None, "*": 1}
+    assert "Nothing that this run made live" in coat("rollback --run third", exit_code=1)
 
 
 def test_a_token_is_made_listed_and_revoked(coat):

@@ -49,3 +49,8 @@ def test_conversion_is_judged_at_the_new_markups(warnings):
 
 def test_a_log_too_thin_for_a_model_leaves_conversion_unchecked(warnings):
     assert "Not checked: the limits on conversion" in warnings('[[limits]]\nmetric = "conversion"\nmin = 0.9')[-1]
+
+
+@pytest.mark.parametrize(("logged", "far"), [(["40", "60"], []), (["20", "40"], ["Row 2"]), (["65", "90"], ["Row 3"])])
+def test_a_markup_far_from_those_logged_is_pointed_out(warnings, logged, far):
+    assert [each.partition(":")[0] for each in warnings("", days=["1", "5"], markup=logged)] == far
