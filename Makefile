@@ -8,8 +8,9 @@ INSTALLED := .venv/installed
 demo: $(INSTALLED)
 	$(BIN)/coat demo
 
+# A third process uses the time that tests spend waiting for servers.
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # Apart from the other tests because it needs a package index.
 test-install: $(INSTALLED)

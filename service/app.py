@@ -10,14 +10,12 @@ from fastapi_offline import FastAPIOffline
 from pydantic import TypeAdapter
 from starlette.types import ASGIApp
 
+from policy_store.collector import collect_seldom
 from service import admin_routes, problems, public_routes
 from service.console.mounting import mount_console
 from service.front import Front
 from service.settings import ServiceSettings
 from service.worker import Worker
-
-# Quotes that wait for the log outnumber the default of 700, and would be walked again and again for nothing.
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def create_app() -> ASGIApp:
@@ -30,7 +28,7 @@ def create_app() -> ASGIApp:
             # Or every full collection would walk the libraries and all the tables, while quotes wait.
             gc.collect()
             gc.freeze()
-            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+            collect_seldom()  # Quotes that wait for the log would be walked again and again too.
             yield
 
     schema = TypeAdapter(problems.Problem).json_schema()

@@ -3,11 +3,16 @@ from contextlib import closing, contextmanager
 
 import pytest
 
+from policy_store.collector import collect_seldom
 from policy_store.settings import StoreSettings
 from policy_store.store import Admin, Store
 from tests.servers import Postgres, Redis
 
 BACKENDS = ["sqlite", "postgres+redis"]
+
+
+def pytest_configure():
+    collect_seldom()
 
 
 def _fail_skips_in_ci(report):

@@ -14,7 +14,6 @@ from trainer.tables.decoding import Block, read_blocks
 from trainer.tables.delimited import delimited_batches
 from trainer.tables.json_lines import json_batches
 from trainer.tables.layout import column_names, without_margins
-from trainer.tables.query import query_batches
 from trainer.tables.source import Source
 from trainer.tables.workbook import sheet_batch
 
@@ -47,6 +46,8 @@ def read_batches(source: Source | str | Path, batch_rows: int = BATCH_ROWS) -> I
 
 def _source_batches(source: Source, batch_rows: int) -> Iterator[Batch]:
     if source.is_database:
+        from trainer.tables.query import query_batches  # Here, so that reading a file does not load SQLAlchemy.
+
         yield from query_batches(source)
         return
     for file in source.files():

@@ -12,6 +12,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, ParamSpec, TypeVar
 
+from policy_store.collector import collect_seldom
 from policy_store.errors import CoatError
 
 _Arguments = ParamSpec("_Arguments")
@@ -91,6 +92,7 @@ def _shield_children_from_ctrl_c() -> None:
 
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_seldom()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     while True:
         try:
