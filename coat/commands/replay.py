@@ -29,7 +29,7 @@ def replay(
 ) -> None:
     """Run a pilot on a simulated airline, retraining weekly, and set its estimate beside the true effect.
 
-    The defaults are the paper's pilot, which takes a quarter of an hour or so.
+    The defaults are the paper's pilot, which takes up to half an hour.
 
     Example: coat replay --test-markets 2 --live-weeks 4
     """
