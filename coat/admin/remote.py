@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import httpx
 from pydantic import BaseModel, ValidationError
+from pydantic.config import ExtraValues
 
 from policy_store.diff import VersionDiff
 from policy_store.errors import CODED_CONFLICTS, CoatError, ConflictError, InputError, NotFoundError, UnavailableError
@@ -90,7 +91,8 @@ class RemoteAdmin:
         return self._call(Catalogue, "GET", "policies")
 
     def policy(self, choice: VersionChoice) -> StoredPolicy:
-        return self._call(StoredPolicy, "GET", "policy", params=choice.model_dump(exclude_none=True))
+        # Without a field that it does not know, it would be another policy.
+        return self._call(StoredPolicy, "GET", "policy", extra="forbid", params=choice.model_dump(exclude_none=True))
 
     def diff(self, choice: DiffChoice) -> VersionDiff:
         return self._call(VersionDiff, "GET", "diff", params=choice.model_dump(exclude_none=True))
@@ -107,7 +109,10 @@ class RemoteAdmin:
     def close(self) -> None:
         self._client.close()
 
-    def _call(self, answer: type[Answer], method: str, route: str, **content: Any) -> Answer:
+    def _call(
+        self, answer: type[Answer], method: str, route: str, extra: ExtraValues = "ignore", **content: Any
+    ) -> Answer:
+        """A service is upgraded before its callers, so by default fields that it has gained are ignored."""
         try:
             response = self._client.request(method, f"v1/admin/{route}", **content)
         except httpx.HTTPError as error:
@@ -120,8 +125,7 @@ class RemoteAdmin:
             problem = response.json()
             raise _ERRORS.get(problem.get("code"), CoatError)(problem.get("detail", response.reason_phrase))
         try:
-            # A service is upgraded before its callers, and may answer with more. A policy must be taken whole.
-            return answer.model_validate_json(response.content, extra=None if answer is StoredPolicy else "ignore")
+            return answer.model_validate_json(response.content, extra=extra)
         except ValidationError:
             raise UnavailableError(
                 f"The answer (HTTP {response.status_code}) is not one that this COAT knows. "

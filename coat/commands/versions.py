@@ -30,14 +30,8 @@ def versions(
     chosen = tuple(each for each in markets if fits(each.market, market) and fits(each.product, product))
     if not chosen and (market or product):
         raise NotFoundError("Nothing is published under that name. `coat versions` alone lists what is.")
-    if as_json:
-        typer.echo(Catalogue(markets=chosen).model_dump_json(indent=2))
-    elif chosen:
-        typer.echo("\n\n".join(map(_versions_in_words, chosen)))
-    else:
-        typer.echo(
-            "Nothing is published yet. Start with `coat publish RUN`, or check COAT_DATABASE_URL and the folder."
-        )
+    nothing = "Nothing is published yet. Start with `coat publish RUN`, or check COAT_DATABASE_URL and the folder."
+    answer(Catalogue(markets=chosen), "\n\n".join(map(_versions_in_words, chosen)) or nothing, as_json)
 
 
 def show(
@@ -56,14 +50,10 @@ def show(
 
     with open_admin(url) as admin:
         stored = admin.policy(VersionChoice(market=market, product=product, version=version))
-    if as_json:
-        typer.echo(stored.model_dump_json(indent=2))
-        return
     policy = stored.policy
-    typer.echo(f"{policy.market} ({policy.product}): version {stored.version}, {'live' if stored.live else 'not live'}")
-    typer.echo("\n".join(policy_with_evidence(policy)))
-    for warning in policy.evidence.warnings if policy.evidence else ():
-        typer.echo(f"Warning: {warning}")
+    title = f"{policy.market} ({policy.product}): version {stored.version}, {'live' if stored.live else 'not live'}"
+    warnings = [f"Warning: {warning}" for warning in policy.evidence.warnings] if policy.evidence else []
+    answer(stored, "\n".join([title, *policy_with_evidence(policy), *warnings]), as_json)
 
 
 def diff(
