@@ -11,6 +11,7 @@ with a `unit`, with an experiment in every market that has a version arm and fou
 import argparse
 import json
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -42,14 +43,18 @@ TARGETS = {"COAT": 0.7, "COAT, with booking": 0.6, "COAT, in experiments": 0.55}
 """Shares of the empty app's rate."""
 PEERS = {"Empty ASGI app": "empty_app", "FastAPI, constant": "constant_app", "FastAPI, GoRules": "gorules_app"}
 
+_TOKEN = secrets.token_urlsafe(32)
+_HEADERS = {"Authorization": f"Bearer {_TOKEN}"}
+"""Every server is sent the token, and COAT alone checks it."""
 _ID_PLACEHOLDER = "#" * 20
 """The script replaces this with as many digits, so that bookings and units never return in a later turn."""
 _WRK_SCRIPT = """
 local heads, tails, sent, run = {}, {}, 0, os.time()
 function init(arguments)
   quotes_a_booking = tonumber(arguments[2])
+  local headers = {["Content-Type"] = "application/json", Authorization = arguments[3]}
   for body in io.lines(arguments[1]) do
-    local request = wrk.format("POST", nil, {["Content-Type"] = "application/json"}, body)
+    local request = wrk.format("POST", nil, headers, body)
     local head, tail = request:match("^(.*)" .. string.rep("#", 20) .. "(.*)$")
     table.insert(heads, head or request)
     tails[#heads] = tail
@@ -91,7 +96,7 @@ class ServerProcess(NamedTuple):
             time.sleep(1)
 
     def quote(self, request: object) -> httpx.Response:
-        return httpx.post(f"{self.url}/v1/quote", json=request, trust_env=False).raise_for_status()
+        return httpx.post(f"{self.url}/v1/quote", json=request, headers=_HEADERS, trust_env=False).raise_for_status()
 
 
 class Measurement(NamedTuple):
@@ -148,7 +153,7 @@ def _await_answer(server: ServerProcess, process: subprocess.Popen[bytes]) -> No
 def measure(server: ServerProcess, folder: Path, seconds: int) -> Measurement:
     """Load the server with wrk for that long. Any failed request ends the benchmark."""
     command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "-s", "load.lua"]
-    command += [f"{server.url}/v1/quote", server.bodies, str(QUOTES_A_BOOKING)]
+    command += [f"{server.url}/v1/quote", server.bodies, str(QUOTES_A_BOOKING), _HEADERS["Authorization"]]
     before = server.cpu_seconds()
     output = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
     requests, microseconds, p50, p99, errors = map(float, output.splitlines()[-1].split())
@@ -231,7 +236,11 @@ def main() -> None:
         def coat_server(name: str, database_url: str | None, *, experiments: bool) -> ServerProcess:
             database_url = database_url or f"sqlite:///{folder / name}.db"
             make_live(database_url, options.markets, experiments=experiments)
-            variables = {"COAT_DATABASE_URL": database_url, "COAT_STATE_DIR": str(folder / name)}
+            variables = {
+                "COAT_DATABASE_URL": database_url,
+                "COAT_STATE_DIR": str(folder / name),
+                "COAT_ADMIN_TOKEN": _TOKEN,
+            }
             return stack.enter_context(serving(["coat", "serve"], variables))
 
         coat = coat_server("coat", options.database_url, experiments=False)
@@ -249,7 +258,7 @@ def main() -> None:
         if options.soak_seconds:
             soak(coat, folder, options.soak_seconds)
         for server in coat, in_experiments:
-            metrics = httpx.get(f"{server.url}/metrics", trust_env=False).text.splitlines()
+            metrics = httpx.get(f"{server.url}/metrics", headers=_HEADERS, trust_env=False).text.splitlines()
             print("", *(line for line in metrics if line.startswith(("coat_log_", "coat_quotes_"))), sep="\n")
 
 

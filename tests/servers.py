@@ -230,12 +230,16 @@ class RedisNode(Redis):
 
 
 class Service(Server):
-    """`coat serve`, with the given COAT_ variables and none from the surrounding shell."""
+    """`coat serve`, with the given COAT_ variables and none from the surrounding shell.
+
+    Its quotes are open unless the variables say otherwise. An empty one asks for the product's default.
+    """
 
     def __init__(self, variables, workers=1):
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("COAT_")}
+        own = {"COAT_ADMIN_TOKEN": ADMIN_TOKEN, "COAT_QUOTE_AUTH": "open"}
         # Several workers get a process group, for `kill`. Other servers stay in pytest's, and end when it is killed.
-        super().__init__(env=inherited | {"COAT_ADMIN_TOKEN": ADMIN_TOKEN} | variables, start_new_session=workers > 1)
+        super().__init__(env=inherited | own | variables, start_new_session=workers > 1)
         self._workers = workers
         self.url = f"http://127.0.0.1:{self.port}"
         self.http = httpx.Client(base_url=self.url, timeout=30, **PLAIN_HTTP)

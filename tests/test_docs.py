@@ -72,9 +72,10 @@ def run_examples(examples, folder):
         for example in examples:
             seeded = example.replace("coat experiment start", "coat experiment start --seed 0")
             commands, serve, flags = seeded.replace("8000", str(terminal.port)).partition("coat serve")
-            output += shell(commands, folder)
+            # The reader keeps one terminal, and so its variables.
+            output += shell(f"touch variables; . ./variables\n{commands}\nexport -p > variables", folder)
             if serve:
-                terminal.line = serve + flags
+                terminal.line = serve + flags.removesuffix("&\n")
                 stack.enter_context(terminal)
     return output
 

@@ -34,7 +34,7 @@ class Client:
 
     Example:
         ```python
-        with Client("http://127.0.0.1:8000") as client:
+        with Client("http://127.0.0.1:8000", os.environ["COAT_TOKEN"]) as client:
             quote = client.quote(Booking("JFK-LAX", {"days_to_departure": 5}, fare="249.00"))
             client.outcome(quote.quote_id, accepted=True)
         ```

@@ -93,7 +93,12 @@ class ScratchInstallation:
         with (
             log.open("wb") as output,
             # A proxy named in the environment must not be used for loopback requests.
-            httpx.Client(base_url=f"http://{_LOOPBACK}:{port}", trust_env=False, timeout=_TIMEOUT_SECONDS) as client,
+            httpx.Client(
+                base_url=f"http://{_LOOPBACK}:{port}",
+                headers={"Authorization": f"Bearer {self.admin_token}"},
+                trust_env=False,
+                timeout=_TIMEOUT_SECONDS,
+            ) as client,
             subprocess.Popen(
                 command, cwd=self.folder, env=self._environment(), stdout=output, stderr=output
             ) as process,

@@ -1,8 +1,9 @@
 """A simulated booking engine: it offers a seat to the shoppers of one month's flights, and reports who bought.
 
-Usage: python sell.py URL YYYY-MM
+Usage: python sell.py URL YYYY-MM, with a token of the role quote in COAT_TOKEN
 """
 
+import os
 import random
 import sys
 import time
@@ -39,7 +40,7 @@ def sell_day(client: coat.Client, date: str, draw: random.Random) -> int:
 def main(url: str, month: str) -> None:
     draw = random.Random(month)
     time.sleep(SETTLE_SECONDS)
-    with coat.Client(url, timeout=30) as client:
+    with coat.Client(url, os.environ.get("COAT_TOKEN"), timeout=30) as client:
         sales = sum(sell_day(client, f"{month}-{day + 1:02}", draw) for day in range(DAYS))
     time.sleep(SETTLE_SECONDS)
     print(f"Simulated {DAYS * FLIGHTS_A_DAY * SHOPPERS_A_FLIGHT:,} offers, of which {sales:,} sold.")

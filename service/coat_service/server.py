@@ -5,7 +5,6 @@ import os
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
-from ipaddress import ip_address
 from logging.config import dictConfig
 from tempfile import TemporaryDirectory
 
@@ -26,7 +25,7 @@ SHUTDOWN_SECONDS = 10
 def run_server(
     host: str, port: int, workers: int, path_prefix: str | None = None, keep_alive_seconds: int | None = None
 ) -> None:
-    """Serve until a signal arrives. Unless COAT_QUOTE_AUTH is set, quotes need a token except on loopback.
+    """Serve until a signal arrives.
 
     `path_prefix` and `keep_alive_seconds`, if given, override the settings of those names.
 
@@ -34,7 +33,7 @@ def run_server(
         InputError: The host or a setting is invalid.
         UnavailableError: The server could not start, as when the port is taken.
     """
-    loopback = is_loopback(host)
+    _check_host(host)
     # Workers are new processes, which read their settings from the environment.
     if path_prefix is not None:
         try:
@@ -43,14 +42,14 @@ def run_server(
             raise InputError(f"--path-prefix: {error}.") from None
     if keep_alive_seconds is not None:
         os.environ["COAT_KEEP_ALIVE_SECONDS"] = str(keep_alive_seconds)
-    if not os.environ.get("COAT_QUOTE_AUTH"):
-        os.environ["COAT_QUOTE_AUTH"] = "open" if loopback else "token"
     settings = ServiceSettings.from_environment()
     Store(settings).close()  # A malformed URL gets one message here, not a traceback from each worker.
     log_config = logging_config(settings.log_format)
     dictConfig(log_config)
     if settings.admin_token is None:
         log.warning("COAT_ADMIN_TOKEN is not set, so only the named tokens in the database will be accepted.")
+    if settings.quote_auth == "open":
+        log.warning("COAT_QUOTE_AUTH is open, so whoever reaches the service can report sales, and thus move prices.")
     try:
         with _shared_metrics_dir(workers):
             uvicorn.run(
@@ -87,9 +86,8 @@ def _shared_metrics_dir(workers: int) -> Iterator[None]:
         yield
 
 
-def is_loopback(host: str) -> bool:
-    """Whether only this machine can reach a server bound to the host."""
+def _check_host(host: str) -> None:
     try:
-        return all(ip_address(address[0]).is_loopback for *_, address in socket.getaddrinfo(host, None))
+        socket.getaddrinfo(host, None)
     except (OSError, UnicodeError):
         raise InputError(f'--host: "{host}" is not an address or a known name. Try 127.0.0.1.') from None

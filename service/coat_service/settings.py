@@ -21,6 +21,7 @@ class ServiceSettings(StoreSettings):
     hash_key: SecretStr | None = Field(default=None, min_length=32)
     """The secret that keys the hashes of bookings' ids, in place of the database's. The same in every replica."""
     quote_auth: Literal["open", "token"] = "token"
+    """Whether quotes, outcomes and `/metrics` need a token. Loopback is no exception: a proxy connects from there."""
     poll_seconds: float = Field(default=1, gt=0, le=3600)
     """How often each worker asks SQL whether anything has changed."""
     log_format: Literal["json", "text"] | None = None

@@ -11,7 +11,7 @@ from coat_store.policy.evidence import Recommendation
 from coat_store.policy.features import Name
 from coat_store.policy.policy import Policy
 
-Role = Literal["quote", "publisher", "admin"]
+Role = Literal["metrics", "quote", "publisher", "admin"]
 
 MAX_NUMBER = 2**31 - 1
 """The most that an SQL integer holds."""

@@ -23,7 +23,12 @@ BEARER_SCHEME = HTTPBearer(auto_error=False)
 """Tells OpenAPI about the header. The checking is `Access`'s."""
 
 # The engine's token cannot publish, and the training job's cannot write outcomes into its own next log.
-_ACCEPTED_ROLES = {"quote": {"quote", "admin"}, "publisher": {"publisher", "admin"}, "admin": {"admin"}}
+_ACCEPTED_ROLES = {
+    "metrics": {"metrics", "quote", "publisher", "admin"},
+    "quote": {"quote", "admin"},
+    "publisher": {"publisher", "admin"},
+    "admin": {"admin"},
+}
 
 
 class FailedLogins:
@@ -54,7 +59,7 @@ class Access:
     def __init__(self, settings: ServiceSettings, tokens: Callable[[], Mapping[str, Grant]]) -> None:
         self._first_token = first_token(settings)
         self._tokens = tokens
-        self._open_quotes = settings.quote_auth == "open"
+        self._open_roles = {"metrics", "quote"} if settings.quote_auth == "open" else set()
         self._failures = FailedLogins()
 
     def authorise(self, authorization: bytes | str | None, role: Role, client_address: str | None) -> str:
@@ -63,14 +68,15 @@ class Access:
         Raises:
             HTTPException: 401 for a missing or wrong token, 403 for the wrong role, or 429 after too many wrong tokens.
         """
-        if self._open_quotes and role == "quote":
+        if role in self._open_roles:
             return ANONYMOUS
         if not authorization:
-            raise _unauthorised("The request has no token")
+            raise _unauthorised(f"The request has no token. Make one with `coat token create NAME --role {role}`")
         header = authorization.encode(errors="replace") if isinstance(authorization, str) else authorization
         # Looking up a digest, unlike comparing a secret, takes no time that depends on how near a guess was.
         digest = token_digest(header[7:].strip()) if header[:7].lower() == b"bearer " else ""
-        grant = self._tokens().get(digest) or self._first_token.get(digest)
+        # COAT_ADMIN_TOKEN comes first, so that it can read the metrics of a worker that has no snapshot.
+        grant = self._first_token.get(digest) or self._tokens().get(digest)
         if grant is None:
             # Only wrong tokens are limited: behind a proxy, a valid caller shares its address with the guesser.
             if wait := self._failures.record(client_address):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
-from fastapi import APIRouter, Depends, Request
+from fastapi import APIRouter, Depends, Request, params
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, Field
 
@@ -13,6 +13,7 @@ from coat_service.quoting.messages import OutcomeRequests, QuoteRequest, QuoteRe
 from coat_service.quoting.quoter import Quoter
 from coat_service.worker import ThisWorker
 from coat_store.quote_log.outcomes import Outcome
+from coat_store.versions.records import Role
 
 MAX_QUOTE_BYTES = 64 * 2**10
 MAX_BATCH_BYTES = 2**20
@@ -42,16 +43,21 @@ def engine_routes(quoter: Quoter) -> list[EngineRoute]:
 
 def engine_router(quoter: Quoter) -> APIRouter:
     """The booking engine's routes as a FastAPI router, which puts them in the OpenAPI document."""
-    engine = APIRouter(tags=["quotes"], dependencies=[Depends(BEARER_SCHEME), Depends(_authorise_quote)])
+    # The middleware takes the exact paths, but the router may accept other spellings.
+    engine = APIRouter(tags=["quotes"], dependencies=_requiring("quote"))
     for route in engine_routes(quoter):
         engine.add_api_route(route.path, route.handler, methods=["POST"], status_code=route.status)
     return engine
 
 
-async def _authorise_quote(request: Request, worker: ThisWorker) -> None:
-    """Require the quote role. The middleware takes the exact paths, but the router may accept other spellings."""
-    address = request.client.host if request.client else None
-    worker.access.authorise(request.headers.get("authorization"), "quote", address)
+def _requiring(role: Role) -> list[params.Depends]:
+    """The dependencies of a route that needs a token for this role."""
+
+    async def authorise(request: Request, worker: ThisWorker) -> None:
+        address = request.client.host if request.client else None
+        worker.access.authorise(request.headers.get("authorization"), role, address)
+
+    return [Depends(BEARER_SCHEME), Depends(authorise)]
 
 
 class Liveness(BaseModel):
@@ -101,7 +107,7 @@ async def readiness(worker: ThisWorker) -> Readiness:
     )
 
 
-@router.get("/metrics", response_class=PlainTextResponse)
+@router.get("/metrics", response_class=PlainTextResponse, dependencies=_requiring("metrics"))
 def metrics(worker: ThisWorker) -> PlainTextResponse:
     """Prometheus metrics of all this replica's workers."""
     return PlainTextResponse(worker.metrics.exposition(), media_type="text/plain; version=0.0.4")

@@ -31,7 +31,7 @@ def test_only_an_admin_acts_in_another_role(access):
 
 def test_open_quotes_open_nothing_else():
     access = Access(ServiceSettings(quote_auth="open"), dict)
-    assert [status(access, None, role) for role in ROLES] == [200, 401, 401]
+    assert [status(access, None, role) for role in ("metrics", *ROLES)] == [200, 200, 401, 401]
     assert status(access, "Bearer ", "admin") == 401
 
 

@@ -22,8 +22,8 @@ def serve(
 ) -> None:
     """Answer quotes over HTTP from the live policies.
 
-    Admin routes need a token: a named one, or the one in COAT_ADMIN_TOKEN. So do quotes, except on loopback; set
-    COAT_QUOTE_AUTH to open or token to choose. SIGTERM finishes the requests under way and flushes the quote log.
+    Callers need a token: one from coat token create, or the one in COAT_ADMIN_TOKEN. COAT_QUOTE_AUTH=open waives it for
+    quotes, outcomes and /metrics. SIGTERM finishes the requests under way and flushes the quote log.
 
     Example: coat serve --port 8000 --workers 2
     """

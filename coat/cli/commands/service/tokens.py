@@ -20,7 +20,7 @@ Name = Annotated[str, typer.Argument(help="Lower-case letters, digits and . _ @ 
 @token.command()
 def create(
     name: Name,
-    role: Annotated[Literal["quote", "publisher", "admin"], typer.Option(help="What the token may do.")],
+    role: Annotated[Literal["metrics", "quote", "publisher", "admin"], typer.Option(help="What the token may do.")],
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
