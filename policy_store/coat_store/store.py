@@ -15,7 +15,8 @@ class Store:
 
     def __init__(self, settings: StoreSettings) -> None:
         self.database = Database(settings.database_url.get_secret_value())
-        self.redis = _redis_copy(settings.redis_url.get_secret_value()) if settings.redis_url else None
+        redis_url = settings.redis_url
+        self.redis = _redis_copy(redis_url.get_secret_value(), self.database.origin) if redis_url else None
         self.live = LivePolicies(self.database)
 
     def close(self) -> None:
@@ -24,8 +25,8 @@ class Store:
             self.redis.close()
 
 
-def _redis_copy(url: str) -> "RedisCopy":
+def _redis_copy(url: str, origin: str) -> "RedisCopy":
     """Imports Redis's client only where it is used, since that slows the start of every command."""
     from coat_store.versions.redis_copy import RedisCopy
 
-    return RedisCopy(url)
+    return RedisCopy(url, origin)

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from redis import Redis
 from redis.backoff import NoBackoff
 from redis.client import Pipeline, PubSub
-from redis.exceptions import ClusterCrossSlotError, MovedError, NoPermissionError, ResponseError
+from redis.exceptions import MovedError, NoPermissionError, ResponseError
 from redis.retry import Retry
 
 from coat_store.errors import CoatError, InputError, UnavailableError
@@ -40,16 +40,6 @@ class RedisKeys(NamedTuple):
     """A hash from content_hash to the document of a policy or a period."""
 
 
-# The 2 is the format of the state.
-PLAIN_KEYS = RedisKeys("coat:2:state", "coat:2:count", "coat:2:documents")
-"""The keys on a single server."""
-CLUSTER_KEYS = RedisKeys("coat:2:{1}:state", "coat:2:{1}:count", "coat:2:{1}:documents")
-"""The keys in a cluster. The braces are a hash tag: they put every format's keys in one slot, and so on one node."""
-FORMAT_1_KEYS = {
-    PLAIN_KEYS: RedisKeys("coat:1:state", "coat:1:count", "coat:1:documents"),
-    CLUSTER_KEYS: RedisKeys("coat:{1}:state", "coat:{1}:count", "coat:{1}:documents"),
-}
-"""Where release 0.1.0 keeps its copy. It is read where there is no other, and never written."""
 CHANNEL = "coat:1:changes"
 """The same for every release, so that each hears of the others' changes."""
 
@@ -67,7 +57,10 @@ _CLIENT_OPTIONS: dict[str, Any] = {
 class RedisCopy:
     """The `LiveSource` that reads Redis, with the methods that refresh it. Failures raise `UnavailableError`."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, origin: str) -> None:
+        # The 2 is the format of the state. Each database has its own keys, and the braces are a hash tag, which puts
+        # them in one slot of a cluster.
+        self.keys = RedisKeys(*(f"coat:2:{{{origin}}}:{name}" for name in ("state", "count", "documents")))
         try:
             self._redis = Redis.from_url(url, **_CLIENT_OPTIONS)
             # The URL's options are first used to make a connection object, which this does without any I/O.
@@ -79,7 +72,7 @@ class RedisCopy:
                 "Use redis://HOST:PORT/0, or rediss://HOST:PORT/0 for TLS."
             ) from None
         self._url = url
-        self._location: tuple[Redis, RedisKeys] | None = None
+        self._holder: Redis | None = None
         self._nodes: dict[str, Redis] = {}
         self._subscription: PubSub | None = None
 
@@ -92,40 +85,40 @@ class RedisCopy:
 
     def repair(self, live: LivePolicies) -> None:
         """Rewrite the copy to match SQL, whatever it held."""
-        with self._located() as (redis, keys):
+        with self._located() as redis:
 
             def write(pipeline: Pipeline) -> None:
                 # SQL is read under WATCH: if another writer commits first this is retried, so old never replaces new.
-                held = set(cast(list[str], pipeline.hkeys(keys.documents)))
-                state, needed = copy_documents(live, live.state(), held, partial(redis.hset, keys.documents))
+                held = set(cast(list[str], pipeline.hkeys(self.keys.documents)))
+                state, needed = copy_documents(live, live.state(), held, partial(redis.hset, self.keys.documents))
                 pipeline.multi()
                 if unused := held - needed:
-                    pipeline.hdel(keys.documents, *unused)
-                pipeline.mset({keys.state: state.model_dump_json(), keys.document_count: len(needed)})
+                    pipeline.hdel(self.keys.documents, *unused)
+                pipeline.mset({self.keys.state: state.model_dump_json(), self.keys.document_count: len(needed)})
 
-            redis.transaction(write, keys.state)
+            redis.transaction(write, self.keys.state)
 
     def is_up_to_date(self, stamp: Stamp | None) -> bool:
         """Whether the copy is up to date with `stamp`. False if it was flushed, is stale, or has lost documents."""
-        with self._located() as (redis, keys), redis.pipeline() as pipeline:
-            pipeline.mget(keys.state, keys.document_count)
-            pipeline.hlen(keys.documents)
+        with self._located() as redis, redis.pipeline() as pipeline:
+            pipeline.mget(self.keys.state, self.keys.document_count)
+            pipeline.hlen(self.keys.documents)
             (text, expected), count = pipeline.execute()
         state = read_state(text)
         return bool(state and stamp and state.stamp.is_up_to_date(stamp)) and expected == str(count)
 
     def state(self) -> LiveState | None:
-        with self._located() as (redis, keys):
-            return read_state(redis.get(keys.state) or redis.get(FORMAT_1_KEYS[keys].state))
+        with self._located() as redis:
+            return read_state(redis.get(self.keys.state))
 
     def document(self, pointer: Pointer | PeriodPointer) -> str | None:
         """The document's JSON, or None. A corrupt document is evicted, so that the next repair replaces it."""
-        with self._located() as (redis, keys):
+        with self._located() as redis:
             name = pointer.content_hash
-            text = redis.hget(keys.documents, name) or redis.hget(FORMAT_1_KEYS[keys].documents, name)
+            text = redis.hget(self.keys.documents, name)
             document = verified_document(cast(str | None, text), pointer)
             if document is None:
-                redis.hdel(keys.documents, name)
+                redis.hdel(self.keys.documents, name)
         return document
 
     def fallbacks(self, pointer: Pointer) -> list[Pointer]:
@@ -161,30 +154,27 @@ class RedisCopy:
             subscription.close()
 
     @contextmanager
-    def _located(self) -> Iterator[tuple[Redis, RedisKeys]]:
-        """The server that holds the copy, and its keys. After a failure they are looked up again, as slots move."""
+    def _located(self) -> Iterator[Redis]:
+        """The server that holds the copy. After a failure it is looked up again, as slots move."""
         try:
             with _translate_errors():
-                self._location = location = self._location or self._locate()
-                yield location
+                self._holder = holder = self._holder or self._locate()
+                yield holder
         except UnavailableError:
-            self._location = None
+            self._holder = None
             raise
 
-    def _locate(self) -> tuple[Redis, RedisKeys]:
-        """Find the copy from the replies to two reads, which need no rights beyond those to the keys.
+    def _locate(self) -> Redis:
+        """Find the copy from the reply to a read, which needs no rights beyond those to the keys.
 
-        A cluster refuses keys of different slots, and redirects to the node that has a slot. With only one slot in use,
-        a plain client of that node does all that a cluster client would.
+        A cluster redirects to the node that has the slot. With only one slot in use, a plain client of that node does
+        all that a cluster client would.
         """
-        with suppress(ClusterCrossSlotError):
-            self._redis.mget(PLAIN_KEYS)
-            return self._redis, PLAIN_KEYS
         try:
-            self._redis.mget(CLUSTER_KEYS)
+            self._redis.get(self.keys.document_count)
         except MovedError as moved:
-            return self._node(moved.host, moved.port), CLUSTER_KEYS
-        return self._redis, CLUSTER_KEYS
+            return self._node(moved.host, moved.port)
+        return self._redis
 
     def _node(self, host: str, port: int) -> Redis:
         """A client of another node of the cluster, made on first use."""

@@ -33,9 +33,10 @@ def make_live(admin, markup, market="JFK-LAX"):
     admin.promote([Promotion(market=market)])
 
 
-def copied_markups(redis, prefix="coat:2"):
-    """By default, from the keys that 0.1.0 reads."""
+def copied_markups(redis):
     with redis.client() as client:
+        [state] = client.keys("coat:*:state")
+        prefix = state.removesuffix(":state")
         pointers, documents = json.loads(client.get(f"{prefix}:state"))["live"], client.hgetall(f"{prefix}:documents")
     assert len(documents) == len(pointers)
     return {market: Policy.model_validate_json(documents[name]).default_markup for _, market, _, name in pointers}
@@ -48,6 +49,14 @@ def test_redis_holds_exactly_what_is_live(admin, redis):
     assert copied_markups(redis) == {"JFK-LAX": 20}
     admin.rollback([Rollback(market="JFK-LAX")])
     assert copied_markups(redis) == {"JFK-LAX": 10}
+
+
+def test_two_databases_on_one_redis_keep_their_own_copies(admin, store, redis, tmp_path):
+    make_live(admin, 10)
+    with closing(Store(StoreSettings(database_url=f"sqlite:///{tmp_path}/staging.db", redis_url=redis.url))) as staging:
+        make_live(Admin(staging, "ana", scale_lazily), 99)
+        assert staging.redis.document(staging.redis.state().live[0]) == flat_policy(99).model_dump_json()
+    assert store.redis.document(store.redis.state().live[0]) == flat_policy(10).model_dump_json()
 
 
 def test_changes_go_on_without_redis_and_the_next_one_refills_it(admin, redis, caplog):
@@ -84,7 +93,7 @@ def test_a_user_without_channel_rights_updates_the_copy(store, redis):
 
 def test_an_unknown_option_is_refused_at_once(redis):
     with pytest.raises(InputError, match="rediss://"):
-        redis_copy.RedisCopy(f"{redis.url}?ssl=true")
+        redis_copy.RedisCopy(f"{redis.url}?ssl=true", "origin")
 
 
 @pytest.mark.parametrize(
@@ -94,12 +103,12 @@ def test_an_unknown_option_is_refused_at_once(redis):
         "ACL SETUSER default resetkeys",
         "CONFIG SET maxmemory 1",
         "CONFIG SET min-replicas-to-write 1",
-        "SET coat:2:documents not-a-hash",
+        "SET {documents} not-a-hash",
     ],
 )
 def test_no_fault_of_redis_fails_a_committed_change(admin, store, redis, caplog, fault):
     with redis.client() as client:
-        client.execute_command(*fault.split())
+        client.execute_command(*fault.format(documents=store.redis.keys.documents).split())
     make_live(admin, 10)
     assert "The change is stored" in caplog.text
     assert [pointer.version for pointer in store.live.state().live] == [1]
@@ -115,20 +124,23 @@ def test_a_cluster_gets_the_copy_through_any_node_and_after_its_slot_moves(tmp_p
         first.execute_command("ACL", "SETUSER", "default", "-hset")  # So a redirected write must keep its login.
         url = other.url.replace("//", "//coat:p%40ss@")
         settings = StoreSettings(database_url=f"sqlite:///{tmp_path}/coat.db", redis_url=url)
-        with closing(Store(settings)) as store, closing(redis_copy.RedisCopy(owner.url)) as reader:
+        with (
+            closing(Store(settings)) as store,
+            closing(redis_copy.RedisCopy(owner.url, store.database.origin)) as reader,
+        ):
             eventually(lambda: reader.await_announcement(0.1))  # The reply to subscribing.
             make_live(Admin(store, "ana", scale_lazily), 10)
             eventually(lambda: reader.await_announcement(0.1))
-            assert copied_markups(owner, "coat:2:{1}") == {"JFK-LAX": 10}
+            assert copied_markups(owner) == {"JFK-LAX": 10}
             assert reader.is_up_to_date(store.live.stamp())
             assert reader.document(reader.state().live[0]) == flat_policy(10).model_dump_json()
 
             first.flushall()
-            slot, heir = first.cluster("KEYSLOT", "coat:2:{1}:state"), second.cluster("MYID")
+            slot, heir = first.cluster("KEYSLOT", reader.keys.state), second.cluster("MYID")
             second.cluster("SETSLOT", slot, "IMPORTING", first.cluster("MYID"))
             for node in (second, first):
                 node.cluster("SETSLOT", slot, "NODE", heir)
             with pytest.raises(UnavailableError):
                 reader.state()
             reader.repair(store.live)
-            assert copied_markups(other, "coat:2:{1}") == {"JFK-LAX": 10}
+            assert copied_markups(other) == {"JFK-LAX": 10}
