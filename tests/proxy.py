@@ -1,9 +1,13 @@
 """A real reverse proxy on loopback, which publishes a service under a path prefix."""
 
+import re
+from pathlib import Path
+
 import httpx
 
 from tests.servers import PLAIN_HTTP, Server, find_program
 
+MANUALS_BLOCK = re.search(r"```nginx\n(.*?)```", (Path(__file__).parents[1] / "docs/operating.md").read_text(), re.S)[1]
 CONFIG = """
 daemon off;
 master_process off;
@@ -11,31 +15,26 @@ pid nginx.pid;
 events {{}}
 http {{
     access_log off;
+    proxy_redirect off;
     {temporary_folders}
-    server {{
-        listen 127.0.0.1:{port};
-        location {prefix}/ {{
-            proxy_pass {upstream};
-            proxy_redirect off;
-        }}
-    }}
+    {block}
 }}
 """
 
 
 class Nginx(Server):
-    """Forwards only what is under the prefix, names the service's own host to it, and rewrites no answer."""
+    """Runs the manual's block. It forwards only what is under the prefix, and rewrites no answer."""
 
     def __init__(self, service, prefix, *, strip):
         super().__init__()
         self.url = f"http://127.0.0.1:{self.port}{prefix}"
+        block = re.sub("# Your listen.*", f"listen 127.0.0.1:{self.port};", MANUALS_BLOCK)
+        block = block.replace(":8000", f":{service.port}").replace("/pricing/", f"{prefix}/")
         self._config = CONFIG.format(
             temporary_folders=" ".join(
                 f"{module}_temp_path .;" for module in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
             ),
-            port=self.port,
-            prefix=prefix,
-            upstream=f"{service.url}/" if strip else service.url,  # A path here replaces the location's.
+            block=block.replace("//coat;", "//coat/;") if strip else block,  # A path here replaces the location's.
         )
 
     def prepare(self):

@@ -1,5 +1,6 @@
 """COAT in the replay's own process: the real trainer, store and service worker, with no HTTP between them."""
 
+import asyncio
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -51,7 +52,7 @@ class WorkerRoutes:
         return self.worker.quoter.quotes(QuoteRequests(requests=requests))["quotes"]
 
     def outcomes(self, requests: list[Any]) -> list[Any]:
-        return self.worker.quoter.outcomes(OutcomeRequests(requests=requests))["outcomes"]
+        return asyncio.run(self.worker.quoter.outcomes(OutcomeRequests(requests=requests)))["outcomes"]
 
     def wait_for_log(self, backlog: int) -> None:
         """Block until at most that many rows wait to be written to the quote log."""

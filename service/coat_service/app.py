@@ -1,6 +1,10 @@
 """The ASGI application of one worker."""
 
 import gc
+import multiprocessing
+import os
+import signal
+import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -22,6 +26,7 @@ from coat_store.gc_tuning import tune_garbage_collector
 
 def create_app() -> ASGIApp:
     """Build one worker's application from the environment's settings. Uvicorn calls this in each process."""
+    _stop_with_supervisor()
     settings = ServiceSettings.from_environment()
     worker = Worker(settings)
 
@@ -52,6 +57,17 @@ def create_app() -> ASGIApp:
     api.include_router(admin_routes.router)
     mount_console(api, worker, settings)
     return RequestMiddleware(api, worker, settings.path_prefix)
+
+
+def _stop_with_supervisor() -> None:
+    """Stop in good order when the supervising process ends, even by `kill -9`, so that no orphan keeps the port."""
+    if supervisor := multiprocessing.parent_process():
+
+        def watch() -> None:
+            supervisor.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+        threading.Thread(target=watch, name="supervisor_watch", daemon=True).start()
 
 
 async def _handle_error(_request: Request, error: Exception) -> Response:

@@ -10,6 +10,7 @@ from coat_service.experiment_upkeep import LOSS_GUARD, experiment_tasks
 from coat_service.http.access import Access
 from coat_service.log_upkeep import upkeep_tasks
 from coat_service.observability.alert_metrics import AlertMetrics
+from coat_service.observability.health import Health
 from coat_service.observability.metrics import Counters, Metrics, MetricSample
 from coat_service.periodic import running_tasks
 from coat_service.quoting.log_writer import LogWriter
@@ -58,9 +59,14 @@ class Worker:
         """
         return Admin(self.store, actor, scale_lazily, after_change=self.sync.refresh)
 
+    def health(self) -> Health:
+        """The snapshot's health, in which the disk is down if either the snapshot or the spill cannot be written."""
+        health = self.sync.health()
+        return health._replace(disk_up=health.disk_up and not self.log_writer.disk.down)
+
     def _collect_samples(self) -> list[MetricSample]:
         """This worker's current gauges and counters."""
-        health, log = self.sync.health(), self.log_writer.stats()
+        health, log = self.health(), self.log_writer.stats()
         snapshot = self.sync.snapshot if health.ready else None
         pointers = [table.pointer for table in snapshot.all_tables()] if snapshot else []
         unlabelled = {

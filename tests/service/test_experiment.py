@@ -7,12 +7,12 @@ import pytest
 from scipy.stats import chisquare
 
 from coat.client import Booking, Client, OutcomeReport
-from coat_service.sync.disk_copy import DiskCopy
 from coat_store.settings import StoreSettings
 from coat_store.store import Store
 from tests.policies import flat_policy
 from tests.quotes import stored_quotes
 from tests.servers import Postgres, Redis, Service, eventually
+from tests.state_folder import saved_state
 
 UNITS = [f"XX{number} 2027-03-14" for number in range(1000)]
 MARKUPS = {"live": 100, "version 2": 110, "-20%": 80, "-10%": 90, "+10%": 110, "+20%": 120}
@@ -60,7 +60,7 @@ def test_shares_and_propensities_are_right_and_a_unit_keeps_its_table_with_both_
             assert chisquare([arms[arm] for arm in SHARES], [len(UNITS) * p for p in SHARES.values()]).pvalue > 1e-6
             assert {(quote.arm, quote.markup) for quote in quotes} == set(MARKUPS.items())
 
-            eventually(lambda: (state := DiskCopy(service.folder / "coat-state").state()) and state.periods)
+            eventually(lambda: (state := saved_state(service.folder / "coat-state")) and state.periods)
             postgres.kill()
             redis.kill()
             service.stop()

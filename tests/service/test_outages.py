@@ -5,9 +5,9 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from coat_service.sync.disk_copy import DiskCopy
 from tests.policies import flat_policy
 from tests.servers import Postgres, Redis, Service, eventually
+from tests.state_folder import saved_state
 
 MARKETS = ["JFK-LAX", "BOS-SFO"]
 MOST_BATCHES = 20_000
@@ -99,8 +99,8 @@ def test_no_quote_fails_or_mixes_versions_and_no_acknowledged_change_is_lost():
             assert [move["version"] for move in reversed(moves)] == acknowledged
 
             # The copy on disk is written just after a change, from the database.
-            disk = DiskCopy(first.folder / "coat-state")
-            eventually(lambda: (state := disk.state()) and {pointer.version for pointer in state.live} == {2})
+            disk = first.folder / "coat-state"
+            eventually(lambda: (state := saved_state(disk)) and {pointer.version for pointer in state.live} == {2})
             postgres.kill()
             redis.kill()
             first.stop()

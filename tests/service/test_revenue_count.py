@@ -3,22 +3,19 @@
 import csv
 import json
 import random
-import sqlite3
-import zlib
 from collections import Counter
-from contextlib import closing
 from decimal import Decimal
 from typing import NamedTuple
 
 import psycopg
 
-from coat_service.quoting.spill import FORMAT, Spill
 from coat_store.quote_log.batches import OutcomeEntry
 from tests.coat.command import run_coat
 from tests.policies import make_policy
 from tests.quotes import EVERY_QUOTE
 from tests.recount import count_offers, count_totals
 from tests.servers import Postgres, Service, eventually
+from tests.state_folder import spilled
 
 MARKETS = "JFK-LAX", "JFK-SFO"
 
@@ -64,11 +61,6 @@ def test_the_monitor_and_the_export_agree_with_a_recount_after_crashes(tmp_path,
         with psycopg.connect(url) as sql:
             return {quote_id.hex for (quote_id,) in sql.execute(f"SELECT id FROM {EVERY_QUOTE}")}
 
-    def last_quote_is_spilled():
-        with closing(sqlite3.connect(tmp_path / "doomed" / f"quote-spill-{FORMAT}.db")) as spill:
-            batches = [zlib.decompress(quotes) for (quotes,) in spill.execute("SELECT quotes FROM batches")]
-        return shoppers.quotes[-1].quote_id.encode() in b"".join(batches)
-
     shoppers = Shoppers()
     with Postgres() as postgres:
         monkeypatch.setenv("COAT_DATABASE_URL", url := postgres.new_database())
@@ -87,7 +79,7 @@ def test_the_monitor_and_the_export_agree_with_a_recount_after_crashes(tmp_path,
             shoppers.shop(both, 80)
             shoppers.report(both, 40)
             shoppers.shop([doomed], 1)
-            eventually(lambda: Spill(tmp_path / "doomed", 2**20).size() and last_quote_is_spilled())
+            eventually(lambda: shoppers.quotes[-1].quote_id in spilled(tmp_path / "doomed"))
             shoppers.shop([doomed], 5)
             doomed.kill()
             in_memory = {quote.quote_id for quote in shoppers.quotes[-5:]}
@@ -98,7 +90,7 @@ def test_the_monitor_and_the_export_agree_with_a_recount_after_crashes(tmp_path,
             shoppers.report(both, 40)
             expected = {quote.quote_id for quote in shoppers.quotes}
             eventually(lambda: expected - logged() <= in_memory)
-            eventually(lambda: not any(Spill(tmp_path / name, 2**20).size() for name in ("doomed", "other")))
+            eventually(lambda: not spilled(tmp_path))
         kept = logged()
         quotes = [quote for quote in shoppers.quotes if quote.quote_id in kept]
         monitor = json.loads(run_coat(capsys, "monitor", "--json").out)

@@ -1,6 +1,9 @@
 import os
+import socket
 import subprocess
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from coat_service import server
@@ -23,26 +26,54 @@ def test_several_workers_share_a_new_database_and_stop_cleanly(backend):
         assert "Traceback" not in service.log()
 
 
-def test_quotes_can_be_made_to_need_the_token():
-    with Service({"COAT_QUOTE_AUTH": "token"}) as service:
+def test_by_default_only_the_health_checks_need_no_token_even_on_loopback():
+    with Service({"COAT_QUOTE_AUTH": ""}) as service:
         service.make_live(flat_policy(10))
-        assert service.quote().status_code == 401
-        service.http.headers["Authorization"] = f"Bearer {ADMIN_TOKEN}"
-        assert service.quote().status_code == 200
+        secrets = {
+            role: service.admin("POST", "tokens", json={"name": role, "role": role}).json()["secret"]
+            for role in ("metrics", "quote", "publisher")
+        }
+
+        def statuses(secret):
+            headers = {"Authorization": f"Bearer {secret}"} if secret else {}
+            sale = {"quote_id": "0" * 32, "accepted": True}
+            bodies = {"quote": {"market": "JFK-LAX"}, "quotes": {"requests": []}, "outcomes": sale}
+            bodies["outcomes/batch"] = {"requests": [sale]}
+            posts = [service.http.post(f"/v1/{route}", json=body, headers=headers) for route, body in bodies.items()]
+            gets = [service.http.get(path, headers=headers) for path in ("/metrics", "/v1/admin/policies", "/readyz")]
+            return [each.status_code for each in posts + gets]
+
+        assert statuses(None) == [401, 401, 401, 401, 401, 401, 200]
+        assert statuses(secrets["metrics"]) == [403, 403, 403, 403, 200, 403, 200]
+        assert statuses(secrets["quote"]) == [200, 200, 202, 202, 200, 403, 200]
+        assert statuses(secrets["publisher"]) == [403, 403, 403, 403, 200, 200, 200]
+        assert "coat token create NAME --role quote" in service.quote().json()["detail"]
+
+
+def test_a_worker_with_no_snapshot_shows_its_metrics_to_the_admin_token(tmp_path):
+    with Service({"COAT_QUOTE_AUTH": "", "COAT_DATABASE_URL": f"sqlite:///{tmp_path}/absent/coat.db"}) as service:
+        metrics = service.http.get("/metrics", headers={"Authorization": f"Bearer {ADMIN_TOKEN}"})
+    assert "coat_ready 0.0" in metrics.text
+
+
+def test_workers_flush_their_log_and_free_the_port_when_the_supervisor_is_killed():
+    with Service({}, workers=2) as service:
+        eventually(lambda: service.log().count("Application startup complete") == 2)
+        workers = psutil.Process(service.process.pid).children()
+        try:
+            service.process.kill()
+            eventually(lambda: service.log().count("Application shutdown complete") == 2)
+            socket.create_server(("127.0.0.1", service.port)).close()
+        finally:
+            for worker in workers:
+                with suppress(psutil.NoSuchProcess):
+                    worker.kill()
 
 
 def test_there_is_no_default_token():
     with Service({"COAT_ADMIN_TOKEN": ""}) as service:
         assert service.http.get("/v1/admin/audit", headers={"Authorization": "Bearer"}).status_code == 401
         assert "COAT_ADMIN_TOKEN is not set" in service.log()
-
-
-@pytest.mark.parametrize(("host", "auth"), [("127.0.0.1", "open"), ("::1", "open"), ("0.0.0.0", "token")])
-def test_quotes_are_open_only_on_loopback(monkeypatch, host, auth):
-    monkeypatch.setenv("COAT_QUOTE_AUTH", "")
-    monkeypatch.setattr(server.uvicorn, "run", lambda *_, **__: None)
-    server.run_server(host, 0, 1)
-    assert os.environ["COAT_QUOTE_AUTH"] == auth
 
 
 @pytest.mark.parametrize("name", ["COAT_QUOTE_AUTH", "COAT_DATABASE_URL", "COAT_REDIS_URL"])

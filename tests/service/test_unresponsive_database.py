@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 import psycopg
 import pytest
 
-from coat_service.quoting.spill import Spill
 from tests.policies import flat_policy
 from tests.quotes import EVERY_QUOTE
 from tests.servers import PgBouncer, Service, eventually
+from tests.state_folder import saved_state, spilled
 
 
 @contextmanager
@@ -44,9 +44,8 @@ def test_replicas_report_it_start_refuse_admin_calls_and_stop(postgres, tmp_path
         for _ in range(100):
             assert old.quote().is_success
             assert readiness(old)["status"] == "ok", old.log()
-        state = tmp_path / "old/snapshot-2/state.json"
-        eventually(lambda: "JFK-LAX" in state.read_text())
-        shutil.copytree(state.parent, tmp_path / "new/snapshot-2", ignore=shutil.ignore_patterns("draft"))
+        eventually(lambda: (state := saved_state(tmp_path / "old")) and state.live)
+        shutil.copytree(tmp_path / "old", tmp_path / "new", ignore=shutil.ignore_patterns("draft", "quote-spill-*"))
 
         with fault(postgres, url), ThreadPoolExecutor() as pool:
             starting = pool.submit(replica, "new")
@@ -60,11 +59,7 @@ def test_replicas_report_it_start_refuse_admin_calls_and_stop(postgres, tmp_path
             assert new.quote().json()["markup"] == "10.00"
             stopping.result()
 
-        spill, spilled = Spill(tmp_path / "old", 2**20), b""
-        while oldest := spill.oldest():
-            spilled += oldest[1].quotes
-            spill.remove(oldest[0])
-        assert quote_id.encode() in spilled
+        assert quote_id in spilled(tmp_path / "old")
         eventually(lambda: readiness(new)["status"] == "ok")
 
 

@@ -2,12 +2,12 @@ import csv
 
 import psycopg
 
-from coat_service.quoting.spill import Spill
 from coat_store.versions.records import Promotion
 from tests.coat.command import run_coat
 from tests.policies import make_policy
 from tests.quotes import EVERY_QUOTE
 from tests.servers import Postgres, Service, eventually
+from tests.state_folder import spilled
 
 
 def test_a_quote_and_its_outcome_at_another_replica_become_an_offer(backend, admin, capsys, tmp_path):
@@ -48,19 +48,18 @@ def test_kill_9_loses_only_what_is_neither_written_nor_spilled(tmp_path):
         with psycopg.connect(url) as connection:
             return {quote_id.hex for (quote_id,) in connection.execute(f"SELECT id FROM {EVERY_QUOTE}")}
 
-    spill = Spill(tmp_path, max_bytes=2**20)
     with Postgres() as postgres:
         url = postgres.new_database()
         with Service({"COAT_DATABASE_URL": url, "COAT_STATE_DIR": str(tmp_path)}) as service:
             service.make_live(make_policy())
             written = quote()
-            eventually(lambda: logged() == {written} and not spill.size())
+            eventually(lambda: logged() == {written} and not spilled(tmp_path))
             postgres.kill()
-            spilled = quote()
-            eventually(lambda: (oldest := spill.oldest()) and spilled.encode() in oldest[1].quotes)
+            on_disk = quote()
+            eventually(lambda: on_disk in spilled(tmp_path))
             in_memory = quote()
             service.kill()
             postgres.start()
             service.start()
-            eventually(lambda: not spill.size())
-        assert logged() - {in_memory} == {written, spilled}
+            eventually(lambda: not spilled(tmp_path))
+        assert logged() - {in_memory} == {written, on_disk}

@@ -6,6 +6,7 @@ The booking engine's routes are answered here, because FastAPI's layers would co
 import logging
 from codecs import BOM_UTF8
 from collections.abc import Callable, Mapping
+from inspect import iscoroutinefunction
 from time import perf_counter
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -17,6 +18,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from coat_service.http.connections import ConnectionLimit
 from coat_service.http.paths import route_path
 from coat_service.http.problems import problem_response
 from coat_service.observability.logs import REQUEST_ID, choose_request_id
@@ -41,9 +43,12 @@ class _FastRoute(NamedTuple):
 
     route: EngineRoute
     parse: Callable[[bytes], Any]
+    waits: bool
+    """Whether the handler is a coroutine function."""
 
-    def respond(self, headers: Mapping[bytes, bytes], content: bytes) -> RawResponse:
-        route, parse = self
+    def handle(self, headers: Mapping[bytes, bytes], content: bytes) -> Any:
+        """Parse the body, and return what the handler does."""
+        route, parse, _ = self
         _check_size(len(content), route.max_bytes)
         try:
             request = parse(content.removeprefix(BOM_UTF8))
@@ -52,8 +57,11 @@ class _FastRoute(NamedTuple):
             _check_uncompressed(headers)
             _check_utf8(content)
             raise
-        body = orjson.dumps(route.handler(request))
-        return route.status, [_JSON, (b"content-length", b"%d" % len(body))], body
+        return route.handler(request)
+
+    def response(self, answer: object) -> RawResponse:
+        body = orjson.dumps(answer)
+        return self.route.status, [_JSON, (b"content-length", b"%d" % len(body))], body
 
 
 class RequestMiddleware:
@@ -65,16 +73,20 @@ class RequestMiddleware:
         self._access = worker.access
         self._counters = worker.counters
         self._fast_routes = {
-            route.path: _FastRoute(route, route.body.__pydantic_validator__.validate_json)
+            route.path: _FastRoute(
+                route, route.body.__pydantic_validator__.validate_json, iscoroutinefunction(route.handler)
+            )
             for route in engine_routes(worker.quoter)
         }
-        self.engine_paths = {
+        self.connection_limit = ConnectionLimit()
+        self.inline_paths = {
             f"{prefix}{path}{slash}".encode(): path
-            for path in self._fast_routes
+            for path, route in self._fast_routes.items()
+            if not route.waits
             for prefix in ("", path_prefix)
             for slash in ("", "/")
         }
-        """The fast path's routes, keyed by their bytes in a request line."""
+        """The routes that wait for nothing, keyed by their bytes in a request line."""
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -92,7 +104,8 @@ class RequestMiddleware:
         try:
             self._access.authorise(headers.get(b"authorization"), "quote", (scope.get("client") or (None,))[0])
             content = await _read_body(receive, headers, fast_route.route.max_bytes)
-            status, response_headers, body = fast_route.respond(headers, content)
+            answer = fast_route.handle(headers, content)
+            status, response_headers, body = fast_route.response(await answer if fast_route.waits else answer)
         except ClientDisconnect:
             return
         except Exception as error:
@@ -106,13 +119,14 @@ class RequestMiddleware:
     def respond_inline(
         self, path: str, headers: Mapping[bytes, bytes], address: str | None, content: bytes
     ) -> RawResponse:
-        """Answer a fully received POST to one of `engine_paths` synchronously, without an ASGI task."""
+        """Answer a fully received POST to one of `inline_paths` synchronously, without an ASGI task."""
         started = perf_counter()
         request_id = choose_request_id(headers.get(b"x-request-id"))
         reset_token = REQUEST_ID.set(request_id)
         try:
             self._access.authorise(headers.get(b"authorization"), "quote", address)
-            status, response_headers, body = self._fast_routes[path].respond(headers, content)
+            route = self._fast_routes[path]
+            status, response_headers, body = route.response(route.handle(headers, content))
         except Exception as error:
             status, response_headers, body = self._error_response(error, path, started)
         else:

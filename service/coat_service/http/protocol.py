@@ -1,4 +1,4 @@
-"""Uvicorn's HTTP protocol with a fast path for the booking engine's requests.
+"""Uvicorn's HTTP protocol with a fast path for quotes, and time limits for callers.
 
 A request that arrives whole in one read, on an otherwise idle connection, is answered without an ASGI task or a timer
 of its own. Those of one turn of the event loop are all read, then all answered, then all written, which keeps each
@@ -10,16 +10,18 @@ with every request, and uvicorn alone would drop the body.
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Collection
 from time import monotonic
 from typing import Any, ClassVar, cast
 
 from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
+from coat_service.http.connections import MAX_HEAD_BYTES, REQUEST_SECONDS, Connection
 from coat_service.http.middleware import RequestMiddleware
 
 _INVALID_REQUEST = "Invalid HTTP request received. The service speaks HTTP/1.1, without TLS."
+_LONG_HEAD = f"The request's line and headers are over the limit of {MAX_HEAD_BYTES:,} bytes. Send less."
 
 
 class CoalescingTransport:
@@ -52,41 +54,6 @@ class CoalescingTransport:
         return getattr(self._transport, name)
 
 
-class IdleTimer:
-    """Calls `expire` once a connection has been idle for `seconds`.
-
-    Starting and stopping it only note the time. The loop's timer is left to run, and is set again if it ends too soon.
-    """
-
-    def __init__(self, seconds: float, expire: Callable[[], None]) -> None:
-        self._seconds = seconds
-        self._expire = expire
-        self._idle_since: float | None = None
-        self._timer: asyncio.TimerHandle | None = None
-
-    def start(self) -> None:
-        self._idle_since = monotonic()
-        if self._timer is None:
-            self._timer = asyncio.get_running_loop().call_later(self._seconds, self._check)
-
-    def stop(self) -> None:
-        self._idle_since = None
-
-    def close(self) -> None:
-        """Cancel the loop's timer, which would keep a closed connection in memory."""
-        if self._timer:
-            self._timer.cancel()
-
-    def _check(self) -> None:
-        self._timer = None
-        if self._idle_since is None:
-            return
-        if (left := self._idle_since + self._seconds - monotonic()) > 0:
-            self._timer = asyncio.get_running_loop().call_later(left, self._check)
-        else:
-            self._expire()
-
-
 class FastPathProtocol(HttpToolsProtocol):
     """Uvicorn's httptools protocol, answering eligible requests inline through `RequestMiddleware`."""
 
@@ -96,29 +63,45 @@ class FastPathProtocol(HttpToolsProtocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._buffered_body: list[bytes] | None = None  # Not None while a request is on the fast path.
-        self._idle = IdleTimer(self.timeout_keep_alive, self.timeout_keep_alive_handler)
+        self._receiving = self.has_asked = False
+        self._head_bytes: int | None = None  # Not None while a request's head is incomplete.
+        self.active_at = monotonic()
+        self._timer = self.loop.call_later(min(REQUEST_SECONDS, self.timeout_keep_alive), self._close_if_overdue)
         self._unanswered: tuple[str, dict[bytes, bytes], str | None, bytes] | None = None
         self._writer = CoalescingTransport(transport)
+        self.app.connection_limit.make_room(cast(Collection[Connection], self.connections))
         super().connection_made(cast(asyncio.Transport, self._writer))
+
+    @property
+    def is_being_answered(self) -> bool:
+        """Whether the next move is the service's, or else the caller's."""
+        cycle = self.cycle
+        return cycle is not None and not cycle.response_complete and (not cycle.more_body or self.flow.read_paused)
+
+    def abort(self) -> None:
+        """Close at once, even if the caller has not read all that was written."""
+        self.connections.discard(self)
+        self.transport.abort()
 
     def shutdown(self) -> None:
         self._writer.write_now(self._answer())
         super().shutdown()
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._idle.close()
+        self._timer.cancel()
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
-        self._idle.stop()
         self._unset_keepalive_if_required()
+        if self._head_bytes is not None:
+            self._head_bytes += len(data)
         try:
             self._parse(data)
         except HttpParserError:
-            self._buffered_body = None
-            self._writer.write_now(self._answer())
-            self.logger.warning(_INVALID_REQUEST)
-            self.send_400_response(_INVALID_REQUEST)
+            self._refuse(_INVALID_REQUEST)
+        else:
+            if self._head_bytes and self._head_bytes > MAX_HEAD_BYTES:
+                self._refuse(_LONG_HEAD)
         # Nothing is buffered between reads, so limits, disconnections and shutdown remain uvicorn's business.
         if self._buffered_body is not None:
             body, self._buffered_body = b"".join(self._buffered_body), None
@@ -129,20 +112,22 @@ class FastPathProtocol(HttpToolsProtocol):
     def on_message_begin(self) -> None:
         """Start a request without its ASGI scope, which only `_begin_task` needs."""
         self.url, self.headers, self.expect_100_continue = b"", [], False
+        self.active_at, self._receiving, self._head_bytes = monotonic(), True, 0
 
     def on_headers_complete(self) -> None:
         """Start buffering the body if the request is eligible for the fast path, or else hand it to uvicorn."""
+        self._head_bytes = None
         if self._unanswered:  # The client is pipelining, and answers must keep their order.
             self._writer.write_now(self._answer())
         parser = self.parser
         if parser.should_upgrade():
             return  # `_parse` brings the request here again, without its offer.
         if (
-            self.url in self.app.engine_paths
+            self.url in self.app.inline_paths
             and parser.get_method() == b"POST"
             and parser.get_http_version() == "1.1"
             and parser.should_keep_alive()
-            and monotonic() < self.deadline
+            and self.active_at < self.deadline
             and (self.cycle is None or self.cycle.response_complete)
             and not self.expect_100_continue
             and not (self.flow.write_paused or self.transport.is_closing())
@@ -153,23 +138,47 @@ class FastPathProtocol(HttpToolsProtocol):
 
     def on_body(self, body: bytes) -> None:
         if self._buffered_body is None:
+            self.active_at = monotonic()
             super().on_body(body)
         else:
             self._buffered_body.append(body)
 
     def on_message_complete(self) -> None:
         """Queue a buffered request, to be answered when this turn's reads are done."""
+        self._receiving, self.has_asked = False, True
         if self._buffered_body is None:
             if not self.parser.should_upgrade():
                 super().on_message_complete()
             return
         content, self._buffered_body = b"".join(self._buffered_body), None
-        path, address = self.app.engine_paths[self.url], self.client[0] if self.client else None
+        path, address = self.app.inline_paths[self.url], self.client[0] if self.client else None
         self._unanswered = path, dict(self.headers), address, content
         if not self._waiting:
             self.loop.call_soon(self._answer_waiting)
         self._waiting.append(self)
-        self._idle.start()
+
+    def on_response_complete(self) -> None:
+        self.active_at = monotonic()
+        super().on_response_complete()
+
+    def _close_if_overdue(self) -> None:
+        """Close the connection if the caller has stalled in a request, or been idle for too long; or look again later.
+
+        Requests only note the time, which costs less than setting a timer for each.
+        """
+        allowed = REQUEST_SECONDS if self._receiving else self.timeout_keep_alive
+        left = allowed if self.is_being_answered else self.active_at + allowed - monotonic()
+        if left > 0:
+            self._timer = self.loop.call_later(min(left, REQUEST_SECONDS), self._close_if_overdue)
+        else:
+            self.transport.close()
+
+    def _refuse(self, fault: str) -> None:
+        """Answer 400, after any request that is waiting, and close."""
+        self._buffered_body = None
+        self._writer.write_now(self._answer())
+        self.logger.warning(fault)
+        self.send_400_response(fault)
 
     @classmethod
     def _answer_waiting(cls) -> None:
@@ -215,7 +224,6 @@ class FastPathProtocol(HttpToolsProtocol):
 
     def _begin_task(self) -> None:
         """Hand the current request to uvicorn, which starts its ASGI task."""
-        self._idle.stop()  # An answer earlier in this read has started it.
         url, headers, expects_continue = self.url, self.headers, self.expect_100_continue
         super().on_message_begin()
         self.url, self.expect_100_continue = url, expects_continue

@@ -25,7 +25,7 @@ class Health(NamedTuple):
     redis_up: bool | None
     """None where there is no Redis."""
     disk_up: bool
-    """False only if the last attempt to save the snapshot failed."""
+    """False only if the last attempt to write to it failed."""
     corrupt: tuple[Pointer | PeriodPointer, ...]
 
 

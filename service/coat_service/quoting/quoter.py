@@ -1,5 +1,6 @@
-"""Pricing bookings from the in-memory snapshot, with no I/O."""
+"""Pricing bookings from the in-memory snapshot, with no I/O, and taking their outcomes."""
 
+from asyncio import wrap_future
 from collections.abc import Mapping
 from typing import Any
 
@@ -49,20 +50,24 @@ class Quoter:
         snapshot = self._sync.snapshot
         return {"quotes": [self._quote_or_problem(snapshot, request) for request in batch.requests]}
 
-    def outcome(self, outcome: Outcome) -> Receipt:
-        """Say what became of a quote. Safe to repeat, in any order and at any replica."""
-        self._log_writer.outcome(outcome.entry())
+    async def outcome(self, outcome: Outcome) -> Receipt:
+        """Say what became of a quote. It is stored before the answer. Safe to repeat, in any order, at any replica."""
+        await wrap_future(self._log_writer.outcomes([outcome.entry()]))
         return {"quote_id": outcome.quote_id}
 
-    def outcomes(self, batch: OutcomeRequests) -> Receipts:
+    async def outcomes(self, batch: OutcomeRequests) -> Receipts:
         """Say what became of several quotes. A refused outcome does not fail the rest."""
-        return {"outcomes": [self._receipt_or_problem(request) for request in batch.requests]}
-
-    def _receipt_or_problem(self, request: object) -> Receipt | Problem:
-        try:
-            return self.outcome(Outcome.model_validate(request))
-        except ValidationError as error:
-            return problem_of(error)
+        entries = []
+        answers: list[Receipt | Problem] = []
+        for request in batch.requests:
+            try:
+                entries.append(Outcome.model_validate(request).entry())
+                answers.append({"quote_id": entries[-1].quote_id})
+            except ValidationError as error:
+                answers.append(problem_of(error))
+        if entries:
+            await wrap_future(self._log_writer.outcomes(entries))
+        return {"outcomes": answers}
 
     def _quote_or_problem(self, snapshot: Snapshot, request: object) -> QuoteResponse | Problem:
         """Validate and price one item of a batch. A bad item becomes a problem, and does not fail the rest."""

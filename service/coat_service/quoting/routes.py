@@ -90,7 +90,7 @@ async def liveness() -> Liveness:
 @router.get("/readyz")
 async def readiness(worker: ThisWorker) -> Readiness:
     """503 until this worker has a snapshot. After that it stays ready, since quotes need no database."""
-    snapshot, health = worker.sync.snapshot, worker.sync.health()
+    snapshot, health = worker.sync.snapshot, worker.health()
     healthy = health.database_up and health.redis_up is not False and health.disk_up and not health.corrupt
     failing_tasks = [task.name for task in worker.tasks if not task.healthy]
     return Readiness(

@@ -36,7 +36,8 @@ class DiskCopy:
         The database is authoritative, and always overwrites. Pass `only_if_newer` for a source that is itself a copy.
         """
         with self._translate_os_errors():
-            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            for folder in self._folder.parent, self._folder:
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with (self._folder / "lock").open("w") as lock:
                 # The source is read under the lock, so a slow worker cannot replace a newer copy with an older one.
                 fcntl.flock(lock, fcntl.LOCK_EX)

@@ -67,7 +67,8 @@ class SnapshotSync:
         """Keyed by `hash_key` if given, or else by the database's key. None until a state has brought that."""
         self._own_key = bool(hash_key)
         self._store = store
-        self._disk_copy = DiskCopy(state_dir)
+        self._disk_copy = DiskCopy(state_dir / store.database.origin)
+        self._earlier_copy = DiskCopy(state_dir)  # Release 0.2.0's, for an upgrade during an outage. Never written.
         self._database, self._redis, self._disk = map(
             DependencyStatus, ["The database", "Redis", "The snapshot on disk"]
         )
@@ -152,7 +153,7 @@ class SnapshotSync:
                 self._load_if_newer("redis", self._store.redis)
         # A full disk can still be read, so its health is left to `_save`.
         with suppress(UnavailableError):
-            self._load_if_newer("disk", self._disk_copy)
+            self._load_if_newer("disk", self._disk_copy if self._disk_copy.state() else self._earlier_copy)
 
     def _load_if_newer(self, name: SourceName, copy: LiveSource) -> None:
         """Load a copy of this database if it is newer than the snapshot, or may replace a corrupt policy in it."""

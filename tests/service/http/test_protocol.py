@@ -2,7 +2,6 @@ import asyncio
 import json
 import socket
 import subprocess
-import time
 from contextlib import contextmanager
 from http.client import parse_headers
 from unittest.mock import Mock, call
@@ -13,7 +12,7 @@ from uvicorn.server import ServerState
 
 from coat_service.console.responses import COOKIE
 from coat_service.console.sessions import csrf_token
-from coat_service.http.protocol import CoalescingTransport, FastPathProtocol, IdleTimer
+from coat_service.http.protocol import CoalescingTransport, FastPathProtocol
 from tests.policies import flat_policy
 from tests.servers import ADMIN_TOKEN, Service, find_program
 
@@ -190,24 +189,6 @@ def test_a_quote_is_understood_as_common_clients_send_it(service, sent):
         assert read_reply(replies)[2]["price"] == "110.00"
 
 
-def test_the_idle_timer_counts_from_its_last_start_and_not_while_stopped():
-    async def run():
-        expired = []
-        timer = IdleTimer(0.05, lambda: expired.append(time.monotonic()))
-        timer.start()
-        timer.stop()
-        await asyncio.sleep(0.1)
-        assert not expired
-        timer.start()
-        time.sleep(0.03)
-        restarted = time.monotonic()
-        timer.start()
-        await asyncio.sleep(0.3)
-        assert [at - restarted >= 0.05 for at in expired] == [True]
-
-    asyncio.run(run())
-
-
 def test_an_idle_connection_is_closed_after_the_keep_alive_setting():
     with Service({"COAT_KEEP_ALIVE_SECONDS": "1"}) as service, connected(service) as (line, replies):
         line.sendall(post(booking(), *H2C))
@@ -217,7 +198,7 @@ def test_an_idle_connection_is_closed_after_the_keep_alive_setting():
 
 def test_a_caller_that_does_not_read_meets_backpressure():
     transport = Mock(is_closing=lambda: False, get_extra_info=lambda _name: None)
-    middleware = Mock(engine_paths={b"/v1/quote": "/v1/quote"}, side_effect=lambda *_: asyncio.Event().wait())
+    middleware = Mock(inline_paths={b"/v1/quote": "/v1/quote"}, side_effect=lambda *_: asyncio.Event().wait())
     middleware.respond_inline.return_value = 200, [], b""
     config = Config(
         lambda: middleware, factory=True, interface="asgi3", proxy_headers=False, log_config=None, ws="none"

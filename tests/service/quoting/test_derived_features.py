@@ -208,7 +208,7 @@ def test_an_export_trains_on_the_values_that_were_quoted(worker, tmp_path):
     contexts = [TRIP, TRIP | {"lead": 40}, {"lead": 2, "day": "tue"}, {}, {"departs_at": "2031-03-31T23:00-10:00"}]
     ids = [quote(worker, context)["quote_id"] for context in contexts]
     for quote_id in ids:
-        worker.quoter.outcome(Outcome(quote_id=quote_id, accepted=True))
+        worker.log_writer.outcomes([Outcome(quote_id=quote_id, accepted=True).entry()])
     flush(worker)
     export = OfferExport(worker.store.database, Selection())
     rows = sorted(export.rows(), key=lambda row: ids.index(row[export.header.index("quote_id")]))

@@ -12,6 +12,7 @@ from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.store import Store
 from tests.quotes import make_entry, stored_outcomes, stored_quotes
 from tests.servers import Postgres, eventually
+from tests.state_folder import spilled
 
 
 @pytest.fixture
@@ -30,8 +31,8 @@ def absent(settings):
 def record(writer, count, **changes):
     entries = [make_entry(**changes) for _ in range(count)]
     for entry in entries:
-        writer.outcome(OutcomeEntry(entry.quote_id, True))
         writer.quote(entry)
+    writer.outcomes([OutcomeEntry(entry.quote_id, True) for entry in entries])
     return {entry.quote_id for entry in entries}
 
 
@@ -80,7 +81,7 @@ def test_a_database_that_hangs_holds_up_neither_the_spill_nor_the_exit(absent, s
         blocker.execute("BEGIN IMMEDIATE")
         with writer.running():
             ids = record(writer, 1)
-            eventually(lambda: writer._writing)
+            eventually(lambda: writer._flushing_since)
             ids |= record(writer, 100)
             eventually(lambda: writer.stats().spilled_bytes)
             ids |= record(writer, 1)
@@ -103,7 +104,7 @@ def test_a_full_queue_drops_and_counts(absent, settings, monkeypatch):
     monkeypatch.setattr(log_writer, "MAX_QUEUED", 3)
     writer = LogWriter(absent, settings)
     record(writer, 5)
-    assert writer.stats() == (6, 0, 4)
+    assert writer.stats() == (8, 0, 2)
 
 
 def test_what_a_burst_spilled_reaches_the_database_before_a_stop(store, settings, monkeypatch):
@@ -111,7 +112,7 @@ def test_what_a_burst_spilled_reaches_the_database_before_a_stop(store, settings
     monkeypatch.setattr(log_writer, "_WRITE_SECONDS", 60)
     writer, ids = LogWriter(store, settings), set()
     with writer.running():
-        eventually(lambda: ids.update(record(writer, 100)) or writer.stats().spilled_bytes)
+        eventually(lambda: ids.update(record(writer, 100)) or spilled(settings.state_dir))
     assert stored_quotes(store).keys() == ids
     assert writer.stats() == (0, 0, 0)
 
@@ -132,7 +133,7 @@ def test_after_a_bug_the_log_goes_on_and_any_loss_is_counted(absent, settings, t
 
 
 def test_the_spill_of_an_earlier_release_is_replayed_as_it_grows_and_never_added_to(absent, settings, tmp_path):
-    earlier, writer = Spill(settings.state_dir, 2**20, file_format=1), LogWriter(absent, settings)
+    earlier, writer = Spill(settings.state_dir, 2**20, "quote-spill-1.db"), LogWriter(absent, settings)
     with writer.running():
         ids = record(writer, 3, booking=7)
         eventually(lambda: writer.stats().spilled_bytes)

@@ -14,13 +14,22 @@ FIRST, SECOND = LogBatch(b"[1]", b"", 1), LogBatch(b"[2]", b"[3]", 2)
 def test_workers_share_the_batches_and_a_late_removal_takes_no_other(tmp_path):
     one, other = Spill(tmp_path, 2**20), Spill(tmp_path, 2**20)
     one.add(FIRST)
-    number, batch = other.oldest()
+    number, batch, _ = other.oldest()
     assert batch == FIRST
     one.remove(number)
     assert (other.oldest(), other.size()) == (None, 0)
     one.add(SECOND)
     other.remove(number)
     assert other.oldest()[1] == SECOND
+
+
+def test_small_batches_are_replayed_together_and_large_ones_apart(tmp_path):
+    spill = Spill(tmp_path, 2**20)
+    for batch in FIRST, SECOND._replace(rows=5000), FIRST:
+        spill.add(batch)
+    assert spill.oldest().batch == LogBatch(b"[1],[2]", b"[3]", 5001)
+    spill.remove(spill.oldest().last_number)
+    assert spill.oldest().batch == FIRST
 
 
 def test_the_file_stays_within_its_limit_and_gives_space_back(tmp_path):
@@ -40,7 +49,9 @@ def test_a_damaged_batch_keeps_its_count_and_a_damaged_file_is_named(tmp_path):
     [file] = tmp_path.iterdir()
     with closing(sqlite3.connect(file)) as connection, connection:
         connection.execute("UPDATE batches SET quotes = x'00'")
-    assert spill.oldest()[1] == LogBatch(b"", b"", 2)
+    spill.add(FIRST)
+    assert spill.oldest().batch == FIRST
+    assert spill.oldest().damaged_rows == 2
     file.write_bytes(b"not a database" * 100)
     with pytest.raises(UnavailableError, match="Move the file away"):
         spill.oldest()

@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 import pytest
-import redis
 from sqlalchemy import delete, update
 
 from coat_service.sync.disk_copy import DiskCopy
@@ -18,7 +17,6 @@ from coat_store.quote_log.id_hashes import IdHasher
 from coat_store.settings import StoreSettings
 from coat_store.store import Store
 from coat_store.versions.records import Promotion
-from coat_store.versions.redis_copy import PLAIN_KEYS
 from coat_store.versions.schema import AuditRow, MarketRow, StateRow, VersionRow
 from tests.policies import flat_policy
 from tests.servers import Postgres, Redis, eventually
@@ -46,7 +44,7 @@ class Site:
             pass
 
     def wait_until_saved(self, replica):
-        disk = DiskCopy(self.folder / "first")
+        disk = DiskCopy(self.folder / "first" / self.store().database.origin)
         eventually(lambda: (state := disk.state()) and state.stamp.revision == replica.snapshot.revision)
 
     def make_live(self, markup, **options):
@@ -101,14 +99,12 @@ def test_redis_alone_propagates_changes_even_after_a_restart(site):
     eventually(lambda: markup(replica) == 30 and replica.health().redis_up)
 
 
-@pytest.mark.parametrize(
-    "command", [["FLUSHALL"], ["DEL", PLAIN_KEYS.documents], ["SET", PLAIN_KEYS.state, b"\xff"]], ids=lambda c: c[0]
-)
+@pytest.mark.parametrize("command", [["FLUSHALL"], ["DEL", "documents"], ["SET", "state", b"\xff"]], ids=lambda c: c[0])
 def test_redis_is_repaired_without_waiting_for_a_change(site, command):
     site.replica()
-    with site.redis.client() as client:
-        client.execute_command(*command)
     store = site.store()
+    with site.redis.client() as client:
+        client.execute_command(*(store.redis.keys._asdict().get(word, word) for word in command))
     eventually(lambda: store.redis.is_up_to_date(store.live.stamp()))
     site.postgres.kill()
     new = site.replica("second")
@@ -206,6 +202,16 @@ def test_copies_of_another_database_are_ignored(site):
     assert not site.replica(url=other).health().ready
 
 
+def test_two_databases_served_from_one_folder_each_start_from_their_own_snapshot(site):
+    staging = site.postgres.new_database()
+    site.make_live(99, url=staging)
+    site.run_and_stop("first", redis=False)
+    site.run_and_stop("first", redis=False, url=staging)
+    site.postgres.kill()
+    assert markup(site.replica(redis=False)) == 10
+    assert markup(site.replica(redis=False, url=staging)) == 99
+
+
 def test_copies_hold_the_fallback_version_for_a_corrupt_policy(site):
     site.make_live(20, redis=False)
     with site.store().database.transaction(writing=True) as session:
@@ -218,8 +224,9 @@ def test_copies_hold_the_fallback_version_for_a_corrupt_policy(site):
 
 def test_a_policy_corrupt_in_redis_is_taken_from_disk(site):
     site.run_and_stop("first")
+    documents = site.store().redis.keys.documents
     with site.redis.client() as client:
-        client.hset(PLAIN_KEYS.documents, client.hkeys(PLAIN_KEYS.documents)[0], flat_policy(1).model_dump_json())
+        client.hset(documents, client.hkeys(documents)[0], flat_policy(1).model_dump_json())
     site.postgres.kill()
     replica = site.replica()
     assert (markup(replica), replica.health().corrupt) == (10, ())
@@ -238,7 +245,7 @@ def test_an_unusable_folder_is_reported_and_used_once_it_is_mended(site):
 
 
 def test_a_replica_is_ready_before_its_snapshot_is_on_disk(site):
-    folder = site.folder / "first" / "snapshot-2"
+    folder = site.folder / "first" / site.store().database.origin / "snapshot-2"
     folder.mkdir(parents=True)
     with ThreadPoolExecutor() as pool, (folder / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # As another worker holds it while saving.
@@ -267,20 +274,17 @@ def test_a_booking_has_one_hash_from_any_source_unless_the_operator_sets_a_key(s
     assert hashed(own) == IdHasher("k" * 32).booking("upgrade", "JFK-LAX", "cart-81f3") != hashed(first)
 
 
-def test_copies_in_format_1_are_served_without_a_key_and_never_written(site):
+@pytest.mark.parametrize(("name", "written"), [("snapshot", in_format_1), ("snapshot-2", str)])
+def test_the_snapshot_of_an_earlier_release_is_served_in_an_outage_and_never_written(site, name, written):
     site.run_and_stop("first")
-    folder = (site.folder / "first/snapshot-2").rename(site.folder / "first/snapshot")
-    state = in_format_1((folder / "state.json").read_text())
+    own = site.folder / "first" / site.store().database.origin / "snapshot-2"
+    folder = own.rename(site.folder / "first" / name)
+    state = written((folder / "state.json").read_text())
     (folder / "state.json").write_text(state)
-    with redis.Redis.from_url(site.redis.url, decode_responses=True) as client:
-        client.rename(PLAIN_KEYS.documents, "coat:1:documents")
-        client.delete(*PLAIN_KEYS)
-        client.set("coat:1:state", state)
-        site.postgres.kill()
-        replicas = [site.replica("second"), site.replica(redis=False)]
-        assert [(each.health().source, hashed(each)) for each in replicas] == [("redis", None), ("disk", None)]
-        assert [each.snapshot.find(None, "JFK-LAX")[0].matcher.markups[1] for each in replicas] == [10, 10]
-        site.postgres.start()
-        eventually(lambda: all(map(hashed, replicas)) and client.exists(PLAIN_KEYS.state))
-        eventually((site.folder / "first/snapshot-2/state.json").exists)
-        assert client.get("coat:1:state") == (folder / "state.json").read_text() == state
+    site.postgres.kill()
+    replica = site.replica(redis=False)
+    assert markup(replica) == 10
+    assert (hashed(replica) is None) == (name == "snapshot")
+    site.postgres.start()
+    eventually(lambda: hashed(replica) and (own / "state.json").exists())
+    assert (folder / "state.json").read_text() == state
