@@ -60,7 +60,9 @@ def test_a_run_opens_whole_and_it_and_its_rule_table_price_as_they_did(do):
 
 
 def test_a_database_holds_its_totals_and_its_experiment_and_can_be_changed(do, restored):
-    folder, _ = restored
+    folder, url = restored
+    if url.startswith("postgres"):
+        do("migrate")
     kept = read(folder / "answers.json")
     [market] = kept["said"]["monitor"]["markets"]
     assert market["quotes"] > market["offers"] > market["refunds"] > market["without_cost"] > 0

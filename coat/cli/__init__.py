@@ -26,6 +26,7 @@ from coat.cli.commands.runs.price import price
 from coat.cli.commands.runs.report import report
 from coat.cli.commands.runs.summary import summary
 from coat.cli.commands.runs.train import train
+from coat.cli.commands.service.migrate import migrate
 from coat.cli.commands.service.outcomes import outcomes
 from coat.cli.commands.service.quote_log import log
 from coat.cli.commands.service.serve import serve
@@ -55,6 +56,7 @@ for command in (
     audit,
     monitor,
     serve,
+    migrate,
     plan,
     pilot,
     replay,

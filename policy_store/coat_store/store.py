@@ -11,10 +11,13 @@ if TYPE_CHECKING:
 
 
 class Store:
-    """The SQL database, a reader of its live policies, and their copy in Redis if one is set. Thread-safe."""
+    """The SQL database, a reader of its live policies, and their copy in Redis if one is set. Thread-safe.
 
-    def __init__(self, settings: StoreSettings) -> None:
-        self.database = Database(settings.database_url.get_secret_value())
+    Only the service sets `migrates`, which lets it bring a Postgres schema up to date.
+    """
+
+    def __init__(self, settings: StoreSettings, *, migrates: bool = False) -> None:
+        self.database = Database(settings.database_url.get_secret_value(), migrates=migrates)
         redis_url = settings.redis_url
         self.redis = _redis_copy(redis_url.get_secret_value(), self.database.origin) if redis_url else None
         self.live = LivePolicies(self.database)

@@ -26,7 +26,7 @@ class Worker:
     """Builds and owns one process's store, snapshot sync, access control, quoter, quote log writer and metrics."""
 
     def __init__(self, settings: ServiceSettings) -> None:
-        self.store = Store(settings)
+        self.store = Store(settings, migrates=True)
         hash_key = settings.hash_key.get_secret_value().strip() if settings.hash_key else None
         self.sync = SnapshotSync(self.store, settings.poll_seconds, settings.state_dir, hash_key)
         # Until there is a snapshot a token gets 503 and not 401, because it may well be valid.

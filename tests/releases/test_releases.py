@@ -101,7 +101,9 @@ def test_a_rule_table_and_a_config_give_the_prices_that_they_did(do, table, pric
 
 
 def test_a_database_holds_its_history_and_can_be_changed(do, restored):
-    folder, _ = restored
+    folder, url = restored
+    if url.startswith("postgres"):
+        do("migrate")
     kept = read(folder / "answers.json")["commands"]
     assert narrowed({line: json.loads(do(f"{line} --json")) for line in kept}, kept) == kept
     policy = read("run/policies/001-jfk-lax.json")

@@ -65,7 +65,10 @@ staged_quotes = Table("quotes", Base.metadata, *_quote_columns())
 outcome_reports = Table(
     "outcome_reports", Base.metadata, Column("quote_id", _ID, nullable=False, index=True), *_outcome_columns()
 )
-"""Outcomes as they were reported: any number for one quote, and perhaps before it."""
+"""Outcomes as they were reported: any number for one quote, and perhaps before it.
+
+It has no key, so on Postgres its replica identity is the whole row. Logical replication needs one or the other.
+"""
 
 format_1_outcomes = Table(
     "outcomes", Base.metadata, Column("quote_id", _ID, primary_key=True), Column("accepted", Boolean, nullable=False)

@@ -1,19 +1,30 @@
-"""Postgres connections that detect a hung server, yet still wait for a slow statement.
+"""Postgres connections that follow the primary, and detect a hung server yet still wait for a slow statement.
+
+A new connection goes to a host that takes writes, or else to a standby. A refused write ends every pooled connection,
+so that after a failover the next ones look for the primary.
 
 A hung server's kernel still acknowledges packets, and its statement timeout never fires, so neither TCP keepalives nor
 `statement_timeout` detect it. The client does, by probing with a second connection. A pooler takes that login on
 behalf of a hung server, so each wait also has a deadline.
 """
 
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from typing import Any, cast
 
 import psycopg
 from psycopg.abc import RV, PQGen
-from sqlalchemy import URL, Connection, Engine, create_engine, event
+from sqlalchemy import Connection, Engine, create_engine, event
+from sqlalchemy.engine import ExceptionContext
 
 from coat_store.sql.portable import set_locally
+
+DRIVER_URL = "postgresql+psycopg://"
+"""For SQLAlchemy, which is told only the driver, because it cannot parse every URL that libpq can."""
+OUTPUT_FORMATS = {"DateStyle": "ISO", "IntervalStyle": "postgres", "extra_float_digits": "3"}
+"""The settings under which psycopg reads every value, and reads it exactly."""
 
 _PROBE_AFTER_SECONDS = 1
 """The silence before a probe. Shorter detects a hang sooner, and costs slow statements more connections."""
@@ -37,20 +48,11 @@ _CONNECTION_DEFAULTS: dict[str, Any] = {
 }
 
 
-def is_postgres(url: URL) -> bool:
-    """Whether the URL names Postgres, by either scheme that libpq takes. SQLAlchemy knows only `postgresql`."""
-    return url.get_backend_name() in {"postgres", "postgresql"}
-
-
-def with_psycopg(url: URL) -> URL:
-    """A Postgres URL with the driver that COAT installs, whichever it named."""
-    return url.set(drivername="postgresql+psycopg")
-
-
-def postgres_engine(url: URL, pool_timeout: float) -> Engine:
+def postgres_engine(parameters: Mapping[str, str], pool_timeout: float) -> Engine:
     """A pooled engine of watchdog connections. `pool_timeout` is the wait for a free one, in seconds."""
     engine = create_engine(
-        with_psycopg(url),
+        DRIVER_URL,
+        connect_args=dict(parameters),
         hide_parameters=True,
         pool_pre_ping=True,
         pool_timeout=pool_timeout,
@@ -64,35 +66,59 @@ def postgres_engine(url: URL, pool_timeout: float) -> Engine:
         if connection is not None:
             connection.reply_seconds = _PROMPT_REPLY_SECONDS
 
-    @event.listens_for(engine, "do_connect")
-    def connect(
-        _dialect: object, _record: object, arguments: list[Any], options: dict[str, Any]
-    ) -> _WatchdogConnection:
-        def reconnect() -> _WatchdogConnection:
-            nonlocal retry_at
-            # A circuit breaker: just after one connection timed out, others fail at once instead of waiting too.
-            if time.monotonic() < retry_at:
-                raise psycopg.errors.ConnectionTimeout("connection timeout expired")
-            try:
-                connection = _WatchdogConnection.connect(*arguments, **_CONNECTION_DEFAULTS | options)
-            except psycopg.errors.ConnectionTimeout:
-                retry_at = time.monotonic() + _BACKOFF_SECONDS
-                raise
-            connection.reconnect = reconnect
-            return connection
+    @event.listens_for(engine, "handle_error")
+    def leave_standby(context: ExceptionContext) -> None:
+        if isinstance(context.original_exception, psycopg.errors.ReadOnlySqlTransaction):
+            context.is_disconnect = True
 
-        return reconnect()
+    @event.listens_for(engine, "do_connect")
+    def connect(_dialect: object, _record: object, _arguments: object, options: dict[str, Any]) -> _WatchdogConnection:
+        nonlocal retry_at
+        # A circuit breaker: just after one connection timed out, others fail at once instead of waiting too.
+        if time.monotonic() < retry_at:
+            raise psycopg.errors.ConnectionTimeout("connection timeout expired")
+        try:
+            return _connect_to_primary(_CONNECTION_DEFAULTS | options)
+        except psycopg.errors.ConnectionTimeout:
+            retry_at = time.monotonic() + _BACKOFF_SECONDS
+            raise
 
     return engine
 
 
-def limit_waits(connection: Connection, *, lock_seconds: float, reply_seconds: float, writing: bool) -> None:
-    """Bound the transaction's waits for a lock and for each reply. Nothing outlasts it, so a pooler may be used."""
+def _connect_to_primary(options: dict[str, Any]) -> "_WatchdogConnection":
+    """Connect to a host that takes writes, or failing that to the first that answers, unless the user has chosen."""
+    first = _connect(options)
+    if "target_session_attrs" in options or "PGTARGETSESSIONATTRS" in os.environ:
+        return first
+    with ExitStack() as unused:
+        unused.callback(first.close)
+        read_only = first.execute("SHOW transaction_read_only").fetchone() == ("on",)
+        first.rollback()
+        if read_only:
+            with suppress(psycopg.OperationalError):
+                return _connect(options | {"target_session_attrs": "read-write"})
+        unused.pop_all()
+    return first
+
+
+def _connect(options: dict[str, Any]) -> "_WatchdogConnection":
+    connection = _WatchdogConnection.connect(**options)
+    info = connection.info
+    # Another of the URL's hosts must not answer for this one.
+    server: dict[str, Any] = dict(options, host=info.host, hostaddr=info.hostaddr, port=info.port)
+    server["target_session_attrs"] = "any"
+    connection.reconnect = lambda: _WatchdogConnection.connect(**server)
+    return connection
+
+
+def configure_transaction(connection: Connection, *, lock_seconds: float, reply_seconds: float, writing: bool) -> None:
+    """Bound the transaction's waits, and fix its formats. Nothing outlasts it, so a pooler may be used."""
     limits = {"lock_timeout": lock_seconds, "statement_timeout": reply_seconds}
     if writing:
         # Writers are serialised, so one that hangs in its transaction must not block the rest for ever.
         limits["idle_in_transaction_session_timeout"] = _IDLE_TIMEOUT_SECONDS
-    set_locally(connection, **{name: f"{limit}s" for name, limit in limits.items()})
+    set_locally(connection, TimeZone="UTC", **OUTPUT_FORMATS, **{name: f"{limit}s" for name, limit in limits.items()})
     watchdog = cast(_WatchdogConnection, connection.connection.dbapi_connection)
     # A live server gets the time to report its own timeout, which names the cause.
     watchdog.reply_seconds = reply_seconds + _PROBE_AFTER_SECONDS

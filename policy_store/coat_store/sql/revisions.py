@@ -1,12 +1,13 @@
-"""The schema's revision: checking it, and bringing it up to date with Alembic."""
+"""The schema's revision: reading it, and bringing it up to date with Alembic."""
 
 import threading
 from functools import cache
 from pathlib import Path
 
-from sqlalchemy import Connection, column, func, inspect, select, table
+from sqlalchemy import Connection, column, false, func, inspect, select, table, update
 
-from coat_store.errors import ConflictError
+from coat_store.sql.ownership import as_owner
+from coat_store.sql.portable import on_postgres
 
 _MIGRATION_LOCK = int.from_bytes(b"coat")
 _VERSION_TABLE = table("alembic_version", column("version_num"))
@@ -15,37 +16,40 @@ _VERSION_TABLE = table("alembic_version", column("version_num"))
 _alembic_lock = threading.Lock()
 
 
-def is_current(connection: Connection) -> bool:
-    """Whether the schema is this release's. Every command asks, so this avoids Alembic's slow import."""
+@cache
+def known() -> list[str]:
+    """This release's revisions, oldest first. A script's name begins with its own, as in `0001_first_schema.py`."""
+    return sorted(script.name.partition("_")[0] for script in _migrations_folder().glob("versions/[0-9]*.py"))
+
+
+def read(connection: Connection) -> str | None:
+    """The schema's revision, or None if there is none. Every command asks, so this avoids Alembic's slow import."""
     if not inspect(connection).has_table(_VERSION_TABLE.name):
-        return False
-    return connection.scalars(select(_VERSION_TABLE)).all() == [_latest_revision()]
+        return None
+    return connection.scalar(select(_VERSION_TABLE))
+
+
+def require_writable(connection: Connection) -> None:
+    """Have Postgres refuse a write if it would refuse any. No row is changed or locked."""
+    if on_postgres(connection):
+        connection.execute(update(_VERSION_TABLE).values(version_num=None).where(false()))
+
+
+def lock(connection: Connection) -> None:
+    """Keep other migrations out, so that replicas may start together. On SQLite, any writing transaction does."""
+    if on_postgres(connection):
+        connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
 
 
 def upgrade(connection: Connection) -> None:
-    """Run the outstanding migrations, under a lock so that replicas may start together."""
+    """Run the outstanding migrations. The caller holds the lock."""
     from alembic import command
     from alembic.config import Config
-    from alembic.util import CommandError
 
-    if connection.dialect.name == "postgresql":
-        connection.execute(select(func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_migrations_folder()).replace("%", "%%"))
-    try:
-        with _alembic_lock:
-            command.upgrade(config, "head")
-    except CommandError as error:
-        raise ConflictError(
-            f"The database has a schema that this release does not know ({error}). "
-            "Upgrade COAT, or set COAT_DATABASE_URL to another database."
-        ) from error
-
-
-@cache
-def _latest_revision() -> str:
-    """A script's name begins with its revision, as in `0001_first_schema.py`."""
-    return max(script.name.partition("_")[0] for script in _migrations_folder().glob("versions/[0-9]*.py"))
+    with _alembic_lock, as_owner(connection):
+        command.upgrade(config, "head")
 
 
 def _migrations_folder() -> Path:

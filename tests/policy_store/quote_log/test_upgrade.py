@@ -92,7 +92,7 @@ def test_nothing_is_lost_while_an_old_replica_writes_through_the_upgrade(old):
             old.sell([0, 0, 1])
             time.sleep(0.02)
 
-    with closing(Database(old.url)) as database, ThreadPoolExecutor(1) as pool:
+    with closing(Database(old.url, migrates=True)) as database, ThreadPoolExecutor(1) as pool:
         selling = pool.submit(keep_selling)
         try:
             roll_up(database, rows=700)

@@ -1,5 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import psycopg
 import pytest
@@ -8,10 +10,13 @@ from sqlalchemy import text
 from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
 from coat_store.errors import UnavailableError
+from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.settings import StoreSettings
 from coat_store.sql.database import Database, UnstorableTextError
 from coat_store.store import Store
+from tests.databases import sql
 from tests.policies import flat_policy
+from tests.quotes import log_quotes, make_entry
 from tests.servers import PgBouncer, Postgres, eventually
 
 
@@ -92,3 +97,36 @@ def test_sql_ascii_holds_any_text_and_latin1_refuses_what_it_lacks(postgres):
         assert ask(database, "SELECT :city", city="Zürich") == "Zürich"
         with pytest.raises(UnstorableTextError, match="UTF8"):
             ask(database, "SELECT :city", city="Łódź")
+
+
+def test_every_table_can_be_published(postgres):
+    url = postgres.new_database()
+    sql(url, "CREATE PUBLICATION everything FOR ALL TABLES")
+    with closing(Database(url)) as database:
+        log_quotes(SimpleNamespace(database=database), [make_entry(booking=1)], accepted=True)
+        assert roll_up(database)
+    tables = sql(url, "SELECT tablename FROM pg_publication_tables")
+    assert len(tables) > 30
+    sql(url, ";".join(f"DELETE FROM {table} WHERE false" for table in tables))  # Refused without a replica identity.
+
+
+def test_the_servers_formats_change_no_value_behind_a_pooler(postgres):
+    url = postgres.new_database()
+    for setting in (
+        "DateStyle = 'SQL, DMY'",
+        "TimeZone = 'UTC+3'",
+        "IntervalStyle = iso_8601",
+        "extra_float_digits = -10",
+        "standard_conforming_strings = off",
+    ):
+        sql(url, f"ALTER DATABASE {url.rpartition('/')[2]} SET {setting}")
+    with PgBouncer(url) as pooler, closing(Store(StoreSettings(database_url=pooler.url))) as store:
+        before = datetime.now(UTC)
+        Admin(store, "ana", scale_lazily).publish(flat_policy(10, market="a\\b'c"))
+        log_quotes(store, [make_entry(booking=1)], accepted=True)
+        assert roll_up(store.database)
+        assert before <= store.live.stamp().changed_at <= datetime.now(UTC)
+        assert ask(store.database, "SELECT market FROM markets") == "a\\b'c"
+        assert ask(store.database, "SELECT CAST(1 AS float) / 3") == 1 / 3
+        assert ask(store.database, "SELECT interval '1 day'") == timedelta(days=1)
+        assert sql(pooler.url, "SHOW DateStyle") == ["SQL, DMY"]

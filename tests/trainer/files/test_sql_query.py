@@ -63,3 +63,8 @@ def test_a_missing_database_is_not_created(tmp_path):
     with pytest.raises(InputError, match="no SQLite database"):
         read(f"sqlite:///{tmp_path}/log.db", "SELECT 1")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_url_may_name_several_hosts(postgres):
+    (batch,) = read(postgres.new_database().replace("@", f"@127.0.0.1:{postgres.port},"), "SELECT 7 AS code")
+    assert batch.rows.rows() == [("7",)]

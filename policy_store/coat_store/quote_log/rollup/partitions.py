@@ -12,6 +12,7 @@ from sqlalchemy import Connection, Table, exc, func, select, text
 
 from coat_store.quote_log.ids import date_of, day_number, first_id_on
 from coat_store.quote_log.schema import booking_quotes, outcome_log, quote_log
+from coat_store.sql.ownership import as_owner
 from coat_store.sql.portable import set_locally
 
 PARTITIONED = quote_log, outcome_log, booking_quotes
@@ -40,10 +41,17 @@ class DayPartition(NamedTuple):
         return first_id_on(self.first_day), first_id_on(self.first_day + self.table.info["partition_days"])
 
 
-def partitions_of(connection: Connection, table: Table) -> list[DayPartition]:
-    """The table's partitions, oldest first, without the default one."""
-    query = text("SELECT relname FROM pg_inherits JOIN pg_class ON oid = inhrelid WHERE inhparent = to_regclass(:name)")
-    suffixes = (name.rpartition("_")[2] for name in connection.scalars(query, {"name": table.name}))
+def partitions_of(connection: Connection, table: Table, *, strays: bool = False) -> list[DayPartition]:
+    """The table's partitions, oldest first, without the default one.
+
+    `strays` includes those of another role, which this one cannot drop. Pruning deletes their rows instead.
+    """
+    query = text(
+        "SELECT relname FROM pg_inherits JOIN pg_class ON oid = inhrelid "
+        "WHERE inhparent = to_regclass(:name) AND (:strays OR pg_has_role(relowner, 'USAGE'))"
+    )
+    names = connection.scalars(query, {"name": table.name, "strays": strays})
+    suffixes = (name.rpartition("_")[2] for name in names)
     days = (day_number(date.fromisoformat(suffix)) for suffix in suffixes if suffix.isdigit())
     return [DayPartition(table, day) for day in sorted(days)]
 
@@ -72,7 +80,7 @@ def _missing(connection: Connection, days: Collection[int]) -> list[DayPartition
     missing = []
     for table in PARTITIONED:
         first_days = {day - day % table.info["partition_days"] for day in days}
-        first_days -= {each.first_day for each in partitions_of(connection, table)}
+        first_days -= {each.first_day for each in partitions_of(connection, table, strays=True)}
         missing += [DayPartition(table, first_day) for first_day in sorted(first_days)]
     return missing
 
@@ -97,7 +105,8 @@ def _create(connection: Connection, partition: DayPartition) -> None:
     parent, name, (low, high) = partition.table.name, partition.name, partition.bounds
     # The key is the partition's own, because `pg_restore --clean` fails on one that is inherited.
     key = ", ".join(partition.table.primary_key.columns.keys())
-    connection.exec_driver_sql(f"CREATE TABLE {name} (LIKE {parent}, PRIMARY KEY ({key}))")
+    with as_owner(connection):
+        connection.exec_driver_sql(f"CREATE TABLE {name} (LIKE {parent}, PRIMARY KEY ({key}))")
     if partition.table is outcome_log:
         connection.exec_driver_sql(
             f"WITH early AS (DELETE FROM {_UNMATCHED_OUTCOMES} WHERE quote_id >= '{low}' AND quote_id < '{high}' "

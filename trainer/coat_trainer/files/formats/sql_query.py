@@ -8,7 +8,8 @@ from sqlalchemy import URL, Connection, NullPool, create_engine, make_url
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from coat_store.errors import InputError
-from coat_store.sql.postgres import is_postgres, with_psycopg
+from coat_store.sql.postgres import DRIVER_URL
+from coat_store.sql.postgres_url import parse_postgres_url
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.layout import column_names
 from coat_trainer.files.python_values import text_and_types
@@ -16,7 +17,8 @@ from coat_trainer.files.source import TableSource
 
 # Larger fetches make fewer round trips, but hold more Python objects in memory.
 _FETCH_ROWS = 50_000
-_CONNECT_TIMEOUT_SECONDS = 10
+_POSTGRES_DEFAULTS = {"connect_timeout": "10", "client_encoding": "utf8"}
+_MALFORMED = "The database's URL is malformed. Write driver://user:password@host/name, with %40 for an @."
 
 
 def query_batches(source: TableSource) -> Iterator[RowBatch]:
@@ -24,10 +26,10 @@ def query_batches(source: TableSource) -> Iterator[RowBatch]:
     query = source.settings.query
     if not query:
         raise InputError("A database needs a query. Set file.query in the config to a SELECT statement.")
-    url = _parse_url(source)
+    url, parameters = _parse_url(source)
     # Errors are raised `from None`, because a driver's own message may quote the password.
     try:
-        with create_engine(url, poolclass=NullPool).connect() as connection:
+        with create_engine(url, connect_args=parameters, poolclass=NullPool).connect() as connection:
             _set_read_only(connection)
             # Straight to the driver, so that a colon or a percent sign in the query is not taken for a parameter.
             result = connection.execution_options(stream_results=True, no_parameters=True).exec_driver_sql(query)
@@ -41,24 +43,25 @@ def query_batches(source: TableSource) -> Iterator[RowBatch]:
     except ImportError as error:
         raise InputError(f'{source} needs the driver "{error.name}". Install it.') from None
     except SQLAlchemyError as error:
-        raise InputError(f"{source} failed: {_redacted_message(error, url)}. Check the URL and file.query.") from None
+        reason = _redacted_message(error, url, parameters)
+        raise InputError(f"{source} failed: {reason}. Check the URL and file.query.") from None
 
 
-def _parse_url(source: TableSource) -> URL:
-    """Parse and validate the database's URL, adding a default timeout and encoding for PostgreSQL."""
+def _parse_url(source: TableSource) -> tuple[URL, dict[str, str]]:
+    """The database's URL and, for PostgreSQL, its connection's parameters, with a default timeout and encoding."""
     try:
-        url = make_url(str(source.location))
+        postgres = parse_postgres_url(str(source.location))
+        url = make_url(DRIVER_URL if postgres else str(source.location))
     except (SQLAlchemyError, ValueError):
-        url = None
-    # An @ in the password would leave the rest of it in the host, which errors name.
-    if url is None or "@" in (url.host or "") + (url.database or "") * bool(url.host):
-        raise InputError("The database's URL is malformed. Write driver://user:password@host/name, with %40 for an @.")
+        raise InputError(_MALFORMED) from None
+    parameters = postgres.parameters if postgres else {}
+    host, name = parameters.get("host", url.host), parameters.get("dbname", url.database)
+    # An @ in the password would leave the rest of it in the host or the name, which errors give.
+    if host and "@" in host.removeprefix("@") + (name or ""):
+        raise InputError(_MALFORMED)
     if url.get_backend_name() == "sqlite" and not Path(url.database or "").is_file():
         raise InputError(f'There is no SQLite database "{url.database}". Check the path in the URL.')
-    if is_postgres(url):
-        defaults = {"connect_timeout": str(_CONNECT_TIMEOUT_SECONDS), "client_encoding": "utf8"}
-        return with_psycopg(url).set(query={**defaults, **url.query})
-    return url
+    return url, _POSTGRES_DEFAULTS | parameters if postgres else {}
 
 
 def _set_read_only(connection: Connection) -> None:
@@ -72,10 +75,10 @@ def _set_read_only(connection: Connection) -> None:
         connection.exec_driver_sql("SET TRANSACTION READ ONLY")
 
 
-def _redacted_message(error: SQLAlchemyError, url: URL) -> str:
+def _redacted_message(error: SQLAlchemyError, url: URL, parameters: dict[str, str]) -> str:
     """Return the first line of the driver's error message, with the password redacted."""
     reason = str(error.orig if isinstance(error, DBAPIError) else error)
-    for secret in (url.password, *url.normalized_query.get("password", ())):
+    for secret in (url.password, parameters.get("password"), *url.normalized_query.get("password", ())):
         if secret:
             reason = reason.replace(secret, "***")
     return reason.partition("\n")[0].rstrip(".")
