@@ -9,6 +9,8 @@ one transition:
     COPY        DATABASE       COPY (the newer one)         COPY: serves on, and its age grows
 
 - The database is authoritative: its state is loaded even if its revision is lower, as after a restore.
+- A database that takes no writes is down. It may be a standby that lags, so it is tried after the copies, and loaded
+  only in EMPTY or if it has a later change.
 - Redis is tried first, then the disk. A copy is newer if it holds a different state of the same database, read from it
   later. In EMPTY, any copy of the same database will do.
 - A copy of the same state may supply policies that were corrupt. That changes neither source nor age.
@@ -34,7 +36,7 @@ from coat_service.sync.disk_copy import DiskCopy
 from coat_service.sync.snapshot import Snapshot, load_snapshot
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.id_hashes import IdHasher
-from coat_store.sql.database import DatabaseUnavailableError
+from coat_store.sql.database import DatabaseUnavailableError, WriteRefusedError
 from coat_store.store import Store
 from coat_store.versions.live import LiveSource, LiveState, PeriodPointer, Stamp
 from coat_store.versions.redis_copy import RedisCopy
@@ -106,10 +108,18 @@ class SnapshotSync:
 
     def refresh(self) -> None:
         """Sync from the database or, if that fails, from the copies. An outage is recorded, not raised."""
+        standby = False
         with self._refresh_lock, self._database.attempt():
+            try:
+                self._store.database.check()
+            except WriteRefusedError:
+                standby = True
+                raise
             self._sync_from_database()
         if not self._database.up:
             self._sync_from_copies()
+        if standby:
+            self._sync_from_standby()
         self._saver.wake()
 
     @contextmanager
@@ -140,6 +150,16 @@ class SnapshotSync:
             state = live.state()
             self._take_key(state)
             self._load("database", live, state, checked_at)
+
+    def _sync_from_standby(self) -> None:
+        """Load a database that can only be read, unless that would go back to earlier prices."""
+        with self._refresh_lock, suppress(UnavailableError):
+            live, current = self._store.live, self._current
+            changed_at, held = live.stamp().changed_at, current and current.stamp.changed_at
+            if current is None or (changed_at and (not held or changed_at > held)):
+                state = live.state()
+                self._take_key(state)
+                self._load("database", live, state, time.monotonic())
 
     def _take_key(self, state: LiveState) -> None:
         """Hash ids with the state's key, unless the operator has set another."""
