@@ -6,6 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from sqlalchemy import (
+    ARRAY,
+    JSON,
     ColumnElement,
     CompoundSelect,
     Connection,
@@ -13,16 +15,21 @@ from sqlalchemy import (
     FromClause,
     Numeric,
     Select,
+    SQLColumnExpression,
     Table,
     TypeDecorator,
     case,
     cast,
     func,
+    literal,
     select,
     true,
     type_coerce,
 )
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
 
 from coat_store.policy.money import MAX_DECIMALS
 
@@ -56,6 +63,22 @@ class FixedPoint(TypeDecorator[Decimal]):
 def fixed_point(text: ColumnElement[Any]) -> ColumnElement[Decimal]:
     """The `FixedPoint` value of an amount that is stored as text."""
     return type_coerce(func.round(cast(text, Numeric) * 10**MAX_DECIMALS), FixedPoint)
+
+
+class _Among(FunctionElement[bool]):
+    inherit_cache = True
+
+
+@compiles(_Among)
+def _compile_among(element: _Among, compiler: SQLCompiler, **options: Any) -> str:
+    form = "{} = ANY({})" if compiler.dialect.name == "postgresql" else "{} IN (SELECT value FROM json_each({}))"
+    return form.format(*(compiler.process(each, **options) for each in element.clauses))
+
+
+def among(column: SQLColumnExpression[Any], values: Collection[int] | Collection[str]) -> ColumnElement[bool]:
+    """`column IN values`, for any number of them. `in_` takes a parameter for each, and SQLite allows 32,766."""
+    listed = JSON().with_variant(ARRAY(column.label(None).type), "postgresql")
+    return _Among(column, literal(list(values), listed))
 
 
 def on_postgres(connection: Connection) -> bool:

@@ -4,27 +4,27 @@ Documents are addressed by content hash, so a copy compares pointers and fetches
 """
 
 import json
+from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any, Literal, NamedTuple, Protocol
 
 from pydantic import AwareDatetime, Field
-from sqlalchemy import func, select, tuple_
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from coat_store.document import Document
 from coat_store.experiments.schema import ExperimentRow, PeriodRow
 from coat_store.policy.policy import document_hash
 from coat_store.quote_log.schema import log_state
-from coat_store.sql.database import Database
+from coat_store.sql.database import POLL_STATEMENT_SECONDS, Database
+from coat_store.sql.portable import among
 from coat_store.versions.schema import AuditRow, MarketRow, StateRow, VersionRow
 from coat_store.versions.tokens import Grant, active_tokens
 
 _RENEW_AFTER = timedelta(minutes=1)
 """How often an unchanged copy is rewritten. More often makes its age more exact, at the cost of writes."""
-_STAMP_SECONDS = 3
-"""The wait for a stamp, which reads two rows. Shorter reports a hang sooner, but may report a busy server."""
 _POINTER_COLUMNS = MarketRow.product, MarketRow.market, VersionRow.version, VersionRow.content_hash
 
 
@@ -111,7 +111,7 @@ class LivePolicies:
 
     def stamp(self) -> Stamp:
         """The current stamp. It costs far less than `state`, so it suits polling for changes."""
-        with self._database.transaction(timeout=_STAMP_SECONDS) as session:
+        with self._database.transaction(timeout=POLL_STATEMENT_SECONDS) as session:
             return self._stamp(session)
 
     def state(self) -> LiveState:
@@ -187,19 +187,21 @@ def _experiment_pointers(
 
     The JSON is not validated here, since that would take every worker time for every market at each change.
     """
-    pointers, versions = [], []
+    pointers, markets_by_version = [], defaultdict(list)
     for market_id, product, market, period_id, text in periods:
         content_hash = "unreadable"  # No document has this hash, so workers report the period as corrupt.
         with suppress(ValueError, LookupError, TypeError, AttributeError):
             document = json.loads(text)
             live, *others = (arm["version"] for arm in document["arms"] if not arm.get("closed"))
-            versions += [(market_id, version) for version in others if version != live]
+            for version in set(others) - {live}:
+                markets_by_version[version].append(market_id)
             content_hash = document_hash(document)
         pointers.append(PeriodPointer(product, market, period_id, content_hash))
-    if not versions:
-        return tuple(pointers), ()
-    arms = select(*_POINTER_COLUMNS).join(VersionRow).where(tuple_(MarketRow.id, VersionRow.version).in_(versions))
-    return tuple(pointers), tuple(map(Pointer._make, session.execute(arms)))
+    arms: list[Pointer] = []
+    for version, markets in markets_by_version.items():
+        wanted = VersionRow.version == version, among(MarketRow.id, markets)
+        arms += map(Pointer._make, session.execute(select(*_POINTER_COLUMNS).join(VersionRow).where(*wanted)))
+    return tuple(pointers), tuple(arms)
 
 
 def verified_document(document: str | None, pointer: Pointer | PeriodPointer) -> str | None:
