@@ -1,5 +1,6 @@
 """Postgres URLs: every one that libpq takes, and SQLAlchemy's looser spellings."""
 
+import os
 import re
 from typing import NamedTuple
 from urllib.parse import quote, unquote, unquote_plus
@@ -15,6 +16,9 @@ _URL = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 
+_VARIABLES = {"host": "PGHOST", "port": "PGPORT", "dbname": "PGDATABASE", "service": "PGSERVICE", "user": "PGUSER"}
+"""Where libpq looks for what a URL leaves out."""
+
 
 class PostgresUrl(NamedTuple):
     """What a URL says of how to connect."""
@@ -22,7 +26,7 @@ class PostgresUrl(NamedTuple):
     parameters: dict[str, str]
     """By libpq's keywords."""
     address: str
-    """Its hosts, in order of name, and the database's name. It has no credentials."""
+    """Its hosts, in order of name, the database's name, and whatever else chooses the tables. It has no password."""
 
 
 def parse_postgres_url(text: str) -> PostgresUrl | None:
@@ -49,11 +53,15 @@ def parse_postgres_url(text: str) -> PostgresUrl | None:
     # An @ in the password would leave the rest of it in the host, which errors name.
     if "@" in hosts or not re.fullmatch(r"[\d,]*", parameters.get("port", "")):
         raise ValueError("a host or a port is malformed")
-    return PostgresUrl(parameters, f"{_servers(parameters)}/{parts['name'] and unquote(parts['name'])}")
+    return PostgresUrl(parameters, _address(parameters))
 
 
-def _servers(parameters: dict[str, str]) -> str:
-    """Each host with its port, sorted. Copies on disk and in Redis are known by this text, so it must not change."""
-    hosts, ports = (parameters.get(key, "").split(",") for key in ("host", "port"))
+def _address(parameters: dict[str, str]) -> str:
+    """Copies on disk and in Redis are known by this text, so it must differ between databases, and must not change."""
+    given = {key: os.environ.get(variable, "") for key, variable in _VARIABLES.items()} | parameters
+    hosts, ports = (given["host"] or given.get("hostaddr", "")).split(","), given["port"].split(",")
     ports *= len(hosts)  # One port serves for every host.
-    return ",".join(sorted(f"{host or None}:{port or 5432}" for host, port in zip(hosts, ports, strict=False)))
+    servers = sorted(f"{host or None}:{port or 5432}" for host, port in zip(hosts, ports, strict=False))
+    schemas = re.findall(r"search_path=\S+", given.get("options", ""))
+    name = given["dbname"] or given["user"] or None
+    return " ".join(filter(None, [f"{','.join(servers)}/{name}", given["service"], *schemas]))

@@ -55,6 +55,18 @@ def test_the_origin_is_that_of_earlier_releases_and_ignores_the_order_of_hosts(u
     assert Database(url).origin == hashlib.sha256(address.encode()).hexdigest()[:16]
 
 
+@pytest.mark.parametrize("url", ["h?dbname={}", "?service={}", "{}@h", "h/db?options=-c%20search_path%3D{}"])
+def test_two_databases_have_two_origins_however_they_are_chosen(url):
+    production, staging = (Database(f"postgresql://{url.format(name)}") for name in ("production", "staging"))
+    assert production.origin != staging.origin
+
+
+def test_the_origin_takes_from_the_environment_what_libpq_does(monkeypatch):
+    monkeypatch.setenv("PGHOST", "h")
+    monkeypatch.setenv("PGDATABASE", "db")
+    assert Database("postgresql://").origin == Database("postgresql://h/db").origin
+
+
 @pytest.mark.parametrize("url", ["u:x@hunter2@h/db", "u:hunter2/db", "u:hunter2@h/db?colour=red", "u:hunter2@[::1/db"])
 def test_a_malformed_url_is_refused_without_being_shown(url):
     with pytest.raises(InputError, match="COAT_DATABASE_URL") as refusal:
