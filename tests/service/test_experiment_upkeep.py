@@ -5,6 +5,7 @@ import pytest
 from coat_service.experiment_upkeep import close_losing_arms
 from coat_store.experiments.requests import ExperimentScope
 from coat_store.experiments.results import loss_guard
+from coat_store.experiments.schema import PeriodRow
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.monitoring.report import fleet_alerts
 from coat_store.quote_log.batches import pack
@@ -42,7 +43,7 @@ def test_a_losing_arm_is_closed_once_by_many_replicas_with_an_alert(admin, store
 @pytest.mark.parametrize(
     ("max_loss", "tried"),
     [
-        pytest.param(None, {"sales": 0}, id="no limit"),
+        pytest.param("off", {"sales": 0}, id="the guard is off"),
         pytest.param(0.7, {"sales": 2}, id="within the limit"),
         pytest.param(0.05, {"sales": 9}, id="a winner"),
         pytest.param(0.05, {"sales": 0, "refusals": False}, id="only the live arm has outcomes"),
@@ -70,3 +71,18 @@ def test_an_arm_whose_sales_are_still_staged_stays_open(admin, store, monkeypatc
         monkeypatch.setattr(backlog, "_REFRESH_ROWS", 100)
     close_losing_arms(store.database, admin)
     assert not closures(admin)
+
+
+@pytest.mark.parametrize("stored_by", ["this release", "0.2.0"])
+def test_with_no_limit_given_an_arm_that_loses_half_is_closed(admin, store, stored_by):
+    start_trial(admin)
+    if stored_by == "0.2.0":
+        with store.database.transaction(writing=True) as session:
+            row = session.get_one(PeriodRow, 1)
+            row.document = row.document.replace('"max_loss":0.1', '"max_loss":null')
+            assert '"max_loss":null' in row.document
+    sell(store, "live", 6, units=100)
+    sell(store, "version 2", 3, units=100)
+    close_losing_arms(store.database, admin)
+    [cited] = closures(admin)
+    assert cited.endswith("the loss allowed is 10%")

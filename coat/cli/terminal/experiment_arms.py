@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
-from coat_store.experiments.allocation import percent
+from coat_store.experiments.allocation import guard_in_words, percent
 from coat_store.experiments.design import LIVE_ARM, Arm
 from coat_store.experiments.requests import MarketExperiment, StartedExperiments
 
@@ -36,11 +36,7 @@ def _market_in_words(market: MarketExperiment, dry_run: bool) -> str:
     for limit in dict.fromkeys(limit for arm in market.arms for limit in arm.unchecked):
         names = ", ".join(arm.name for arm in market.arms if limit in arm.unchecked)
         lines.append(f"  {names} may exceed this limit on shares of bookings: {limit}")
-    if loss := market.settings.max_loss:
-        lines.append(f"  An arm shown to earn over {percent(loss)} less than the live table is closed.")
-    else:
-        lines.append("  A losing arm stays open until you stop it. --max-loss closes it for you.")
-    return "\n".join(lines)
+    return "\n".join([*lines, f"  {guard_in_words(market.settings.max_loss)}"])
 
 
 def _prices(market: MarketExperiment, arm: Arm) -> str:

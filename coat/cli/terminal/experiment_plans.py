@@ -1,7 +1,7 @@
 """An experiment's plan as text: what it costs, how long it takes, and what that rests on."""
 
 from coat_service.pages.formats import duration, roughly
-from coat_store.experiments.allocation import percent
+from coat_store.experiments.allocation import loss_limit_in_words, percent
 from coat_store.experiments.planning.power import UNIT_SPREAD
 from coat_store.experiments.planning.records import ArmPlan, Cost, ExperimentPlans, MarketExperimentPlan
 
@@ -36,6 +36,7 @@ def _plan_in_words(plan: MarketExperimentPlan, lift: float) -> str:
             f"{plan.market} ({plan.product}): {traffic}.",
             f"Expected cost: {expected}.",
             f"At worst, if cuts sold no more and other arms nothing: {_amount(plan.worst_cost, plan.currency)}.",
+            f"Max loss of an arm: {loss_limit_in_words(plan.max_loss)}.",
             f"To find a lift of {percent(lift)} four times in five:",
             *map(_arm_in_words, plan.arms),
             noise,

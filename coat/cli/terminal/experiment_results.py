@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from coat.cli.terminal.monitoring import MARGIN_HEADINGS, aligned, margin_cells, without_cost_in_words
+from coat_store.experiments.allocation import guard_in_words
 from coat_store.experiments.results.records import (
     ArmFinding,
     ArmResult,
@@ -45,6 +46,8 @@ def _market(market: MarketResults) -> Iterator[str]:
             uplift, interval, verdict = _finding_cells(arm.against_current)
             found = f"{uplift} ({interval}), " if arm.against_current.uplift else ""
             yield f"{arm.arm}, since version {market.live_version} became live: {found}{verdict}."
+    if not market.stopped_at:
+        yield guard_in_words(market.settings.max_loss)
     if market.without_unit:
         yield f"Quotes with no unit, which got the live table and are left out: {market.without_unit:,}."
     if without_cost := sum(arm.without_cost for arm in market.arms):

@@ -7,7 +7,15 @@ from decimal import Decimal
 from typing import Self
 
 from coat_store.errors import CannotExperimentError
-from coat_store.experiments.design import LIVE_ARM, SCALE_STEPS, Arm, ExperimentSettings, Period, TableScaler
+from coat_store.experiments.design import (
+    LIVE_ARM,
+    NO_LOSS_LIMIT,
+    SCALE_STEPS,
+    Arm,
+    ExperimentSettings,
+    Period,
+    TableScaler,
+)
 from coat_store.policy.policy import Policy
 
 Slots = tuple[Arm | None, ...]
@@ -138,7 +146,18 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:g}%"
 
 
-def arms_in_words(arms: Collection[Arm], max_loss: float | None) -> str:
+def arms_in_words(arms: Collection[Arm], max_loss: float) -> str:
     """Each arm with its share of the units, and the loss at which an arm is closed, on one line."""
     shares = ", ".join(f"{arm.name} closed" if arm.closed else f"{arm.name} on {percent(arm.share)}" for arm in arms)
-    return f"{shares}; max loss {percent(max_loss)}" if max_loss else shares
+    return f"{shares}; max loss {loss_limit_in_words(max_loss)}"
+
+
+def loss_limit_in_words(max_loss: float) -> str:
+    return "off" if max_loss == NO_LOSS_LIMIT else percent(max_loss)
+
+
+def guard_in_words(max_loss: float) -> str:
+    """What becomes of a losing arm, as a sentence."""
+    if max_loss == NO_LOSS_LIMIT:
+        return "The loss guard is off: a losing arm stays open until you stop it."
+    return f"An arm shown to earn over {percent(max_loss)} less than the live table is closed."

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Protocol
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from coat_store.document import Document
 from coat_store.policy.money import Amount
@@ -12,6 +12,10 @@ from coat_store.policy.policy import Policy
 LIVE_ARM = "live"
 SCALE_STEPS = (-1.0, -0.5, 0.5, 1.0)
 """The moves of the scaled arms, as multiples of the largest. More would trace demand finer, with fewer units each."""
+DEFAULT_MAX_LOSS = 0.1
+"""Less closes arms that cost little and still teach demand. More leaves a bad table on sale."""
+NO_LOSS_LIMIT = 1.0
+"""The `max_loss` of an experiment whose guard is off."""
 
 
 class Arm(Document):
@@ -43,8 +47,21 @@ class ExperimentSettings(Document):
     share: float = 0.0
     vary: float | None = None
     vary_share: float = 0.0
-    max_loss: float | None = None
+    max_loss: float = Field(
+        default=DEFAULT_MAX_LOSS, description="The proven loss at which an arm is closed. 1 if the guard is off."
+    )
     taper: Taper | None = Field(default=None, exclude_if=lambda taper: taper is None)
+
+    @field_validator("max_loss", mode="before")
+    @classmethod
+    def _default_if_none(cls, max_loss: object) -> object:
+        """A period that 0.2.0 stored has null where no limit was given."""
+        return DEFAULT_MAX_LOSS if max_loss is None else max_loss
+
+    @property
+    def guarded(self) -> bool:
+        """Whether a losing arm is closed."""
+        return self.max_loss != NO_LOSS_LIMIT
 
     @property
     def scaled_share(self) -> float:

@@ -19,6 +19,7 @@ from coat_store.experiments.requests import (
     MarketExperiment,
     SkippedMarket,
     StartedExperiments,
+    next_max_loss,
 )
 from coat_store.experiments.version_tables import VersionTable, VersionTables
 from coat_store.policy.policy import CATCH_ALL_MARKET
@@ -138,7 +139,7 @@ def _merged_settings(
         share=share,
         vary=vary if vary_share else None,
         vary_share=vary_share,
-        max_loss=request.max_loss or before.max_loss,
+        max_loss=next_max_loss(request.max_loss, before.max_loss),
         taper=before.taper if request.vary is None and request.vary_share is None else None,
     )
 

@@ -2,10 +2,17 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from coat_store.document import Document
-from coat_store.experiments.design import Arm, ExperimentSettings
+from coat_store.experiments.design import DEFAULT_MAX_LOSS, NO_LOSS_LIMIT, Arm, ExperimentSettings
 from coat_store.policy.features import Name
 from coat_store.policy.money import Amount
 from coat_store.versions.records import AuditReason, VersionNumber
@@ -23,6 +30,21 @@ def _below_one(fraction: float) -> float:
 
 Share = Annotated[float, Field(ge=0), AfterValidator(_below_one)]
 PositiveFraction = Annotated[float, Field(gt=0), AfterValidator(_below_one)]
+
+
+def _fraction_or_off(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError('give a fraction above 0 and below 1, such as 0.2 for 20%, or "off"') from None
+
+
+LossLimit = Annotated[PositiveFraction | Literal["off"], WrapValidator(_fraction_or_off)]
+
+
+def next_max_loss(asked: LossLimit | None, before: float) -> float:
+    """An experiment's `max_loss` after a request, which may leave it out."""
+    return NO_LOSS_LIMIT if asked == "off" else asked or before
 
 
 class ExperimentScope(Document):
@@ -55,8 +77,10 @@ class ExperimentStart(ExperimentScope):
     vary_share: Share | None = Field(
         default=None, description=f"Of the units, for all scaled arms: {DEFAULT_VARY_SHARE} at first. 0 removes them."
     )
-    max_loss: PositiveFraction | None = Field(
-        default=None, description="Close an arm that is shown to earn over this much less than the live table."
+    max_loss: LossLimit | None = Field(
+        default=None,
+        description="Close an arm that is shown to earn over this much less than the live table: "
+        f'{DEFAULT_MAX_LOSS} at first. "off" closes none.',
     )
     seed: int | None = Field(
         default=None, description="Makes a new experiment's split of the units repeatable, as a simulation needs."

@@ -7,14 +7,13 @@ from pydantic import BaseModel, Field, model_validator
 
 from coat_service.console.queries import MarketPointers
 from coat_store.errors import InputError
-from coat_store.experiments.design import ExperimentSettings
+from coat_store.experiments.design import DEFAULT_MAX_LOSS, ExperimentSettings
 from coat_store.experiments.planning.records import DEFAULT_LIFT, OfferCount, PlanRequest
 from coat_store.experiments.requests import DEFAULT_SHARE, DEFAULT_VARY_SHARE, ExperimentStart
 from coat_store.versions.records import VersionNumber
 
 SUGGESTED_VARY = 0.2
-SUGGESTED_MAX_LOSS = 0.1
-"""A new form's values. A wider move teaches more and costs more; a smaller loss closes arms sooner."""
+"""A new form's value. A wider move teaches more and costs more."""
 
 Percent = Annotated[Decimal, Field(gt=0, lt=100)]
 
@@ -27,6 +26,7 @@ class ExperimentForm(BaseModel):
     vary: Percent | None = None
     vary_share: Percent | None = None
     max_loss: Percent | None = None
+    guard_off: bool = False
     reopen: bool = False
     lift: Percent | None = None
     offers_per_week: OfferCount | None = None
@@ -40,15 +40,14 @@ class ExperimentForm(BaseModel):
     @classmethod
     def suggested(cls, running: ExperimentSettings | None, version: int | None) -> Self:
         """The form as it opens: what is running, or else a trial of `version`, or else of scaled prices."""
-        settings = running or ExperimentSettings(
-            version=version, vary=None if version else SUGGESTED_VARY, max_loss=SUGGESTED_MAX_LOSS
-        )
+        settings = running or ExperimentSettings(version=version, vary=None if version else SUGGESTED_VARY)
         return cls(
             tried=settings.version,
             share=_percent(settings.share or DEFAULT_SHARE),
             vary=_percent(settings.vary),
             vary_share=_percent(settings.vary_share or DEFAULT_VARY_SHARE),
-            max_loss=_percent(settings.max_loss),
+            max_loss=_percent(settings.max_loss if settings.guarded else DEFAULT_MAX_LOSS),
+            guard_off=not settings.guarded,
             lift=_percent(DEFAULT_LIFT),
         )
 
@@ -69,7 +68,7 @@ class ExperimentForm(BaseModel):
             share=_fraction(self.share) if self.tried else 0,
             vary=None if vary == before.vary else vary,
             vary_share=_fraction(self.vary_share) if vary else 0,
-            max_loss=_fraction(self.max_loss),
+            max_loss="off" if self.guard_off else _fraction(self.max_loss) or DEFAULT_MAX_LOSS,
         )
 
     def plan_request(self, start: ExperimentStart) -> PlanRequest:

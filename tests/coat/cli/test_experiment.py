@@ -56,6 +56,8 @@ def test_bad_requests_are_refused_with_the_cure(coat):
         ("JFK-LAX --vary 20", 2, "such as 0.2 for 20%"),
         ("JFK-LAX --vary nan", 2, "vary"),
         ("JFK-LAX --share -0.1", 2, "share"),
+        ("JFK-LAX --share 0.2 --max-loss 1", 2, 'or "off"'),
+        ("JFK-LAX --share 0.2 --max-loss 0", 2, 'or "off"'),
         ("--all --vary 0.2 --product bag", 2, 'No policy is live for product "bag"'),
         ("JFK-LAX --vary 0.01", 1, "prices.step has no other price that near"),
         ("--all --vary 0.01", 1, "No market can take part"),
@@ -77,3 +79,14 @@ def test_an_admin_and_nobody_else_starts_every_market_through_the_service(coat, 
     (market,), (skipped,) = started["markets"], started["skipped"]
     assert (market["outcome"], skipped["market"]) == ("started", "*")
     assert quote["markup"] == market["markups"][quote["arm"]][3]
+
+
+@pytest.mark.parametrize(
+    ("flag", "limit", "sentence"), [("", "10%", "over 10% less"), ("--max-loss off", "off", "guard is off")]
+)
+def test_the_loss_limit_in_force_is_shown_and_outlasts_a_change(coat, flag, limit, sentence):
+    assert sentence in coat(f"experiment start JFK-LAX --share 0.25 {flag}").out
+    coat("experiment start JFK-LAX --share 0.3")
+    assert f"max loss {limit}" in coat("versions").out
+    assert f"Max loss of an arm: {limit}." in coat("experiment plan JFK-LAX").out
+    assert sentence in coat("experiment results").out

@@ -162,3 +162,16 @@ def test_units_that_contradict_the_shares_are_flagged(store, admin, visit):
     admin.start_experiment(ExperimentStart(market="skewed", vary=0.2))
     sell(store, "skewed", "+20%", 120, range(60), sales=1)
     expect(visit("/experiment?market=skewed").get_by_role("region", name="Warnings")).to_contain_text("mismatch")
+
+
+def test_the_loss_guard_is_on_until_its_box_is_ticked(store, admin, visit):
+    make_live(admin, "Guarded")
+    page = visit("/start-experiment?market=Guarded&review=1&vary=20&vary_share=40")
+    confirm(page, "Start the experiment")
+    expect(page.get_by_text("An arm shown to lose over 10% is closed.")).to_be_visible()
+    page.get_by_role("link", name="Change…").click()
+    page.get_by_label("Close no arm").check()
+    plan(page)
+    confirm(page, "Change the experiment")
+    expect(page.get_by_text("The loss guard is off")).to_be_visible()
+    assert not period_of(store, "Guarded").settings.guarded

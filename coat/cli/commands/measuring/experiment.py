@@ -82,7 +82,10 @@ def start(
     vary: Vary = None,
     vary_share: VaryShare = None,
     max_loss: Annotated[
-        float | None, typer.Option(help="Close an arm shown to earn over this much less than the live table: 0.05.")
+        str | None,
+        typer.Option(
+            metavar="FRACTION|off", help="Close an arm shown to earn over this much less than live: 0.1 at first."
+        ),
     ] = None,
     seed: Annotated[
         int | None, typer.Option(help="Split a new experiment's units repeatably, in a simulation.")

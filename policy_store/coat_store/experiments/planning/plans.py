@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy.orm import Session
 
-from coat_store.experiments.design import LIVE_ARM, Arm, TableScaler
+from coat_store.experiments.design import DEFAULT_MAX_LOSS, LIVE_ARM, Arm, TableScaler
 from coat_store.experiments.planning.curves import Rates, expected_rates
 from coat_store.experiments.planning.power import Noise, offers_needed
 from coat_store.experiments.planning.recent_traffic import RecentTraffic, recent_traffic
@@ -37,6 +37,7 @@ class PlanInputs(NamedTuple):
     traffic: RecentTraffic | None
     noise: Noise | None
     """In its last experiment."""
+    max_loss: float = DEFAULT_MAX_LOSS
 
 
 def plan_experiments(database: Database, request: PlanRequest, scaler: TableScaler) -> ExperimentPlans:
@@ -63,6 +64,7 @@ def _read_inputs(session: Session, proposals: Sequence[ProposedExperiment]) -> I
             policies={version: read_policy(market, find_version(session, market, version)) for version in versions},
             traffic=traffic.get((market.product, market.market, proposal.answer.currency)),
             noise=noises.get((market.product, market.market)),
+            max_loss=proposal.answer.settings.max_loss,
         )
 
 
@@ -108,6 +110,7 @@ def plan_market(inputs: PlanInputs, request: PlanRequest) -> MarketExperimentPla
         expected_cost=cost(sum(losses)) if len(losses) == len(arms) else None,
         worst_cost=cost(sum(arm.share * _worst_loss(arm) for arm in tested)),
         arms=arms,
+        max_loss=inputs.max_loss,
     )
 
 

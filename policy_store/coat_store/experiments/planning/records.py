@@ -53,6 +53,7 @@ class MarketExperimentPlan(Document):
     expected_cost: Cost | None = Field(description="Null unless every arm has an expected uplift.")
     worst_cost: Cost = Field(description="If no cut in price sold more, and every other arm sold nothing.")
     arms: tuple[ArmPlan, ...]
+    max_loss: float = Field(description="The proven loss at which an arm would be closed. 1 if the guard is off.")
 
 
 class ExperimentPlans(Document):
