@@ -7,13 +7,17 @@ from coat_store.admin import Admin
 from coat_store.document import Document
 from coat_store.errors import ConflictError
 from coat_store.operations import AdminConnection
-from coat_store.policy.policy import Policy
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.releases.records import (
     ChallengeOutcome,
     Exploration,
+    Preview,
+    PreviewRequest,
     PromotionOutcome,
     ReleaseRequest,
     ReleaseTerms,
+    Repricing,
+    RunFacts,
     Winner,
 )
 from coat_store.versions.records import (
@@ -21,13 +25,13 @@ from coat_store.versions.records import (
     AuditQuery,
     MarketVersion,
     Moves,
-    Promotion,
-    Promotions,
     Publication,
     Rollback,
     Rollbacks,
     Withdrawal,
 )
+from coat_trainer.runs.run import Run
+from coat_trainer.runs.summary import Summary
 
 _Version = tuple[str | None, str | None, int | None]
 """Product, market and number, as the audit gives them."""
@@ -47,59 +51,74 @@ class ChallengingPolicy(ReleasedPolicy):
     challenge: ChallengeOutcome | None
     challenger: int | None
     exploration: Exploration | None
+    max_loss: float | None
 
 
 class Release(Document):
     """The result of releasing a run, as `coat publish --json` prints it."""
 
     policies: tuple[ChallengingPolicy | ReleasedPolicy, ...]
+    price_changes: tuple[Repricing, ...] = ()
+
+
+def release_run(admin: AdminConnection, run: Run, terms: ReleaseTerms | None) -> Release:
+    """Publish a run's policies. With `terms`, the store then decides in one transaction which of them go on sale.
+
+    If this stops part way no price has changed, and running it again stores nothing twice.
+    """
+    publications = [admin.call(Admin.publish, policy) for policy in run.policies]
+    if terms is None:
+        return Release(policies=tuple(ReleasedPolicy(**dict(each), promotion="not_asked") for each in publications))
+    versions = tuple(
+        MarketVersion(product=each.product, market=each.market, version=each.version) for each in publications
+    )
+    # Unvalidated, because the cap on the size of a batch applies only over HTTP.
+    request = ReleaseRequest.model_construct(**dict(terms), **dict(run_facts(run)), versions=versions)
+    done = admin.call(Admin.release, request)
+    kind = ReleasedPolicy if terms.challenge is None else ChallengingPolicy
+    released = (
+        kind.model_validate(
+            dict(stored) | dict(market) | {"live": market.live_version == stored.version}, extra="ignore"
+        )
+        for stored, market in zip(publications, done.markets, strict=True)
+    )
+    return Release(policies=tuple(released), price_changes=done.price_changes)
+
+
+def preview_run(admin: AdminConnection, run: Run) -> dict[str, Preview]:
+    """What `release_run` would do with each policy, by market. Nothing is stored."""
+    facts, previews = run_facts(run), dict[str, Preview]()
+    for policy in sorted(run.policies, key=lambda policy: policy.market == CATCH_ALL_MARKET):
+        request = PreviewRequest(policy=policy, imported=facts.imported)
+        if policy.market == CATCH_ALL_MARKET:
+            promoted = tuple(market for market, each in previews.items() if each.promotion == "promoted")
+            # The store may know none of the run's markets yet.
+            request = request.model_copy(update={"untrained": (*facts.untrained, *previews), "promoted": promoted})
+        previews[policy.market] = admin.call(Admin.preview_release, request)
+    return previews
+
+
+def run_facts(run: Run) -> RunFacts:
+    """Read from what every release's run folders hold. An imported table has a config and no evidence."""
+    markets, trained = run.summary.markets, {policy.market for policy in run.policies}
+    return RunFacts.model_construct(
+        imported=all(each.status == "imported" for each in markets)
+        and all(policy.provenance.config and not policy.evidence for policy in run.policies),
+        untrained=tuple(each.market for each in markets if each.market not in trained),
+    )
 
 
 def release(
     admin: AdminConnection, policies: Sequence[Policy], *, promote: bool, force: bool, reason: str | None
 ) -> Release:
-    """Publish the policies and, with `promote`, make the recommended ones live in one transaction.
-
-    `force` promotes the unrecommended and the superseded too. If this stops part way no price has changed, and running
-    it again stores nothing twice.
-    """
-    # Built first, so that a reason which the audit cannot hold is refused before anything is stored.
-    requests = [Promotion(product=each.product, market=each.market, force=force, reason=reason) for each in policies]
-    released, promotions = [], []
-    for policy, request in zip(policies, requests, strict=True):
-        publication = admin.call(Admin.publish, policy)
-        if not promote:
-            outcome = "not_asked"
-        elif publication.live:
-            outcome = "already_live"
-        elif (publication.lost or (policy.evidence and policy.evidence.recommendation == "keep")) and not force:
-            outcome = "not_recommended"
-        elif publication.superseded and not force:
-            outcome = "superseded"
-        else:
-            outcome = "promoted"
-            promotions.append(request.model_copy(update={"version": publication.version}))
-        live = publication.live or outcome == "promoted"
-        released.append(ReleasedPolicy.model_validate(publication.model_dump() | {"promotion": outcome, "live": live}))
-    if promotions:
-        # Unvalidated, because the cap on the size of a batch applies only over HTTP.
-        admin.call(Admin.promote_batch, Promotions.model_construct(promotions=tuple(promotions)))
-    return Release(policies=tuple(released))
+    """`release_run` for the replay's policies."""
+    terms = ReleaseTerms(force=force, reason=reason) if promote else None
+    return release_run(admin, Run(tuple(policies), Summary(markets=())), terms)
 
 
 def release_with_challengers(admin: AdminConnection, policies: Sequence[Policy], terms: ReleaseTerms) -> Release:
-    """Publish the policies; then in one transaction, promote what is proven and make challengers of the rest."""
-    publications = [admin.call(Admin.publish, policy) for policy in policies]
-    versions = tuple(
-        MarketVersion(product=each.product, market=each.market, version=each.version) for each in publications
-    )
-    # Unvalidated, because the cap on the size of a batch applies only over HTTP.
-    markets = admin.call(Admin.release, ReleaseRequest.model_construct(**dict(terms), versions=versions)).markets
-    released = (
-        ChallengingPolicy(**dict(publication) | dict(market) | {"live": market.live_version == publication.version})
-        for publication, market in zip(publications, markets, strict=True)
-    )
-    return Release(policies=tuple(released))
+    """`release_run` for the replay's policies."""
+    return release_run(admin, Run(tuple(policies), Summary(markets=())), terms)
 
 
 def rollback_release(admin: AdminConnection, policies: Sequence[Policy], reason: str | None) -> Moves:

@@ -29,7 +29,8 @@ from coat_store.quote_log import outcome_loading
 from coat_store.quote_log.outcome_loading import LoadCounts, OutcomeLoad, QuoteIds, QuoteVersions
 from coat_store.quote_log.rollup.backlog import refresh_totals
 from coat_store.quote_log.shadow_results import ShadowResults, shadow_results
-from coat_store.releases.records import MarketReleases, ReleaseRequest
+from coat_store.releases.preview import preview_release
+from coat_store.releases.records import MarketReleases, Preview, PreviewRequest, ReleaseRequest
 from coat_store.releases.release import prepare_release, release_versions
 from coat_store.store import Store
 from coat_store.versions import queries
@@ -158,11 +159,17 @@ class Admin:
 
     @operation("POST", "/releases", "admin")
     def release(self, request: ReleaseRequest) -> MarketReleases:
-        """Promote winning challengers and recommended versions, and make the other versions challengers."""
+        """Promote the recommended versions. With `challenge`, also promote winners and try the other versions."""
         self._refresh_results()
         alerts = fleet_alerts(self._store.database, DEFAULT_WAIT_HOURS)[0] if request.taper else {}
         with self._announced_changes(self._prepared(prepare_release, request)) as changes:
             return release_versions(changes, request, alerts)
+
+    @operation("POST", "/releases/preview", "publisher")
+    def preview_release(self, request: PreviewRequest) -> Preview:
+        """Whether a release would promote a policy, which need not be published. It changes nothing."""
+        with self._store.database.transaction() as session:
+            return preview_release(session, VersionTables(self._scaler), request)
 
     def rollback(self, rollbacks: Sequence[Rollback]) -> list[Move]:
         """Apply the rollbacks in one transaction."""

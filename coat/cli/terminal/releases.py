@@ -1,18 +1,22 @@
 """What `coat publish` did in each market, as text."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 
 from coat.admin.release import ChallengingPolicy, Release, ReleasedPolicy
-from coat_store.experiments.allocation import percent
-from coat_store.policy.descriptions import objections_in_words
-from coat_store.policy.policy import Policy
+from coat_store.experiments.allocation import guard_in_words, percent
+from coat_store.policy.descriptions import money_in_words, objections_in_words
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
+from coat_store.releases.records import QuotedTable, Repricing
 
-_PROMOTION = {
-    "not_asked": "",
-    "promoted": ", now live",
-    "already_live": ", already live",
-    "not_recommended": ", not promoted: its evidence recommends keeping today's prices",
-    "superseded": ", not promoted: it was not compared with the table that is live now",
+NOT_PROMOTED = {
+    "not_recommended": "its evidence recommends keeping today's prices",
+    "superseded": "it was not compared with the table that is live now",
+    "withdrawn": "these prices were rolled back or taken off sale",
+    "unjudged": "prices.default was not judged, and would change prices",
+}
+_PROMOTION = {"not_asked": "", "promoted": ", now live", "already_live": ", already live"} | {
+    outcome: f", not promoted: {why}" for outcome, why in NOT_PROMOTED.items()
 }
 _LOST = ", not promoted: its experiment shows that it earns less than the live table"
 _CHALLENGE = {
@@ -25,12 +29,17 @@ _CHALLENGE = {
     "no_live_table": "It is not tried: the market has no live table of its own to compare it with.",
     "other_currency": "It is not tried: the live table is in another currency.",
     "no_room": "It is not tried: with the scaled arms, it would leave no units for the live table.",
+    "superseded": "It is not tried: that would undo a later change. `coat experiment start --version` tries it.",
+    "withdrawn": "It is not tried: these prices were taken off sale. `coat experiment start --version` tries them.",
 }
 
 
 def release_in_words(release: Release) -> str:
-    """A line for each policy, and under it what became of its market's experiment."""
-    return "\n".join("\n  ".join(_lines(policy)) for policy in release.policies)
+    """A line for each policy, with what became of its market's experiment; then each market whose prices changed."""
+    lines = ["\n  ".join(_lines(policy)) for policy in release.policies]
+    if not release.price_changes:
+        return "\n".join([*lines, "No market gets another table."])
+    return "\n".join([*lines, "Prices change in:", *(f"  {_repricing(each)}" for each in release.price_changes)])
 
 
 def without_room(release: Release) -> int:
@@ -45,7 +54,7 @@ def untrusted_challengers(release: Release, policies: Sequence[Policy]) -> Itera
         if is_tried and policy.evidence and policy.evidence.objections:
             yield (
                 f"{policy.market}: the challenger may lose much, because "
-                f"{objections_in_words(policy.evidence.objections)}. Give --max-loss, unless its experiment has one."
+                f"{objections_in_words(policy.evidence.objections)}. --max-loss sets how much it may lose."
             )
 
 
@@ -53,17 +62,39 @@ def _lines(policy: ReleasedPolicy) -> Iterator[str]:
     stored = "published" if policy.new else "was already published"
     outcome = _LOST if policy.lost and policy.promotion == "not_recommended" else _PROMOTION[policy.promotion]
     head = f"{policy.market} ({policy.product}): version {policy.version} {stored}{outcome}"
+    held = policy.promotion == "not_recommended" and not isinstance(policy, ChallengingPolicy)
+    yield f"{head} (--force --reason overrides)." if held else f"{head}."
+    if policy.promotion in {"superseded", "withdrawn", "unjudged"}:
+        command = ["coat", "promote", policy.market, "--version", str(policy.version), "--product", policy.product]
+        yield f"To make it live all the same: {shlex.join(command)}"
     if not isinstance(policy, ChallengingPolicy):
-        yield (
-            f"{head} (--force --reason overrides)."
-            if policy.promotion in {"not_recommended", "superseded"}
-            else f"{head}."
-        )
         return
-    yield f"{head}."
-    if policy.challenge:
+    if policy.challenge and policy.market != CATCH_ALL_MARKET:
         yield _CHALLENGE[policy.challenge].format(challenger=policy.challenger)
     if policy.winner:
         yield f"Version {policy.winner.version} won as the challenger, and is now live: {policy.winner.result}."
     if policy.exploration:
         yield f"The scaled arms have {percent(policy.exploration.share)} of the units ({policy.exploration.why})."
+    if policy.max_loss:
+        yield guard_in_words(policy.max_loss)
+
+
+def _repricing(change: Repricing) -> str:
+    parts = []
+    if change.before != change.after:
+        parts.append(f"from {_table(change, change.before) or 'no price'} to {_table(change, change.after)}")
+    if change.challenger_before != change.challenger_after:
+        old, new = (_table(change, each) or "none" for each in (change.challenger_before, change.challenger_after))
+        parts.append(f"the challenger goes from {old} to {new}")
+    others = ", for any market with no table" if change.market == CATCH_ALL_MARKET else ""
+    return f"{change.market} ({change.product}){others}: {'; '.join(parts)}."
+
+
+def _table(change: Repricing, table: QuotedTable | None) -> str | None:
+    if table is None:
+        return None
+    name = f"version {table.version}" if table.market == change.market else f"the catch-all's version {table.version}"
+    if table.currency is None or table.lowest is None or table.highest is None:
+        return f"{name} (damaged)"
+    amounts = dict.fromkeys(money_in_words(each, table.currency) for each in (table.lowest, table.highest))
+    return f"{name} ({' to '.join(amounts)})"

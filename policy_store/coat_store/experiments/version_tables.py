@@ -9,20 +9,22 @@ from coat_store.errors import CorruptVersionError
 from coat_store.experiments.allocation import EMPTY_SLOTS, Slots, scaled_slots, table_markups
 from coat_store.experiments.design import TableScaler
 from coat_store.policy.diff import same_prices
-from coat_store.policy.evidence import Objection
+from coat_store.policy.evidence import Objection, Recommendation
 from coat_store.policy.policy import Policy
 from coat_store.versions.queries import find_version, read_policy
 from coat_store.versions.schema import MarketRow
 
 
 class VersionTable(NamedTuple):
-    """The little of a version that an experiment needs."""
+    """The little of a version that an experiment or a release needs."""
 
     currency: str
     decimals: int
     markups: tuple[Decimal, ...]
     objections: tuple[Objection, ...]
     judged_against: str | None
+    recommendation: Recommendation | None
+    data_hash: str | None
 
 
 def judged_against(policy: Policy) -> str | None:
@@ -48,9 +50,14 @@ class VersionTables:
         """A version's table. Raises `NotFoundError` or `CorruptVersionError`."""
         if (key := (market.id, version)) not in self._tables:
             policy = self._policy(session, market, version)
-            objections = policy.evidence.objections if policy.evidence else ()
             self._tables[key] = VersionTable(
-                policy.currency, policy.minor_digits, table_markups(policy), objections, judged_against(policy)
+                currency=policy.currency,
+                decimals=policy.minor_digits,
+                markups=table_markups(policy),
+                objections=policy.evidence.objections if policy.evidence else (),
+                judged_against=judged_against(policy),
+                recommendation=policy.evidence.recommendation if policy.evidence else None,
+                data_hash=policy.provenance.data_hash,
             )
         return self._tables[key]
 
@@ -70,12 +77,18 @@ class VersionTables:
         return self._slots[key]
 
     def same_prices(self, session: Session, market: MarketRow, one: int, other: int) -> bool:
-        """Whether two versions give every booking the same markup."""
+        """Whether two versions give every booking the same markup. A damaged one is like no other."""
         if (key := (market.id, one, other)) not in self._same:
-            self._same[key] = one == other or same_prices(
-                *(self._policy(session, market, each) for each in (one, other))
-            )
+            try:
+                same = one == other or same_prices(*(self._policy(session, market, each) for each in (one, other)))
+            except CorruptVersionError:
+                same = False
+            self._same[key] = same
         return self._same[key]
+
+    def assume(self, market: MarketRow, version: int, policy: Policy) -> None:
+        """Take a policy for that version, stored or not, until another market's is asked for."""
+        self._policies = {market.id: {version: policy}}
 
     def _policy(self, session: Session, market: MarketRow, version: int) -> Policy:
         policies = self._policies.get(market.id, {})

@@ -1,21 +1,25 @@
-"""Releasing versions with challengers, in the transaction of a `ChangeSet`."""
+"""Releasing a run's versions, in the transaction of a `ChangeSet`."""
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TypeGuard
 
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CoatError
 from coat_store.experiments.allocation import Allocation
+from coat_store.experiments.design import DEFAULT_MAX_LOSS
 from coat_store.experiments.periods import open_periods
-from coat_store.experiments.results.comparisons import current_experiments, winning_version
+from coat_store.experiments.requests import next_max_loss
+from coat_store.experiments.results.comparisons import current_experiments
 from coat_store.experiments.results.totals import ExperimentTotals
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.monitoring.records import Alert
 from coat_store.monitoring.rule_mixes import MarketName
+from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.releases.challengers import challenge
+from coat_store.releases.price_changes import on_sale, price_changes
+from coat_store.releases.promotions import is_unjudged, promotable_winner, promotion_outcome
 from coat_store.releases.records import (
     ChallengeOutcome,
     Exploration,
@@ -23,15 +27,14 @@ from coat_store.releases.records import (
     MarketReleases,
     PromotionOutcome,
     ReleaseRequest,
-    ReleaseTerms,
     Winner,
 )
 from coat_store.releases.taper import next_taper
 from coat_store.versions.changes import ChangeSet
 from coat_store.versions.preparation import prepare_live
-from coat_store.versions.queries import find_market, find_version
+from coat_store.versions.queries import find_market
 from coat_store.versions.records import Promotion
-from coat_store.versions.schema import MarketRow, VersionRow
+from coat_store.versions.schema import MarketRow
 
 
 def prepare_release(session: Session, tables: VersionTables, request: ReleaseRequest) -> None:
@@ -39,32 +42,33 @@ def prepare_release(session: Session, tables: VersionTables, request: ReleaseReq
     periods = open_periods(session)
     for choice in request.versions:
         with suppress(CoatError):
-            market = find_market(session, choice)
-            period = periods.get(market.id)
-            if find_version(session, market, choice.version).recommendation != "keep":
-                prepare_live(session, tables, market, choice.version, period)
-            elif market.live_version:
-                challenge(
-                    session,
-                    tables,
-                    market,
-                    Allocation.current(period, market.live_version),
-                    choice.version,
-                    request.challenge,
-                )
+            market, version = find_market(session, choice), choice.version
+            period, live = periods.get(market.id), market.live_version
+            if request.force or promotion_outcome(session, tables, market, version, lost=False) == "promoted":
+                prepare_live(session, tables, market, version, period)
+                if live:  # For the list of price changes.
+                    tables.same_prices(session, market, live, version)
+                    tables.table(session, market, live)
+            elif live and request.challenge:
+                challenge(session, tables, market, Allocation.current(period, live), version, request.challenge)
 
 
 def release_versions(
     changes: ChangeSet, request: ReleaseRequest, alerts: Mapping[MarketName, Collection[Alert]]
 ) -> MarketReleases:
     """Release each version of the request in its market. `alerts` are needed only for the taper."""
-    experiments, released = current_experiments(changes.session), []
-    for choice in request.versions:
-        market = find_market(changes.session, choice)
-        name = market.product, market.market
-        step = _MarketStep(changes, request, market, find_version(changes.session, market, choice.version))
-        released.append(step.run(experiments.get(name), [alert.code for alert in alerts.get(name, ())]))
-    return MarketReleases(markets=tuple(released))
+    session, before = changes.session, on_sale(changes.session)
+    experiments = {} if request.challenge is None else current_experiments(session)
+    steps = [_MarketStep(changes, request, find_market(session, each), each.version) for each in request.versions]
+    released = {}
+    # A catch-all comes last, since it matters which markets are left without a table.
+    for place, step in sorted(enumerate(steps), key=lambda each: each[1].market.market == CATCH_ALL_MARKET):
+        name = step.market.product, step.market.market
+        released[place] = step.run(experiments.get(name), [alert.code for alert in alerts.get(name, ())])
+    return MarketReleases(
+        markets=tuple(released[place] for place in range(len(steps))),
+        price_changes=tuple(price_changes(session, changes.tables, before, request.untrained)),
+    )
 
 
 @dataclass(frozen=True)
@@ -72,40 +76,37 @@ class _MarketStep:
     """The release of one candidate version in its market."""
 
     changes: ChangeSet
-    terms: ReleaseTerms
+    request: ReleaseRequest
     market: MarketRow
-    candidate: VersionRow
+    version: int
 
     def run(self, experiment: ExperimentTotals | None, alerts: Collection[str]) -> MarketRelease:
         """Promote a challenger that has won, or else the candidate if it is recommended; then update the experiment.
 
         The winner comes first because it has randomised proof, and the candidate was never compared with it.
         """
-        market, terms = self.market, self.terms
-        winner = self._promote_winner(experiment) if self._is_current(experiment) else None
-        win = self.changes.win_since_publication(market, self.candidate.version)
+        market, request = self.market, self.request
+        winner = self._promote_winner(experiment)
         promotion = self._promote_candidate(after_winner=winner is not None)
-        outcome: ChallengeOutcome | None = "no_live_table"
-        challenger = exploration = None
-        if market.live_version is not None:
+        outcome: ChallengeOutcome | None = None if request.challenge is None else "no_live_table"
+        exploration = None
+        if request.challenge is not None and market.live_version is not None:
             current = self.changes.experiments.period(market)
             allocation = Allocation.current(current, market.live_version)
-            allocation, outcome = self._challenge(allocation, promotion, beaten=win.previous_version if win else None)
-            allocation = allocation.with_settings(max_loss=terms.max_loss or allocation.settings.max_loss)
+            allocation, outcome = self._challenge(allocation, promotion, request.challenge)
             notes = [f"version {winner.version} won"] if winner else []
             if (
-                terms.taper
-                and self._is_current(experiment)
-                and (step := next_taper(experiment, self.candidate.version, alerts))
+                request.taper
+                and experiment
+                and experiment.latest.live_version == market.live_version
+                and (step := next_taper(experiment, self.version, alerts))
             ):
                 allocation = allocation.with_settings(taper=step.taper)
                 exploration = Exploration(share=allocation.settings.scaled_share, why=step.why)
                 notes.append(step.why)
-            challenger = allocation.settings.version
-            if current or challenger:
-                self.changes.experiments.reallocate(
-                    market, allocation, terms.reason, notes, version=self.candidate.version
-                )
+            if current or allocation.settings.version:
+                self.changes.experiments.reallocate(market, allocation, request.reason, notes, version=self.version)
+        period = self.changes.experiments.period(market)
         return MarketRelease(
             product=market.product,
             market=market.market,
@@ -113,44 +114,53 @@ class _MarketStep:
             live_version=market.live_version,
             winner=winner,
             challenge=outcome,
-            challenger=challenger,
+            challenger=period.settings.version if period else None,
             exploration=exploration,
+            max_loss=period.settings.max_loss if period else None,
         )
 
-    def _is_current(self, experiment: ExperimentTotals | None) -> TypeGuard[ExperimentTotals]:
-        """Whether there are results against the version that is live at this point of the release."""
-        return experiment is not None and experiment.latest.live_version == self.market.live_version
-
-    def _promote_winner(self, experiment: ExperimentTotals) -> Winner | None:
-        gain = winning_version(experiment)
-        if gain is None or not self.changes.tables.table_if_whole(self.changes.session, self.market, gain.version):
+    def _promote_winner(self, experiment: ExperimentTotals | None) -> Winner | None:
+        gain = promotable_winner(self.changes.session, self.changes.tables, self.market, experiment)
+        if gain is None:
             return None
-        self.changes.promote_winner(self.market, gain, self.terms.reason)
+        self.changes.promote_winner(self.market, gain, self.request.reason)
         return Winner(version=gain.version, result=gain.citation)
 
     def _promote_candidate(self, *, after_winner: bool) -> PromotionOutcome:
-        market, version = self.market, self.candidate.version
+        changes, request, market, version = self.changes, self.request, self.market, self.version
         if version == market.live_version:
             return "promoted" if after_winner else "already_live"
-        if self.candidate.recommendation == "keep" or self.changes.loss(market, version):
-            return "not_recommended"
-        table = self.changes.tables.table(self.changes.session, market, version)
-        if self.changes.is_superseded(market, version, table.judged_against):
-            return "superseded"
-        self.changes.promote(
-            Promotion(product=market.product, market=market.market, version=version, reason=self.terms.reason)
+        if not request.force:
+            if is_unjudged(changes.session, changes.tables, market, version, request):
+                return "unjudged"
+            lost = changes.loss(market, version) is not None
+            if (
+                outcome := promotion_outcome(changes.session, changes.tables, market, version, lost=lost)
+            ) != "promoted":
+                return outcome
+        changes.promote(
+            Promotion(
+                product=market.product,
+                market=market.market,
+                version=version,
+                force=request.force,
+                reason=request.reason,
+            )
         )
         return "promoted"
 
     def _challenge(
-        self, allocation: Allocation, promotion: PromotionOutcome, beaten: int | None
+        self, allocation: Allocation, promotion: PromotionOutcome, share: float
     ) -> tuple[Allocation, ChallengeOutcome | None]:
-        """The allocation with the right challenger. After a promotion there is none: the last is of an older log."""
-        if promotion == "promoted" or not self.terms.challenge:
-            return allocation.without_version(), None
-        if promotion == "already_live":
-            return allocation, None
-        if self.candidate.version == beaten:
-            return allocation, "beaten"
-        changes, version = self.changes, self.candidate.version
-        return challenge(changes.session, changes.tables, self.market, allocation, version, self.terms.challenge)
+        """The allocation with its next challenger and limit. A promotion ends the last, which is of an older log."""
+        changes, outcome = self.changes, None
+        if promotion == "promoted":
+            allocation = allocation.without_version()
+        else:
+            allocation, outcome = challenge(
+                changes.session, changes.tables, self.market, allocation, self.version, share
+            )
+        limit = allocation.settings.max_loss
+        if outcome == "started" and not allocation.settings.guarded:
+            limit = DEFAULT_MAX_LOSS  # The guard was switched off for the arm that this one replaces.
+        return allocation.with_settings(max_loss=next_max_loss(self.request.max_loss, limit)), outcome

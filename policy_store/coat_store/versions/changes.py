@@ -19,8 +19,8 @@ from coat_store.experiments.version_tables import VersionTables, judged_against
 from coat_store.monitoring.expectations import store_expectation
 from coat_store.policy.policy import Policy
 from coat_store.policy.values import value_key
+from coat_store.versions.history import MarketHistory
 from coat_store.versions.queries import (
-    MOVES_LIVE_POINTER,
     find_market,
     find_version,
     markets_named,
@@ -85,34 +85,16 @@ class ChangeSet:
             )
             store_expectation(self.session, market, version, policy)
             self._audit("publish", market=market, version=version)
-        live = version == market.live_version
+        live, history = version == market.live_version, MarketHistory(self.session, self.tables, market)
         return Publication(
             product=market.product,
             market=market.market,
             version=version,
             new=new,
             live=live,
-            superseded=not live and self.is_superseded(market, version, judged_against(policy)),
+            superseded=not live and history.is_superseded(version, judged_against(policy)),
             lost=not new and self.loss(market, version) is not None,
         )
-
-    def is_superseded(self, market: MarketRow, version: int, rival: str | None) -> bool:
-        """Whether a winner has gone live since a version was published, or the table that it beat has been replaced.
-
-        `rival` is the hash of that table.
-        """
-        return self.win_since_publication(market, version) is not None or self._was_replaced(market, rival)
-
-    def win_since_publication(self, market: MarketRow, version: int) -> AuditRow | None:
-        """The promotion of the live version, if it cites an experiment and came after `version` was published.
-
-        It is read from the audit, so that a release which is run again does not put its table over the winner.
-        """
-        moves = select(AuditRow).where(AuditRow.market_id == market.id, MOVES_LIVE_POINTER)
-        last = self.session.scalar(moves.order_by(AuditRow.id.desc()).limit(1))
-        if last is None or not last.cites_win:
-            return None
-        return last if last.at >= find_version(self.session, market, version).published_at else None
 
     def loss(self, market: MarketRow, version: int) -> str | None:
         """The result, in words, by which a version is losing its trial against the live one, if it is."""
@@ -121,18 +103,6 @@ class ChangeSet:
     def _is_tried(self, market: MarketRow, version: int) -> bool:
         period = self.experiments.period(market)
         return period is not None and period.settings.version == version
-
-    def _was_replaced(self, market: MarketRow, content_hash: str | None) -> bool:
-        """Whether the policy with this hash has been the market's live version, and other prices are live now."""
-        session, live = self.session, market.live_version
-        if content_hash is None or live is None:
-            return False
-        version = session.scalar(select(VersionRow.version).filter_by(market_id=market.id, content_hash=content_hash))
-        moves = select(AuditRow.id).filter_by(market_id=market.id, version=version).where(MOVES_LIVE_POINTER)
-        if version is None or version == live or session.scalar(moves.limit(1)) is None:
-            return False
-        whole = all(self.tables.table_if_whole(session, market, each) for each in (version, live))
-        return whole and not self.tables.same_prices(session, market, version, live)
 
     def promote(self, promotion: Promotion) -> Move:
         """Make a version live. It takes `force` if it is losing an experiment, or is unrecommended and has won none."""

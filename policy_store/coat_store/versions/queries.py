@@ -28,7 +28,8 @@ from coat_store.versions.records import (
 )
 from coat_store.versions.schema import AuditRow, MarketRow, TokenRow, VersionRow
 
-MOVES_LIVE_POINTER = AuditRow.action.in_(["promote", "rollback", "retire"])
+MOVE_ACTIONS = "promote", "rollback", "retire"
+MOVES_LIVE_POINTER = AuditRow.action.in_(MOVE_ACTIONS)
 
 
 def markets_named(session: Session, market: str, product: str | None) -> list[MarketRow]:
@@ -58,6 +59,13 @@ def find_market(session: Session, choice: MarketChoice) -> MarketRow:
         products = ", ".join(f'"{market.product}"' for market in markets)
         raise InputError(f'Market "{choice.market}" has several products ({products}). Say which product.')
     return markets[0]
+
+
+def product_markets(session: Session, product: str) -> list[MarketRow]:
+    """The rows of a product's markets."""
+    return list(
+        session.scalars(select(MarketRow).where(MarketRow.product_key.in_([exact_key(product), value_key(product)])))
+    )
 
 
 def chosen_markets(session: Session, market: str | None, product: str | None) -> list[MarketRow]:

@@ -140,7 +140,7 @@ class Publication(Document):
     superseded: bool = Field(
         default=False,
         exclude_if=lambda superseded: not superseded,
-        description="Whether the table that it beat has been replaced, or a winner has gone live since it was stored.",
+        description="Whether the table that it beat has been replaced, or the market has moved on since it was stored.",
     )
     lost: bool = Field(
         default=False,

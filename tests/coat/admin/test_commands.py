@@ -51,10 +51,10 @@ def live_versions(coat):
 
 def test_two_weeks_of_an_analyst(coat):
     assert "BOS/SFO (upgrade): version 1 published, not promoted: its evidence" in coat("publish first --promote")
-    assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": None, "*": 1}
+    assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": None, "*": None}
     assert "--force --reason" in coat("promote BOS/SFO", exit_code=1)
     again = json.loads(coat("publish first --promote --force --reason Pilot --json"))["policies"]
-    assert [each["promotion"] for each in again] == ["already_live", "promoted", "already_live"]
+    assert [each["promotion"] for each in again] == ["already_live", "promoted", "promoted"]
 
     coat("publish second")
     assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": 1, "*": 1}
@@ -103,6 +103,7 @@ def test_trouble_with_the_service_names_the_cure(run_command, monkeypatch):
 
 def test_a_candidate_is_compared_shadowed_promoted_and_rolled_back(coat):
     coat("publish first --promote")
+    coat("promote *")
     coat("publish second")
     assert "  days to departure 7 and over: $60 to $80 (33.3%)" in coat("diff JFK-LAX").splitlines()
     assert "version 2 is in shadow" in coat("shadow start JFK-LAX")
@@ -131,6 +132,7 @@ def test_rolling_back_a_run_leaves_what_was_live_before_it(coat, tmp_path, monke
     third = (flat_policy(80), flat_policy(60, market="NEW"), flat_policy(25, market="*"))
     write_run(Run(third, Summary(markets=())), tmp_path / "third")
     coat("publish first --promote")
+    coat("promote *")
     assert "* (upgrade): version 1 was already published, already live" in coat("publish third --promote")
     coat("rollback --run third")
     assert live_versions(coat) == {"JFK-LAX": 1, "BOS/SFO": None, "NEW": None, "*": 1}

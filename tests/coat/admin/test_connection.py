@@ -8,7 +8,7 @@ from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.quote_log.outcome_loading import OutcomeLoad, QuoteIds
-from coat_store.releases.records import ReleaseRequest
+from coat_store.releases.records import PreviewRequest, ReleaseRequest
 from coat_store.versions import records
 from tests.policies import flat_policy
 from tests.servers import ADMIN_TOKEN, Service
@@ -28,6 +28,7 @@ CALLS = [
     (Admin.stop_shadow, records.MarketChange(**MARKET)),
     (Admin.plan_experiment, PlanRequest(**MARKET, version=2, offers_per_week=5000)),
     (Admin.start_experiment, ExperimentStart(**MARKET, version=2, max_loss=0.05)),
+    (Admin.preview_release, PreviewRequest(policy=flat_policy(30, **MARKET))),
     (Admin.release, ReleaseRequest(challenge=0.25, taper=True, versions=[records.MarketVersion(**MARKET, version=1)])),
     (Admin.stop_experiment, ExperimentScope(all_markets=True)),
     (Admin.promote_batch, records.Promotions(promotions=[records.Promotion(**MARKET, expect_live=1)])),

@@ -56,7 +56,11 @@ def test_every_admin_route_refuses_a_wrong_token(service, authorization):
 
 
 @pytest.mark.parametrize(
-    ("role", "allowed"), [("quote", []), ("publisher", ["get policies", "post policies", "get policy", "get diff"])]
+    ("role", "allowed"),
+    [
+        ("quote", []),
+        ("publisher", ["get policies", "post policies", "post releases/preview", "get policy", "get diff"]),
+    ],
 )
 def test_every_admin_route_refuses_too_weak_a_role(service, role, allowed):
     headers = bearer(service, role, role)

@@ -25,7 +25,10 @@ def publish(
         typer.Option(help="Give this share of units to each table that is not recommended, and promote past winners."),
     ] = None,
     max_loss: Annotated[
-        float | None, typer.Option(help="With --challenge: close an arm shown to lose over this much: 0.05.")
+        str | None,
+        typer.Option(
+            metavar="FRACTION|off", help="With --challenge: close an arm shown to lose over this: 0.1 at first."
+        ),
     ] = None,
     taper: Annotated[
         bool, typer.Option("--taper", help="With --challenge: vary prices for fewer units where a market has settled.")
@@ -35,11 +38,11 @@ def publish(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Store a run's policies as new versions.
+    """Store a run's policies as new versions, and list the markets whose prices change.
 
     Example: coat publish runs/week-12 --promote
     """
-    from coat.admin.release import release, release_with_challengers
+    from coat.admin.release import release_run
     from coat.cli.terminal.releases import release_in_words, untrusted_challengers, without_room
     from coat_store.releases.records import ReleaseTerms
     from coat_trainer.runs.folder import read_run
@@ -53,16 +56,14 @@ def publish(
     if challenge is not None and force:
         raise InputError("--force promotes every table, which leaves none for --challenge. Give one of them.")
     _check_force(force, reason)
-    policies = read_run(run).policies
-    if not policies:
+    trained = read_run(run)
+    if not trained.policies:
         raise InputError(f"{run} holds no policy. Its summary.json says why each market has none.")
     with open_admin(url) as admin:
-        if challenge is None:
-            done = release(admin, policies, promote=promote, force=force, reason=reason)
-        else:
-            terms = ReleaseTerms(challenge=challenge, max_loss=max_loss, taper=taper, reason=reason)
-            done = release_with_challengers(admin, policies, terms)
-            warn(untrusted_challengers(done, policies) if max_loss is None else ())
+        # Built first, so that bad terms are refused before anything is stored.
+        terms = ReleaseTerms(challenge=challenge, max_loss=max_loss, taper=taper, force=force, reason=reason)
+        done = release_run(admin, trained, terms if promote else None)
+    warn(untrusted_challengers(done, trained.policies) if max_loss is None else ())
     answer(done, release_in_words(done), as_json)
     if crowded := without_room(done):
         raise ConflictError(

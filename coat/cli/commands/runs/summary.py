@@ -1,7 +1,7 @@
 """`coat summary`: a Markdown comparison of a run with the live policies, for whoever approves its promotion."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from coat_store.operations import AdminConnection
     from coat_store.policy.evidence import Evidence
     from coat_store.policy.policy import Policy
+    from coat_store.releases.records import Preview
     from coat_trainer.runs.run import Run
 
 # GitHub drops a job's summary of over 1 MiB. The table is never cut, only the lists below it.
@@ -28,6 +29,8 @@ class _ChangeSummary(NamedTuple):
 
     headline: str
     details: Sequence[str] = ()
+    replaces: str | None = None
+    """What prices the market today, in words. None if the policy has those very prices."""
 
 
 def summary(run: Annotated[Path, typer.Argument(help="A folder written by coat train.")], url: Url = None) -> None:
@@ -35,20 +38,28 @@ def summary(run: Annotated[Path, typer.Argument(help="A folder written by coat t
 
     Example: coat summary runs/week-12 > summary.md
     """
+    from coat.admin.release import preview_run
     from coat.reports.headline import fleet_headline
     from coat_trainer.runs.folder import read_run
 
     trained = read_run(run)
     with open_admin(url) as admin:
-        changes = _changes(admin, trained.policies)
+        previews = preview_run(admin, trained)
+        changes = _changes(admin, trained.policies, previews)
     warnings = [f"Warning: {_escape(warning)}" for warning in trained.summary.warnings]
     lead = ["# Training summary", *map(_escape, fleet_headline(trained.summary)), *warnings]
-    typer.echo("\n\n".join([*lead, _table(trained, changes), *_details(trained, changes)]))
+    typer.echo(
+        "\n\n".join([*lead, _table(trained, changes), *_repriced(changes, previews), *_details(trained, changes)])
+    )
 
 
-def _changes(admin: "AdminConnection", policies: Sequence["Policy"]) -> dict[str, _ChangeSummary]:
+def _changes(
+    admin: "AdminConnection", policies: Sequence["Policy"], previews: Mapping[str, "Preview"]
+) -> dict[str, _ChangeSummary]:
     """Each policy's comparison with its market's live version, by market."""
+    from coat.cli.terminal.releases import NOT_PROMOTED
     from coat_store.admin import Admin
+    from coat_store.policy.policy import CATCH_ALL_MARKET
     from coat_store.versions.records import VersionChoice
 
     live = {
@@ -61,23 +72,45 @@ def _changes(admin: "AdminConnection", policies: Sequence["Policy"]) -> dict[str
             stored = admin.call(
                 Admin.policy, VersionChoice(market=policy.market, product=policy.product, version=version)
             )
-            changes[policy.market] = _change(stored.policy, version, policy)
+            change = _change(stored.policy, version, policy)
         else:
-            changes[policy.market] = _ChangeSummary("Nothing is live.")
+            catch_all = live.get((value_key(policy.product), CATCH_ALL_MARKET))
+            change = _ChangeSummary("Nothing is live.", replaces="the catch-all" if catch_all else "no price")
+        # The table's own column gives the recommendation.
+        if (outcome := previews[policy.market].promotion) in NOT_PROMOTED.keys() - {"not_recommended"}:
+            change = change._replace(headline=f"Will not be promoted: {NOT_PROMOTED[outcome]}. {change.headline}")
+        changes[policy.market] = change
     return changes
 
 
 def _change(live: "Policy", version: int, policy: "Policy") -> _ChangeSummary:
     """Compare a policy with `live`, whose version number is `version`."""
-    from coat_store.policy.diff import diff_in_words, diff_policies
+    from coat_store.policy.diff import diff_in_words, diff_policies, same_prices
 
+    replaces = None if same_prices(live, policy) else f"version {version}"
     try:
         diff = diff_policies(live, policy)
     except InputError as error:  # One market that cannot be compared must not hide the others.
-        return _ChangeSummary(f"Version {version}: not compared. {error}")
+        return _ChangeSummary(f"Version {version}: not compared. {error}", replaces=replaces)
     lines = diff_in_words(diff)
     headings = (line.rstrip(":.") + "." for line in lines if not line.startswith(" "))
-    return _ChangeSummary(f"Version {version}: {' '.join(headings)}", lines if diff.changes else ())
+    return _ChangeSummary(f"Version {version}: {' '.join(headings)}", lines if diff.changes else (), replaces)
+
+
+def _repriced(changes: Mapping[str, _ChangeSummary], previews: Mapping[str, "Preview"]) -> list[str]:
+    """The section that lists the markets whose live prices would change."""
+    lines = []
+    for market, preview in previews.items():
+        if preview.promotion == "promoted" and (old := changes[market].replaces):
+            lines.append(f"{market}: from {old} to this run's table.")
+            lines += [f"{name}: has no table, so it gets this run's catch-all." for name in preview.answers_for]
+        if preview.winner:
+            lines.append(f"{market}: with --challenge, to version {preview.winner}, which won as the challenger.")
+    return [
+        "## What publishing with --promote would change",
+        "\n".join(f"- {_escape(line)}" for line in lines) or "No live price.",
+        "With --challenge, a table that is not promoted may also be tried on a share of its market's units.",
+    ]
 
 
 def _table(run: "Run", changes: dict[str, _ChangeSummary]) -> str:
