@@ -31,7 +31,6 @@ from coat_store.versions.records import (
     Withdrawal,
 )
 from coat_trainer.runs.run import Run
-from coat_trainer.runs.summary import Summary
 
 _Version = tuple[str | None, str | None, int | None]
 """Product, market and number, as the audit gives them."""
@@ -106,19 +105,6 @@ def run_facts(run: Run) -> RunFacts:
         and all(policy.provenance.config and not policy.evidence for policy in run.policies),
         untrained=tuple(each.market for each in markets if each.market not in trained),
     )
-
-
-def release(
-    admin: AdminConnection, policies: Sequence[Policy], *, promote: bool, force: bool, reason: str | None
-) -> Release:
-    """`release_run` for the replay's policies."""
-    terms = ReleaseTerms(force=force, reason=reason) if promote else None
-    return release_run(admin, Run(tuple(policies), Summary(markets=())), terms)
-
-
-def release_with_challengers(admin: AdminConnection, policies: Sequence[Policy], terms: ReleaseTerms) -> Release:
-    """`release_run` for the replay's policies."""
-    return release_run(admin, Run(tuple(policies), Summary(markets=())), terms)
 
 
 def rollback_release(admin: AdminConnection, policies: Sequence[Policy], reason: str | None) -> Moves:

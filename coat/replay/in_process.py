@@ -14,7 +14,7 @@ import polars as pl
 from pydantic import SecretStr
 from sqlalchemy import URL
 
-from coat.admin.release import release, release_with_challengers
+from coat.admin.release import release_run
 from coat.replay.booking_engine import sell, with_engine_columns
 from coat.replay.closed_loop import CONFIG, MARKET, OFFERS, TABLE, ExplorationSettings
 from coat_service.quoting.messages import OutcomeRequests, QuoteRequests
@@ -70,9 +70,12 @@ class LocalInstallation:
 
     def go_live(self, exploration: ExplorationSettings | None, seed: int) -> None:
         run = import_table(self.folder / TABLE, load_config(self.folder / CONFIG))
-        release(self.admin, run.policies, promote=True, force=False, reason="The fixed table")
+        release_run(self.admin, run, ReleaseTerms(reason="The fixed table"))
         if exploration:
-            start = ExperimentStart(market=MARKET, vary=exploration.vary, vary_share=exploration.vary_share, seed=seed)
+            # The loss guard runs by the clock, so with it a seed would not repeat.
+            start = ExperimentStart(
+                market=MARKET, vary=exploration.vary, vary_share=exploration.vary_share, max_loss="off", seed=seed
+            )
             self.admin.call(Admin.start_experiment, start)
 
     @contextmanager
@@ -85,8 +88,10 @@ class LocalInstallation:
 
     def retrain(self, week: int, exploration: ExplorationSettings | None) -> None:
         run = train_week(self.folder, self.folder / OFFERS, week, [self.live().policy], workers=1)
-        terms = ReleaseTerms(challenge=exploration.challenge if exploration else 0, reason=f"Week {week}")
-        release_with_challengers(self.admin, run.policies, terms)
+        terms = ReleaseTerms(
+            challenge=exploration.challenge if exploration else 0, max_loss="off", reason=f"Week {week}"
+        )
+        release_run(self.admin, run, terms)
 
     def live(self) -> StoredPolicy:
         return self.admin.call(Admin.policy, VersionChoice(market=MARKET))

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from coat.admin.release import release
+from coat.admin.release import release_run
 from coat.replay.closed_loop import CONFIG, OFFERS
 from coat.replay.in_process import own_settings, sell_live, train_week
 from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
 from coat_store.document import Document
 from coat_store.policy.policy import Policy
+from coat_store.releases.records import ReleaseTerms
 from coat_store.store import Store
 from coat_trainer.simulation.bookings import FIRST_DAY
 from coat_trainer.simulation.logs import draw_log, quick_config_text
@@ -133,7 +134,7 @@ def _at_old_prices(worlds: Mapping[str, World], week: int, bookings: int, random
 def _retrain(folder: Path, week: int, live: Mapping[str, Policy], admin: Admin, workers: int) -> dict[str, Policy]:
     """Train on the test markets' log so far, publish the run, and return the promoted policies by market."""
     run = train_week(folder, folder / OFFERS / "test", week + 1, list(live.values()), workers)
-    released = release(admin, run.policies, promote=True, force=False, reason=f"Week {week + 1}").policies
+    released = release_run(admin, run, ReleaseTerms(reason=f"Week {week + 1}")).policies
     pairs = zip(run.policies, released, strict=True)
     return {policy.market: policy for policy, outcome in pairs if outcome.promotion == "promoted"}
 
