@@ -32,6 +32,7 @@ from coat_store.quote_log.shadow_results import ShadowResults, shadow_results
 from coat_store.releases.preview import preview_release
 from coat_store.releases.records import MarketReleases, Preview, PreviewRequest, ReleaseRequest
 from coat_store.releases.release import prepare_release, release_versions
+from coat_store.sql.database import Migration
 from coat_store.store import Store
 from coat_store.versions import queries
 from coat_store.versions.changes import ChangeSet
@@ -284,6 +285,13 @@ class Admin:
         """Stop a token from working. Safe to repeat."""
         with self._announced_changes() as changes:
             return changes.revoke_token(choice)
+
+    # The database
+
+    @operation("POST", "/migrations", "admin")
+    def migrate(self) -> Migration:
+        """Bring the schema up to date, and give every partition to the owner of its table. Safe to repeat."""
+        return self._store.database.migrate()
 
     # History
 

@@ -45,6 +45,7 @@ CALLS = [
     (Admin.create_token, records.TokenRequest(name="engine", role="quote")),
     (Admin.revoke_token, records.TokenChoice(name="engine")),
     (Admin.tokens,),
+    (Admin.migrate,),
     (Admin.audit, records.AuditQuery(before=9, limit=3)),
     (Admin.audit,),
 ]

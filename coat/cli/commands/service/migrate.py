@@ -1,27 +1,26 @@
 """`coat migrate`: brings the database's schema up to date."""
 
-from contextlib import closing
 from typing import TYPE_CHECKING
 
-from coat.cli.options import AsJson
+from coat.admin.connection import open_admin
+from coat.cli.options import AsJson, Url
 from coat.cli.output import answer, warn
 
 if TYPE_CHECKING:
     from coat_store.sql.database import Migration
 
 
-def migrate(as_json: AsJson = False) -> None:
+def migrate(url: Url = None, as_json: AsJson = False) -> None:
     """Bring the database's schema up to date. It is safe to repeat.
 
     Replicas of an earlier release go on running, but cannot restart. Back up Postgres first; an SQLite file is copied.
 
     Example: coat migrate
     """
-    from coat_store.settings import StoreSettings
-    from coat_store.store import Store
+    from coat_store.admin import Admin
 
-    with closing(Store(StoreSettings.from_environment())) as store:
-        migration = store.database.migrate()
+    with open_admin(url) as admin:
+        migration = admin.call(Admin.migrate)
     answer(migration, _in_words(migration), as_json)
     warn(migration.warnings)
 
