@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from sqlalchemy import bindparam, func, insert, select, update
+from sqlalchemy import bindparam, insert, select, update
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CoatError
 from coat_store.experiments.allocation import Allocation, arms_in_words
 from coat_store.experiments.design import LIVE_ARM, Period
-from coat_store.experiments.periods import open_period
+from coat_store.experiments.periods import new_period_id, open_period
 from coat_store.experiments.proposals import markets_in_scope, propose_all
 from coat_store.experiments.requests import (
     ExperimentScope,
@@ -48,7 +48,6 @@ class ExperimentChanges:
         self._audit = audit
         self._tables = tables
         self._periods: dict[int, Period | None] = {}
-        self._last_period_id: int | None = None
 
     def period(self, market: MarketRow) -> Period | None:
         """The current period of the market's experiment, or None if none is running."""
@@ -197,10 +196,8 @@ class ExperimentChanges:
             experiment = connection.execute(insert(ExperimentRow).returning(ExperimentRow.id), new).scalar_one()
             # With the experiment's number in it, one seed still splits each market and each experiment afresh.
             salt = secrets.token_hex(8) if seed is None else f"{seed}/{experiment}"
-        # The document holds its own id. The writers' lock makes this one unique.
-        self._last_period_id = (self._last_period_id or connection.scalar(select(func.max(PeriodRow.id))) or 0) + 1
         period = Period(
-            id=self._last_period_id,
+            id=new_period_id(connection, after=current.id if current else 0),
             experiment=experiment,
             product=market.product,
             market=market.market,

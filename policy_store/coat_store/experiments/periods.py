@@ -1,8 +1,9 @@
 """Read-only SQL queries for the periods of experiments."""
 
+import secrets
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, or_, select
+from sqlalchemy import ColumnElement, Connection, bindparam, or_, select
 from sqlalchemy.orm import Session
 
 from coat_store.experiments.design import Period
@@ -10,6 +11,26 @@ from coat_store.experiments.schema import ExperimentRow, PeriodRow
 from coat_store.versions.schema import MarketRow
 
 _OPEN = PeriodRow.ended_at.is_(None)
+_WITH_ID = select(PeriodRow.id).where(PeriodRow.id == bindparam("id"))
+_MAX_ID = 2**31 - 1
+_LATER_SHARE = 500
+"""An experiment's next period is drawn from one such part of the ids above its last, which lasts for 15,000 periods.
+
+A larger number allows more periods, and makes a lost id likelier to be drawn again.
+"""
+
+
+def new_period_id(connection: Connection, after: int) -> int:
+    """An unused id for the period that follows the one with the id `after`, or with 0, for an experiment's first.
+
+    It is random, because a restore sets back any counter while workers and spills still hold quotes of the periods that
+    were lost. Ids rise within an experiment, and have no order between experiments. The caller holds the writers' lock.
+    """
+    room = (_MAX_ID - after) // _LATER_SHARE if after else _MAX_ID // 2
+    drawn = after + 1 + secrets.randbelow(room + 1)
+    while connection.scalar(_WITH_ID, {"id": drawn}):
+        drawn += 1
+    return drawn
 
 
 def open_periods(session: Session) -> dict[int, Period]:
@@ -32,7 +53,8 @@ def last_tried_version(session: Session, market: MarketRow, since: datetime | No
     query = select(PeriodRow.document).join(ExperimentRow).where(ExperimentRow.market_id == market.id)
     if since:
         query = query.where(or_(_OPEN, PeriodRow.ended_at > since))
-    periods = map(Period.model_validate_json, session.scalars(query.order_by(PeriodRow.id.desc())).all())
+    newest_first = query.order_by(ExperimentRow.id.desc(), PeriodRow.id.desc())
+    periods = map(Period.model_validate_json, session.scalars(newest_first).all())
     return next((arm.version for each in periods for arm in each.arms if arm.version != each.live_version), None)
 
 

@@ -70,7 +70,7 @@ def _lacks_unit(quotes: FromClause) -> ColumnElement[bool]:
 def _known(connection: Connection, rows: FromClause, arm: ColumnElement[str]) -> Query:
     """The rows whose period and arm are stored, with their `experiment`.
 
-    The market must match too, because a database restored from a backup gives the lost periods' ids to others.
+    The market must match too, in case the id of a period that a restore lost has been drawn again for another.
     """
     match = (period_arms.c.period == rows.c.period) & (period_arms.c.arm == arm)
     joined, found = look_up(connection, rows, period_arms, match)
