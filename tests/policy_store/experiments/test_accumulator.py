@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from sqlalchemy import event, select
 
-from coat_store.experiments.requests import ExperimentStart
+from coat_store.experiments.requests import ExperimentScope, ExperimentStart
+from coat_store.experiments.results.records import ResultsQuery
 from coat_store.experiments.results.schema import unit_totals
 from coat_store.experiments.results.totals import read_experiments
 from coat_store.quote_log.batches import OutcomeEntry, pack
@@ -141,15 +142,35 @@ def test_a_step_outside_experiments_touches_none_of_their_tables(store):
     assert not [each for each in statements if "period_arms" in each or "unit_totals" in each]
 
 
-def test_pruning_forgets_only_the_units_with_no_later_offer_and_keeps_the_results(admin, store, monkeypatch):
+def test_results_are_the_same_with_and_without_pruning(admin, store):
+    rng, ages = random.Random(1), {"pruned": 3, "whole": 1}
+    for market in ages:
+        start_trial(admin, market)
+    for returning in False, True:
+        sold = [rng.random() < 0.5 for _ in range(40)]
+        for market, age in ages.items():
+            place = {"days_old": 0 if returning else age, "market": market, "period": current_period(store, market).id}
+            quotes = [make_entry(unit=unit, arm=["live", "version 2"][unit % 2], **place) for unit in range(40)]
+            write_batch(store.database, pack(quotes, [*zip((each.quote_id for each in quotes), sold, strict=True)]))
+        deleted = pruning.prune(store.database, datetime.now(UTC) - timedelta(days=2))
+        assert deleted.quotes == (0 if returning else 40)
+    pruned, whole = admin.experiment_results(ResultsQuery()).markets
+    assert [arm.units for arm in pruned.arms] == [20, 20]
+    assert pruned.arms == whole.arms
+
+
+def test_pruning_forgets_a_stopped_experiments_units_with_no_later_offer_and_keeps_the_results(
+    admin, store, monkeypatch
+):
     monkeypatch.setattr(pruning, "_DELETE_ROWS", 2)
     start_trial(admin)
     returning, *_ = sell(store, "live", 1, units=6, offers=1, days_old=10)
     admin.start_experiment(ExperimentStart(market="JFK-LAX", share=0.6))
     log_quotes(store, [make_entry(period=current_period(store).id, arm="version 2", unit=returning.unit)])
     roll_up(store.database)
+    admin.stop_experiment(ExperimentScope(market="JFK-LAX"))
     before = totals(store)
-    pruning.prune(store.database, datetime.now(UTC) - timedelta(days=5))
+    pruning.prune(store.database, datetime.now(UTC))
     with store.database.transaction() as session:
         assert session.scalars(select(unit_totals.c.unit)).all() == [returning.unit] * 2
     assert totals(store) == before

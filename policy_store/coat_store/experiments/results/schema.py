@@ -65,7 +65,7 @@ unit_totals = Table(
     Column("last_day", Integer, nullable=False, index=True, info={"merge": "max"}),
     sqlite_with_rowid=False,
 )
-"""What the rollup needs to correct a unit's part in the moments, net of any cost. It is pruned with the log."""
+"""What the rollup needs to correct a unit's part in the moments, net of any cost. Pruning waits for the stop."""
 
 comparison_moments = Table(
     "comparison_moments",

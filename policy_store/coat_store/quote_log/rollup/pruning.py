@@ -7,8 +7,9 @@ from sqlalchemy import Column, ColumnElement, Table, delete, exists, select, tup
 from coat_store.document import Document
 from coat_store.errors import UnavailableError
 from coat_store.experiments.results.schema import unit_totals
+from coat_store.experiments.schema import ExperimentRow
 from coat_store.quote_log.booking_index import unindex_quotes
-from coat_store.quote_log.ids import day_of, first_id_at
+from coat_store.quote_log.ids import day_of, first_id_at, quoted_at
 from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.rollup.log_lock import locked_log
 from coat_store.quote_log.rollup.partitions import drop_partition, partitions_of
@@ -46,7 +47,7 @@ def prune(database: Database, before: datetime) -> Pruned:
         quotes, outcomes, _ = (
             _drop_partitions(database, table, first_kept) for table in (quote_log, outcome_log, booking_quotes)
         )
-    _delete_units(database, day_of(first_kept))
+    _delete_units(database, first_kept)
     answered = outcome_log.c.quote_id
     # An outcome for a made-up id from the future would otherwise never grow old.
     impossible = first_id_at(datetime.now(UTC) + _MAX_CLOCK_SKEW)
@@ -91,11 +92,16 @@ def _delete(database: Database, key: Column[str], condition: ColumnElement[bool]
             locked.pause_afterwards()
 
 
-def _delete_units(database: Database, first_day: int) -> None:
-    """Delete the totals of experiments' units that have had no offer since before a day. Their results stay."""
-    old, later = unit_totals.alias().c, unit_totals.alias().c
+def _delete_units(database: Database, first_kept: str) -> None:
+    """Delete the totals of the units that can have no more offers. Their results stay.
+
+    A unit of a running experiment may return at any time, and would count as a second one if it had been forgotten.
+    """
+    old, later, first_day = unit_totals.alias().c, unit_totals.alias().c, day_of(first_kept)
+    stopped = select(ExperimentRow.id).where(ExperimentRow.stopped_at < quoted_at(first_kept))
     active = exists().where(later.unit == old.unit, later.experiment == old.experiment, later.last_day >= first_day)
-    gone = select(old.unit, old.experiment).where(old.last_day < first_day, ~active).limit(_DELETE_ROWS)
+    forgotten = old.last_day < first_day, old.experiment.in_(stopped), ~active
+    gone = select(old.unit, old.experiment).where(*forgotten).limit(_DELETE_ROWS)
     chunk = delete(unit_totals).where(tuple_(unit_totals.c.unit, unit_totals.c.experiment).in_(gone))
     while True:
         with locked_log(database) as locked:
