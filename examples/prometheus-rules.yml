@@ -38,6 +38,12 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: "An experiment's arm lost too much in {{ $labels.market }} ({{ $labels.product }}), and was closed."
+      - alert: CoatUnmatchedSales
+        expr: max(coat_alert{code="unmatched_sales"}) == 1
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: "Sales are reported for quotes that the log lacks, so they are in no figure. `coat monitor` says more."
       - alert: CoatLossGuardFailing
         expr: max(coat_task_healthy{task="loss_guard"}) == 0
         for: 10m

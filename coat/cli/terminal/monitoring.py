@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
-from coat_store.monitoring.records import DayFigures, Figures, MarketFigures, MonitorReport
+from coat_store.monitoring.records import Alert, DayFigures, Figures, MarketFigures, MonitorReport
 
 _DAYS_SHOWN = 14
 _USUAL_LAG = timedelta(minutes=1)
@@ -14,7 +14,7 @@ _HEADINGS = "Quotes", "Offers", "Sales", "Revenue", "Conversion", "Expected", "P
 
 def describe_report(report: MonitorReport) -> str:
     """Tables of days, markets, versions and rules, and then the alerts, which so stay on the screen."""
-    if not report.markets:
+    if not (report.markets or report.unmatched.total or report.alerts):
         return "No market is live, and none was quoted."
     period = f"from {report.first_day or 'the first quote'} to {report.last_day or 'today'}"
     parts = [f"Whole UTC days, {period}."]
@@ -25,11 +25,10 @@ def describe_report(report: MonitorReport) -> str:
         parts.append("\n".join(notes))
     for market in report.markets:
         parts += _versions(market)
-    alerts = [
-        f"{_name(market)}: {alert.code}\n  {alert.detail}\n  Likely cause: {alert.cause}\n  Cure: {alert.cure}"
-        for market in report.markets
-        for alert in market.alerts
-    ]
+    if unmatched := report.unmatched.in_words():
+        parts.append("\n  ".join(["In no figure, and of any market:", *unmatched]))
+    alerts = [_alert(_name(market), alert) for market in report.markets for alert in market.alerts]
+    alerts += (_alert("The quote log", alert) for alert in report.alerts)
     return "\n\n".join([*parts, *(alerts or ["No alerts."])])
 
 
@@ -40,6 +39,10 @@ def lag_warnings(counted_until: datetime) -> Iterator[str]:
 
 def _name(market: MarketFigures) -> str:
     return f"{market.market} ({market.product})"
+
+
+def _alert(place: str, alert: Alert) -> str:
+    return f"{place}: {alert.code}\n  {alert.detail}\n  Likely cause: {alert.cause}\n  Cure: {alert.cure}"
 
 
 def _cost_notes(market: MarketFigures) -> Iterator[str]:

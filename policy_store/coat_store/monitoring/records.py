@@ -8,12 +8,14 @@ from pydantic import Field, model_validator
 
 from coat_store.document import Document
 from coat_store.policy.features import Name
+from coat_store.quote_log.outcomes import Unmatched
 from coat_store.versions.records import UtcDatetime
 
 DEFAULT_WAIT_HOURS = 24
 MAX_WAIT_HOURS = 24 * 365
 
-AlertCode = Literal["default_share", "conversion", "booking_mix", "no_outcomes", "no_quotes", "arm_closed"]
+MarketAlertCode = Literal["default_share", "conversion", "booking_mix", "no_outcomes", "no_quotes", "arm_closed"]
+AlertCode = Literal[MarketAlertCode, "unmatched_sales"]
 
 
 class MonitorQuery(Document):
@@ -35,7 +37,7 @@ class MonitorQuery(Document):
 
 
 class Alert(Document):
-    """Something that is wrong in a market now."""
+    """Something that is wrong now."""
 
     code: AlertCode
     detail: str = Field(description="What was seen.")
@@ -127,3 +129,5 @@ class MonitorReport(Document):
     counted_until: datetime = Field(description="Later quotes may not be in the figures yet.")
     fleet: tuple[CurrencyFigures, ...]
     markets: tuple[MarketFigures, ...] = Field(description="Those that are live, were quoted, or were asked for.")
+    unmatched: Unmatched = Field(description="Those of the period, whichever markets were chosen.")
+    alerts: tuple[Alert, ...] = Field(description="Those that belong to no market.")

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 from sqlalchemy import Connection, select
 
@@ -10,6 +10,7 @@ from coat_store.errors import UnavailableError
 from coat_store.monitoring.alerts.checks import find_alerts
 from coat_store.monitoring.alerts.closed_arms import closure_alerts
 from coat_store.monitoring.alerts.history import History, last_settled_day, unmatched_share
+from coat_store.monitoring.alerts.unmatched_sales import unmatched_alerts
 from coat_store.monitoring.expectations import NO_CURRENCY, backfill_expectations
 from coat_store.monitoring.figures import (
     TotalsScope,
@@ -27,6 +28,7 @@ from coat_store.monitoring.rule_mixes import MarketName
 from coat_store.monitoring.schema import expectations
 from coat_store.quote_log.ids import day_number
 from coat_store.quote_log.rollup.backlog import counted_until, refresh_totals
+from coat_store.quote_log.rollup.unmatched import unmatched_between
 from coat_store.sql.database import Database
 from coat_store.versions.queries import chosen_markets
 from coat_store.versions.schema import MarketRow
@@ -49,6 +51,8 @@ def monitor_report(database: Database, query: MonitorQuery) -> MonitorReport:
     histories = _histories(database, scope, now, query.wait_hours)
     start, end = (day_number(day) if day else None for day in (first_day, last_day))
     scope = scope._replace(first_day=start, last_day=end)
+    since = datetime.combine(first_day, time.min, UTC) if first_day else None
+    until = datetime.combine(last_day, time.max, UTC) if last_day else None
     with database.transaction() as session:
         connection = prepare_to_read(session.connection(), scope)
         return MonitorReport(
@@ -58,16 +62,20 @@ def monitor_report(database: Database, query: MonitorQuery) -> MonitorReport:
             counted_until=now,
             fleet=fleet_figures(connection, scope, settled),
             markets=tuple(_market_figures(connection, scope, markets, histories, settled)),
+            unmatched=unmatched_between(connection, since, until),
+            alerts=unmatched_alerts(connection),
         )
 
 
 def fleet_alerts(database: Database, wait_hours: float) -> tuple[dict[MarketName, tuple[Alert, ...]], timedelta]:
-    """The alerts of every live market, and how far the totals are behind."""
+    """The alerts of every live market, the rest under blank names, and how far the totals are behind."""
     with database.transaction() as session:
         now, closures = counted_until(session.connection()), closure_alerts(session.connection())
+        of_no_market = {("", ""): unmatched_alerts(session.connection())}
     lag = datetime.now(UTC) - now
     histories = _histories(database, TotalsScope(), now, wait_hours)
-    return {name: find_alerts(history) + closures.get(name, ()) for name, history in histories.items()}, lag
+    of_markets = {name: find_alerts(history) + closures.get(name, ()) for name, history in histories.items()}
+    return of_markets | of_no_market, lag
 
 
 def _histories(database: Database, scope: TotalsScope, now: datetime, wait_hours: float) -> dict[MarketName, History]:
@@ -79,8 +87,8 @@ def _histories(database: Database, scope: TotalsScope, now: datetime, wait_hours
     return read_histories(database, scope, _hours(now), last_settled_day(_hours(now), wait_hours))
 
 
-def _hours(time: datetime) -> float:
-    return time.timestamp() / 3600
+def _hours(moment: datetime) -> float:
+    return moment.timestamp() / 3600
 
 
 def _last_day_before(until: datetime) -> date:

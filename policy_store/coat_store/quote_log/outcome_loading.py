@@ -60,20 +60,21 @@ def quote_versions(database: Database, request: QuoteIds) -> QuoteVersions:
 
 
 def load_outcomes(database: Database, load: OutcomeLoad) -> LoadCounts:
-    """Store the outcomes that can still count, including those whose quotes may be waiting in a spill."""
+    """Store the outcomes, also those whose quotes the log lacks, which the rollup lists as unmatched."""
     with database.transaction() as session:
         versions = _versions(session, [outcome.quote_id for outcome in load.outcomes])
         first_kept = session.scalars(select(log_state.c.first_kept)).one().replace("-", "")
         others = _other_products(session, load.product)
     recent = [outcome for outcome in load.outcomes if outcome.quote_id >= first_kept]
     kept = [each for each in recent if each.quote_id not in versions or versions[each.quote_id].product not in others]
-    if refused := write_batch(database, pack([], [outcome.entry() for outcome in kept])):
+    late = [outcome for outcome in load.outcomes if outcome.quote_id < first_kept]
+    if refused := write_batch(database, pack([], [outcome.entry() for outcome in kept + late])):
         raise ConflictError(f"The database refused {refused:,} of the outcomes. See its log, then load them again.")
     matched = sum(outcome.quote_id in versions for outcome in kept)
     return LoadCounts(
         matched=matched,
         unknown=len(kept) - matched,
-        pruned=len(load.outcomes) - len(recent),
+        pruned=len(late),
         other_product=len(recent) - len(kept),
     )
 

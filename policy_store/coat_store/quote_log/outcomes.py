@@ -55,3 +55,24 @@ class Outcome(Document):
         """The report as a row for the log. A refusal's quantity of 0 is left out, or it would void a later sale."""
         markup = None if self.markup is None else str(round_to(self.markup, _SMALLEST_AMOUNT))
         return OutcomeEntry(self.quote_id, self.accepted, self.shown, markup, self.quantity or None, self.refunded)
+
+
+class Unmatched(Document):
+    """Outcomes that are in no figure, because the log lacks their quotes. Their products and markets are unknown."""
+
+    sales_without_quote: int = Field(description="The quote was lost, is still on its way, or was never made.")
+    sales_after_pruning: int = Field(description="Any of them that was also reported before the pruning is counted.")
+    refunds_after_pruning: int
+
+    @property
+    def total(self) -> int:
+        return self.sales_without_quote + self.sales_after_pruning + self.refunds_after_pruning
+
+    def in_words(self) -> list[str]:
+        """A sentence for each count that is not zero."""
+        counts = {
+            "Sales whose quote is not in the log": self.sales_without_quote,
+            "Sales reported after their quote was pruned": self.sales_after_pruning,
+            "Refunds reported after their quote was pruned": self.refunds_after_pruning,
+        }
+        return [f"{words}: {count:,}." for words, count in counts.items() if count]

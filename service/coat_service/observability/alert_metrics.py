@@ -4,7 +4,7 @@ from typing import get_args
 
 from coat_service.observability.metrics import MetricSample
 from coat_service.periodic import PeriodicTask
-from coat_store.monitoring.records import AlertCode
+from coat_store.monitoring.records import MarketAlertCode
 from coat_store.monitoring.report import fleet_alerts
 from coat_store.sql.database import Database
 
@@ -28,6 +28,6 @@ class AlertMetrics:
         codes = [code for *_, code in raised]
         self.samples = [
             *(MetricSample("alert", labels, 1) for labels in raised),
-            *(MetricSample("alerting_markets", (code,), codes.count(code)) for code in get_args(AlertCode)),
+            *(MetricSample("alerting_markets", (code,), codes.count(code)) for code in get_args(MarketAlertCode)),
             MetricSample("totals_lag_seconds", (), lag.total_seconds()),
         ]

@@ -11,7 +11,7 @@ from coat.cli.output import answer, warn
 
 _COUNTS_IN_WORDS = {
     "unknown": "Unknown ids: {:,}. Their outcomes are kept, and count if the quotes arrive.",
-    "pruned": "Left out, as older than the pruned part of the log: {:,}.",
+    "pruned": "Left out, as older than the pruned part of the log: {:,}. `coat monitor` counts their sales.",
     "other_product": "Left out, as another product's: {:,}.",
     "bad_rows": "Bad rows left out: {:,}. Correct them and load the file again; nothing counts twice.",
 }

@@ -35,6 +35,7 @@ from coat_store.quote_log.ids import hour_of
 from coat_store.quote_log.offers import Query, offers_among, single_offers
 from coat_store.quote_log.rollup.partitions import create_partitions
 from coat_store.quote_log.rollup.totals import LogChanges, add_daily_totals, add_shadow_totals
+from coat_store.quote_log.rollup.unmatched import add_unmatched, remove_matched
 from coat_store.quote_log.schema import (
     format_1_outcomes,
     outcome_log,
@@ -83,6 +84,9 @@ class Step:
         quotes = self._take_new_quotes()
         outcomes = self._take_merged_outcomes()
         answered = self._materialise("answered_quotes", self._logged(outcomes.c.quote_id))
+        lacking = (outcomes.c.quote_id.not_in(select(each.c.id)) for each in (answered, quotes))
+        add_unmatched(connection, outcomes, *lacking, pruned=False)
+        remove_matched(connection, quotes)
         unindex_quotes(connection, answered, *self._span(outcome_log, answered.c.id))
         related = self._related_quotes(quotes, answered)
         span = self._span(outcome_log, related.c.id, answered.c.id, quotes.c.id)
@@ -111,7 +115,10 @@ class Step:
         return taken
 
     def _take_merged_outcomes(self) -> Table:
-        """For each quote with a staged report, the greatest value of each field over its reports and the log's."""
+        """For each quote with a staged report, the greatest value of each field over its reports and the log's.
+
+        Those of pruned quotes can change no total, so they are listed as unmatched and left out.
+        """
         reports = self._take("taken_reports", outcome_reports.c.quote_id)
         plain = self._take("taken_outcomes", format_1_outcomes.c.quote_id).c
         unreported = (null() for _ in reports.c[2:])
@@ -126,7 +133,11 @@ class Step:
             .c
         )
         merged = select(quote_id, *(func.max(field).label(field.name) for field in fields)).group_by(quote_id)
-        return self._materialise("merged_outcomes", merged.where(quote_id >= self._first_kept))
+        outcomes = self._materialise("merged_outcomes", merged.where(quote_id.is_not(None)))
+        too_late = outcomes.c.quote_id < self._first_kept
+        add_unmatched(self._connection, outcomes, too_late, pruned=True)
+        self._connection.execute(delete(outcomes).where(too_late))
+        return outcomes
 
     def _related_quotes(self, *changed: Table) -> Table:
         """The unchanged quotes that decide the offers of the changed quotes' bookings."""

@@ -1,0 +1,74 @@
+"""The sales and refunds that no total holds, because the log lacks their quotes.
+
+Each is kept under its quote's id, so that a report which is sent again counts once, and a quote which comes late
+takes it off the list.
+"""
+
+from datetime import UTC, date, datetime
+
+from sqlalchemy import (
+    Column,
+    ColumnElement,
+    Connection,
+    FromClause,
+    Integer,
+    SmallInteger,
+    Table,
+    Uuid,
+    delete,
+    func,
+    literal,
+    select,
+)
+
+from coat_store.quote_log.ids import day_number, first_id_at
+from coat_store.quote_log.outcomes import Unmatched
+from coat_store.sql.portable import upsert
+from coat_store.versions.schema import Base
+
+_FLAGS = "accepted", "refunded"
+
+unmatched_outcomes = Table(
+    "unmatched_outcomes",
+    Base.metadata,
+    Column("quote_id", Uuid(as_uuid=False), primary_key=True),
+    *(Column(flag, SmallInteger, nullable=False, info={"merge": "max"}) for flag in (*_FLAGS, "pruned")),
+    Column("reported_day", Integer, nullable=False, index=True, info={"merge": "max"}),
+)
+_ROW = unmatched_outcomes.c
+
+
+def add_unmatched(connection: Connection, outcomes: FromClause, *conditions: ColumnElement[bool], pruned: bool) -> None:
+    """List the sales and refunds among those of some merged outcomes that meet the conditions."""
+    accepted, refunded = (func.coalesce(outcomes.c[flag], 0).label(flag) for flag in _FLAGS)
+    today = literal(day_number(datetime.now(UTC).date())).label("reported_day")
+    rows = select(outcomes.c.quote_id, accepted, refunded, literal(int(pruned)).label("pruned"), today)
+    upsert(connection, unmatched_outcomes, rows.where(accepted + refunded > 0, *conditions))
+
+
+def remove_matched(connection: Connection, quotes: FromClause) -> None:
+    """Take the outcomes of some quotes off the list, now that those are in the log."""
+    connection.execute(delete(unmatched_outcomes).where(_ROW.quote_id.in_(select(quotes.c.id))))
+
+
+def unmatched_between(connection: Connection, since: datetime | None, until: datetime | None) -> Unmatched:
+    """Those whose ids say that they were quoted in a period. None sets no limit."""
+    conditions = [_ROW.quote_id >= first_id_at(since)] if since else []
+    if until:
+        conditions.append(_ROW.quote_id < first_id_at(until))
+    return _count(connection, *conditions)
+
+
+def unmatched_reported_since(connection: Connection, day: date) -> Unmatched:
+    """Those that were last reported on that UTC day or later, however old their quotes."""
+    return _count(connection, _ROW.reported_day >= day_number(day))
+
+
+def _count(connection: Connection, *conditions: ColumnElement[bool]) -> Unmatched:
+    sold, pruned = _ROW.accepted > _ROW.refunded, _ROW.pruned > 0
+    query = select(
+        func.count().filter(sold & ~pruned).label("sales_without_quote"),
+        func.count().filter(sold & pruned).label("sales_after_pruning"),
+        func.count().filter(~sold & pruned).label("refunds_after_pruning"),
+    )
+    return Unmatched(**connection.execute(query.where(*conditions)).mappings().one())
