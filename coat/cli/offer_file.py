@@ -1,11 +1,13 @@
 """Writes offers exported from the quote log to a CSV or Parquet file."""
 
 import csv
+import filecmp
 import re
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
+from coat_store.errors import InputError
 from coat_trainer.files.atomic_write import output_suffix, staged
 
 # Rows held in memory at once while writing Parquet. Fewer save memory, and make more temporary files.
@@ -16,12 +18,23 @@ _FORMULA = re.compile(r"[=+@]|-(?![0-9.]+(e[-+]?[0-9]+)?$)")
 _SIGN_AT_START = re.compile("\0[-=+@]")
 
 
+class NoOffersError(InputError):
+    """An export with no offers would have replaced a file."""
+
+
 def write_offers(header: Sequence[str], rows: Iterable[Sequence[str]], out: Path) -> None:
-    """Write the rows to `out` atomically, in the format that its suffix names."""
+    """Write the rows to `out` atomically, in the format that its suffix names.
+
+    With no rows the file is a bare header, and raises `NoOffersError` rather than replace anything else.
+    """
     writers = {".csv": _write_csv, ".parquet": _write_parquet}
     write = writers[output_suffix(out, writers)]
+    remaining = iter(rows)
+    first = list(islice(remaining, 1))
     with staged(out) as draft:
-        write(header, rows, draft)
+        write(header, chain(first, remaining), draft)
+        if not first and out.exists() and out.stat().st_size and not filecmp.cmp(draft, out, shallow=False):
+            raise NoOffersError(f"There is no offer to export, so {out} is left as it was.")
 
 
 def _write_csv(header: Sequence[str], rows: Iterable[Sequence[str]], file: Path) -> None:

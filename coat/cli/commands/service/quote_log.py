@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coat.cli.options import AsJson, parse_time
-from coat.cli.output import answer
+from coat.cli.output import answer, warn
 from coat_store.errors import InputError
 
 if TYPE_CHECKING:
@@ -49,10 +49,12 @@ def export(
     since: Annotated[str | None, typer.Option(help="From this date or time; UTC unless it has a zone.")] = None,
     until: Annotated[str | None, typer.Option(help="Up to this date or time, which is not included.")] = None,
     no_outcome: Annotated[
-        NoOutcome, typer.Option(help="Leave out an offer that has no outcome, or count it as declined.")
-    ] = NoOutcome.SKIP,
+        NoOutcome | None,
+        typer.Option(help="Skip offers with no outcome, or count them as declined. Default: skip, unless that biases."),
+    ] = None,
     wait_hours: Annotated[
-        int, typer.Option(min=0, max=24 * _MAX_DAYS, help="With --no-outcome declined, leave out younger offers.")
+        int,
+        typer.Option(min=0, max=24 * _MAX_DAYS, help="How late an outcome may come. Younger offers may be left out."),
     ] = 24,
     as_json: AsJson = False,
 ) -> None:
@@ -60,17 +62,27 @@ def export(
 
     Example: coat log export --out this-week.csv --since 2026-03-01
     """
-    from coat.cli.offer_file import write_offers
+    from coat.cli.offer_file import NoOffersError, write_offers
     from coat_store.quote_log.export.offer_export import OfferExport, Selection
 
     start = None if since is None else parse_time("--since", since)
     end = None if until is None else parse_time("--until", until)
     if start and end and start >= end:
         raise InputError("--since is not before --until, so no quote lies between them. Change one.")
-    wait = timedelta(hours=wait_hours) if no_outcome == NoOutcome.DECLINED else None
+    wait = timedelta(hours=wait_hours)
+    declined_after, due_after = wait if no_outcome == NoOutcome.DECLINED else None, None if no_outcome else wait
     with closing(_database()) as database:
-        offers = OfferExport(database, Selection(product, market, start, end, wait))
-        write_offers(offers.header, offers.rows(), out)
+        offers = OfferExport(database, Selection(product, market, start, end, declined_after, due_after))
+        if start and end and start < offers.pruned_until and out.exists():
+            raise InputError(
+                f"The log is pruned up to {offers.pruned_until:%Y-%m-%d %H:%M} UTC, so {out} may hold offers of this "
+                "period that the log has lost. It is left as it was. Give --out a new name."
+            )
+        try:
+            write_offers(offers.header, offers.rows(), out)
+        except NoOffersError as error:
+            cure = "Check --since, --until and the outcomes, or give --out a new name."
+            raise InputError("\n".join([f"{error} {cure}", *_left_out(offers)])) from error
     _print_export(offers, out, as_json)
 
 
@@ -88,6 +100,8 @@ def prune(
     with closing(_database()) as database:
         pruned = pruning.prune(database, datetime.now(UTC) - timedelta(days=keep_days))
     words = f"Deleted quotes: {pruned.quotes:,}. Deleted outcomes: {pruned.outcomes:,}."
+    if pruned.quotes:
+        words += " A sale that is reported for one of them from now on counts only as unmatched, in `coat monitor`."
     answer(pruned, words, as_json)
 
 
@@ -99,14 +113,23 @@ def _database() -> "Database":
 
 
 def _print_export(offers: "OfferExport", out: Path, as_json: bool) -> None:
-    """Print an export's counts, and warn if it looks as though only sales were reported."""
+    """Print an export's counts, and warn if it is empty or looks as though only sales were reported."""
     if as_json:
         counts = {"offers": offers.offers, "accepted": offers.accepted, "refunded": offers.refunded}
-        typer.echo(json.dumps(counts | {"left_out": offers.left_out}, indent=2))
+        typer.echo(json.dumps(counts | {"left_out": offers.left_out, "unmatched": dict(offers.unmatched)}, indent=2))
     else:
         refunds = f" Refunded, and so not accepted: {offers.refunded:,}." if offers.refunded else ""
         typer.echo(f"Wrote {out}. Offers: {offers.offers:,}. Accepted: {offers.accepted:,}.{refunds}")
-        for cause, count in offers.left_out.most_common():
-            typer.echo(f"Left out {count:,} {_LEFT_OUT_IN_WORDS[cause]}.")
+        for line in _left_out(offers):
+            typer.echo(line)
+    if not offers.offers:
+        warn([f"there is no offer to export, so {out} has only a header."])
     if offers.left_out["no_outcome"] and offers.offers == offers.accepted + offers.refunded > 0:
-        typer.echo("Warning: every outcome is a sale. If only sales are reported, add --no-outcome declined.", err=True)
+        warn(["every outcome is a sale. If only sales are reported, add --no-outcome declined."])
+
+
+def _left_out(offers: "OfferExport") -> list[str]:
+    lines = [f"Left out {count:,} {_LEFT_OUT_IN_WORDS[cause]}." for cause, count in offers.left_out.most_common()]
+    if unmatched := offers.unmatched.in_words():
+        lines.append(" ".join(["Left out, and of any product or market:", *unmatched]))
+    return lines

@@ -15,16 +15,21 @@ from coat_store.errors import CorruptVersionError, InputError, NotFoundError
 from coat_store.experiments.periods import last_tried_version
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.policy.values import value_key
+from coat_store.quote_log.export.missing_outcomes import REFUSAL, SALE, Gap, OutcomeTally, reported
 from coat_store.quote_log.export.offer_layout import MarketPolicies, OfferLayout
 from coat_store.quote_log.export.offer_pages import LoggedOffer, OfferPage, offer_pages
 from coat_store.quote_log.ids import first_id_at, quoted_at
 from coat_store.quote_log.rollup.backlog import roll_up
-from coat_store.quote_log.schema import quote_log
+from coat_store.quote_log.rollup.unmatched import unmatched_between
+from coat_store.quote_log.schema import log_state, quote_log
 from coat_store.sql.database import Database
 from coat_store.versions.queries import find_version, read_policy
 from coat_store.versions.schema import MarketRow
 
 LeftOut = Literal["repeated_or_unshown", "no_outcome", "too_recent", "default_market", "other_currency", "unreadable"]
+
+_MOST_WAITING = 1 / 3
+"""The share of the offers that may be taken to be waiting, from their outcomes alone. Beyond it their age decides."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Selection:
     until: datetime | None = None
     declined_after: timedelta | None = None
     """The age at which an offer with no outcome counts as declined. If None, such offers are left out."""
+    due_after: timedelta | None = None
+    """The age by which an offer should have its outcome. If given, skipping those with none must not bias the log."""
 
 
 class OfferExport:
@@ -50,7 +57,17 @@ class OfferExport:
         layout = OfferLayout(list(policies.values()))
         self.header = layout.header
         self._writers = {market: layout.row_writer(each) for market, each in policies.items()}
+        self._describing = {market: writer.describing for market, writer in self._writers.items()}
         self._currencies: dict[tuple[str, int], str | None] = {}
+        with database.transaction() as session:
+            self.unmatched = unmatched_between(session.connection(), selection.since, selection.until)
+            self.pruned_until = quoted_at(session.scalars(select(log_state.c.first_kept)).one())
+            newest = session.scalar(select(quote_log.c.id).order_by(quote_log.c.id.desc()).limit(1))
+        self._low = self._high = first_id_at(selection.since) if selection.since else "0" * 32
+        if newest:
+            # Fixed now, or a busy service could keep the export from ever ending.
+            end = quoted_at(newest) + timedelta(milliseconds=1)
+            self._high = first_id_at(min(end, selection.until or end))
         self.offers = 0
         self.accepted = 0
         self.refunded = 0
@@ -58,30 +75,82 @@ class OfferExport:
         """With `offers`, these add up to the number of quotes selected."""
 
     def rows(self) -> Iterator[Sequence[str]]:
-        """Yield each offer's cells in the order of `header`, and count what is left out."""
-        wait = self._selection.declined_after
-        first_unsettled = None if wait is None else first_id_at(datetime.now(UTC) - wait)
-        for page in self._pages():
+        """Yield each offer's cells in the order of `header`, and count what is left out.
+
+        Raises `InputError`, as late as after the last row, if the selection has `due_after` and the rows are biased.
+        """
+        declined, due, now = self._selection.declined_after, self._selection.due_after, datetime.now(UTC)
+        if declined is not None or due is None:
+            waiting = self._high if declined is None else first_id_at(now - declined)
+            yield from self._rows(self._low, self._high, waiting)
+            return
+        tally, recent = OutcomeTally(self._describing), min(max(self._low, first_id_at(now - due)), self._high)
+        yield from self._rows(self._low, recent, recent, tally)
+        yield from self._rows(recent, self._high, self._first_waiting(recent, tally), tally)
+        if gap := tally.gap():
+            raise _refusal(gap)
+
+    def _rows(self, low: str, high: str, waiting: str, tally: OutcomeTally | None = None) -> Iterator[Sequence[str]]:
+        """The rows of a range of ids. Offers from `waiting` on are left out, and the others are added to `tally`."""
+        skips = self._selection.declined_after is None
+        for page in self._pages(low, high):
             if page.quotes > len(page.offers):
                 self.left_out["repeated_or_unshown"] += page.quotes - len(page.offers)
             for offer in page.offers:
-                writer = self._writers.get(offer.market)  # None if the market was first published during the export.
-                if offer.reason == "default_market":
+                row = self._row(offer)
+                if tally and offer.quote_id < waiting and not isinstance(row, str):
+                    tally.add(offer, row)
+                if row == "default_market":
                     self.left_out["default_market"] += 1
-                elif first_unsettled is None and not offer.answered:
+                elif skips and not offer.answered:
                     self.left_out["no_outcome"] += 1
-                elif first_unsettled is not None and offer.quote_id >= first_unsettled:
-                    # Even if it has an outcome: keeping the quick acceptances alone would overstate conversion.
+                elif offer.quote_id >= waiting:
+                    # Even if it has an outcome: keeping the quick ones alone would bias conversion.
                     self.left_out["too_recent"] += 1
-                elif writer and self._currency(offer) not in (writer.currency, None):
-                    self.left_out["other_currency"] += 1
-                elif row := writer and writer.row(offer):
+                elif isinstance(row, str):
+                    self.left_out[row] += 1
+                else:
                     self.offers += 1
                     self.accepted += offer.quantity > 0
                     self.refunded += offer.refunded
                     yield row
-                else:
-                    self.left_out["unreadable"] += 1
+
+    def _row(self, offer: LoggedOffer) -> list[str] | LeftOut:
+        """An offer's cells, or why it has none whatever its outcome."""
+        writer = self._writers.get(offer.market)  # None if the market was first published during the export.
+        if offer.reason == "default_market":
+            return "default_market"
+        if writer and self._currency(offer) not in (writer.currency, None):
+            return "other_currency"
+        return (writer and writer.row(offer)) or "unreadable"
+
+    def _first_waiting(self, recent: str, settled: OutcomeTally) -> str:
+        """The id from which offers are still waiting for their outcomes. Those before `recent` have had their time.
+
+        It is the latest of these before which skipping biases nothing: the end; the last outcome; the last sale or the
+        last refusal, whichever was first, since one kind may come late; and `recent`.
+        """
+        whole, last = self._tally(recent, self._high, settled.reporting)
+        if not (gap := whole.gap()):
+            return self._high
+        ends = last.get(SALE, recent), last.get(REFUSAL, recent)
+        for end in sorted({*ends} - {recent}, reverse=True):
+            kept, _ = self._tally(recent, end, settled.reporting)
+            if whole.offers - kept.offers <= _MOST_WAITING * (settled.offers + whole.offers) and not kept.gap():
+                return end
+        if settled.answered <= whole.answered:
+            raise _refusal(gap)
+        return recent
+
+    def _tally(self, low: str, high: str, reporting: set[str]) -> tuple[OutcomeTally, dict[int, str]]:
+        """The tally of a range of ids, and for each kind of outcome, the id just past the last offer that has it."""
+        tally, last = OutcomeTally(self._describing, reporting), {}
+        for page in self._pages(low, high):
+            for offer in page.offers:
+                if not isinstance(row := self._row(offer), str):
+                    tally.add(offer, row)
+                    last[reported(offer)] = offer.quote_id
+        return tally, {kind: f"{int(quote_id, 16) + 1:032x}" for kind, quote_id in last.items()}
 
     def _currency(self, offer: LoggedOffer) -> str | None:
         """The currency of the version that made the quote, or None if that version cannot be read."""
@@ -94,19 +163,21 @@ class OfferExport:
                 self._currencies[key] = read_policy(market, find_version(session, market, offer.version)).currency
         return self._currencies[key]
 
-    def _pages(self) -> Iterator[OfferPage]:
-        selection, quote = self._selection, quote_log.c
-        with self._database.transaction() as session:
-            newest = session.scalar(select(quote.id).order_by(quote.id.desc()).limit(1))
-        if newest is None:
-            return
-        # Fixed now, or a busy service could keep the export from ever ending.
-        end = quoted_at(newest) + timedelta(milliseconds=1)
-        low = first_id_at(selection.since) if selection.since else "0" * 32
-        wanted = [quote.product.in_(self._spellings)]
-        if selection.market is not None:
-            wanted.append(quote.market.in_(self._writers))
-        yield from offer_pages(self._database, low, first_id_at(min(end, selection.until or end)), *wanted)
+    def _pages(self, low: str, high: str) -> Iterator[OfferPage]:
+        wanted = [quote_log.c.product.in_(self._spellings)]
+        if self._selection.market is not None:
+            wanted.append(quote_log.c.market.in_(self._writers))
+        return offer_pages(self._database, low, high, *wanted)
+
+
+def _refusal(gap: Gap) -> InputError:
+    return InputError(
+        f"Nothing was written, because the log could be biased. {gap} Choose what they are:\n"
+        "  Refusals that the engine does not report: add --no-outcome declined. It leaves out offers younger than "
+        "--wait-hours.\n"
+        "  Outcomes that are still to come: load them first, or end the period sooner with --until.\n"
+        "  Outcomes lost at random, sales and refusals alike: add --no-outcome skip."
+    )
 
 
 def _policies(database: Database, selection: Selection) -> tuple[list[str], dict[str, MarketPolicies]]:

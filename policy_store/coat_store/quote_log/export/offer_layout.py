@@ -111,6 +111,10 @@ class RowWriter:
             if self._sent_date and header_key(name) == header_key(self._sent_date) and name not in TRACING_COLUMNS
         ]
         self._readers = _readers(policy, kept_columns(policy))
+        # A date or a unit is no kind of booking: a short outage would make it lack most of its outcomes.
+        kinds = {*map(header_key, (*kept_columns(policy), *tried_columns))} - {*dates, *map(header_key, roles)}
+        self.describing = {place: name for place, name in enumerate(header) if header_key(name) in kinds}
+        """The columns by which training tells the market's offers apart, by their places in a row."""
         self._tried_readers = _readers(tried, tried_columns) if tried else []
         self._tried_derived = [{name: tried.derived[name]} for name in tried_columns if tried and name in tried.derived]
         # The sources of each column, best first. Without any it is blank, which to training means "not known".
@@ -125,7 +129,7 @@ class RowWriter:
         self._arrange = itemgetter(*(places[0] for places in columns))
         self._fallbacks = [(column, place) for column, places in enumerate(columns) for place in places[1:]]
 
-    def row(self, offer: LoggedOffer) -> Sequence[str] | None:
+    def row(self, offer: LoggedOffer) -> list[str] | None:
         """The offer's cells in the order of the header, or None if training would refuse the row."""
         if self._has_price and offer.fare is None:
             return None
