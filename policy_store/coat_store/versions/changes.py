@@ -19,6 +19,7 @@ from coat_store.experiments.version_tables import VersionTables, judged_against
 from coat_store.monitoring.expectations import store_expectation
 from coat_store.policy.policy import Policy
 from coat_store.policy.values import value_key
+from coat_store.quote_log.quoted_versions import highest_quoted_version
 from coat_store.versions.history import MarketHistory
 from coat_store.versions.queries import (
     find_market,
@@ -70,7 +71,8 @@ class ChangeSet:
         version = self.session.scalar(select(VersionRow.version).filter_by(content_hash=content_hash))
         new = version is None
         if version is None:
-            version = newest_version(self.session, market) + 1
+            quoted = highest_quoted_version(self.session.connection(), market.product, market.market)
+            version = max(newest_version(self.session, market), quoted) + 1
             self.session.add(
                 VersionRow(
                     market_id=market.id,

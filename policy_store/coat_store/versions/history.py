@@ -86,8 +86,8 @@ class MarketHistory:
     @cached_property
     def _endings(self) -> dict[int, Ending]:
         """The versions that have been on sale, live or as an arm, and how each went off it."""
-        last_periods = (
-            select(period_arms.c.version, func.max(PeriodRow.id).label("id"))
+        trials = (
+            select(func.max(PeriodRow.ended_at), period_arms.c.version)
             .select_from(ExperimentRow)
             .join(PeriodRow)
             .join(period_arms, period_arms.c.period == PeriodRow.id)
@@ -95,10 +95,7 @@ class MarketHistory:
                 ExperimentRow.market_id == self._market.id, period_arms.c.scale.is_(None), period_arms.c.arm != LIVE_ARM
             )
             .group_by(period_arms.c.version)
-            .subquery()
-        )
-        trials = select(PeriodRow.ended_at, last_periods.c.version).join(
-            last_periods, last_periods.c.id == PeriodRow.id
+            .having(func.count(PeriodRow.ended_at) == func.count())  # Not one that is still being tried.
         )
         tried_until = dict(self._session.execute(trials).all())
         endings: dict[int, Ending] = {}

@@ -40,4 +40,5 @@ def period_values(period: DayRange, report: MonitorReport | None) -> dict[str, o
         "period_days": PERIOD_DAYS,
         "days": None if period.length == DEFAULT_DAYS else period.length,
         "behind_since": behind_since(report.counted_until) if report else None,
+        "log_alerts": report.alerts if report else (),
     }

@@ -36,5 +36,5 @@ def monitor(
         report = admin.call(Admin.monitor, query)
     warn(lag_warnings(report.counted_until))
     answer(report, describe_report(report), as_json)
-    if check and any(each.alerts for each in report.markets):
+    if check and (report.alerts or any(each.alerts for each in report.markets)):
         raise typer.Exit(1)
