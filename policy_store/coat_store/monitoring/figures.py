@@ -13,7 +13,7 @@ from coat_store.monitoring.schema import expectations
 from coat_store.policy.money import currency_decimals, to_money
 from coat_store.quote_log.ids import date_of
 from coat_store.quote_log.rollup.totals import AMOUNTS, COST_COUNTS, COUNTS, NO_RULE, market_totals, rule_totals
-from coat_store.sql.portable import set_locally
+from coat_store.sql.portable import among, set_locally
 
 K = TypeVar("K")
 Subtotal = dict[str, Any]
@@ -32,7 +32,7 @@ class TotalsScope(NamedTuple):
 
     def conditions(self, table: FromClause) -> list[ColumnElement[bool]]:
         names = ("product", self.products), ("market", self.markets)
-        conditions: list[ColumnElement[bool]] = [table.c[key].in_(kept) for key, kept in names if kept is not None]
+        conditions: list[ColumnElement[bool]] = [among(table.c[key], kept) for key, kept in names if kept is not None]
         if self.first_day is not None:
             conditions.append(table.c.day >= self.first_day)
         if self.last_day is not None:

@@ -12,7 +12,7 @@ from coat_store.monitoring.alerts.history import HISTORY_DAYS, WEEK_DAYS, RuleMi
 from coat_store.monitoring.schema import rule_mixes
 from coat_store.quote_log.rollup.totals import rule_totals
 from coat_store.sql.database import Database
-from coat_store.sql.portable import on_postgres
+from coat_store.sql.portable import among, on_postgres
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def current_mixes(database: Database, states: Mapping[MarketName, MixState]) -> 
     """The mix of each market: from the cache, or counted and cached if that has none or a stale one."""
     mixes, staleness = {}, {}
     with database.transaction() as session:
-        query = select(rule_mixes).where(rule_mixes.c.market.in_({market for _, market in states}))
+        query = select(rule_mixes).where(among(rule_mixes.c.market, {market for _, market in states}))
         for product, market, version, day, offers, counts in session.execute(query):
             state = states.get((product, market))
             if state and state.version == version and abs(state.day - day) <= 1:

@@ -68,3 +68,11 @@ def test_a_missing_database_is_not_created(tmp_path):
 def test_a_url_may_name_several_hosts(postgres):
     (batch,) = read(postgres.new_database().replace("@", f"@127.0.0.1:{postgres.port},"), "SELECT 7 AS code")
     assert batch.rows.rows() == [("7",)]
+
+
+def test_the_servers_formats_change_no_value(postgres):
+    query = "SELECT timestamptz '2026-03-04 05:06Z', interval '1 hour', CAST(1 AS float) / 3"
+    url = postgres.new_database()
+    (plain,) = read(url, query)
+    (batch,) = read(f"{url}?options=-cDateStyle=SQL,DMY -cIntervalStyle=iso_8601 -cextra_float_digits=-9", query)
+    assert batch.rows.rows() == plain.rows.rows()

@@ -19,6 +19,7 @@ from coat_store.policy.policy import Policy
 from coat_store.quote_log.ids import day_number
 from coat_store.quote_log.rollup.backlog import counted_until, refresh_totals
 from coat_store.sql.database import Database
+from coat_store.sql.portable import among
 from coat_store.versions.queries import find_version, read_policy
 from coat_store.versions.schema import MarketRow
 
@@ -54,7 +55,7 @@ def _read_inputs(session: Session, proposals: Sequence[ProposedExperiment]) -> I
     traffic = recent_traffic(connection, names, day_number(counted_until(connection).date()))
     noises = {
         (earlier.latest.product, earlier.latest.market): _noise_in(earlier)
-        for earlier in read_experiments(connection, MarketRow.market.in_(names))
+        for earlier in read_experiments(connection, among(MarketRow.market, names))
     }
     for proposal in proposals:
         market, arms = proposal.market, proposal.answer.arms

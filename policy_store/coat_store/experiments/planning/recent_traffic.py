@@ -10,6 +10,7 @@ from coat_store.experiments.planning.curves import Rates
 from coat_store.monitoring.expectations import same_version
 from coat_store.monitoring.schema import expectations
 from coat_store.quote_log.rollup.totals import market_totals
+from coat_store.sql.portable import among
 
 RECENT_DAYS = 28
 """Whole weeks, so that each weekday counts alike."""
@@ -39,7 +40,7 @@ def recent_traffic(
     query = (
         select(*keys, func.sum(total.offers), func.sum(total.sales), func.sum(total.revenue))
         .join_from(market_totals, expectations, same_version(market_totals, expectations))
-        .where(total.day.between(today - RECENT_DAYS - 1, today), total.market.in_(markets), total.offers > 0)
+        .where(total.day.between(today - RECENT_DAYS - 1, today), among(total.market, markets), total.offers > 0)
         .group_by(*keys)
     )
     days: defaultdict[tuple[str, str, str], dict[int, _DayTotals]] = defaultdict(dict)

@@ -22,6 +22,7 @@ from coat_store.experiments.results.records import (
 from coat_store.experiments.results.totals import ExperimentTotals, read_experiments
 from coat_store.quote_log.rollup.backlog import counted_until, refresh_totals
 from coat_store.sql.database import Database
+from coat_store.sql.portable import among
 from coat_store.versions.queries import chosen_markets
 from coat_store.versions.schema import MarketRow
 
@@ -38,7 +39,7 @@ def experiment_results(database: Database, query: ResultsQuery) -> ExperimentRes
         connection, conditions = session.connection(), []
         if query.market or query.product:
             markets = chosen_markets(session, query.market, query.product)
-            conditions.append(MarketRow.id.in_([row.id for row in markets]))
+            conditions.append(among(MarketRow.id, [row.id for row in markets]))
         now, experiments = counted_until(connection), read_experiments(connection, *conditions)
         looks = read_looks(connection, [each.latest.experiment for each in experiments]) if query.market else None
     results = tuple(_market_results(experiment, looks) for experiment in experiments)

@@ -8,7 +8,8 @@ from sqlalchemy import URL, Connection, NullPool, create_engine, make_url
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from coat_store.errors import InputError
-from coat_store.sql.postgres import DRIVER_URL
+from coat_store.sql.portable import set_locally
+from coat_store.sql.postgres import DRIVER_URL, OUTPUT_FORMATS
 from coat_store.sql.postgres_url import parse_postgres_url
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.layout import column_names
@@ -31,6 +32,7 @@ def query_batches(source: TableSource) -> Iterator[RowBatch]:
     try:
         with create_engine(url, connect_args=parameters, poolclass=NullPool).connect() as connection:
             _set_read_only(connection)
+            set_locally(connection, **OUTPUT_FORMATS)
             # Straight to the driver, so that a colon or a percent sign in the query is not taken for a parameter.
             result = connection.execution_options(stream_results=True, no_parameters=True).exec_driver_sql(query)
             names, start = column_names(str(source), list(result.keys())), 1
