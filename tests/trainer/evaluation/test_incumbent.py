@@ -91,6 +91,15 @@ def test_a_live_table_above_the_ceiling_need_not_be_beaten(best):
     assert evidence.warnings[0].startswith("The live table is outside the floor or ceiling")
 
 
+def test_a_table_that_cannot_be_compared_with_the_live_one_is_not_recommended(best):
+    live = Policy.model_validate_json(best.model_dump_json().replace('"keen"', '"unread"'))
+    evidence = train(OLD, live).evidence
+    assert evidence.uplift.low > 0
+    assert evidence.recommendation == "keep"
+    assert evidence.pooling_inputs is None
+    assert evidence.warnings[0].startswith("The live table tests a column that the config does not read")
+
+
 @pytest.mark.parametrize("season", [0.6, 1.3])
 def test_a_jump_in_demand_on_the_day_it_went_live_does_not_unseat_the_best_table(best, season):
     policy = train(with_live_weeks(40, 70, season=season), best)

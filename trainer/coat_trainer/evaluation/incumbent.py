@@ -45,9 +45,13 @@ def compare_with_live(demand: Demand, live: LiveTable | None, final: Ints, gain:
 
 def incumbent_warnings(live: LiveTable | None, problem: ProblemData) -> Iterator[str]:
     """A warning if the config rules the live table out, or does not read a column that it tests (`live` is None)."""
-    if live is None or not live.within_bounds:
-        reason = "tests a column that the config does not read" if live is None else "is outside the floor or ceiling"
-        yield f"The live table {reason}, so the new one is judged against the logged prices alone."
+    if live is None:
+        yield (
+            "The live table tests a column that the config does not read, so the new one cannot be compared with it, "
+            "and is not recommended. Add the column to demand.context, or promote the new table with --force."
+        )
+    elif not live.within_bounds:
+        yield "The live table is outside the floor or ceiling, so the new one is judged against the logged prices."
     elif fault := _fault(live, problem):
         yield (
             f"The live table does not obey the config ({fault}). The new one does, but is recommended only if it earns "

@@ -113,6 +113,7 @@ def train_market(
             None if confounding or offers.all_randomised else sensitivity(demand, grid[actions], baseline, *gain)
         )
 
+    unjudged = inputs.live is not None and live is None  # Beating the logged prices is not beating the live table.
     unchanged = over_live is not None and not over_live.changed
     replaced = baseline if over_live and over_live.changed else None
     rules = write_rules(solution.table, offers, aggregation, markups, rewards, replaced)
@@ -165,9 +166,9 @@ def train_market(
             live=over_live,
             estimation=estimation(model, markups, sources.peers),
             identification=identification(offers, response, robustness),
-            recommendation="keep" if objections else recommend(gain.deciding),
+            recommendation="keep" if objections or unjudged else recommend(gain.deciding),
             objections=objections,
-            pooling_inputs=for_pooling,
+            pooling_inputs=None if unjudged else for_pooling,
             sizes=sizes,
             priced_alike=proposal.alike,
             fairness=review_fairness(inputs.groupings, log, solution.table, grid, inputs.live),
