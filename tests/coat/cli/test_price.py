@@ -1,3 +1,4 @@
+import csv
 import sqlite3
 from contextlib import closing
 
@@ -5,11 +6,13 @@ import polars as pl
 import pytest
 from xlsxwriter import Workbook
 
+from coat_trainer.files.formulas import as_text
+from coat_trainer.files.reader import read_batches
 from coat_trainer.runs.folder import write_run
 from coat_trainer.runs.run import Run
 from coat_trainer.runs.summary import Summary
 from tests.coat.command import run_coat
-from tests.policies import make_policy
+from tests.policies import flat_policy, make_policy
 from tests.trainer.offers.logs import CONFIG
 
 
@@ -20,6 +23,25 @@ def test_price_says_how_many_bookings_got_each_reason(tmp_path, monkeypatch, cap
     result = run_coat(capsys, "price", "run", "in.csv", "--out", "out.csv")
     assert result == (0, "Wrote out.csv: 2 matched, 1 no_policy.\n", "")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.csv", "out.csv", "run"]
+
+
+@pytest.mark.parametrize("dtype", [pl.String, pl.Categorical])
+def test_text_stays_text_in_a_spreadsheet_and_reads_back_the_same(tmp_path, capsys, dtype):
+    formulas = ["=1+1", "+1+1", "-1+1", "-A1", "@SUM(A1)", "\t=1", "\r=1", "-1\n+1", "\uff1d1+1"]
+    harmless = ["-5", "-1,234.50", "-.5", "-1e-3", "a=b"]
+    texts = formulas + harmless
+    bookings, out = tmp_path / "in.parquet", tmp_path / "out.csv"
+    pl.DataFrame({"=note": pl.Series(texts, dtype=dtype), "-credit": -2.5}).write_parquet(bookings)
+    write_run(Run((flat_policy(-9, market="all"),), Summary(markets=())), tmp_path / "run")
+    assert run_coat(capsys, "price", tmp_path / "run", bookings, "--out", out).code == 0
+    with out.open(encoding="utf-8", newline="") as stream:
+        header, *rows = csv.reader(stream)
+    assert header[:2] == [" =note", " -credit"]
+    assert [row[0] for row in rows] == [f" {text}" for text in formulas] + harmless
+    assert [row[0] for row in rows] == list(map(as_text, texts))
+    assert {tuple(row[1:3]) for row in rows} == {("-2.5", "-9.00")}
+    [batch] = read_batches(out)
+    assert batch.text("=note").to_list() == [text.strip() for text in texts]
 
 
 def test_a_folder_that_is_not_a_run_is_bad_input(tmp_path, capsys):

@@ -17,6 +17,8 @@ from coat_trainer.core.suggestions import suggestion
 
 ONLY_MARKET = "all"
 """The market of every row, where the log has no market column."""
+MAX_MARKETS = 10_000
+"""More suggest that the column of markets holds an identifier."""
 _SET_BY_THE_OFFER = {"markup", "price", "accepted", "propensity", "quantity", "refunded"}
 
 
@@ -183,6 +185,8 @@ class Config(MarketSettings):
 
     @model_validator(mode="after")
     def _check_overrides(self) -> Self:
+        if len(self.markets) > MAX_MARKETS:
+            raise ValueError(f"markets: there are more than the limit of {MAX_MARKETS:,}; split the log and the config")
         if len({value_key(market) for market in self.markets}) < len(self.markets):
             raise ValueError("markets: one market has two tables (case and spacing do not count); merge them")
         for market, table in self.markets.items():

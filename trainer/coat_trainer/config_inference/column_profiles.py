@@ -155,6 +155,7 @@ def profile_log(batches: Iterable[RowBatch]) -> LogProfile:
     sample = next(batches)  # The reader refuses a source without rows.
     columns = {name: ColumnProfile(name.strip()) for name in sample.rows.columns if name.strip()}
     unprofiled: dict[str, str] = {}
+    sampled = set(map(header_key, sample.rows.columns))
     for batch in chain([sample], batches):
         for name, column in list(columns.items()):
             if reason := _unusable_reason(batch, name):
@@ -164,7 +165,7 @@ def profile_log(batches: Iterable[RowBatch]) -> LogProfile:
         for position, name in enumerate(batch.rows.columns, 1):
             if not name.strip():
                 unprofiled[f"column {position}"] = "has no header"
-            elif header_key(name) not in map(header_key, sample.rows.columns):
+            elif header_key(name) not in sampled:
                 unprofiled[name.strip()] = _NOT_IN_EVERY_FILE
     return LogProfile(list(columns.values()), sample, unprofiled)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import polars as pl
@@ -11,6 +12,9 @@ from coat_store.policy.values import header_key
 from coat_trainer.core.suggestions import suggestion
 from coat_trainer.files.durations import duration_text
 from coat_trainer.files.panics import refusing_panics
+
+BATCH_CELLS = 25_000_000
+"""The most cells in a batch of a format whose blank cells take no room in the file."""
 
 
 def spelling_key(name: str) -> str:
@@ -44,13 +48,17 @@ class RowBatch:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @cached_property
+    def _names(self) -> frozenset[str]:
+        return frozenset(self.rows.columns)
+
     def find(self, column: str) -> str | None:
         """Return the column's name as this file spells it, or None if the file has no such column.
 
         Raises:
             InputError: Several columns match by `header_key`, and none is spelled as asked.
         """
-        if column in self.rows.columns:
+        if column in self._names:
             return column
         alike = [name for name in self.rows.columns if header_key(name) == header_key(column)]
         matches = [name for name in alike if spelling_key(name) == spelling_key(column)] or alike

@@ -12,6 +12,11 @@ from coat_trainer.files.batch import RowBatch, spelling_key
 
 SAMPLE_ROWS = 100
 """Rows sampled to detect the separator and the header: enough for the data to outnumber any title lines."""
+MAX_COLUMNS = 2_000
+"""Of those with a name. Each costs time in every batch, however few the rows."""
+# Excel's limits. It may save every column, with most of them empty. The header takes one of its 1,048,576 rows.
+MAX_SHEET_COLUMNS = 16_384
+MAX_SHEET_ROWS = 1_048_575
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|итого|合計|合计)\b", re.I)
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*")
@@ -77,10 +82,16 @@ def _is_title(rows: Sequence[RawRow], width: int) -> bool:
 
 
 def column_names(location: str, header: Sequence[str]) -> list[str]:
-    """Return the header's names, stripped. A duplicate is an error, reported at `location`.
+    """Return the header's names, stripped. A duplicate or too many are an error, reported at `location`.
 
     The first unnamed column keeps its blank name; later ones are named by position, as in "column 3".
     """
+    named = sum(1 for cell in header if cell.strip())
+    for count, limit in ((named, MAX_COLUMNS), (len(header), MAX_SHEET_COLUMNS)):
+        if count > limit:
+            raise InputError(
+                f"{location}: there are {count:,} columns, and the limit is {limit:,}. Keep only those that are needed."
+            )
     names: dict[str, str] = {}
     for number, cell in enumerate(header, 1):
         name = cell.strip() or (f"column {number}" if "" in names else "")

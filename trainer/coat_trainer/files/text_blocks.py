@@ -2,14 +2,17 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 from coat_store.errors import InputError
+from coat_trainer.files.empty_rows import EmptyRows
 from coat_trainer.files.encoding import Transcoder, normalise_newlines
 
 BLOCK_BYTES = 8 * 2**20
@@ -18,6 +21,9 @@ MAX_LINE_BYTES = 4 * 2**20
 """Bounds memory on a file that has no line endings."""
 
 _GZIP_MAGIC = b"\x1f\x8b"
+# Lines with no letter or digit, whatever the separator. The pattern for bytes also fits words that are not ASCII.
+_EMPTY_LINES = r"(?m)^(?:[^\p{L}\p{N}\n]*\n)+"
+_MAY_BE_EMPTY = re.compile(rb"\n[^0-9A-Za-z\n]*+\n")
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class TextBlock:
 
 def read_blocks(file: Path, encoding: str | None) -> Iterator[TextBlock]:
     """Yield the file in blocks of about `BLOCK_BYTES`. If `encoding` is None, it is detected."""
-    transcoder = Transcoder(file, encoding)
+    transcoder, empty_rows = Transcoder(file, encoding), EmptyRows(file, "line")
     line, partial_line = 1, b""
     for raw in _raw_chunks(file):
         text = partial_line + transcoder.to_utf8(raw, line)
@@ -47,8 +53,14 @@ def read_blocks(file: Path, encoding: str | None) -> Iterator[TextBlock]:
         end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
         text, partial_line = normalise_newlines(text[:end]), text[end:]
         if text:
+            lines = count_byte(text, "\n")
+            filled = _filled_lines(text) if _MAY_BE_EMPTY.search(text) else text
+            filled_lines = lines if filled is text else count_byte(filled, "\n")
+            empty_rows.add(
+                line + lines - 1, rows=lines, filled_rows=filled_lines, size=len(text), filled_size=len(filled)
+            )
             yield TextBlock(text.removeprefix(codecs.BOM_UTF8), line, transcoder.notes)
-            line, transcoder.notes = line + count_byte(text, "\n"), ()
+            line, transcoder.notes = line + lines, ()
         if len(partial_line) > MAX_LINE_BYTES:
             raise InputError(f"{file}, line {line} is longer than {MAX_LINE_BYTES:,} bytes. Check that it is a table.")
 
@@ -56,6 +68,11 @@ def read_blocks(file: Path, encoding: str | None) -> Iterator[TextBlock]:
 def count_byte(text: bytes, character: str) -> int:
     """Count the occurrences of an ASCII character. NumPy is faster than `bytes.count` on a large block."""
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(character)))
+
+
+def _filled_lines(text: bytes) -> bytes:
+    """Return the text without its empty lines."""
+    return bytes(pl.Series([text]).cast(pl.String).str.replace_all(_EMPTY_LINES, "").cast(pl.Binary)[0])
 
 
 def _raw_chunks(file: Path) -> Iterator[bytes]:

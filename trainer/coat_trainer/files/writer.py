@@ -13,11 +13,11 @@ from coat_store.errors import InputError
 from coat_store.policy.values import header_key
 from coat_trainer.files.atomic_write import output_suffix, staged
 from coat_trainer.files.batch import RowBatch, spelling_key
+from coat_trainer.files.formulas import as_text, column_as_text
+from coat_trainer.files.layout import MAX_SHEET_COLUMNS, MAX_SHEET_ROWS
 
-# Excel's limits. The header takes one of its 1,048,576 rows.
-MAX_SHEET_ROWS = 1_048_575
-MAX_SHEET_COLUMNS = 16_384
 MAX_CELL_CHARACTERS = 32_767
+"""Excel's limit."""
 
 # A spreadsheet would round the digits of a longer number.
 _SHEET_NUMBER = r"^-?(?:[0-9]{1,15}|[0-9]{1,15}\.[0-9]+)$"
@@ -84,7 +84,9 @@ class _BatchSpool:
         if self.suffix == ".parquet":
             return batch.cells(name)
         cells = batch.text(name).replace("", None) if batch.cells(name).dtype == pl.Duration else batch.cells(name)
-        return _sheet_cells(batch, name, cells.cast(pl.String)) if self.suffix == ".xlsx" else cells
+        if self.suffix == ".xlsx":
+            return _sheet_cells(batch, name, cells.cast(pl.String))
+        return column_as_text(cells.cast(pl.String)) if cells.dtype in (pl.String, pl.Categorical, pl.Enum) else cells
 
     def write(self, out: Path) -> None:
         """Concatenate the buffered batches into `out`, with blanks where a batch lacks a column."""
@@ -93,7 +95,8 @@ class _BatchSpool:
             return
         try:
             table = pl.concat([pl.scan_parquet(file, glob=False) for file in self.files], how="diagonal_relaxed")
-            table = table.rename({str(index): name for index, name in enumerate(self.names)})
+            names = map(as_text, self.names) if self.suffix == ".csv" else self.names
+            table = table.rename({str(index): name for index, name in enumerate(names)})
             (table.sink_csv if self.suffix == ".csv" else table.sink_parquet)(out)
         except (pl.exceptions.SchemaError, pl.exceptions.InvalidOperationError) as error:
             raise InputError(f"The files give one column unlike types ({error}). Take them one at a time.") from error

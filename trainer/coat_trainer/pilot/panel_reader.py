@@ -11,6 +11,7 @@ from babel.numbers import is_currency
 from coat_store.errors import InputError
 from coat_store.policy.money import MAX_AMOUNT
 from coat_store.policy.values import value_key
+from coat_trainer.config.config import MAX_MARKETS
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import read_batches
@@ -58,6 +59,11 @@ def read_panel(
     findings = ValidationReport()
     needed = {unit: "--unit", time: "--time"} | dict.fromkeys(measures.values(), "its values")
     batches = _filled_batches(source, needed, findings)
+    if pl.concat([batch.text(unit) for batch in batches]).n_unique() > MAX_MARKETS:
+        raise InputError(
+            f'{source}, column "{unit}" has more markets than the limit of {MAX_MARKETS:,}. '
+            "Check that --unit names the right column."
+        )
     time_column = TimeColumn.of(batches, time, notation)
     outcome, *others = measures.values()
     stated = stated_currencies(batches, unit, outcome)

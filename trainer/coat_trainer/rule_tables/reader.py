@@ -15,7 +15,7 @@ from coat_store.errors import InputError
 from coat_store.policy.money import implied_decimals
 from coat_store.policy.policy import MAX_FEATURES, MAX_RULES
 from coat_store.policy.values import header_key, value_key
-from coat_trainer.config.config import ONLY_MARKET, Config
+from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.layout import column_names
@@ -84,8 +84,12 @@ def _read_markets(source: TableSource, config: Config, problems: Problems) -> tu
     batches = [_json_batch(file)] if file.suffix.lower() == ".json" else _joined(read_batches(source))
     markets: dict[str, list[Row]] = {}
     notes: list[str] = []
+    names: set[str] = set()
     for batch in batches:
         batch.require({"markup": "each rule's markup"} | ({"market": "each rule's market"} if needs_market else {}))
+        names.update(map(value_key, batch.text("market").unique()) if batch.find("market") else ())
+        if len(names) > MAX_MARKETS + 1:  # With the catch-all.
+            raise InputError(f"{file} has more than the limit of {MAX_MARKETS:,} markets. Split the table by market.")
         notes += batch.notes
         notation = Notation(source.settings, partial(list, [batch]))
         for row in _rows(batch, notation, currency_of, problems):
@@ -177,6 +181,8 @@ def _json_batch(file: Path) -> RowBatch:
         document = json.loads(file.read_bytes())
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file} is not valid JSON ({error}). Correct it there.") from error
+    except MemoryError as error:
+        raise InputError(f"{file} is more JSON than fits in memory. Split the table by market.") from error
     rules = document.get("rules") if isinstance(document, dict) else None
     if not (isinstance(rules, list) and rules and all(isinstance(rule, dict) for rule in rules)):
         raise InputError(f'{file} is not a rule table. Give an object whose "rules" lists one object for each row.')

@@ -130,9 +130,11 @@ class _DelimitedParser:
         return frame, pl.Series(lines, dtype=pl.Int64), remainder
 
     def _fit_to_header(self, row: RawRow) -> list[str] | None:
-        """Pad or trim an empty or totals row to the header's width. Any other ragged row is reported and dropped."""
+        """Pad or trim a totals row to the header's width. Any other ragged row is dropped, and reported if filled."""
         width, cells = len(self.names), row.cells
-        if not row.filled or (row.last_filled_column <= width and is_totals_row(row)):
+        if not "".join(cells).strip():
+            return [""] if width == 1 else None  # In a single column, an empty line is a blank cell.
+        if row.last_filled_column <= width and is_totals_row(row):
             return [*cells, *[""] * width][:width]
         cure = "Put quotes round any value that holds the separator"
         if len(cells) < width:

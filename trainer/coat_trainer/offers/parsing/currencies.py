@@ -60,8 +60,7 @@ class MarketCurrencies:
     def observe(self, batch: RowBatch, markets: pl.Series, config: Config) -> None:
         """Record what the rows say, given each one's market key. Raises `CurrencyError` at a contradiction."""
         named = config.columns.currency and batch.find(config.columns.currency)
-        stating = [named] if named else list(filter(is_currency_header, batch.rows.columns))
-        stating = list(dict.fromkeys([*stating, *_amounts_own_columns(batch, config)]))
+        stating = currency_columns(batch, config)
         for column in stating:
             self._observe_cells(batch, markets, column, batch.text(column), config)
             if column != named:  # The parser refuses each of that one's unknown cells.
@@ -183,6 +182,13 @@ class MarketCurrencies:
                 "each currency a market of its own, or correct currency in the config."
             )
         claims.setdefault(claim.currencies, claim)
+
+
+def currency_columns(batch: RowBatch, config: Config) -> list[str]:
+    """The batch's columns that state a currency: the config's or those named like one, and those of single amounts."""
+    named = config.columns.currency and batch.find(config.columns.currency)
+    stating = [named] if named else filter(is_currency_header, batch.rows.columns)
+    return list(dict.fromkeys([*stating, *_amounts_own_columns(batch, config)]))
 
 
 def unknown_currencies(cells: pl.Series) -> pl.Series:

@@ -14,20 +14,18 @@ import polars as pl
 
 from coat_store.errors import InputError
 from coat_store.policy.values import value_key
-from coat_trainer.config.config import ONLY_MARKET, Config
+from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
 from coat_trainer.core.suggestions import suggestion
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.offers.parsing.batch_parser import BatchParser
+from coat_trainer.offers.parsing.cardinality import Cardinalities
 from coat_trainer.offers.parsing.currencies import MarketCurrencies
 from coat_trainer.offers.parsing.notation import AmbiguityError, Notation, is_export
 from coat_trainer.offers.parsing.units import InferredUnits
 from coat_trainer.offers.parsing.validation_report import ValidationReport
 from coat_trainer.offers.partitions.partition import Partition
-
-MAX_MARKETS = 10_000
-"""A higher cardinality suggests that `columns.market` names an identifier."""
 
 # Rows are buffered until there are this many, so that interleaved markets do not get a file for every batch.
 _BUFFER_ROWS = 1_000_000
@@ -113,6 +111,7 @@ class LogParser:
         self._config, self._notation = config, notation
         self.findings = ValidationReport()
         self._currencies, self._units = MarketCurrencies(config, own_configs, self.findings), InferredUnits()
+        self._cardinalities = Cardinalities()
 
     def by_market(self, batch: RowBatch) -> Iterator[tuple[str, pl.DataFrame]]:
         """Yield each market's key and its valid parsed rows in the batch. Problems go to `findings`."""
@@ -143,6 +142,7 @@ class LogParser:
             optional = {"columns.currency", "columns.quantity", "columns.refunded", "report.fairness"}
             needed = {name: key for name, key in needed.items() if key not in optional}
         batch.require(needed)
+        self._cardinalities.add(batch, config)
         self._currencies.observe(batch, markets, config)
         by_currency: dict[str | None, list[str]] = {}
         for market in markets.unique().sort():
