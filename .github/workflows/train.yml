@@ -12,6 +12,10 @@ on:
       config:
         description: The config, as a path in the repository. By default, coat.toml.
         type: string
+      promote:
+        description: Change live prices, by promoting what is proven and trying the rest.
+        type: boolean
+        default: false
 
 permissions:
   contents: read
@@ -23,8 +27,17 @@ env:
 jobs:
   train:
     runs-on: ubuntu-latest
-    concurrency: train
+    # Each product has a config, and so a group, of its own.
+    concurrency: train-${{ inputs.config || 'coat.toml' }}
     steps:
+      - name: Keep prices out of a public repository
+        env:
+          VISIBILITY: ${{ github.event.repository.visibility }}
+        run: |
+          if [ "$VISIBILITY" = public ]; then
+            echo "Anyone could read your prices in this job's log and artifact. Run it in a private repository." >&2
+            exit 2
+          fi
       - uses: actions/checkout@v5
         with:
           persist-credentials: false
@@ -38,12 +51,9 @@ jobs:
           LOG: ${{ inputs.log || secrets.COAT_OFFER_LOG }}
           CONFIG: ${{ inputs.config || 'coat.toml' }}
           COAT_TOKEN: ${{ secrets.COAT_PUBLISHER_TOKEN }}
-        # The live tables are the ones to beat. Before the first promotion there are none.
         run: |
-          versions=$(coat versions --json --url "$COAT_URL")
-          against=()
-          if grep --quiet '"live_version": *[0-9]' <<< "$versions"; then against=(--refine-live --url "$COAT_URL"); fi
-          coat train --config "$CONFIG" --out run "${against[@]}" -- "${LOG:?Set the secret COAT_OFFER_LOG, or give a log.}"
+          coat train --config "$CONFIG" --out run --refine-live --url "$COAT_URL" \
+            -- "${LOG:?Set the secret COAT_OFFER_LOG, or give a log.}"
       # A market that fails makes the job fail, but the others are still reported and published.
       - name: Keep the run and its report
         if: ${{ !cancelled() && hashFiles('run/run.json') }}
@@ -65,11 +75,13 @@ jobs:
 
   promote:
     needs: train
+    # Prices change only on request. The environment alone asks nobody, unless the plan allows required reviewers.
+    if: ${{ inputs.promote || github.event_name == 'schedule' && vars.COAT_PROMOTE == 'true' }}
     runs-on: ubuntu-latest
     environment: production
-    # A newer run withdraws one that still waits for approval, so that old prices cannot replace new ones.
+    # A newer run of the product withdraws one that still waits for approval, so that old prices cannot replace new ones.
     concurrency:
-      group: promote
+      group: promote-${{ inputs.config || 'coat.toml' }}
       cancel-in-progress: true
     steps:
       - uses: actions/checkout@v5
@@ -90,4 +102,4 @@ jobs:
           CHALLENGE: ${{ vars.COAT_CHALLENGE || '0.25' }}
         run: |
           coat publish run --promote --challenge "$CHALLENGE" --taper \
-            --reason "Approved in workflow run $GITHUB_RUN_ID" --url "$COAT_URL"
+            --reason "Promoted by workflow run $GITHUB_RUN_ID" --url "$COAT_URL"

@@ -2,8 +2,9 @@
 
 import getpass
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from coat_store.errors import InputError, NotFoundError
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 
 _CATCH_UP_SECONDS = 30
 """The longest that a command spends on a backlog of the rollup. What is left is reported."""
+_MISSPELLING = 0.8
+"""The likeness at which a product's name is taken for a slip: "upgarde" has 0.86 of "upgrade", "meal" 0.5 of "seat"."""
 
 
 @contextmanager
@@ -62,6 +65,34 @@ def live_policies(url: str | None, product: str | None) -> list["Policy"]:
         named = f' for product "{product}"' if product else ""
         raise NotFoundError(f"No policy is live{named}. `coat versions` lists what is stored.")
     return policies
+
+
+def policies_to_refine(url: str | None, product: str, warn: Callable[[Iterable[str]], None]) -> tuple["Policy", ...]:
+    """The product's live policies. Before its first promotion there are none, and `warn` is told so.
+
+    Raises:
+        NotFoundError: The product looks like a misspelling, or the local store is empty, as it is in a wrong folder.
+    """
+    from coat_store.admin import Admin
+
+    with open_admin(url) as admin:
+        markets = admin.call(Admin.catalogue).markets
+    live = {value_key(each.product): each.product for each in markets if each.live_version}
+    if value_key(product) in live or not (markets or url):
+        return tuple(live_policies(url, product))
+    is_new = not any(matches_name(each.product, product) for each in markets)
+    if is_new and (alike := get_close_matches(value_key(product), live, n=1, cutoff=_MISSPELLING)):
+        raise NotFoundError(
+            f'The store has no product "{product}"; did you mean "{live[alike[0]]}"? Correct product in the config. '
+            "If it is a new product, train and publish its first run without --refine-live."
+        )
+    others = ", ".join(f'"{name}"' for name in live.values()) or "none"
+    warning = (
+        f'No policy is live for product "{product}", so its tables are judged against the logged prices. '
+        f"Products that are live: {others}. If this is not its first run, check --url and product in the config."
+    )
+    warn([warning])
+    return ()
 
 
 def stored_policies(url: str | None, product: str | None, market: str | None, version: int | None) -> list["Policy"]:

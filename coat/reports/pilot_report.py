@@ -28,6 +28,8 @@ def pilot_report(result: PilotResult) -> str:
 
 def write_pilot(result: PilotResult, folder: Path) -> Path:
     """Write `pilot.json` and `report.html` to `folder`, and return the report's path."""
+    if (folder / "report.html").exists() and not (folder / "pilot.json").exists():
+        raise InputError(f"{folder} holds a report.html that is not a pilot's. Give --out another folder.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -1,9 +1,11 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from ruamel.yaml import YAML
 
 from coat_trainer.runs.folder import read_run, write_run
@@ -20,9 +22,15 @@ TRAIN = WORKFLOWS["train"]
 
 
 def evaluate(expression, context):
-    """The first of `a || b` that is set, where each is a name or a quoted text."""
-    terms = (term.strip() for term in expression.removeprefix("${{").removesuffix("}}").split("||"))
-    return next(filter(None, (term.strip("'") if term.startswith("'") else context.get(term) for term in terms)), "")
+    """The value of names and quoted texts joined by `||`, `&&` and `==`."""
+    text = expression.removeprefix("${{").removesuffix("}}").strip()
+    if "||" in text:
+        return next(filter(None, (evaluate(term, context) for term in text.split("||"))), "")
+    if "&&" in text:
+        return all(evaluate(term, context) for term in text.split("&&"))
+    if "==" in text:
+        return len({evaluate(term, context) for term in text.split("==")}) == 1
+    return text.strip("'") if text.startswith("'") else context.get(text, "")
 
 
 def run_job(name, folder, context):
@@ -73,6 +81,43 @@ def test_only_the_second_job_changes_prices_and_what_it_cannot_promote_becomes_a
         run_job("promote", tmp_path, approved)
         [tried] = service.admin("GET", "experiments/results").json()["markets"]
         assert {arm["arm"]: arm["share"] for arm in tried["arms"]} == {"live": 0.75, "version 3": 0.25}
+
+        shutil.rmtree(tmp_path / "run")
+        (tmp_path / "bag.toml").write_text(f'product = "bag"\n{CONFIG}[rules]\nmax_rules = 1')
+        assert "Nothing is live." in run_job("train", tmp_path, context | {"inputs.config": "bag.toml"})
+        assert {each["product"] for each in service.admin("GET", "policies").json()["markets"]} == {"upgrade", "bag"}
+
+
+@pytest.mark.parametrize(
+    ("event", "given", "promotes"),
+    [
+        ("schedule", {}, False),
+        ("schedule", {"vars.COAT_PROMOTE": "false"}, False),
+        ("schedule", {"vars.COAT_PROMOTE": "true"}, True),
+        ("workflow_dispatch", {}, False),
+        ("workflow_dispatch", {"vars.COAT_PROMOTE": "true"}, False),
+        ("workflow_dispatch", {"inputs.promote": True}, True),
+    ],
+)
+def test_prices_change_only_on_request(event, given, promotes):
+    inputs = TRAIN["on"]["workflow_dispatch"]["inputs"] if event == "workflow_dispatch" else {}
+    defaults = {f"inputs.{name}": each.get("default") for name, each in inputs.items()}
+    assert bool(evaluate(TRAIN["jobs"]["promote"]["if"], defaults | given | {"github.event_name": event})) == promotes
+
+
+def test_a_product_waits_for_and_cancels_only_its_own_runs():
+    def groups(context):
+        written = (TRAIN["jobs"]["train"]["concurrency"], TRAIN["jobs"]["promote"]["concurrency"]["group"])
+        return {re.sub(r"\$\{\{.*?}}", lambda found: evaluate(found[0], context), group) for group in written}
+
+    assert groups({}) == groups({"inputs.config": "coat.toml"})
+    assert groups({}).isdisjoint(groups({"inputs.config": "bag.toml"}))
+
+
+def test_a_public_repository_trains_nothing(tmp_path, capfd):
+    with pytest.raises(subprocess.CalledProcessError):
+        run_job("train", tmp_path, {"github.event.repository.visibility": "public"})
+    assert "Run it in a private repository." in capfd.readouterr().err
 
 
 def test_no_script_has_a_value_pasted_into_it():

@@ -1,6 +1,6 @@
 """Atomic file writes: the destination gets the whole new content or stays as it was."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,6 +18,12 @@ def output_suffix(out: Path, suffixes: Collection[str]) -> str:
     if not out.parent.is_dir():
         raise InputError(f"There is no folder {out.parent} to hold {out.name}. Create it, or change --out.")
     return out.suffix.lower()
+
+
+def check_not_an_input(out: Path, inputs: Iterable[Path]) -> None:
+    """Raise `InputError` if `out` is one of the command's inputs, under whatever name."""
+    if out.exists() and any(each.exists() and out.samefile(each) for each in inputs):
+        raise InputError(f"{out} is an input of this command, and would be replaced. Give --out another name.")
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from coat_store.policy.values import by_name, exact_key, header_key, value_key
 from coat_store.quote_log.ids import day_number
 from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
+from coat_trainer.files.atomic_write import check_not_an_input
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
@@ -69,9 +70,14 @@ def price(
 
     Raises:
         InputError: The bookings cannot be read, lack a column that the rules need, already have an added one, or
-            hold an invalid date, or amounts in another currency than their market's rules.
+            hold an invalid date, or amounts in another currency than their market's rules; `out` is one of their
+            files; or the run has no policy.
     """
     source = _source(bookings, config.file if config else FileSettings(), sheet, query)
+    if not source.is_database:
+        check_not_an_input(Path(out), source.files())
+    if not run.policies:
+        raise InputError("There is no policy to price with. Give a run in which a market was trained.")
     markets = by_name({policy.market: _MarketRules(Matcher(policy), policy.currency) for policy in run.policies})
     money_columns = _money_columns(config)
     numbers = (

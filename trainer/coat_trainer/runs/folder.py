@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError
 from coat_store.document import Document
 from coat_store.errors import InputError
 from coat_store.policy.policy import Policy
+from coat_store.policy.values import value_key
 from coat_trainer.runs.run import Run
 from coat_trainer.runs.summary import Summary
 
@@ -49,6 +50,25 @@ def read_run(path: str | Path) -> Run:
     manifest = _read(_Manifest, folder / _MANIFEST)
     policies = tuple(_read(Policy, folder / _POLICIES / name) for name in manifest.policies)
     return Run(policies, _read(Summary, folder / _SUMMARY), manifest.market_column)
+
+
+def run_files(folder: Path) -> set[Path]:
+    """The paths that make up the run in `folder`. Empty if there is none."""
+    try:
+        policies = _read(_Manifest, folder / _MANIFEST).policies
+    except InputError:
+        return set()
+    names = (_MANIFEST, _SUMMARY, REPORT, _POLICIES, *(Path(_POLICIES, name) for name in policies))
+    return {folder / name for name in names}
+
+
+def priced_markets(folder: Path) -> dict[str, str]:
+    """The name of each market that has a table of its own in the run in `folder`, by key. Empty if there is no run."""
+    try:
+        markets = _read(Summary, folder / _SUMMARY).markets
+    except InputError:
+        return {}
+    return {value_key(each.market): each.market for each in markets if each.status in ("trained", "imported")}
 
 
 def check_destination(folder: Path) -> None:
@@ -105,13 +125,9 @@ def _file_name(number: int, market: str) -> str:
 
 def _foreign_entry(folder: Path) -> Path | None:
     """Return the first entry of `folder` that is not part of a run, or None."""
-    try:
-        policies = _read(_Manifest, folder / _MANIFEST).policies
-        own = {*map(Path, (_MANIFEST, _SUMMARY, REPORT, _POLICIES)), *(Path(_POLICIES, name) for name in policies)}
-    except InputError:
-        own = set()
-    entries = (path.relative_to(folder) for path in folder.rglob("*") if path.name not in _IGNORED_FILES)
-    return next((entry for entry in entries if entry not in own), None)
+    own = run_files(folder)
+    foreign = (path for path in folder.rglob("*") if path not in own and path.name not in _IGNORED_FILES)
+    return next((path.relative_to(folder) for path in foreign), None)
 
 
 def _read(kind: type[_Document], path: Path) -> _Document:

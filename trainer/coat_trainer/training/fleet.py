@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from coat_store.errors import InputError
+from coat_store.errors import CoatError, InputError
 from coat_store.policy.evidence import Provenance
 from coat_store.policy.money import currency_decimals
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy, Rule
@@ -17,7 +17,7 @@ from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.partitions.totals import logged_margins, logged_revenue, weeks_logged
 from coat_trainer.offers.peers import choose_peers
 from coat_trainer.runs.checkpoints import Checkpoints, MarketResult
-from coat_trainer.runs.folder import check_destination, write_run
+from coat_trainer.runs.folder import check_destination, priced_markets, write_run
 from coat_trainer.runs.provenance import code_hash, provenance, software
 from coat_trainer.runs.run import Run, policies_by_market
 from coat_trainer.runs.summary import FleetSummary, MarketSummary, Summary, summarise
@@ -85,6 +85,7 @@ def train(
     Raises:
         InputError: If the log cannot be read or lacks one of `markets`, `out` holds files that are not a run's, or
             `demand_model` is unusable or combined with `resume`.
+        CoatError: If `out` holds an earlier run, and either no market was trained or one of that run's failed.
     """
     require_classifier(demand_model)
     if resume and demand_model is not None:
@@ -114,9 +115,25 @@ def train(
     run = _assemble(
         results, fleet, config, (*warnings, *log.notes, *unused, *(() if refine is None else _unrefined(jobs)))
     )
+    _check_nothing_is_lost(run, Path(out))
     write_run(run, Path(out), report(run) if report else None)
     checkpoints.discard(None if markets is None else [partition.market for partition in chosen])
     return run
+
+
+def _check_nothing_is_lost(run: Run, out: Path) -> None:
+    """Raise `CoatError` if an empty run would replace an earlier one's tables, or a failure one of them."""
+    earlier, markets = priced_markets(out), run.summary.markets
+    if any(each.status == "trained" for each in markets):
+        lost = [each for each in markets if each.status == "failed" and value_key(each.market) in earlier]
+    else:
+        lost = list(markets) if earlier else []
+    if lost:
+        more = f" and {len(lost) - 1:,} more" if len(lost) > 1 else ""
+        raise CoatError(
+            f"The earlier run in {out} stays as it was, because {lost[0].market}{more} got no table this time. "
+            f"{lost[0].reason} Train again with --resume once that is mended, or give --out a new folder."
+        )
 
 
 def _jobs(

@@ -23,14 +23,16 @@ def export(
 
     Example: coat export run --out rules.xlsx
     """
+    from coat_trainer.files.atomic_write import check_not_an_input
     from coat_trainer.rule_tables.exporter import export_table
-    from coat_trainer.runs.folder import read_run
+    from coat_trainer.runs.folder import read_run, run_files
 
     if [run is not None, live, version is not None].count(True) != 1:
         raise InputError("Give one of a run, --live, or --market with --version: `coat export run --out rules.xlsx`.")
     if run and url:
         raise InputError("--url chooses among stored policies. Add --live in place of the run.")
     policies = read_run(run).policies if run else stored_policies(url, product, market, version)
+    check_not_an_input(out, run_files(run) if run else ())
     chosen = [
         policy for policy in policies if matches_name(policy.market, market) and matches_name(policy.product, product)
     ]

@@ -46,11 +46,13 @@ def init(
     """
     from coat_trainer.config.file import file_settings
     from coat_trainer.config_inference.inferred_config import infer_config
+    from coat_trainer.files.atomic_write import write_atomically
     from coat_trainer.files.source import TableSource
 
+    log = TableSource(data)
     if not out.parent.is_dir() or out.is_dir():
         raise InputError(f"{out} cannot be written. Give --out a file name in a folder that exists.")
-    if out.exists() and Path(data).exists() and out.samefile(data):
+    if out.exists() and not log.is_database and any(file.exists() and out.samefile(file) for file in log.files()):
         raise InputError(f"{out} is the offer log. Give --out another name.")
     if out.exists() and not force:
         raise InputError(f"{out} exists. Pass --force to replace it, or give --out another name.")
@@ -67,7 +69,7 @@ def init(
     roles |= {"date": date, "group": group, "propensity": propensity, "quantity": quantity, "refunded": refunded}
     given = {role: name for role, name in roles.items() if name}
     guess = infer_config(TableSource(data, settings), given, product, currency)
-    out.write_text(guess.text, encoding="utf-8")
+    write_atomically(out, guess.text)
     warn(guess.notes)
     found = {
         "Columns": [f"{role} = {name}" for role, name in guess.config.columns if name],

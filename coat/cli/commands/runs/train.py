@@ -7,11 +7,12 @@ from typing import Annotated
 
 import typer
 
-from coat.admin.connection import live_policies
+from coat.admin.connection import policies_to_refine
 from coat.cli.options import AsJson, OfferLog, Scheduler, Scratch, SkipBadRows, Url
 from coat.cli.output import answer, warn
 from coat.cli.signals import stoppable
 from coat_store.errors import InputError
+from coat_store.policy.values import value_key
 
 _WORKER_LIBRARIES = ("highspy", "numba", "scipy", "xgboost")
 
@@ -67,10 +68,13 @@ def train(
         from coat_trainer.config.loader import load_config
         from coat_trainer.runs.folder import read_run
 
+        _check_out(out, refine, market)
         settings = load_config(config)
         if fairness:
             settings = settings.reviewing(fairness)
-        earlier = read_run(refine) if refine else live_policies(url, settings.product) if refine_live else None
+        earlier = read_run(refine).policies if refine else None
+        if refine_live:
+            earlier = policies_to_refine(url, settings.product, warn)
         with training_progress() as progress:
             run = training.train(
                 data,
@@ -90,6 +94,20 @@ def train(
     answer(run.summary, run_in_words(run, out), as_json)
     if any(each.status in {"infeasible", "failed"} for each in run.summary.markets):
         raise typer.Exit(1)
+
+
+def _check_out(out: Path, refine: Path | None, markets: list[str] | None) -> None:
+    """Refuse to replace the run that is refined, or a run of many markets with one of a few."""
+    from coat_trainer.files.atomic_write import check_not_an_input
+    from coat_trainer.runs.folder import priced_markets
+
+    check_not_an_input(out, [refine] if refine else [])
+    chosen = set(map(value_key, markets or ()))
+    if chosen and (others := [name for key, name in priced_markets(out).items() if key not in chosen]):
+        raise InputError(
+            f"The run in {out} has a table for {others[0]}, which a run of only the markets named would lose. "
+            "Give --out a new folder, or train every market with --resume in place of --market."
+        )
 
 
 def _require_worker_libraries() -> None:
