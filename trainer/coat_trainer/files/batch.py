@@ -52,6 +52,11 @@ class RowBatch:
     def _names(self) -> frozenset[str]:
         return frozenset(self.rows.columns)
 
+    @cached_property
+    def _stripped(self) -> dict[str, pl.Series]:
+        """The text columns stripped so far. Parsing asks for each several times."""
+        return {}
+
     def find(self, column: str) -> str | None:
         """Return the column's name as this file spells it, or None if the file has no such column.
 
@@ -79,6 +84,10 @@ class RowBatch:
     def text(self, column: str) -> pl.Series:
         """Return a column as stripped text, with "" for null and NaN, whatever the file's format."""
         cells = self.cells(column)
+        if cells.dtype == pl.String:
+            if column not in self._stripped:
+                self._stripped[column] = cells.str.strip_chars().fill_null("")
+            return self._stripped[column]
         if cells.dtype.is_float():
             cells = cells.fill_nan(None)
         if cells.dtype == pl.Duration:
