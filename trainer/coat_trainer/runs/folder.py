@@ -58,8 +58,8 @@ def run_files(folder: Path) -> set[Path]:
         policies = _read(_Manifest, folder / _MANIFEST).policies
     except InputError:
         return set()
-    names = (_MANIFEST, _SUMMARY, REPORT, _POLICIES, *(Path(_POLICIES, name) for name in policies))
-    return {folder / name for name in names}
+    own = {folder / name for name in (_MANIFEST, _SUMMARY, REPORT, _POLICIES)}
+    return own | {folder / _POLICIES / name for name in policies}
 
 
 def priced_markets(folder: Path) -> dict[str, str]:
