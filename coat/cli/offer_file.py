@@ -9,13 +9,12 @@ from pathlib import Path
 
 from coat_store.errors import InputError
 from coat_trainer.files.atomic_write import output_suffix, staged
+from coat_trainer.files.formulas import FORMULA_START, as_text
 
 # Rows held in memory at once while writing Parquet. Fewer save memory, and make more temporary files.
 _PART_ROWS = 50_000
-# The start of a cell that a spreadsheet would run as a formula. A negative number is not one.
-_FORMULA = re.compile(r"[=+@]|-(?![0-9.]+(e[-+]?[0-9]+)?$)")
 # One search of the joined row clears most rows, in far less time than a match of each cell.
-_SIGN_AT_START = re.compile("\0[-=+@]")
+_SIGN_AT_START = re.compile("\0" + FORMULA_START)
 
 
 class NoOffersError(InputError):
@@ -39,14 +38,14 @@ def write_offers(header: Sequence[str], rows: Iterable[Sequence[str]], out: Path
 
 def _write_csv(header: Sequence[str], rows: Iterable[Sequence[str]], file: Path) -> None:
     with file.open("w", encoding="utf-8", newline="") as stream:
-        csv.writer(stream).writerows(chain([header], map(_without_formulas, rows)))
+        csv.writer(stream).writerows(map(_without_formulas, chain([header], rows)))
 
 
 def _without_formulas(row: Sequence[str]) -> Sequence[str]:
     """The row with a space before any text that a spreadsheet would run as a formula. Training strips it."""
     if not _SIGN_AT_START.search("\0" + "\0".join(row)):
         return row
-    return [f" {cell}" if _FORMULA.match(cell) else cell for cell in row]
+    return list(map(as_text, row))
 
 
 def _write_parquet(header: Sequence[str], rows: Iterable[Sequence[str]], file: Path) -> None:

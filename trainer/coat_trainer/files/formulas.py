@@ -6,7 +6,7 @@ A space goes before such a cell. COAT's reader strips every cell, so it reads th
 import re
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:  # The service's image writes the log's export, and has no Polars.
+if TYPE_CHECKING:  # The log's export needs no Polars, which is slow to import.
     import polars as pl
 
 FORMULA_START = r"[-=+@\t\r\n\uff0b\uff0d\uff1d\uff20]"
