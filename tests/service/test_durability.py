@@ -156,7 +156,7 @@ def test_the_spill_of_an_earlier_release_goes_to_the_database_of_its_snapshot(tm
         Admin(production, "ana", scale_lazily).publish(flat_policy(10))
         DiskCopy(state).save(production.live)
     Spill(state, 2**20).add(pack([entry], []))
-    assert not run_writer(f"sqlite:///{tmp_path}/staging.db", state)
     with closing(sqlite3.connect(tmp_path / "production.db")) as database:
-        database.execute("VACUUM INTO ?", [str(tmp_path / "moved.db")])
-    assert run_writer(f"sqlite:///{tmp_path}/moved.db", state) == {entry.quote_id}
+        database.execute("VACUUM INTO ?", [str(tmp_path / "staging.db")])
+    assert not run_writer(f"sqlite:///{tmp_path}/staging.db", state)
+    assert run_writer(f"sqlite:///{tmp_path}/production.db", state) == {entry.quote_id}

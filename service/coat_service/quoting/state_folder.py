@@ -18,7 +18,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from sqlalchemy import exists, select, text
+from sqlalchemy import select, text
 
 from coat_service.quoting.spill import FILE_NAME, Spill
 from coat_service.sync.disk_copy import DiskCopy
@@ -26,7 +26,6 @@ from coat_store.errors import UnavailableError
 from coat_store.quote_log.schema import log_state
 from coat_store.sql.database import Database
 from coat_store.sql.portable import on_postgres
-from coat_store.versions.schema import AuditRow
 
 log = logging.getLogger(__name__)
 
@@ -104,12 +103,12 @@ class StateFolder:
         return _short_hash(key), _short_hash(instance)
 
     def _served_before(self) -> bool:
-        """Whether an earlier release served this database from the folder, unless its snapshot shows another."""
+        """Whether an earlier release served this address from the folder, unless its snapshot shows another.
+
+        It recorded no instance, so a database at a new address cannot be told from a copy.
+        """
         state = DiskCopy(self._root).state()
-        if state is None or state.stamp.origin == self._database.origin:
-            return True
-        with self._database.transaction() as session:
-            return bool(session.scalar(select(exists().where(AuditRow.at == state.stamp.changed_at))))
+        return state is None or state.stamp.origin == self._database.origin
 
     def _spill_of(self, lineage: str | None) -> Spill:
         return Spill(self._folder, self._max_bytes, FILE_NAME.replace(".", f"-{lineage}.") if lineage else FILE_NAME)
