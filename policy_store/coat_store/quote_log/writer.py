@@ -92,6 +92,7 @@ def _insert_or_escape(database: Database, batch: LogBatch) -> None:
 def _insert(database: Database, batch: LogBatch) -> None:
     with database.transaction(writing=True) as session:
         dialect = session.get_bind().dialect.name
-        for table, rows in (staged_quotes, batch.quotes), (outcome_reports, batch.outcomes):
+        # In the order in which `pg_restore --clean` locks them, or the two would deadlock.
+        for table, rows in (outcome_reports, batch.outcomes), (staged_quotes, batch.quotes):
             if rows:
                 session.execute(_insert_from_json(table, dialect), {"rows": f"[{rows.decode()}]"})

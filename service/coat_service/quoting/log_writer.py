@@ -157,6 +157,7 @@ class LogWriter:
                 return
             # The database may yet take those that it has not refused.
             self._settle(new if too_large else [each for each in backlog if each.state == "failed"], lost=_NOWHERE)
+            self._refuse_overdue(now)
         if awaited:
             self._writer.wake()
 
@@ -237,12 +238,24 @@ class LogWriter:
         elif settled:
             self._drop(sum(each.batch.rows for each in settled), lost, receipts)
 
+    def _refuse_overdue(self, now: float) -> None:
+        """Fail the receipts that have waited too long. Their rows stay, in case the database takes them after all."""
+        with self._lock:
+            for each in self._backlog:
+                if now - each.since >= _OVERDUE_SECONDS:
+                    _refuse(each.receipts, _NOWHERE)
+                    each.receipts = []
+
     def _drop(self, rows: int, cause: str, receipts: Sequence[Future[None]] = ()) -> None:
         """Count lost rows, with a rate-limited warning, and fail the receipts that wait for them."""
         with self._lock:
             self._dropped += rows
-        for receipt in receipts:
-            receipt.set_exception(UnavailableError(f"The outcomes were not stored. {cause} Send them again."))
+        _refuse(receipts, cause)
         if (now := time.monotonic()) >= self._next_warning_at:
             self._next_warning_at = now + _WARNING_SECONDS
             log.warning("Rows of the quote log are being dropped. %s", cause)
+
+
+def _refuse(receipts: Sequence[Future[None]], cause: str) -> None:
+    for receipt in receipts:
+        receipt.set_exception(UnavailableError(f"The outcomes were not stored. {cause} Send them again."))

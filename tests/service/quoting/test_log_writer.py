@@ -90,6 +90,19 @@ def test_a_database_that_hangs_holds_up_neither_the_spill_nor_the_exit(absent, s
     eventually(lambda: writer.stats().backlog == 0)
 
 
+def test_with_no_disk_an_outcome_is_refused_while_the_database_still_hangs(absent, settings, tmp_path, monkeypatch):
+    monkeypatch.setattr(log_writer, "_OVERDUE_SECONDS", 0.2)
+    settings.state_dir.write_text("not a folder")
+    (tmp_path / "sql").mkdir()
+    assert not stored_quotes(absent)
+    writer, sale = LogWriter(absent, settings), OutcomeEntry(make_entry().quote_id, True)
+    with writer.running(), closing(sqlite3.connect(tmp_path / "sql/coat.db", isolation_level=None)) as blocker:
+        blocker.execute("BEGIN IMMEDIATE")
+        assert "Send them again" in str(writer.outcomes([sale]).exception())
+        assert not any(task.failures for task in writer.tasks)
+    assert stored_outcomes(absent).keys() == {sale.quote_id}
+
+
 def test_rows_that_do_not_fit_on_disk_are_counted(absent, settings, caplog):
     writer = LogWriter(absent, settings)
     for _ in range(5000):
