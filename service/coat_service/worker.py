@@ -20,6 +20,7 @@ from coat_service.sync.snapshot_sync import SnapshotSync
 from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
 from coat_store.store import Store
+from coat_store.versions.records import TokenChoice
 
 
 class Worker:
@@ -28,7 +29,7 @@ class Worker:
     def __init__(self, settings: ServiceSettings) -> None:
         self.store = Store(settings, migrates=True)
         hash_key = settings.hash_key.get_secret_value().strip() if settings.hash_key else None
-        self.sync = SnapshotSync(self.store, settings.poll_seconds, settings.state_dir, hash_key)
+        self.sync = SnapshotSync(self.store, settings.poll_seconds, settings.state_dir, hash_key, self._revoke)
         # Until there is a snapshot a token gets 503 and not 401, because it may well be valid.
         self.access = Access(settings, lambda: self.sync.snapshot.tokens)
         self.counters = Counters()
@@ -58,6 +59,10 @@ class Worker:
         It refreshes the snapshot after a move, so this worker's next quote shows it.
         """
         return Admin(self.store, actor, scale_lazily, after_change=self.sync.refresh)
+
+    def _revoke(self, token: str) -> None:
+        """Revoke a token from within a refresh, and so without asking for another. No token has this actor's name."""
+        Admin(self.store, "restore guard", scale_lazily).revoke_token(TokenChoice(name=token))
 
     def health(self) -> Health:
         """The snapshot's health, in which the disk is down if either the snapshot or the spill cannot be written."""

@@ -88,6 +88,36 @@ def test_with_neither_database_nor_disk_an_outcome_is_refused_and_the_disk_is_re
             eventually(disk_up)
 
 
+@pytest.mark.parametrize("running", [True, False], ids=["running", "stopped"])
+def test_a_restore_does_not_bring_back_a_revoked_token(running):
+    def copy(source, target):
+        with (
+            closing(sqlite3.connect(service.folder / source)) as one,
+            closing(sqlite3.connect(service.folder / target)) as other,
+        ):
+            one.backup(other)
+
+    def status(name):
+        headers = {"Authorization": f"Bearer {secrets[name]}"}
+        return service.http.get("/v1/admin/policies", headers=headers).status_code
+
+    with Service({"COAT_POLL_SECONDS": "0.05"}) as service:
+        secrets = {
+            name: service.admin("POST", "tokens", json={"name": name, "role": "admin"}).json()["secret"]
+            for name in ("leaked", "sound")
+        }
+        copy("coat.db", "backup.db")
+        service.admin("POST", "tokens/revocations", json={"name": "leaked"}).raise_for_status()
+        if not running:
+            service.stop()
+        copy("backup.db", "coat.db")
+        if not running:
+            service.start()
+        eventually(lambda: service.admin("GET", "audit").json()["entries"][0]["actor"] == "restore guard")
+        assert status("leaked") == 401
+        assert status("sound") == 200
+
+
 def run_writer(url, state_dir):
     """Start and stop a worker's log writer, which replays what it can. Returns the quotes that the database has."""
     with open_store(url) as store:

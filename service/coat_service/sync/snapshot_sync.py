@@ -23,7 +23,7 @@ The database, Redis and the disk each have their own tasks, so that one which ha
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -62,9 +62,21 @@ class _SyncState(NamedTuple):
 
 
 class SnapshotSync:
-    """Holds a worker's current snapshot, and replaces it by the state machine in this module's docstring."""
+    """Holds a worker's current snapshot, and replaces it by the state machine in this module's docstring.
 
-    def __init__(self, store: Store, poll_seconds: float, state_dir: Path, hash_key: str | None = None) -> None:
+    `revoke` is called with the name of each revoked token that a restore has brought back.
+    """
+
+    def __init__(
+        self,
+        store: Store,
+        poll_seconds: float,
+        state_dir: Path,
+        hash_key: str | None = None,
+        revoke: Callable[[str], object] = lambda name: None,
+    ) -> None:
+        self._revoke = revoke
+        self._last_state: LiveState | None = None
         self.id_hasher = IdHasher(hash_key) if hash_key else None
         """Keyed by `hash_key` if given, or else by the database's key. None until a state has brought that."""
         self._own_key = bool(hash_key)
@@ -148,8 +160,23 @@ class SnapshotSync:
             self._current = current._replace(stamp=stamp, confirmed_at=checked_at)
         else:
             state = live.state()
+            if revived := self._revived_tokens(state):
+                for name in revived:
+                    self._revoke(name)
+                    log.warning('The restored database had brought back the token "%s". It is revoked again.', name)
+                state = live.state()
             self._take_key(state)
             self._load("database", live, state, checked_at)
+
+    def _revived_tokens(self, state: LiveState) -> list[str]:
+        """The tokens that work in a state which has gone back in time, and that the later state had revoked."""
+        later = self._last_state
+        with suppress(UnavailableError):
+            later = later or self._disk_copy.state()
+        if not (later and later.hash_key == state.hash_key and later.stamp.changed_at and state.stamp.changed_at):
+            return []
+        went_back = state.stamp.changed_at < later.stamp.changed_at
+        return [grant.name for digest, grant in state.tokens.items() if went_back and digest not in later.tokens]
 
     def _sync_from_standby(self) -> None:
         """Load a database that can only be read, unless that would go back to earlier prices."""
@@ -210,7 +237,7 @@ class SnapshotSync:
         """Build and swap in the snapshot of `state`, and log each newly corrupt version."""
         previous = self._current.snapshot if self._current else None
         snapshot = load_snapshot(source, state, previous)
-        self._current = _SyncState(snapshot, name, state.stamp, confirmed_at)
+        self._current, self._last_state = _SyncState(snapshot, name, state.stamp, confirmed_at), state
         for pointer in set(snapshot.corrupt).difference(previous.corrupt if previous else ()):
             if isinstance(pointer, PeriodPointer):
                 log.error(
