@@ -116,12 +116,14 @@ class MarketHistory:
         return [entry for entry in self._entries if first and entry.id > first]
 
     def _was_replaced(self, content_hash: str | None) -> bool:
-        """Whether the policy with this hash has been the market's live version, and other prices are live now."""
+        """Whether the policy with this hash has priced the market, and other prices do now."""
         session, market, live = self._session, self._market, self._market.live_version
-        if content_hash is None or live is None:
-            return False
-        version = session.scalar(select(VersionRow.version).filter_by(market_id=market.id, content_hash=content_hash))
-        if version is None or version == live or all(move.version != version for move in self._moves):
+        rival = session.scalar(select(VersionRow).filter_by(content_hash=content_hash)) if content_hash else None
+        if rival and rival.market_id != market.id:
+            catch_all = MarketHistory(session, self._tables, session.get_one(MarketRow, rival.market_id))
+            return live is not None or catch_all._was_replaced(content_hash)
+        version = rival.version if rival else None
+        if version is None or live is None or version == live or all(move.version != version for move in self._moves):
             return False
         whole = all(self._tables.table_if_whole(session, market, each) for each in (version, live))
         return whole and not self._same_prices(version, live)

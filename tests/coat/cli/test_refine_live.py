@@ -1,7 +1,9 @@
+import json
 from pathlib import Path
 
 import pytest
 
+from coat import read_run
 from tests.coat.command import run_coat
 from tests.trainer.offers.logs import CONFIG, make_log
 
@@ -47,3 +49,16 @@ def test_a_name_like_a_live_products_is_refused_until_it_has_been_published(coat
 
 def test_an_empty_local_store_is_refused(coat):
     assert train(coat, "upgrade").code == 2
+
+
+def test_a_market_that_the_catch_all_prices_is_judged_against_it(coat):
+    Path("rules.csv").write_text("market,rule,markup\n*,1,50\n*,default,50\n")
+    publish(coat, "upgrade", "--promote")
+    assert train(coat, "upgrade").code == 0
+    [catch_all], trained = read_run("manual").policies, read_run("run").policies[0]
+    assert trained.evidence.live.against == catch_all.content_hash()
+
+    Path("rules.csv").write_text("market,rule,markup\n*,1,55\n*,default,55\n")
+    assert not json.loads(coat("upgrade", "publish run --json").out)["policies"][0]["superseded"]
+    publish(coat, "upgrade", "--promote")
+    assert json.loads(coat("upgrade", "publish run --json").out)["policies"][0]["superseded"]

@@ -151,15 +151,21 @@ def _jobs(
     fingerprints: dict[str, set[str]] = {}
     for fingerprint, result in finished.items():
         fingerprints.setdefault(result.summary.market, set()).add(fingerprint)
-    jobs = []
+    jobs, shared = [], _imported_catch_all(earlier)
     for partition in chosen:
         market = partition.market
-        own, live = configs[market], earlier.get(value_key(market))
+        own, live = configs[market], earlier.get(value_key(market), shared)
         if live and (value_key(live.product), live.currency) != (value_key(own.product), own.currency):
             live = None
         known = frozenset(fingerprints.get(market, ()))
         jobs.append(Job(partition, own, peers.get(market, ()), live, model, software(), code_hash(), known))
     return jobs
+
+
+def _imported_catch_all(earlier: Mapping[str, Policy]) -> Policy | None:
+    """The table to beat in a market that has none of its own. The flat one of `prices.default` is no such table."""
+    policy = earlier.get(CATCH_ALL_MARKET)
+    return policy if policy and (policy.provenance.config or len(policy.rules) > 1) else None
 
 
 def _result(partition: Partition, attempt: Attempt[Trained], finished: Mapping[str, MarketResult]) -> MarketResult:
