@@ -88,7 +88,7 @@ def preview_run(admin: AdminConnection, run: Run) -> dict[str, Preview]:
     """What `release_run` would do with each policy, by market. Nothing is stored."""
     facts, previews = run_facts(run), dict[str, Preview]()
     for policy in sorted(run.policies, key=lambda policy: policy.market == CATCH_ALL_MARKET):
-        request = PreviewRequest(policy=policy, imported=facts.imported)
+        request = PreviewRequest(policy=policy, imported=facts.imported, imported_at=facts.imported_at)
         if policy.market == CATCH_ALL_MARKET:
             promoted = tuple(market for market, each in previews.items() if each.promotion == "promoted")
             # The store may know none of the run's markets yet.
@@ -103,6 +103,7 @@ def run_facts(run: Run) -> RunFacts:
     return RunFacts.model_construct(
         imported=all(each.status == "imported" for each in markets)
         and all(policy.provenance.config and not policy.evidence for policy in run.policies),
+        imported_at=run.summary.imported_at,
         untrained=tuple(each.market for each in markets if each.market not in trained),
     )
 

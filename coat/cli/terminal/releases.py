@@ -11,7 +11,7 @@ from coat_store.releases.records import QuotedTable, Repricing
 
 NOT_PROMOTED = {
     "not_recommended": "its evidence recommends keeping today's prices",
-    "superseded": "it was not compared with the table that is live now",
+    "superseded": "the live table has changed since it was trained or imported",
     "withdrawn": "these prices were rolled back or taken off sale",
     "unjudged": "prices.default was not judged, and would change prices",
 }

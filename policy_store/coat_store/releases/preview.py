@@ -26,7 +26,7 @@ def preview_release(session: Session, tables: VersionTables, request: PreviewReq
     winner = promotable_winner(session, tables, market, experiment)
     is_catch_all = policy.market == CATCH_ALL_MARKET
     return Preview(
-        promotion="unjudged" if unjudged else promotion_outcome(session, tables, market, version, lost=lost),
+        promotion="unjudged" if unjudged else promotion_outcome(session, tables, market, version, request, lost=lost),
         winner=winner.version if winner else None,
         answers_for=tuple(
             markets_without_table(session, policy.product, request.untrained, request.promoted) if is_catch_all else ()

@@ -16,7 +16,7 @@ from coat_store.versions.schema import MarketRow
 
 
 def promotion_outcome(
-    session: Session, tables: VersionTables, market: MarketRow, version: int, *, lost: bool
+    session: Session, tables: VersionTables, market: MarketRow, version: int, run: RunFacts, *, lost: bool
 ) -> PromotionOutcome:
     """What becomes of a version that is not forced. `lost` is whether its running trial shows it to be worse."""
     if version == market.live_version:
@@ -27,6 +27,8 @@ def promotion_outcome(
     history = MarketHistory(session, tables, market)
     if history.ended(version, "withdrawn") or history.ended(version, "stopped", same_data=True):
         return "withdrawn"
+    if run.imported_at and not history.moved_since(run.imported_at):
+        return "promoted"
     if history.is_superseded(version, table.judged_against) or history.ended(version, "replaced", same_data=True):
         return "superseded"
     return "promoted"

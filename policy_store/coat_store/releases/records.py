@@ -9,7 +9,7 @@ from coat_store.experiments.requests import LossLimit, Share
 from coat_store.policy.features import Name
 from coat_store.policy.money import Amount
 from coat_store.policy.policy import Policy
-from coat_store.versions.records import MAX_BATCH, AuditReason, MarketVersion
+from coat_store.versions.records import MAX_BATCH, AuditReason, MarketVersion, UtcDatetime
 
 PromotionOutcome = Literal["promoted", "already_live", "not_recommended", "superseded", "withdrawn", "unjudged"]
 """`superseded`: the market has moved on since the version was trained or published. `withdrawn`: its prices were taken
@@ -63,6 +63,9 @@ class RunFacts(Document):
 
     imported: bool = Field(
         default=False, description="The run is a rule table. Otherwise a flat catch-all is taken for prices.default."
+    )
+    imported_at: UtcDatetime | None = Field(
+        default=None, description="A table that was imported after its market's last change may bring back old prices."
     )
     untrained: tuple[Name, ...] = Field(
         default=(), max_length=MAX_BATCH, description="The run's markets that got no policy."

@@ -44,7 +44,7 @@ def prepare_release(session: Session, tables: VersionTables, request: ReleaseReq
         with suppress(CoatError):
             market, version = find_market(session, choice), choice.version
             period, live = periods.get(market.id), market.live_version
-            if request.force or promotion_outcome(session, tables, market, version, lost=False) == "promoted":
+            if request.force or promotion_outcome(session, tables, market, version, request, lost=False) == "promoted":
                 prepare_live(session, tables, market, version, period)
                 if live:  # For the list of price changes.
                     tables.same_prices(session, market, live, version)
@@ -135,9 +135,11 @@ class _MarketStep:
                 return "unjudged"
             lost = changes.loss(market, version) is not None
             if (
-                outcome := promotion_outcome(changes.session, changes.tables, market, version, lost=lost)
+                outcome := promotion_outcome(changes.session, changes.tables, market, version, request, lost=lost)
             ) != "promoted":
                 return outcome
+        if version < (market.live_version or 0):
+            changes.publish_again(market, version)
         changes.promote(
             Promotion(
                 product=market.product,

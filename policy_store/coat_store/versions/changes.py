@@ -98,6 +98,10 @@ class ChangeSet:
             lost=not new and self.loss(market, version) is not None,
         )
 
+    def publish_again(self, market: MarketRow, version: int) -> None:
+        """Record that an old version comes in a new run, so that its promotion is not taken for a rollback."""
+        self._audit("publish", market=market, version=version)
+
     def loss(self, market: MarketRow, version: int) -> str | None:
         """The result, in words, by which a version is losing its trial against the live one, if it is."""
         return proven_loss(self.session, market, version) if self._is_tried(market, version) else None

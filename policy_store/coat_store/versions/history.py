@@ -1,6 +1,7 @@
 """`MarketHistory`: what the audit says against putting a version on sale unasked."""
 
 import json
+from datetime import datetime
 from functools import cached_property
 from itertools import groupby
 from typing import Literal
@@ -34,10 +35,15 @@ class MarketHistory:
         self._market = market
         self._entries = session.scalars(select(AuditRow).filter_by(market_id=market.id).order_by(AuditRow.id)).all()
         self._moves = [entry for entry in self._entries if entry.action in MOVE_ACTIONS]
+        self._publications = {(entry.at, entry.version) for entry in self._entries if entry.action == "publish"}
 
     @property
     def was_ever_live(self) -> bool:
         return bool(self._moves)
+
+    def moved_since(self, time: datetime) -> bool:
+        """Whether the live version has changed since then."""
+        return any(move.at >= time for move in self._moves[-1:])
 
     def is_superseded(self, version: int, rival: str | None) -> bool:
         """Whether the live table that a version was meant to replace is gone.
@@ -46,13 +52,13 @@ class MarketHistory:
         published, or if `rival`, the hash of the table that it beat, has been replaced.
         """
         moves = (entry for entry in self._since_publication(version) if entry.action in MOVE_ACTIONS)
-        moved_on = any(_goes_back(move) or move.cites_win or (move.version or 0) >= version for move in moves)
+        moved_on = any(self._goes_back(move) or move.cites_win or (move.version or 0) >= version for move in moves)
         return moved_on or self._was_replaced(rival)
 
     def is_overtaken(self, version: int) -> bool:
         """Whether the market has gone back, or a later version has been released, since this one was published."""
         return any(
-            (entry.action in MOVE_ACTIONS and _goes_back(entry))
+            (entry.action in MOVE_ACTIONS and self._goes_back(entry))
             or (entry.action in {"promote", *_EXPERIMENT_ACTIONS} and (entry.version or 0) > version)
             for entry in self._since_publication(version)
         )
@@ -105,10 +111,17 @@ class MarketHistory:
                 endings[tried] = _trial_ending(tried, entries)
             for move in (entry for entry in entries if entry.action in MOVE_ACTIONS):
                 if move.previous_version:
-                    endings[move.previous_version] = "withdrawn" if _goes_back(move) else "replaced"
+                    endings[move.previous_version] = "withdrawn" if self._goes_back(move) else "replaced"
                 if move.version:
                     endings.pop(move.version, None)
         return endings
+
+    def _goes_back(self, move: AuditRow) -> bool:
+        """Whether a move is a rollback, a retirement, or to an older version that has neither won nor come anew."""
+        if move.action != "promote":
+            return True
+        is_older = (move.version or 0) < (move.previous_version or 0)
+        return is_older and not move.cites_win and (move.at, move.version) not in self._publications
 
     def _since_publication(self, version: int) -> list[AuditRow]:
         """There are none for a version that is only being previewed."""
@@ -130,11 +143,6 @@ class MarketHistory:
 
     def _same_prices(self, one: int, other: int) -> bool:
         return self._tables.same_prices(self._session, self._market, one, other)
-
-
-def _goes_back(move: AuditRow) -> bool:
-    """Whether a move of the live pointer is a rollback, a retirement, or to an older version that has won nothing."""
-    return move.action != "promote" or (not move.cites_win and (move.version or 0) < (move.previous_version or 0))
 
 
 def _trial_ending(version: int, entries: list[AuditRow]) -> Ending:

@@ -230,6 +230,19 @@ def test_a_challenger_that_was_ended_does_not_return(coat, train, publish, admin
         assert on_sale(admin) == {1}
 
 
+def test_a_table_that_is_imported_again_goes_live_and_its_old_folder_does_not(coat, publish, imported, admin):
+    usual, sale = "market,markup\nJFK-LAX,90\n", "market,markup\nJFK-LAX,60\n"
+    publish(first := imported(usual))
+    publish(imported(sale))
+    assert publish(first)["policies"][0]["promotion"] == "superseded"
+    for table, version in (usual, 1), (sale, 2), (usual, 1):
+        assert repriced(publish(last := imported(table))) == ["JFK-LAX"]
+        assert on_sale(admin) == {version}
+    coat(f"rollback --run {last}")
+    assert publish(imported(usual))["policies"][0]["promotion"] == "withdrawn"
+    assert on_sale(admin) == {2}
+
+
 def test_a_table_is_promoted_on_the_offers_of_its_stopped_trial(coat, train, publish, admin):
     publish(train(100))
     publish(train(120, "keep"), CHALLENGE)

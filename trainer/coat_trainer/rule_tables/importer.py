@@ -1,6 +1,7 @@
 """Imports a rule table as a run, after checking its coverage and its constraints."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 
 from babel.numbers import is_currency
@@ -66,7 +67,7 @@ def import_table(
         summaries, log_notes = _against_log(named, config, data, problems, skip_bad_rows)
         notes += log_notes
     problems.raise_if_any()
-    summary = Summary(markets=tuple(summaries), warnings=(_IMPORTED, *notes))
+    summary = Summary(markets=tuple(summaries), warnings=(_IMPORTED, *notes), imported_at=datetime.now(UTC))
     return Run(tuple(policy for _, policy in valid), summary, config.columns.market)
 
 

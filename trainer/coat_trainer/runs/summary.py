@@ -1,6 +1,9 @@
 """The schema of `summary.json`, which reports the outcome of each market in a run."""
 
+from datetime import datetime
 from typing import Literal
+
+from pydantic import Field
 
 from coat_store.document import Document
 from coat_store.policy.descriptions import conditions_in_words
@@ -90,6 +93,8 @@ class Summary(Document):
     markets: tuple[MarketSummary, ...]
     warnings: tuple[str, ...] = ()
     """Warnings about the run as a whole."""
+    imported_at: datetime | None = Field(default=None, exclude_if=lambda time: time is None)
+    """By which publishing tells a table that is asked for again from a job that is retried."""
 
 
 def summarise(policy: Policy, **facts: object) -> MarketSummary:
