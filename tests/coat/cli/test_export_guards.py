@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 
 import polars as pl
 import pytest
@@ -71,8 +72,19 @@ def test_a_refused_export_leaves_a_good_file(store, capsys, out, good_file):
 def test_a_period_that_is_partly_pruned_does_not_replace_a_good_file(store, capsys, out, good_file):
     log_quotes(store, [make_entry()], accepted=False)
     assert run_coat(capsys, "log", "prune", "--keep-days", 1).code == 0
-    assert export(capsys, out, "--since", "2020-01-01", "--until", "2999-01-01").code == 2
+    assert export(capsys, out, "--since", "2020-01-01").code == 2
+    assert export(capsys, out, "--until", "2999-01-01").code == 2
+    assert export(capsys, out).code == 2
     assert out.read_bytes() == good_file
+
+
+def test_an_export_that_leaves_out_the_newest_offers_says_where_the_next_must_begin(store, capsys, out):
+    log_quotes(store, [make_entry(days_old=3), make_entry(days_old=0.5)], accepted=True)
+    said = export(capsys, out, "--no-outcome", "declined").out
+    since = re.search(r"--since (\S+) ", said)[1]
+    rest = export(capsys, out, "--since", since, "--json")
+    assert "Offers: 1." in said
+    assert json.loads(rest.out)["offers"] == 1
 
 
 def test_a_quiet_week_may_be_exported_twice_and_trained_on_with_the_others(capsys, out, good_file):
@@ -119,6 +131,7 @@ BIASED = {
     "one market": ([trade(1000), trade(60, refusals=0.1, market="BOS-SFO")], 'in market "BOS-SFO"'),
     "one class": ([trade(1000), trade(60, refusals=0.1, context=CLASS_M)], 'fare_class "M"'),
     "one markup": ([trade(1000), trade(60, refusals=0.1, markup="90.00")], 'markup "90.00"'),
+    "the sales at one markup": ([trade(4000), trade(1000, conversion=0.1, sales=0.25, markup="90.00")], '"90.00"'),
     "many thin markets": ([trade(5, refusals=0, market=f"M{n}") for n in range(12)], "in all markets"),
     "most of a young log": ([trade(20), trade(500, refusals=0.1, ages=NEW)], "no outcome"),
 }

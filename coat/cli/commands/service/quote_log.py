@@ -24,6 +24,7 @@ log = typer.Typer(
 )
 
 _MAX_DAYS = 36_500
+_EPOCH = datetime.fromtimestamp(0, UTC)
 _LEFT_OUT_IN_WORDS = {
     "repeated_or_unshown": "that repeat an offer, or were never shown",
     "no_outcome": "with no outcome (--no-outcome declined counts them as refusals)",
@@ -73,10 +74,10 @@ def export(
     declined_after, due_after = wait if no_outcome == NoOutcome.DECLINED else None, None if no_outcome else wait
     with closing(_database()) as database:
         offers = OfferExport(database, Selection(product, market, start, end, declined_after, due_after))
-        if start and end and start < offers.pruned_until and out.exists():
+        if out.exists() and offers.pruned_until > (start or _EPOCH):
             raise InputError(
-                f"The log is pruned up to {offers.pruned_until:%Y-%m-%d %H:%M} UTC, so {out} may hold offers of this "
-                "period that the log has lost. It is left as it was. Give --out a new name."
+                f"The log is pruned up to {offers.pruned_until:%Y-%m-%d %H:%M} UTC, so {out} may hold offers that the "
+                "log has lost. It is left as it was. Give --out a new name, or delete the file."
             )
         try:
             write_offers(offers.header, offers.rows(), out)
@@ -130,6 +131,8 @@ def _print_export(offers: "OfferExport", out: Path, as_json: bool) -> None:
 
 def _left_out(offers: "OfferExport") -> list[str]:
     lines = [f"Left out {count:,} {_LEFT_OUT_IN_WORDS[cause]}." for cause, count in offers.left_out.most_common()]
+    if offers.resume_at:
+        lines.append(f"Begin the next export with --since {offers.resume_at.isoformat()} to include the newest.")
     if unmatched := offers.unmatched.in_words():
         lines.append(" ".join(["Left out, and of any product or market:", *unmatched]))
     return lines

@@ -3,7 +3,9 @@
 With s sales and u unknown outcomes among n offers, conversion lies between s / n and (s + u) / n (Manski, 1989), and
 skipping gives s / (n - u). So skipping overstates it by at most a ninth if u <= n / 10, and understates it by at most a
 half if u <= s. Both must hold in every part of the log that training prices apart, since one that is wrong hides in a
-total that is right. Few sales tell little, so a part of a market is given the market's conversion for s / n.
+total that is right. Few sales tell little, so a part of a market is given the market's conversion for s / n. That
+would let a part that sells little hide most of its sales, so it must also not lack more outcomes than its market does,
+unless they are few beside its own sales.
 """
 
 import math
@@ -17,6 +19,8 @@ _MOST_MISSING = 0.1
 """The share of offers that may lack an outcome. More passes a larger bias, and less refuses a sound log."""
 _CHANCE = 1.5
 """Three standard deviations of the square root of a count, by which the missing outcomes may exceed their limit."""
+_UNEVEN_CHANCE = 2
+"""Four of them, where a part is compared with its market, since a network has thousands of parts."""
 _FEWEST_SALES = 5
 """A market counts as having this many, so that a thin one which sold nothing may lack a few outcomes."""
 _MOST_VALUES = 100
@@ -103,7 +107,7 @@ class OutcomeTally:
         for market, whole in markets.items():
             for name, values in self._values[market].items():
                 for value, counts in values.items():
-                    if _lacks_too_many(counts, whole):
+                    if _lacks_too_many(counts, whole) or _lacks_more_than_its_market(counts, whole):
                         yield Gap(f'with {name} "{value}" in market "{market}"', *counts)
 
 
@@ -111,3 +115,8 @@ def _lacks_too_many(part: Counts, whole: Counts) -> bool:
     conversion = max(whole[SALE], _FEWEST_SALES) / sum(whole)
     allowed = max(min(_MOST_MISSING, conversion) * sum(part), 1)
     return math.sqrt(part[MISSING]) > math.sqrt(allowed) + _CHANCE
+
+
+def _lacks_more_than_its_market(part: Counts, whole: Counts) -> bool:
+    allowed = max(whole[MISSING] / sum(whole) * sum(part), part[SALE] / 2, _FEWEST_SALES)
+    return math.sqrt(part[MISSING]) > math.sqrt(allowed) + _UNEVEN_CHANCE

@@ -73,6 +73,8 @@ class OfferExport:
         self.refunded = 0
         self.left_out: Counter[LeftOut] = Counter()
         """With `offers`, these add up to the number of quotes selected."""
+        self.resume_at: datetime | None = None
+        """The time from which offers were left out as too recent, if any were."""
 
     def rows(self) -> Iterator[Sequence[str]]:
         """Yield each offer's cells in the order of `header`, and count what is left out.
@@ -107,6 +109,7 @@ class OfferExport:
                 elif offer.quote_id >= waiting:
                     # Even if it has an outcome: keeping the quick ones alone would bias conversion.
                     self.left_out["too_recent"] += 1
+                    self.resume_at = self.resume_at or quoted_at(waiting)
                 elif isinstance(row, str):
                     self.left_out[row] += 1
                 else:
