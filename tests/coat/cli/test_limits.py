@@ -176,3 +176,10 @@ def test_signs_in_text_and_comments_and_lists_of_decimals_are_no_nesting(quote):
     signs = "[{." * 20 + "." * 20
     text = f"{CONFIG}# {signs}\n[file]\nquery = {quote}{signs}{quote}\n[prices]\ngrid = {[n + 0.5 for n in range(40)]}"
     assert parse_config(text, "coat.toml").file.query == signs
+
+
+def test_a_log_of_little_but_bad_rows_is_not_read_to_its_end(coat, monkeypatch):
+    monkeypatch.setattr("coat_trainer.offers.partitions.market_split.MAX_EMPTY_ROWS", 100)
+    header = LOG.partition(b"\n")[0]
+    Path("log.csv").write_bytes(header + b"\n" + (b"NA," * header.count(b",") + b"NA\n") * 200)
+    assert_refused(coat("train log.csv --config coat.toml --out new --skip-bad-rows"), "the rest was not read")

@@ -17,6 +17,7 @@ from coat_store.policy.values import value_key
 from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
 from coat_trainer.core.suggestions import suggestion
 from coat_trainer.files.batch import RowBatch
+from coat_trainer.files.empty_rows import MAX_EMPTY_ROWS
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.offers.parsing.batch_parser import BatchParser
@@ -85,6 +86,11 @@ def split_log(
             yield batch
             rows += len(batch)
             rows_read(rows)
+            if 2 * parser.findings.bad_rows - rows > MAX_EMPTY_ROWS:
+                parser.findings.refuse_bad_rows(
+                    f"Bad rows exceed sound ones by more than the limit of {MAX_EMPTY_ROWS:,}, so the rest was not "
+                    "read. Correct them, or the config."
+                )
 
     with TemporaryDirectory(prefix="coat-", dir=_scratch_folder(scratch)) as folder:
         partitions = _write_partitions(batches(), parser, Path(folder))
