@@ -77,8 +77,9 @@ def test_an_arm_whose_sales_are_still_staged_stays_open(admin, store, monkeypatc
 def test_with_no_limit_given_an_arm_that_loses_half_is_closed(admin, store, stored_by):
     start_trial(admin)
     if stored_by == "0.2.0":
+        period = current_period(store)
         with store.database.transaction(writing=True) as session:
-            row = session.get_one(PeriodRow, 1)
+            row = session.get_one(PeriodRow, period.id)
             row.document = row.document.replace('"max_loss":0.1', '"max_loss":null')
             assert '"max_loss":null' in row.document
     sell(store, "live", 6, units=100)

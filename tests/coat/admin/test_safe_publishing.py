@@ -236,7 +236,8 @@ def test_a_table_that_is_imported_again_goes_live_and_its_old_folder_does_not(co
     publish(imported(sale))
     assert publish(first)["policies"][0]["promotion"] == "superseded"
     for table, version in (usual, 1), (sale, 2), (usual, 1):
-        assert repriced(publish(last := imported(table))) == ["JFK-LAX"]
+        last = imported(table)
+        assert repriced(publish(last)) == ["JFK-LAX"]
         assert on_sale(admin) == {version}
     coat(f"rollback --run {last}")
     assert publish(imported(usual))["policies"][0]["promotion"] == "withdrawn"

@@ -74,7 +74,6 @@ def test_a_period_that_is_partly_pruned_does_not_replace_a_good_file(store, caps
     assert run_coat(capsys, "log", "prune", "--keep-days", 1).code == 0
     assert export(capsys, out, "--since", "2020-01-01").code == 2
     assert export(capsys, out, "--until", "2999-01-01").code == 2
-    assert export(capsys, out).code == 2
     assert out.read_bytes() == good_file
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from coat import read_run
 from tests.coat.command import run_coat
-from tests.trainer.offers.logs import CONFIG, make_log
+from tests.trainer.offers.logs import CONFIG, make_log, simulated_log
 
 
 @pytest.fixture
@@ -52,6 +52,7 @@ def test_an_empty_local_store_is_refused(coat):
 
 
 def test_a_market_that_the_catch_all_prices_is_judged_against_it(coat):
+    simulated_log(A=1000).write_csv("log.csv")
     Path("rules.csv").write_text("market,rule,markup\n*,1,50\n*,default,50\n")
     publish(coat, "upgrade", "--promote")
     assert train(coat, "upgrade").code == 0

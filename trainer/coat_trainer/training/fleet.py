@@ -151,7 +151,7 @@ def _jobs(
     fingerprints: dict[str, set[str]] = {}
     for fingerprint, result in finished.items():
         fingerprints.setdefault(result.summary.market, set()).add(fingerprint)
-    jobs, shared = [], _imported_catch_all(earlier)
+    jobs, shared = [], _imported_catch_all(earlier, config)
     for partition in chosen:
         market = partition.market
         own, live = configs[market], earlier.get(value_key(market), shared)
@@ -162,10 +162,10 @@ def _jobs(
     return jobs
 
 
-def _imported_catch_all(earlier: Mapping[str, Policy]) -> Policy | None:
+def _imported_catch_all(earlier: Mapping[str, Policy], config: Config) -> Policy | None:
     """The table to beat in a market that has none of its own. The flat one of `prices.default` is no such table."""
     policy = earlier.get(CATCH_ALL_MARKET)
-    return policy if policy and (policy.provenance.config or len(policy.rules) > 1) else None
+    return policy if policy and {rule.markup for rule in policy.rules} != {config.prices.default} else None
 
 
 def _result(partition: Partition, attempt: Attempt[Trained], finished: Mapping[str, MarketResult]) -> MarketResult:

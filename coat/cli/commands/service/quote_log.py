@@ -74,7 +74,8 @@ def export(
     declined_after, due_after = wait if no_outcome == NoOutcome.DECLINED else None, None if no_outcome else wait
     with closing(_database()) as database:
         offers = OfferExport(database, Selection(product, market, start, end, declined_after, due_after))
-        if out.exists() and offers.pruned_until > (start or _EPOCH):
+        # With no dates the file is meant to follow the log, pruning included.
+        if (start or end) and out.exists() and offers.pruned_until > (start or _EPOCH):
             raise InputError(
                 f"The log is pruned up to {offers.pruned_until:%Y-%m-%d %H:%M} UTC, so {out} may hold offers that the "
                 "log has lost. It is left as it was. Give --out a new name, or delete the file."
