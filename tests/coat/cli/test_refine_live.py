@@ -60,6 +60,7 @@ def test_a_market_that_the_catch_all_prices_is_judged_against_it(coat):
     assert trained.evidence.live.against == catch_all.content_hash()
 
     Path("rules.csv").write_text("market,rule,markup\n*,1,55\n*,default,55\n")
-    assert not json.loads(coat("upgrade", "publish run --json").out)["policies"][0]["superseded"]
+    assert "Will not be promoted" not in coat("upgrade", "summary run").out
     publish(coat, "upgrade", "--promote")
-    assert json.loads(coat("upgrade", "publish run --json").out)["policies"][0]["superseded"]
+    [released] = json.loads(coat("upgrade", "publish run --promote --json").out)["policies"]
+    assert released["promotion"] == "superseded"
