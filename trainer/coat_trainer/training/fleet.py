@@ -165,7 +165,9 @@ def _jobs(
 def _imported_catch_all(earlier: Mapping[str, Policy], config: Config) -> Policy | None:
     """The table to beat in a market that has none of its own. The flat one of `prices.default` is no such table."""
     policy = earlier.get(CATCH_ALL_MARKET)
-    return policy if policy and {rule.markup for rule in policy.rules} != {config.prices.default} else None
+    if policy is None or not policy.provenance.config:  # Import always records its config.
+        return None
+    return policy if {rule.markup for rule in policy.rules} != {config.prices.default} else None
 
 
 def _result(partition: Partition, attempt: Attempt[Trained], finished: Mapping[str, MarketResult]) -> MarketResult:
