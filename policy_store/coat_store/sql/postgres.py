@@ -59,7 +59,12 @@ def postgres_engine(parameters: Mapping[str, str], pool_timeout: float) -> Engin
         # A writer that has waited for a row lock must see what its holder committed, whatever the server's default.
         isolation_level="READ COMMITTED",
     )
-    retry_at = 0.0
+    retry_at = silent_since = answered_at = 0.0
+
+    @event.listens_for(engine, "checkout")
+    def note_answer(_connection: object, _record: object, _proxy: object) -> None:
+        nonlocal answered_at
+        answered_at = time.monotonic()  # The connection is new, or has just been pinged.
 
     @event.listens_for(engine, "checkin")
     def reset_deadline(connection: "_WatchdogConnection | None", _record: object) -> None:
@@ -73,14 +78,15 @@ def postgres_engine(parameters: Mapping[str, str], pool_timeout: float) -> Engin
 
     @event.listens_for(engine, "do_connect")
     def connect(_dialect: object, _record: object, _arguments: object, options: dict[str, Any]) -> _WatchdogConnection:
-        nonlocal retry_at
-        # A circuit breaker: just after one connection timed out, others fail at once instead of waiting too.
-        if time.monotonic() < retry_at:
+        nonlocal retry_at, silent_since
+        # A circuit breaker: just after one connection timed out, others fail at once, until the server answers any.
+        started = time.monotonic()
+        if started < retry_at and answered_at < silent_since:
             raise psycopg.errors.ConnectionTimeout("connection timeout expired")
         try:
             return _connect_to_primary(_CONNECTION_DEFAULTS | options)
         except psycopg.errors.ConnectionTimeout:
-            retry_at = time.monotonic() + _BACKOFF_SECONDS
+            retry_at, silent_since = time.monotonic() + _BACKOFF_SECONDS, started
             raise
 
     return engine

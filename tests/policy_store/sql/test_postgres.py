@@ -46,6 +46,14 @@ def test_a_server_that_hangs_during_a_change_is_detected_and_the_change_rolled_b
         eventually(undone)
 
 
+def test_a_server_that_has_answered_again_takes_new_connections_at_once():
+    with Postgres() as postgres, closing(Database(postgres.new_database())) as database:
+        with database.transaction(), postgres.frozen(), pytest.raises(UnavailableError, match="timeout"):
+            ask(database, "SELECT 1")
+        with database.transaction():  # Holds the one pooled connection.
+            assert ask(database, "SELECT 7") == 7
+
+
 def ask(database, query, **parameters):
     with database.transaction() as session:
         return session.scalar(text(query), parameters)
