@@ -175,7 +175,8 @@ class SnapshotSync:
             later = later or self._disk_copy.state()
         if not (later and later.hash_key == state.hash_key and later.stamp.changed_at and state.stamp.changed_at):
             return []
-        went_back = state.stamp.changed_at < later.stamp.changed_at
+        # The time alone would take a change by a host with a slow clock for a restore.
+        went_back = state.stamp.revision < later.stamp.revision and state.stamp.changed_at < later.stamp.changed_at
         return [grant.name for digest, grant in state.tokens.items() if went_back and digest not in later.tokens]
 
     def _sync_from_standby(self) -> None:

@@ -3,9 +3,10 @@ import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from datetime import UTC, datetime
 
 import pytest
-from sqlalchemy import delete, update
+from sqlalchemy import delete, select, update
 
 from coat_service.sync.disk_copy import DiskCopy
 from coat_service.sync.snapshot_sync import SnapshotSync
@@ -16,7 +17,7 @@ from coat_store.monitoring.schema import expectations
 from coat_store.quote_log.id_hashes import IdHasher
 from coat_store.settings import StoreSettings
 from coat_store.store import Store
-from coat_store.versions.records import Promotion
+from coat_store.versions.records import Promotion, TokenRequest
 from coat_store.versions.schema import AuditRow, MarketRow, StateRow, VersionRow
 from tests.policies import flat_policy
 from tests.servers import Postgres, Redis, eventually
@@ -193,6 +194,19 @@ def test_a_revision_used_again_after_a_restore_is_noticed(site):
     site.make_live(30)
     replica.refresh()
     assert (replica.snapshot.revision, markup(replica)) == (revision, 30)
+
+
+def test_a_token_from_a_host_with_a_slow_clock_is_not_taken_for_a_restored_one(site):
+    site.make_live(10)
+    store, revoked = site.store(), []
+    replica = SnapshotSync(site.store(), 60, site.folder / "first", revoke=revoked.append)
+    replica.refresh()
+    Admin(store, "ana", scale_lazily).create_token(TokenRequest(name="engine", role="quote"))
+    with store.database.transaction(writing=True) as session:
+        creation = session.scalars(select(AuditRow).where(AuditRow.action == "create_token")).one()
+        creation.at = datetime(2020, 1, 1, tzinfo=UTC)
+    replica.refresh()
+    assert (replica.snapshot.revision, revoked) == (store.live.stamp().revision, [])
 
 
 def test_copies_of_another_database_are_ignored(site):
