@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from decimal import Decimal
 from typing import Any, Self, TypeVar, overload
 
@@ -92,15 +93,19 @@ class Client:
         markup: Decimal | str | float | None = None,
         quantity: int | None = None,
         refunded: bool | None = None,
+        refunded_quantity: int | None = None,
+        correction: bool | None = None,
+        reported_at: datetime | None = None,
     ) -> None:
-        """Report what became of a quote. Safe to repeat, in any order. The arguments are those of `OutcomeReport`.
+        """Report what became of a quote. Safe to repeat. The arguments are those of `OutcomeReport`.
 
         Raises:
             RefusedError: The service refused a value, a report that says nothing, or the token.
             UnavailableError: The service did not answer in time, or failed.
             InputError: A value cannot be sent as JSON.
         """
-        self._send(calls.outcome(OutcomeReport(quote_id, accepted, shown, markup, quantity, refunded)))
+        facts = accepted, shown, markup, quantity, refunded, refunded_quantity
+        self._send(calls.outcome(OutcomeReport(quote_id, *facts, correction, reported_at)))
 
     def outcomes(self, reports: Sequence[OutcomeReport]) -> list[RefusedError | None]:
         """Report what became of several quotes. A refused report does not fail the rest.
@@ -169,9 +174,13 @@ class AsyncClient:
         markup: Decimal | str | float | None = None,
         quantity: int | None = None,
         refunded: bool | None = None,
+        refunded_quantity: int | None = None,
+        correction: bool | None = None,
+        reported_at: datetime | None = None,
     ) -> None:
         """Report what became of a quote, as `Client.outcome` does."""
-        await self._send(calls.outcome(OutcomeReport(quote_id, accepted, shown, markup, quantity, refunded)))
+        facts = accepted, shown, markup, quantity, refunded, refunded_quantity
+        await self._send(calls.outcome(OutcomeReport(quote_id, *facts, correction, reported_at)))
 
     async def outcomes(self, reports: Sequence[OutcomeReport]) -> list[RefusedError | None]:
         """Report what became of several quotes, as `Client.outcomes` does."""

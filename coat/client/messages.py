@@ -1,6 +1,7 @@
 """What a booking engine gives the client, and what it gets back."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -34,15 +35,20 @@ class Booking(NamedTuple):
 class OutcomeReport(NamedTuple):
     """What became of one quote. None leaves a field unsaid, and at least one must be said.
 
-    Reports of one quote merge in any order: each field takes the greatest value reported, and True outranks False.
+    For `markup`, `quantity` and `refunded_quantity` the latest report wins. `accepted`, `shown` and `refunded` stay
+    True once reported, unless a later report is a `correction`.
 
     Attributes:
         quote_id: The quote's `quote_id`.
         accepted: Whether the customer bought.
         shown: False if the customer never saw the quote, which is then no offer.
-        markup: What was really asked for each item, where the engine changed it.
+        markup: The amount for each item, where it was not the one quoted.
         quantity: How many were bought. A sale is of one unless this is reported.
-        refunded: True if the sale was undone. It then earns nothing.
+        refunded: True if the whole sale was undone. It then earns nothing.
+        refunded_quantity: How many have been given back, in all so far.
+        correction: True lets a False `accepted`, `shown` or `refunded` replace an earlier True.
+        reported_at: When this was so, in UTC unless it has a zone. By default, when the report arrives. Give it if
+            a retry could overtake a correction.
     """
 
     quote_id: str
@@ -51,6 +57,9 @@ class OutcomeReport(NamedTuple):
     markup: Decimal | str | float | None = None
     quantity: int | None = None
     refunded: bool | None = None
+    refunded_quantity: int | None = None
+    correction: bool | None = None
+    reported_at: datetime | None = None
 
 
 class Quote(BaseModel):

@@ -70,7 +70,7 @@ def test_with_neither_database_nor_disk_an_outcome_is_refused_and_the_disk_is_re
             eventually(lambda: list(tmp_path.glob("*/database-*")))
             [marker] = tmp_path.glob("*/database-*")
             # Even root cannot write a spill whose journal is a folder, while the snapshot can still be saved.
-            obstacle = marker.with_name(f"quote-spill-2-{marker.name.split('-')[1]}.db-journal")
+            obstacle = marker.with_name(f"quote-spill-3-{marker.name.split('-')[1]}.db-journal")
             obstacle.mkdir()
             assert sell(service)[1].status_code == 202
 

@@ -48,6 +48,8 @@ class QuoteEntry(NamedTuple):
     """Of each one sold, if the market has a cost."""
     cost_assumed: bool | None = None
     """Whether that is the policy's usual cost, because the context lacked its own."""
+    shopper: int | None = None
+    """In an arm, the keyed hash of the booking's id alone, which is the same in every unit, market and product."""
 
 
 class OutcomeEntry(NamedTuple):
@@ -59,6 +61,12 @@ class OutcomeEntry(NamedTuple):
     markup: str | None = None
     quantity: int | None = None
     refunded: bool | None = None
+    refunded_quantity: int | None = None
+    sale_reports: int | None = None
+    """1 if an engine reports a sale with it, and else 0. Reports that release 0.2.0 stored lack this and the rest."""
+    correction: bool | None = None
+    stamp: str | None = None
+    """Text that sorts as reports take effect: by the time that each gives, and then by its arrival."""
 
 
 _CONTEXT = QuoteEntry._fields.index("context")

@@ -1,31 +1,57 @@
 """Upkeep of the index from a booking to its quotes, and the search that finds the few which decide its offers.
 
-Two quotes of a booking are of one *kind* if they have the same markup and the same outcome. The later one changes no
-offer, so the rollup reads only the first of each kind, and its cost does not grow with a booking's history. Otherwise a
-robot, or an engine that sends one id for all its shoppers, would in time bring it to a halt.
+Two quotes of a booking are of one *kind* if they have the same markup and the same outcome, and if bought, the same
+unit. The later one changes no offer, so the rollup reads only the first of each kind, and its cost does not grow with a
+booking's history. Otherwise a robot, or an engine that sends one id for all its shoppers, would bring it to a halt.
 """
 
 import operator
 from functools import reduce
 
-from sqlalchemy import ColumnElement, Connection, FromClause, Text, cast, delete, func, insert, literal, select, tuple_
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    FromClause,
+    Text,
+    case,
+    cast,
+    delete,
+    func,
+    insert,
+    literal,
+    select,
+    tuple_,
+)
 
-from coat_store.quote_log.offers import Query
-from coat_store.quote_log.schema import booking_quotes, outcome_log
-from coat_store.sql.portable import look_up
+from coat_store.quote_log.offers import Query, with_outcomes
+from coat_store.quote_log.schema import booking_quotes
 
 _ENTRY = booking_quotes.c
 
 
-def index_quotes(connection: Connection, quotes: FromClause, *partitions: ColumnElement[bool]) -> None:
-    """Add some quotes under their present outcomes. The arguments are those of `offers_among`."""
-    entries = _entries(connection, quotes, *partitions).order_by(quotes.c.booking)
-    connection.execute(insert(booking_quotes).from_select(list(_ENTRY), entries))
+def with_kinds(connection: Connection, quotes: FromClause, *partitions: ColumnElement[bool]) -> Query:
+    """`with_outcomes`, and each quote's `kind`. Kinds are stored, so that of an `unchecked` outcome must not change."""
+
+    def listed(*fields: ColumnElement[object]) -> ColumnElement[str]:
+        return reduce(operator.add, (literal(",") + func.coalesce(cast(field, Text), "") for field in fields))
+
+    rows, outcome = with_outcomes(connection, quotes, *partitions)
+    fact = rows.selected_columns
+    first = listed(*outcome["accepted", "shown", "markup", "quantity", "refunded"])
+    sale_unit = case(((outcome.accepted == 1) | (fact.refunded == 1), quotes.c.unit))
+    rest = listed(*outcome["refunded_quantity", "sale_reports"], fact.refunded.element, sale_unit)
+    said = case((outcome.quote_id.is_(None), "," * 5), (outcome.sale_reports.is_(None), first), else_=first + rest)
+    return rows.add_columns((quotes.c.markup + said).label("kind"))
 
 
-def unindex_quotes(connection: Connection, quotes: FromClause, *partitions: ColumnElement[bool]) -> None:
-    """Remove some quotes, before their outcomes change or are deleted."""
-    connection.execute(delete(booking_quotes).where(tuple_(*_ENTRY).in_(_entries(connection, quotes, *partitions))))
+def index_quotes(connection: Connection, quotes: FromClause) -> None:
+    """Add some quotes, as `with_kinds` gives them."""
+    connection.execute(insert(booking_quotes).from_select(list(_ENTRY), _entries(quotes).order_by(quotes.c.booking)))
+
+
+def unindex_quotes(connection: Connection, quotes: FromClause) -> None:
+    """Remove some quotes, as `with_kinds` gives them, before their outcomes change or are deleted."""
+    connection.execute(delete(booking_quotes).where(tuple_(*_ENTRY).in_(_entries(quotes))))
 
 
 def first_of_each_kind(bookings: FromClause, first_kept: str) -> Query:
@@ -45,9 +71,5 @@ def first_of_each_kind(bookings: FromClause, first_kept: str) -> Query:
     return select(least(_ENTRY.quote_id, *same).label("id")).where(kinds.c.kind.is_not(None))
 
 
-def _entries(connection: Connection, quotes: FromClause, *partitions: ColumnElement[bool]) -> Query:
-    """The index's rows for those of some quotes that have a booking."""
-    joined, outcome = look_up(connection, quotes, outcome_log, outcome_log.c.quote_id == quotes.c.id, *partitions)
-    fields = (literal(",") + func.coalesce(cast(field, Text), "") for field in outcome.c[1:])
-    kind: ColumnElement[str] = reduce(operator.add, fields, quotes.c.markup)
-    return select(quotes.c.booking, kind, quotes.c.id).select_from(joined).where(quotes.c.booking.is_not(None))
+def _entries(quotes: FromClause) -> Query:
+    return select(*quotes.c["booking", "kind", "id"]).where(quotes.c.booking.is_not(None))

@@ -38,6 +38,11 @@ class IdHasher:
         digest = self._digest("booking", product, market, booking, b"\0" + unit if unit else b"")
         return None if digest is None else int.from_bytes(digest, signed=True)
 
+    def shopper(self, booking: str | int) -> int | None:
+        """The hash of a booking's id alone, or None if it is blank. It shows a shopper who is quoted in two arms."""
+        digest = self._digest("shopper", "", "", booking)
+        return None if digest is None else int.from_bytes(digest, signed=True)
+
     def group(self, product: str, group: object) -> str | None:
         """The hash of a group's id as text, or None if the id is blank. A group may span markets."""
         digest = self._digest("group", product, "", group)

@@ -1,65 +1,133 @@
 """What an offer is, in SQL. The totals and the export both use this one definition.
 
-A quote is *shown* unless it was reported as not shown, and was never reported as shown, accepted or refunded. It is
-*sold* if it was accepted and not refunded. Its markup is the one reported as asked, or else the one quoted.
+A quote is *shown* unless it was reported as not shown, and is neither accepted nor refunded. Its *quantity* is what
+was bought less what was given back. A reported amount counts only if it can be right, given the quote's markup.
 
-An offer is all the shown quotes of one booking at one markup, or one shown quote that has no booking. It is sold if any
-of them is, in the greatest of their quantities. All else about it, its day included, is as in the first of them.
+An offer is all the shown quotes of one booking at one markup, or one shown quote that has no booking. It has the
+greatest of their quantities. All else about it, its day included, is as in the first of them. A booking that buys in
+several units, such as two flights, has a further offer for each further unit.
+
+The totals hold each outcome of release 0.2.0 as that release counted it: with its amount unchecked and taken for the
+markup, and with one sale a booking. It keeps that meaning until its quote is reported again.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, FromClause, Select, case, func, select, type_coerce
+from sqlalchemy import ColumnElement, Connection, Double, FromClause, Select, case, cast, func, select, type_coerce
 
 from coat_store.quote_log.schema import outcome_log
 from coat_store.sql.portable import FixedPoint, fixed_point, look_up
 
 Query = Select[*tuple[Any, ...]]
 
+LEAST_AMOUNT, MOST_AMOUNT = 0.25, 2
+"""As multiples of the quoted markup: an amount can be right from the first, and up to but not at the second."""
+LEAST_TOTAL = 1.6
+"""The multiple from which an amount of several items is taken for their total. It is that of two, net of 25% tax."""
 
-def offers_among(connection: Connection, quotes: FromClause, *partitions: ColumnElement[bool]) -> Query:
-    """The offers that some quotes make, given their outcomes in the log.
+_GREATEST = "answered", "quantity", "refunded", "sale_reports", "impossible", "unchecked", "revised_at"
+"""The facts of which an offer has the greatest among its quotes."""
+OFFER_FACTS = ("offered", "amount", *_GREATEST)
+
+
+def with_outcomes(connection: Connection, quotes: FromClause, *partitions: ColumnElement[bool]) -> tuple[Query, Any]:
+    """Some quotes with what became of each, and the columns of their rows of `outcome_log`.
 
     Args:
         connection: Chooses the dialect.
-        quotes: Rows with `id`, `booking` and `markup`. An offer is right if they hold all the quotes of its booking.
+        quotes: Rows with `id` and `markup`.
         partitions: Conditions on `outcome_log` that all their outcomes meet.
 
     Returns:
-        A row for each offer, with every column of its first quote, and:
-        `asked`, the markup as a `FixedPoint`; `answered`, 1 if a sale, a refusal or a refund was reported; `quantity`,
-        the number sold, which is 0 unless it is sold; and `refunded`, 1 if a sale was refunded and none stands.
+        Every column of the quotes, and:
+        `offered`, the markup as a `FixedPoint`; `amount`, a reported one that differs from it and can be right;
+        `quantity`, the number that stand; `sale_reports` and `revised_at`, as they are stored; and the flags `shown`;
+        `answered`, if a sale, a refusal or a refund was reported; `refunded`, if a whole sale was given back;
+        `impossible`, if the reported amount cannot be right; and `unchecked`, if release 0.2.0 stored the outcome.
     """
-    quote = single_offers(connection, quotes, *partitions).subquery().c
-    offer = quote.booking, case((quote.booking.is_(None), quote.id)), quote.asked
-    # One window for all four, so that the rows are sorted once.
-    window: dict[str, Any] = {"partition_by": offer, "order_by": quote.id, "rows": (0, None)}
-    carried = [*quotes.c.keys(), "asked"]
-    ranked = select(
-        *quote[*carried],
-        func.row_number().over(**window).label("place"),
-        *(func.max(column).over(**window).label(column.name) for column in quote["answered", "quantity", "refunded"]),
-    ).subquery()
-    first = ranked.c
-    stays_refunded = case((first.quantity > 0, 0), else_=first.refunded).label("refunded")
-    return select(*first[*carried, "answered", "quantity"], stays_refunded).where(first.place == 1)
-
-
-def single_offers(connection: Connection, quotes: FromClause, *partitions: ColumnElement[bool]) -> Query:
-    """Each shown quote as an offer of its own. For quotes with no booking this is `offers_among`, without its sort."""
     joined, found = look_up(connection, quotes, outcome_log, outcome_log.c.quote_id == quotes.c.id, *partitions)
-    outcome = found.c
-    accepted, refunded = func.coalesce(outcome.accepted, 0), func.coalesce(outcome.refunded, 0)
+    outcome, quoted = found.c, fixed_point(quotes.c.markup)
+    unchecked = outcome.quote_id.is_not(None) & outcome.sale_reports.is_(None)
+    bought, given_back = func.coalesce(outcome.quantity, 1), func.coalesce(outcome.refunded_quantity, 0)
+    all_back = (outcome.refunded == 1) | (outcome.refunded_quantity >= bought)
+    # Only a correction stamps a refusal. What was never sold cannot have been refunded.
+    withdrawn = (outcome.accepted == 0) & outcome.accepted_stamp.is_not(None)
+    refunded = case((withdrawn, 0), (all_back, 1), else_=0)
     # Rounding makes it a double in SQLite, whose sum of integers would raise an error on overflow.
-    asked = func.coalesce(func.round(outcome.markup), fixed_point(quotes.c.markup))
-    return (
-        select(
-            quotes,
-            type_coerce(asked, FixedPoint).label("asked"),
-            case((outcome.accepted.is_not(None), 1), else_=refunded).label("answered"),
-            case((accepted > refunded, func.coalesce(outcome.quantity, 1)), else_=0).label("quantity"),
-            refunded.label("refunded"),
-        )
-        .select_from(joined)
-        .where(func.coalesce(outcome.shown, 1) + accepted + refunded > 0)
+    reported = func.round(outcome.markup)
+    as_quoted, possible = (
+        outcome.markup.is_(None) | unchecked | (reported == quoted),
+        _is_possible(reported, quoted, bought),
     )
+    facts = {
+        "offered": type_coerce(case((unchecked, func.coalesce(reported, quoted)), else_=quoted), FixedPoint),
+        "amount": type_coerce(case((as_quoted, None), (possible, reported)), FixedPoint),
+        "shown": case((outcome.accepted == 1, 1), (outcome.shown == 0, refunded), else_=1),
+        "answered": case((outcome.accepted.is_not(None), 1), else_=refunded),
+        "quantity": case((all_back, 0), (outcome.accepted == 1, bought - given_back), else_=0),
+        "refunded": refunded,
+        "sale_reports": func.coalesce(outcome.sale_reports, 0),
+        "impossible": case((as_quoted, 0), (possible, 0), else_=1),
+        "unchecked": case((unchecked, 1), else_=0),
+        "revised_at": outcome.revised_at,
+    }
+    return select(quotes, *(fact.label(name) for name, fact in facts.items())).select_from(joined), outcome
+
+
+def multiple_of(amount: ColumnElement[Any], quoted: ColumnElement[Any]) -> ColumnElement[float]:
+    """An amount over the quoted markup, or null if that is 0."""
+    return cast(amount, Double) / func.nullif(cast(quoted, Double), 0, type_=Double)
+
+
+def _is_possible(
+    amount: ColumnElement[Any], quoted: ColumnElement[Any], bought: ColumnElement[int]
+) -> ColumnElement[bool]:
+    """Whether a discount, a tax or a commission could make one item's amount of the quoted markup."""
+    multiple = multiple_of(amount, quoted)
+    return (multiple >= LEAST_AMOUNT) & (multiple < case((bought > 1, LEAST_TOTAL), else_=MOST_AMOUNT))
+
+
+def offers_among(quotes: FromClause, carried: Sequence[str]) -> Query:
+    """The offers that some quotes make.
+
+    Args:
+        quotes: Rows of `with_outcomes`, with `booking` and `unit`. An offer is right if they hold all the quotes of
+            its booking.
+        carried: The columns that an offer takes from its first quote.
+
+    Returns:
+        A row for each offer, with those columns and the `OFFER_FACTS`, and `further`, which is 1 for a further unit.
+    """
+    quote = quotes.c
+    further_unit = case((quote.id.in_(_further_sales(quotes)), quote.unit))
+    offer = quote.booking, case((quote.booking.is_(None), quote.id)), quote.offered, further_unit
+    # One window for all, so that the rows are sorted once.
+    window: dict[str, Any] = {"partition_by": offer, "order_by": quote.id, "rows": (0, None)}
+    amounts = case((quote.quantity > 0, quote.amount)).label("sale_amount"), quote.amount
+    first = (
+        select(
+            *quote[*carried, "offered"],
+            case((further_unit.is_(None), 0), else_=1).label("further"),
+            func.row_number().over(**window).label("place"),
+            *(func.max(column).over(**window).label(column.name) for column in (*quote[*_GREATEST], *amounts)),
+        )
+        .where(quote.shown == 1)
+        .subquery()
+        .c
+    )
+    facts = {name: first[name] for name in OFFER_FACTS} | {
+        "amount": func.coalesce(first.sale_amount, first.amount),
+        "refunded": case((first.quantity > 0, 0), else_=first.refunded),
+    }
+    labelled = (fact.label(name) for name, fact in facts.items())
+    return select(*first[*carried], *labelled, first.further).where(first.place == 1)
+
+
+def _further_sales(quotes: FromClause) -> Query:
+    """The ids of the quotes that were bought in another unit than the lowest in which their booking bought."""
+    quote = quotes.alias().c
+    bought = quote.quantity + quote.refunded > 0, quote.unchecked == 0, quote.booking.is_not(None)
+    lowest = func.min(quote.unit).over(partition_by=(quote.booking, quote.offered)).label("lowest")
+    sale = select(quote.id, quote.unit, lowest).where(*bought).subquery().c
+    return select(sale.id).where(sale.unit > sale.lowest)

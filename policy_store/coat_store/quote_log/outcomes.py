@@ -1,9 +1,12 @@
 """The outcome of a quote as a booking engine reports it, over HTTP or in a file."""
 
+import threading
+import time
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Self
 
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
 from coat_store.document import Document
@@ -14,14 +17,19 @@ from coat_store.quote_log.ids import QUOTE_ID_PATTERN
 # The product of these two is within the range in which a `FixedPoint` is exact on SQLite.
 MAX_MARKUP = 10**9
 MAX_QUANTITY = 500
+STAMP_LENGTH = 28
 
 _SMALLEST_AMOUNT = Decimal(1).scaleb(-MAX_DECIMALS)
+_YEARS = range(1970, 3000)
+_EPOCH = datetime.fromtimestamp(0, UTC)
+_MICROSECOND = timedelta(microseconds=1)
 
 
 class Outcome(Document):
-    """What became of a quote. Give at least one field besides the id; null is the same as leaving it out.
+    """What became of a quote. Give at least one fact besides the id; null is the same as leaving it out.
 
-    Reports of one quote merge in any order: each field takes the greatest value reported, and true outranks false.
+    For `markup`, `quantity` and `refunded_quantity` the latest report wins. `accepted`, `shown` and `refunded` stay
+    true once reported, unless a later report is a `correction`.
     """
 
     quote_id: str = Field(pattern=QUOTE_ID_PATTERN)
@@ -31,7 +39,7 @@ class Outcome(Document):
         default=None,
         gt=-MAX_MARKUP,
         lt=MAX_MARKUP,
-        description="What was asked for each item, where the engine changed it. Rounded to four decimals.",
+        description="The amount for each item, where it was not the one quoted. Rounded to four decimals.",
         examples=["85.00"],
     )
     quantity: StrictInt | None = Field(
@@ -41,20 +49,67 @@ class Outcome(Document):
         description="How many were bought; 1 if never reported. 0 is allowed only where `accepted` is false.",
         examples=[2],
     )
-    refunded: StrictBool | None = Field(default=None, description="True if the sale was undone.")
+    refunded: StrictBool | None = Field(default=None, description="True if the whole sale was undone.")
+    refunded_quantity: StrictInt | None = Field(
+        default=None, ge=0, le=MAX_QUANTITY, description="How many have been given back, in all so far.", examples=[1]
+    )
+    correction: StrictBool | None = Field(
+        default=None, description="True lets a false `accepted`, `shown` or `refunded` replace an earlier true."
+    )
+    reported_at: datetime | None = Field(
+        default=None, description="When this was so, in UTC unless it has an offset. By default, when it arrives."
+    )
+
+    @field_validator("reported_at")
+    @classmethod
+    def _with_zone(cls, moment: datetime | None) -> datetime | None:
+        if moment and moment.year not in _YEARS:
+            raise PydanticCustomError("year", "Give a time from 1970 to 2999, or leave it out")
+        return moment and moment.replace(tzinfo=moment.tzinfo or UTC)
 
     @model_validator(mode="after")
     def _check_report(self) -> Self:
         if self.quantity == 0 and self.accepted is not False:
-            raise PydanticCustomError("no_quantity", "quantity is 0. Give 1 or more, or set accepted to false")
-        if (self.accepted, self.shown, self.markup, self.quantity, self.refunded) == (None,) * 5:
-            raise PydanticCustomError("empty", "It says nothing. Give accepted, shown, markup, quantity or refunded")
+            cure = "Give 1 or more, or set accepted to false, with correction true if it was reported as sold"
+            raise PydanticCustomError("no_quantity", f"quantity is 0. {cure}")
+        facts = self.accepted, self.shown, self.markup, self.quantity, self.refunded, self.refunded_quantity
+        if all(fact is None for fact in facts):
+            cure = "Give accepted, shown, markup, quantity, refunded or refunded_quantity"
+            raise PydanticCustomError("empty", f"It says nothing. {cure}")
         return self
 
-    def entry(self) -> OutcomeEntry:
-        """The report as a row for the log. A refusal's quantity of 0 is left out, or it would void a later sale."""
-        markup = None if self.markup is None else str(round_to(self.markup, _SMALLEST_AMOUNT))
-        return OutcomeEntry(self.quote_id, self.accepted, self.shown, markup, self.quantity or None, self.refunded)
+    def entry(self, *, from_engine: bool = False) -> OutcomeEntry:
+        """The report as a row for the log, stamped as arriving now.
+
+        A refusal's quantity of 0 is left out, or it would void a later sale. So is `refunded` beside the number that
+        was refunded. Only an engine's own reports of a sale are counted, since a file may be loaded again and again.
+        """
+        arrived = _arrival()
+        said = max(0, (self.reported_at - _EPOCH) // _MICROSECOND) if self.reported_at else arrived
+        return OutcomeEntry(
+            quote_id=self.quote_id,
+            accepted=self.accepted,
+            shown=self.shown,
+            markup=None if self.markup is None else str(round_to(self.markup, _SMALLEST_AMOUNT)),
+            quantity=self.quantity or None,
+            refunded=None if self.refunded and self.refunded_quantity else self.refunded,
+            refunded_quantity=self.refunded_quantity,
+            sale_reports=int(bool(from_engine and self.accepted and not self.correction)),
+            correction=self.correction,
+            stamp=f"{said:014x}{arrived:014x}",
+        )
+
+
+_last_arrival = 0
+_arrival_lock = threading.Lock()
+
+
+def _arrival() -> int:
+    """The Unix time in microseconds, and always later than the last, so that the reports of a batch keep its order."""
+    global _last_arrival
+    with _arrival_lock:
+        _last_arrival = max(time.time_ns() // 1000, _last_arrival + 1)
+        return _last_arrival
 
 
 class Unmatched(Document):

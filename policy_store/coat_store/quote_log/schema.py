@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, SmallInteger, Table, Text, Uuid
 
-from coat_store.sql.portable import FixedPoint
+from coat_store.sql.portable import BYTEWISE_TEXT, FixedPoint
 from coat_store.versions.schema import Base
 
 _ID = Uuid(as_uuid=False)
@@ -41,17 +41,27 @@ def _quote_columns() -> list[Column[Any]]:
         Column("propensity", Double),
         Column("cost", FixedPoint),
         Column("cost_assumed", SmallInteger),
+        Column("shopper", BigInteger),
     ]
 
 
+FLAGS = "accepted", "shown", "refunded"
+FACTS = "accepted", "shown", "markup", "quantity", "refunded", "refunded_quantity"
+
+
 def _outcome_columns() -> list[Column[Any]]:
-    """The columns of an outcome, each null until it is reported. Flags are 0 or 1, so that `max` merges any of them."""
+    """The `FACTS` of an outcome, each null until it is reported, and how often an engine has reported its sale.
+
+    Flags are 0 or 1. `sale_reports` is null only in an outcome that release 0.2.0 or earlier stored.
+    """
     return [
         Column("accepted", SmallInteger),
         Column("shown", SmallInteger),
         Column("markup", FixedPoint),
         Column("quantity", Integer),
         Column("refunded", SmallInteger),
+        Column("refunded_quantity", Integer),
+        Column("sale_reports", Integer),
     ]
 
 
@@ -63,7 +73,12 @@ def _partitioned(key: str, days: int) -> dict[str, Any]:
 staged_quotes = Table("quotes", Base.metadata, *_quote_columns())
 
 outcome_reports = Table(
-    "outcome_reports", Base.metadata, Column("quote_id", _ID, nullable=False, index=True), *_outcome_columns()
+    "outcome_reports",
+    Base.metadata,
+    Column("quote_id", _ID, nullable=False, index=True),
+    *_outcome_columns(),
+    Column("correction", SmallInteger),
+    Column("stamp", Text),
 )
 """Outcomes as they were reported: any number for one quote, and perhaps before it.
 
@@ -82,15 +97,21 @@ outcome_log = Table(
     Base.metadata,
     Column("quote_id", _ID, primary_key=True),
     *_outcome_columns(),
+    *(Column(f"{fact}_stamp", Text) for fact in FACTS),
+    Column("revised_at", BigInteger),
     **_partitioned("quote_id", days=1),
 )
-"""The merged reports of each quote. There is no foreign key, because an outcome may come before its quote."""
+"""The merged reports of each quote, with the stamp of the report that gave each fact.
+
+`revised_at` is the Unix time in milliseconds at which a later report last changed a fact. There is no foreign key,
+because an outcome may come before its quote.
+"""
 
 booking_quotes = Table(
     "booking_quotes",
     Base.metadata,
     Column("booking", BigInteger, primary_key=True, autoincrement=False),
-    Column("kind", Text().with_variant(Text(collation="C"), "postgresql"), primary_key=True),
+    Column("kind", BYTEWISE_TEXT, primary_key=True),
     Column("quote_id", _ID, primary_key=True),
     sqlite_with_rowid=False,
     **_partitioned("quote_id", days=32),
@@ -103,7 +124,7 @@ log_state = Table(
     Column("id", Integer, primary_key=True, autoincrement=False),
     Column("hash_key", Text, nullable=False),
     Column("first_kept", _ID, nullable=False),
-    Column("paused_at", Double, nullable=False),
+    Column("yielded_at", Double, nullable=False),
 )
 """One row: the secret that keys the hashes of ids, the id below which the log is pruned, and the Unix time at which
 a long job last paused for SQLite's other writers.

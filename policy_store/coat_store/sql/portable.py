@@ -17,6 +17,7 @@ from sqlalchemy import (
     Select,
     SQLColumnExpression,
     Table,
+    Text,
     TypeDecorator,
     case,
     cast,
@@ -32,6 +33,9 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
 from coat_store.policy.money import MAX_DECIMALS
+
+BYTEWISE_TEXT = Text().with_variant(Text(collation="C"), "postgresql")
+"""Text that sorts by its bytes, whatever the database's locale."""
 
 _TEMPORARY_TABLES: dict[tuple[object, ...], Table] = {}
 """One object for each temporary table's name and columns.

@@ -51,8 +51,8 @@ class Quoter:
         return {"quotes": [self._quote_or_problem(snapshot, request) for request in batch.requests]}
 
     async def outcome(self, outcome: Outcome) -> Receipt:
-        """Say what became of a quote. It is stored before the answer. Safe to repeat, in any order, at any replica."""
-        await wrap_future(self._log_writer.outcomes([outcome.entry()]))
+        """Say what became of a quote. It is stored before the answer. Safe to repeat, at any replica."""
+        await wrap_future(self._log_writer.outcomes([outcome.entry(from_engine=True)]))
         return {"quote_id": outcome.quote_id}
 
     async def outcomes(self, batch: OutcomeRequests) -> Receipts:
@@ -61,7 +61,7 @@ class Quoter:
         answers: list[Receipt | Problem] = []
         for request in batch.requests:
             try:
-                entries.append(Outcome.model_validate(request).entry())
+                entries.append(Outcome.model_validate(request).entry(from_engine=True))
                 answers.append({"quote_id": entries[-1].quote_id})
             except ValidationError as error:
                 answers.append(problem_of(error))
@@ -152,6 +152,7 @@ class Quoter:
             propensity,
             unit_cost,
             assumed,
+            hasher.shopper(booking) if hasher and booking is not None and arm else None,
         )
         self._counters.quotes[reason] += 1
         self._log_writer.quote(QuoteEntry._make(cells))  # Faster than the constructor, with so many fields.

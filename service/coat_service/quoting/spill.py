@@ -13,7 +13,7 @@ from typing import NamedTuple
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.batches import LogBatch, join
 
-FILE_NAME = "quote-spill-2.db"
+FILE_NAME = "quote-spill-3.db"
 """The number is the format. Each has its own file, so that a release never replays rows whose cells it would lose."""
 
 _REPLAY_ROWS = 5000

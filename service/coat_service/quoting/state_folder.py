@@ -2,7 +2,7 @@
 
     coat-state/
         ORIGIN/                         one folder for each address of a database
-            quote-spill-2-LINEAGE.db    without the lineage until the database is first reached
+            quote-spill-3-LINEAGE.db    without the lineage until the database is first reached
             database-LINEAGE-INSTANCE   an empty file for each database that was reached at this address
         quote-spill-2.db                left by release 0.2.0, as quote-spill-1.db is by 0.1.0
 
@@ -31,8 +31,8 @@ log = logging.getLogger(__name__)
 
 _SURVEY_SECONDS = 5
 """The time between looks for other spills while the worker's own is empty."""
-_RELEASED_NAMES = "quote-spill-1.db", FILE_NAME
-"""Format 1's rows lack only cells at the end, so they are replayed as they are."""
+_FORMATS = "quote-spill-1", "quote-spill-2", FILE_NAME.removesuffix(".db")
+"""An earlier format's rows lack only cells at the end, so they are replayed as they are."""
 _POSTGRES_INSTANCE = text(
     "SELECT system_identifier || '/' || oid FROM pg_control_system(), pg_database WHERE datname = current_database()"
 )
@@ -77,14 +77,14 @@ class StateFolder:
                 (self._folder / marker).touch()
                 self._marker = marker
         folders = [self._folder, *(each.parent for each in self._root.glob(f"*/{marker}"))]
-        ours = {folder / name for folder in folders for name in (FILE_NAME, self.own.file.name)}
+        ours = {folder / f"{name}{end}" for folder in folders for name in _FORMATS for end in (".db", f"-{lineage}.db")}
         others = []
         for file in sorted({*self._root.glob("quote-spill-*.db"), *self._root.glob("*/quote-spill-*.db")}):
             spill = Spill(file.parent, self._max_bytes, file.name)
             with suppress(UnavailableError):  # A damaged one is reported if it is replayed.
                 if file == self.own.file or not spill.size():
                     continue
-            if file in ours or (file.parent == self._root and file.name in _RELEASED_NAMES and self._served_before()):
+            if file in ours or (file.parent == self._root and file.stem in _FORMATS and self._served_before()):
                 others.append(spill)
             elif file not in self._foreign:
                 self._foreign.add(file)

@@ -100,7 +100,7 @@ def test_totals_and_moments_equal_a_recount_whatever_the_order_and_the_repeats(a
     for period, arms in found.periods.items():
         for name, arm in arms.items():
             own = [offer for offer in offers if (offer.first.period, offer.first.arm) == (period, name)]
-            assert arm[2:] == (
+            assert arm[2:11] == (
                 len({offer.first.unit for offer in own}),
                 len(own),
                 sum(offer.answered for offer in own),

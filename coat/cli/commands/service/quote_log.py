@@ -33,6 +33,11 @@ _LEFT_OUT_IN_WORDS = {
     "other_currency": "that an earlier version quoted in another currency",
     "unreadable": "with a value that training would refuse",
 }
+_AT_QUOTED_MARKUP = (
+    "offers written at the quoted markup, though another amount was reported: {:,}. Amounts that come only with sales "
+    "(net of tax or commission, in cents, or a line's total) are not the prices that were offered. "
+    "`coat log amounts --all` lists them."
+)
 
 
 class NoOutcome(StrEnum):
@@ -118,12 +123,15 @@ def _print_export(offers: "OfferExport", out: Path, as_json: bool) -> None:
     """Print an export's counts, and warn if it is empty or looks as though only sales were reported."""
     if as_json:
         counts = {"offers": offers.offers, "accepted": offers.accepted, "refunded": offers.refunded}
+        counts["at_quoted_markup"] = offers.at_quoted_markup
         typer.echo(json.dumps(counts | {"left_out": offers.left_out, "unmatched": dict(offers.unmatched)}, indent=2))
     else:
         refunds = f" Refunded, and so not accepted: {offers.refunded:,}." if offers.refunded else ""
         typer.echo(f"Wrote {out}. Offers: {offers.offers:,}. Accepted: {offers.accepted:,}.{refunds}")
         for line in _left_out(offers):
             typer.echo(line)
+    if offers.at_quoted_markup:
+        warn([_AT_QUOTED_MARKUP.format(offers.at_quoted_markup)])
     if not offers.offers:
         warn([f"there is no offer to export, so {out} has only a header."])
     if offers.left_out["no_outcome"] and offers.offers == offers.accepted + offers.refunded > 0:

@@ -4,7 +4,11 @@ A second moment is no sum over offers, but it is one over units. So a step adds,
 
     sum of z_u z_u' after the step - sum of z_u z_u' before it
 
-and reading the results costs nothing for each unit.
+and reading the results costs nothing for each unit. Subtracting a huge square leaves only rounding error, so an
+experiment from which too much has been subtracted is summed afresh.
+
+Comparisons go by *bounded* revenue: at the quoted markup, for at most `LARGEST_PARTY` items, and net of a bounded cost.
+So no one offer can decide a verdict or prevent one, as with the capped metrics of Kohavi, Tang and Xu (2020).
 """
 
 from typing import Any
@@ -17,6 +21,7 @@ from sqlalchemy import (
     Table,
     case,
     cast,
+    delete,
     exists,
     func,
     literal,
@@ -34,14 +39,27 @@ from coat_store.experiments.results.schema import (
     period_arms,
     unit_totals,
 )
+from coat_store.experiments.results.shoppers import add_shoppers
 from coat_store.policy.money import MAX_DECIMALS
 from coat_store.quote_log.offers import Query
-from coat_store.quote_log.rollup.totals import COST_COUNTS, LogChanges, margin_measures, pricing_market
-from coat_store.sql.portable import look_up, temporary_table, upsert
+from coat_store.quote_log.rollup.totals import (
+    COST_COUNTS,
+    LogChanges,
+    bounded_quantity,
+    earned,
+    margin_measures,
+    pricing_market,
+)
+from coat_store.sql.portable import among, look_up, temporary_table, upsert
 
 _UNIT_KEY = unit_totals.primary_key.columns.keys()
-_OFFER_SUMS = "offers", "answered", "sales", "revenue", "markups", "margin", *COST_COUNTS
+_OFFER_SUMS = "offers", "answered", "sales", "revenue", "markups", "margin", "repeats", "bounded", "bounded_revenue"
+_OFFER_SUMS += COST_COUNTS
 _TIMES = "before", "after"
+_MOST_COST = 10
+"""As a multiple of the markup, the most that an item's cost counts for in a comparison."""
+_MOST_SUBTRACTED = 1e9
+"""As a multiple of the sums of squares. Doubles keep 16 digits, so beyond this fewer than 7 may be right."""
 
 
 def add_experiment_totals(connection: Connection, changes: LogChanges) -> None:
@@ -61,6 +79,22 @@ def add_experiment_totals(connection: Connection, changes: LogChanges) -> None:
         upsert(connection, comparison_moments, _moment_changes(_unit_vectors(connection, states)))
         upsert(connection, arm_totals, _arm_changes(changed, states))
         upsert(connection, unit_totals, select(*changed.c[*unit_totals.c.keys()]))
+    add_shoppers(connection, changes)
+    _recount_imprecise(connection)
+
+
+def _recount_imprecise(connection: Connection) -> None:
+    """Sum an experiment's moments afresh from its units, if rounding error may have swamped them."""
+    moment = comparison_moments.c
+    imprecise = moment.subtracted > _MOST_SUBTRACTED * (moment.product_00 + moment.product_22)
+    experiments = set(connection.scalars(select(moment.experiment).where(imprecise)))
+    if not experiments:
+        return
+    connection.execute(delete(comparison_moments).where(among(moment.experiment, experiments)))
+    units = _as_doubles(unit_totals, before=0).where(among(unit_totals.c.experiment, experiments))
+    upsert(
+        connection, comparison_moments, _moment_changes(_unit_vectors(connection, _states(units.subquery()).subquery()))
+    )
 
 
 def _lacks_unit(quotes: FromClause) -> ColumnElement[bool]:
@@ -89,13 +123,25 @@ def _quotes_without_unit(connection: Connection, quotes: FromClause) -> Query:
 def _unit_changes(connection: Connection, changes: LogChanges) -> Query:
     """The change in each unit's sums in each period and arm, where there is any."""
     offers, offer = changes.offers, changes.offers.c
+    items, most_cost = offer.sign * bounded_quantity(offers), _MOST_COST * offer.offered
+    is_absurd = (offer.cost > most_cost) & (offer.offered > 0) & (offer.unchecked == 0)
+    cost = case((is_absurd, most_cost), else_=func.coalesce(offer.cost, 0))
+    # More items than a party buys are a sign of several buyers, as a second report of the sale is.
+    repeats = case(
+        (offer.quantity == 0, 0),
+        (offer.sale_reports > 1, offer.sale_reports - 1),
+        (offer.quantity > bounded_quantity(offers), 1),
+        else_=0,
+    )
     measures = {
         "offers": offer.sign,
         "answered": offer.sign * offer.answered,
         "sales": case((offer.quantity > 0, offer.sign), else_=0),
-        "revenue": offer.sign * offer.quantity * offer.asked,
-        "markups": offer.sign * offer.asked,
-        "net_revenue": offer.sign * offer.quantity * (offer.asked - func.coalesce(offer.cost, 0)),
+        "revenue": offer.sign * offer.quantity * earned(offers),
+        "markups": offer.sign * offer.offered,
+        "repeats": offer.sign * repeats,
+        "bounded_revenue": items * offer.offered,
+        "net_revenue": items * (offer.offered - cost),
         **margin_measures(offers),
     }
     place = *offer["unit", "period", "arm", "product"], pricing_market(offers)
@@ -105,7 +151,7 @@ def _unit_changes(connection: Connection, changes: LogChanges) -> Query:
     sums = [func.sum(row[name]).label(name) for name in measures]
     grouped = select(*keys, func.max(row.day).label("last_day"), *sums).group_by(*keys)
     summed = grouped.having(or_(*(each != 0 for each in sums))).subquery()
-    return _known(connection, summed, summed.c.arm)
+    return _known(connection, summed, summed.c.arm).add_columns(summed.c.net_revenue.label("bounded"))
 
 
 def _unit_states(connection: Connection, changed: Table) -> Query:
@@ -113,14 +159,18 @@ def _unit_states(connection: Connection, changed: Table) -> Query:
     units = select(changed.c.unit, changed.c.experiment).distinct().subquery()
     match = (unit_totals.c.unit == units.c.unit) & (unit_totals.c.experiment == units.c.experiment)
     joined, stored = look_up(connection, units, unit_totals, match)
+    earlier = _as_doubles(stored, before=1).select_from(joined).where(stored.c.unit.is_not(None))
+    return _states(union_all(earlier, _as_doubles(changed, before=0)).subquery())
 
-    def measures(rows: FromClause, *, before: int) -> Query:
-        revenue = (cast(rows.c.net_revenue, Double) / float(10**MAX_DECIMALS)).label("revenue")
-        offers = cast(rows.c.offers, Double).label("offers")
-        return select(*rows.c[*_UNIT_KEY], literal(before).label("before"), offers, revenue)
 
-    earlier = measures(stored, before=1).select_from(joined).where(stored.c.unit.is_not(None))
-    row = union_all(earlier, measures(changed, before=0)).subquery().c
+def _as_doubles(units: FromClause, *, before: int) -> Query:
+    revenue = (cast(units.c.net_revenue, Double) / float(10**MAX_DECIMALS)).label("revenue")
+    offers = cast(units.c.offers, Double).label("offers")
+    return select(*units.c[*_UNIT_KEY], literal(before).label("before"), offers, revenue)
+
+
+def _states(parts: FromClause) -> Query:
+    row = parts.c
     sums: list[ColumnElement[float]] = []
     for name in "offers", "revenue":
         sums += func.sum(row[name] * row.before).label(f"{name}_before"), func.sum(row[name]).label(f"{name}_after")
@@ -143,7 +193,7 @@ def _arm_changes(changed: Table, states: Table) -> Query:
     return select(row.period, row.arm, zero.label("quotes"), *sums).group_by(row.period, row.arm)
 
 
-def _unit_vectors(connection: Connection, states: Table) -> FromClause:
+def _unit_vectors(connection: Connection, states: FromClause) -> FromClause:
     """Each touched unit's z_u in each comparison that it is part of, and its offers on each side, at both times.
 
     An arm's offers are in that arm's comparisons, and the live arm's are in those of every arm of their period.
@@ -188,6 +238,7 @@ def _moment_changes(vectors: FromClause) -> Query:
     for name, (i, j) in PRODUCTS.items():
         before, after = (row[f"z{i}_{time}"] * row[f"z{j}_{time}"] for time in _TIMES)
         changes[name] = after - before
+    changes["subtracted"] = row.z0_before * row.z0_before + row.z2_before * row.z2_before
     keys = row["experiment", "from_period", "arm"]
     return select(*keys, *(func.sum(change).label(name) for name, change in changes.items())).group_by(*keys)
 

@@ -1,96 +1,24 @@
 """An arm's comparison with the live one, with the checks that it must pass before anyone acts on it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
 from coat_store.experiments.allocation import version_arm_name
-from coat_store.experiments.inference import Inference, Verdict, compare
-from coat_store.experiments.results.records import ArmFinding, UpliftInterval
+from coat_store.experiments.inference import Verdict, compare
+from coat_store.experiments.results.flags import FlaggedInference
 from coat_store.experiments.results.schema import period_arms
-from coat_store.experiments.results.totals import IS_RUNNING, ArmPeriod, ExperimentTotals, read_experiments
+from coat_store.experiments.results.totals import IS_RUNNING, ExperimentTotals, read_experiments
 from coat_store.experiments.schema import ExperimentRow, PeriodRow
 from coat_store.quote_log.rollup.backlog import has_backlog
 from coat_store.versions.schema import AuditRow, MarketRow
-
-_MIN_REFUSALS_REPORTED = 0.25
-"""The share of unsold offers with an outcome above which an engine is taken to report refusals, not just refunds."""
-_EVEN_COVERAGE = 0.9
-"""What both sides need for a verdict by a difference in margin, which no share of missing outcomes can be added to."""
-
-
-class Coverage(NamedTuple):
-    """The share of its outcomes that each side has, relative to the side that has more."""
-
-    arm: float = 1.0
-    live: float = 1.0
-
-    @classmethod
-    def of(cls, pairs: Sequence[tuple[ArmPeriod, ArmPeriod]]) -> "Coverage":
-        """Judged by the unsold offers that have an outcome. Where only sales are reported, nothing can be told.
-
-        Periods have their overlap weights, so that both sides have the same mix of old offers and recent ones.
-        """
-        unsold, refused = [0.0, 0.0], [0.0, 0.0]
-        for pair in pairs:
-            for side, (own, other) in enumerate((pair, pair[::-1])):
-                weight = other.share / (own.share + other.share)
-                unsold[side] += weight * (own.offers - own.sales)
-                refused[side] += weight * (own.answered - own.sales)
-        if min(unsold) <= 0:
-            return cls()
-        arm, live = refused[0] / unsold[0], refused[1] / unsold[1]
-        most = max(arm, live)
-        return cls(arm / most, live / most) if most >= _MIN_REFUSALS_REPORTED else cls()
-
-
-class FlaggedInference(NamedTuple):
-    """An inference, with what may make it misleading. A side that lacks outcomes is credited with their revenue."""
-
-    inference: Inference
-    coverage: Coverage
-    mismatch: bool = False
-
-    def loses_more_than(self, loss: float) -> bool:
-        """Whether the arm is shown to earn less than the live one by more than this share."""
-        if self.inference.difference:
-            return self._is_even and self.inference.loses_more_than(loss)
-        return not self.mismatch and self.inference.loses_more_than(1 - (1 - loss) * self.coverage.arm)
-
-    def gains_less_than(self, gain: float) -> bool:
-        """Whether the arm is shown to earn less than this share more than the live one."""
-        return self.loses_more_than(-gain)
-
-    @property
-    def _is_even(self) -> bool:
-        return not self.mismatch and min(self.coverage) >= _EVEN_COVERAGE
-
-    @property
-    def verdict(self) -> Verdict:
-        if self.inference.difference:
-            return self.inference.verdict if self._is_even else "undecided"
-        uplift = self.inference.uplift
-        if uplift and self.inference.verdict == "better" and (1 + uplift.low) * self.coverage.live > 1:
-            return "undecided" if self.mismatch else "better"
-        return "worse" if self.loses_more_than(0) else "undecided"
-
-    def finding(self) -> ArmFinding:
-        uplift, verdict = self.inference.uplift, self.verdict
-        return ArmFinding(
-            measure=self.inference.measure,
-            uplift=UpliftInterval(**uplift._asdict()) if uplift else None,
-            verdict=verdict,
-            too_few_units=self.inference.too_few_units,
-            uneven_outcomes=not self.mismatch and verdict != self.inference.verdict,
-        )
 
 
 def evidence_for(experiment: ExperimentTotals, arm: str, *, current: bool = False) -> FlaggedInference:
     """An arm against the live one; if `current`, only since the live version last changed."""
     inference = compare(experiment.moments(arm, current=current), arms=len(experiment.arm_names) - 1)
-    return FlaggedInference(inference, Coverage.of(experiment.pairs(arm, current=current)), experiment.has_mismatch)
+    return FlaggedInference.of(inference, experiment.pairs(arm, current=current), mismatch=experiment.has_mismatch)
 
 
 class ArmComparison(NamedTuple):

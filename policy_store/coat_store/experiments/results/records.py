@@ -21,7 +21,10 @@ class ResultsQuery(Document):
 
 
 class UpliftInterval(Document):
-    """The gain per offer over the live arm: 0.07 for 7%. The interval holds however often one looks."""
+    """The gain per offer over the live arm: 0.07 for 7%. The interval holds however often one looks.
+
+    It is at the prices that were offered, and no offer counts for more than nine items.
+    """
 
     estimate: float
     low: float
@@ -45,6 +48,16 @@ class ArmFinding(Document):
     too_few_units: bool = Field(description="If so, the verdict is undecided.")
     uneven_outcomes: bool = Field(
         description="Whether one side lacks enough outcomes to explain the difference. If so, the verdict is undecided."
+    )
+    compared_arms: bool = Field(
+        default=False,
+        description="Whether so many shoppers were quoted in several arms, and could choose between them, that it may "
+        "explain the difference. If so, the verdict is undecided.",
+    )
+    reused_quotes: bool = Field(
+        default=False,
+        description="Whether so many quotes were reported for several buyers that the sales which this hides may "
+        "explain the difference. If so, the verdict is undecided.",
     )
 
 

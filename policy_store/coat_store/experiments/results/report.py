@@ -8,7 +8,8 @@ from typing import Any
 
 from coat_store.experiments.design import LIVE_ARM
 from coat_store.experiments.inference import compare_pooled
-from coat_store.experiments.results.comparisons import Coverage, FlaggedInference, evidence_for
+from coat_store.experiments.results.comparisons import evidence_for
+from coat_store.experiments.results.flags import FlaggedInference
 from coat_store.experiments.results.history import read_looks
 from coat_store.experiments.results.records import (
     ArmResult,
@@ -128,7 +129,7 @@ def _pooled_results(
 
 def _pooled_result(arms: Sequence[tuple[ExperimentTotals, LiveArmResult]], comparisons: int) -> PooledResult:
     inference = compare_pooled((experiment.moments(arm.arm) for experiment, arm in arms), comparisons)
-    coverage = Coverage.of([pair for experiment, arm in arms for pair in experiment.pairs(arm.arm)])
+    pairs = [pair for experiment, arm in arms for pair in experiment.pairs(arm.arm)]
     revenue: dict[str, Decimal] = defaultdict(Decimal)
     margin: dict[str, Decimal] = defaultdict(Decimal)
     offers: dict[str, int] = defaultdict(int)
@@ -139,7 +140,7 @@ def _pooled_result(arms: Sequence[tuple[ExperimentTotals, LiveArmResult]], compa
             margin[experiment.currency] += arm.margin
     _, example = arms[0]
     return PooledResult(
-        **vars(FlaggedInference(inference, coverage).finding()),
+        **vars(FlaggedInference.of(inference, pairs).finding()),
         arm=VERSION_ARMS if example.scale is None else example.arm,
         scale=example.scale,
         markets=len(arms),

@@ -50,8 +50,22 @@ arm_totals = Table(
     *(Column(count, BigInteger, nullable=False) for count in ("quotes", "units", "offers", "answered", "sales")),
     *(Column(count, BigInteger, nullable=False) for count in COST_COUNTS),
     *(Column(amount, FixedPoint, nullable=False) for amount in ("revenue", "markups", "margin")),
+    *(Column(count, BigInteger, nullable=False, server_default="0") for count in ("repeats", "shoppers", "comparing")),
+    *(Column(amount, FixedPoint, nullable=False, server_default="0") for amount in ("bounded", "bounded_revenue")),
 )
-"""`markups` is the sum of the offers' markups. `quotes` is kept only for `NO_ARM`, and the rest only for arms."""
+"""The columns of `ArmPeriod`. `quotes` is kept only for `NO_ARM`, and the rest only for arms."""
+
+shopper_arms = Table(
+    "shopper_arms",
+    Base.metadata,
+    _key("shopper", BigInteger),
+    _key("period"),
+    _key("arm", Text),
+    Column("offers", BigInteger, nullable=False),
+    Column("last_day", Integer, nullable=False, index=True, info={"merge": "max"}),
+    sqlite_with_rowid=False,
+)
+"""The arms in which each of a sample of shoppers has had offers."""
 
 unit_totals = Table(
     "unit_totals",
@@ -65,7 +79,7 @@ unit_totals = Table(
     Column("last_day", Integer, nullable=False, index=True, info={"merge": "max"}),
     sqlite_with_rowid=False,
 )
-"""What the rollup needs to correct a unit's part in the moments, net of any cost. Pruning waits for the stop."""
+"""What it takes to correct a unit's part in the moments. Its revenue is bounded. Pruning waits for the stop."""
 
 comparison_moments = Table(
     "comparison_moments",
@@ -76,8 +90,12 @@ comparison_moments = Table(
     Column("arm_units", BigInteger, nullable=False),
     Column("live_units", BigInteger, nullable=False),
     *(Column(name, Double, nullable=False) for name in PRODUCTS),
+    Column("subtracted", Double, nullable=False, server_default="0"),
 )
-"""The `Moments` of each arm's comparison with the live one. The live arm's own row counts its distinct units."""
+"""The `Moments` of each arm's comparison with the live one. The live arm's own row counts its distinct units.
+
+`subtracted` is the sum of the squares of revenue that have been taken out again, which bounds the rounding error.
+"""
 
 uplift_history = Table(
     "uplift_history",

@@ -1,7 +1,7 @@
-"""Reading experiments' totals, with two queries for any number of markets."""
+"""Reading experiments' totals, with three queries for any number of markets."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
@@ -14,11 +14,15 @@ from coat_store.experiments.moments import Moments, PeriodTotals
 from coat_store.experiments.results.schema import NO_ARM, PRODUCTS, arm_totals, comparison_moments, period_arms
 from coat_store.experiments.sample_ratio import ArmUnits, has_mismatch
 from coat_store.experiments.schema import ExperimentRow, PeriodRow
+from coat_store.quote_log.amounts import AmountSums, OfferCounts, amount_totals
 from coat_store.quote_log.offers import Query
 from coat_store.versions.schema import MarketRow
 
 IS_RUNNING = ExperimentRow.stopped_at.is_(None)
-_SUMS = "units", "offers", "answered", "sales", "revenue", "markups", "margin", "costed", "without_cost"
+_SUMS = (
+    *("units", "offers", "answered", "sales", "revenue", "markups", "margin", "costed", "without_cost"),
+    *("bounded", "bounded_revenue", "repeats", "shoppers", "comparing"),
+)
 _COLUMN_OF = [[list(PRODUCTS.values()).index((min(i, j), max(i, j))) for j in range(4)] for i in range(4)]
 
 
@@ -37,10 +41,18 @@ class ArmPeriod(NamedTuple):
     costed: int
     """The offers that had a cost: all of a period's, or none."""
     without_cost: int
-
-    @property
-    def net_revenue(self) -> float:
-        return float(self.margin if self.costed else self.revenue)
+    bounded: Decimal
+    """What comparisons go by: `bounded_revenue`, net of any cost."""
+    bounded_revenue: Decimal
+    """At the quoted markups, and with no offer counted for more than `LARGEST_PARTY` items."""
+    repeats: int
+    """Reports of a sale after its first."""
+    shoppers: int
+    """Of the sample that is followed."""
+    comparing: int
+    """Those of them who were quoted in another arm too."""
+    added_revenue: Decimal = Decimal()
+    """What the engine's own prices add to `bounded_revenue`, if it asked others than those quoted."""
 
 
 class UnitSums(NamedTuple):
@@ -92,15 +104,30 @@ class ExperimentTotals:
         """The moments of the comparison over those periods."""
         sums = self.unit_sums.get((self.version_period if current else self.first_period, arm), UnitSums())
         pairs = self.pairs(arm, current=current)
+        # Units' sums are at the quoted markups. Where the engine asked others, each side's are scaled to its total.
+        arm_scale, live_scale = (_asked_over_quoted([pair[side] for pair in pairs]) for side in range(2))
         periods = [
-            PeriodTotals(own.share, own.offers, own.net_revenue, live.share, live.offers, live.net_revenue)
+            PeriodTotals(
+                *(own.share, own.offers, arm_scale * float(own.bounded)),
+                *(live.share, live.offers, live_scale * float(live.bounded)),
+            )
             for own, live in pairs
         ]
         sides, gross = [side for pair in pairs for side in pair], None
         if any(side.costed for side in sides):
-            gross = float(sum(abs(side.revenue) for side in sides)) / sum(side.offers for side in sides)
-        products = [[sums.products[column] for column in row] for row in _COLUMN_OF]
+            gross = float(sum(abs(side.bounded_revenue) for side in sides)) / sum(side.offers for side in sides)
+        scales = arm_scale, 1, live_scale, 1
+        products = [
+            [left * right * sums.products[column] for right, column in zip(scales, row, strict=True)]
+            for left, row in zip(scales, _COLUMN_OF, strict=True)
+        ]
         return Moments(periods, sums.arm_units, sums.live_units, products, gross)
+
+
+def _asked_over_quoted(side: list[ArmPeriod]) -> float:
+    added = sum(each.added_revenue for each in side)
+    quoted = added and sum(each.bounded for each in side)
+    return 1 + float(added) / float(quoted) if quoted else 1
 
 
 def read_experiments(connection: Connection, *conditions: ColumnElement[bool]) -> list[ExperimentTotals]:
@@ -120,7 +147,34 @@ def read_experiments(connection: Connection, *conditions: ColumnElement[bool]) -
     rows = defaultdict(list)
     for row in connection.execute(_totals_and_moments(chosen.correlate(None))):
         rows[row[0]].append(row)
-    return [_experiment(head, rows[head.id]) for head in heads]
+    amounts = defaultdict(list)
+    for row in connection.execute(_amounts(chosen.correlate(None))):
+        amounts[row[0]].append(row)
+    return [_with_asked_prices(_experiment(head, rows[head.id]), amounts[head.id]) for head in heads]
+
+
+def _amounts(experiments: Query) -> Query:
+    """The totals of each period's and arm's amounts, where there are any."""
+    amount, arm = amount_totals.c, period_arms.c
+    keys = arm["experiment", "period", "arm"]
+    sums = (func.sum(amount[name]) for name in ("added_revenue", "added_markups", *AmountSums._fields))
+    same = (amount[name] == arm[name] for name in ("period", "arm", "product", "market"))
+    return select(*keys, *sums).where(*same, arm.experiment.in_(experiments)).group_by(*keys)
+
+
+def _with_asked_prices(experiment: ExperimentTotals, rows: list[Row[*tuple[Any, ...]]]) -> ExperimentTotals:
+    """The experiment at the engine's own prices, if its amounts are prices that were asked."""
+    if not rows:
+        return experiment
+    arms = [arm for period in experiment.periods.values() for arm in period.values()]
+    counts = (sum(getattr(arm, name) for arm in arms) for name in ("offers", "answered", "sales"))
+    if not OfferCounts(*counts).asked(AmountSums.of(row[5:] for row in rows)):
+        return experiment
+    periods = {period: dict(of_period) for period, of_period in experiment.periods.items()}
+    for _, period, name, revenue, markups, *_ in rows:
+        if arm := periods.get(period, {}).get(name):
+            periods[period][name] = arm._replace(added_revenue=revenue, markups=arm.markups + markups)
+    return replace(experiment, periods=periods)
 
 
 def _totals_and_moments(experiments: Query) -> Query:

@@ -15,6 +15,7 @@ from coat_store.errors import CorruptVersionError, InputError, NotFoundError
 from coat_store.experiments.periods import last_tried_version
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.policy.values import value_key
+from coat_store.quote_log.export.asked_prices import AskedPrices
 from coat_store.quote_log.export.missing_outcomes import REFUSAL, SALE, Gap, OutcomeTally, reported
 from coat_store.quote_log.export.offer_layout import MarketPolicies, OfferLayout
 from coat_store.quote_log.export.offer_pages import LoggedOffer, OfferPage, offer_pages
@@ -68,6 +69,11 @@ class OfferExport:
             # Fixed now, or a busy service could keep the export from ever ending.
             end = quoted_at(newest) + timedelta(milliseconds=1)
             self._high = first_id_at(min(end, selection.until or end))
+        self._asked = AskedPrices(
+            database, self._spellings, self._low, self._high, unanswered_refuse=selection.declined_after is not None
+        )
+        self.at_quoted_markup = 0
+        """The offers that were written at their quoted markups, though another amount was reported."""
         self.offers = 0
         self.accepted = 0
         self.refunded = 0
@@ -116,6 +122,7 @@ class OfferExport:
                     self.offers += 1
                     self.accepted += offer.quantity > 0
                     self.refunded += offer.refunded
+                    self.at_quoted_markup += bool(offer.impossible or self._asked.offered(offer) is not offer)
                     yield row
 
     def _row(self, offer: LoggedOffer) -> list[str] | LeftOut:
@@ -125,7 +132,7 @@ class OfferExport:
             return "default_market"
         if writer and self._currency(offer) not in (writer.currency, None):
             return "other_currency"
-        return (writer and writer.row(offer)) or "unreadable"
+        return (writer and writer.row(self._asked.offered(offer))) or "unreadable"
 
     def _first_waiting(self, recent: str, settled: OutcomeTally) -> str:
         """The id from which offers are still waiting for their outcomes. Those before `recent` have had their time.

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from decimal import Decimal
 from functools import lru_cache, partial
 from operator import itemgetter
@@ -27,6 +28,7 @@ from coat_store.quote_log.export.own_columns import (
     PROPENSITY,
     QUANTITY,
     REFUNDED,
+    REVISED_AT,
     SPARE_QUANTITY,
     TRACING_COLUMNS,
     UNIT,
@@ -35,7 +37,7 @@ from coat_store.quote_log.ids import day_of, quoted_at
 
 _ROLES = (
     *("market", "fare", "markup", "price", "accepted", "date", "currency", "quantity", "refunded", "propensity"),
-    *("unit", "quote_id", "version", "booking", "markup_changed"),
+    *("unit", "quote_id", "version", "booking", "markup_changed", "revised_at"),
 )
 """What the log knows of every offer, in the order of `RowWriter._role_cells`. The first line are roles in a config."""
 _CACHED_VALUES = 1024
@@ -77,6 +79,7 @@ class OfferLayout:
             MARKUP_CHANGED: "markup_changed",
             PROPENSITY: "propensity",
             UNIT: "unit",
+            REVISED_AT: "revised_at",
         }
         names = [name for name, _ in named]
         # A reader takes names that differ only in case or spacing for one column, so they must share one.
@@ -130,7 +133,10 @@ class RowWriter:
         self._fallbacks = [(column, place) for column, places in enumerate(columns) for place in places[1:]]
 
     def row(self, offer: LoggedOffer) -> list[str] | None:
-        """The offer's cells in the order of the header, or None if training would refuse the row."""
+        """The offer's cells in the order of the header, or None if training would refuse the row.
+
+        An `amount` is written as the markup, so leave out one that was not asked.
+        """
         if self._has_price and offer.fare is None:
             return None
         context, cells = orjson.loads(offer.context), self._role_cells(offer)
@@ -164,9 +170,9 @@ class RowWriter:
 
     def _role_cells(self, offer: LoggedOffer) -> list[str]:
         fare, markup = offer.fare, offer.quoted_markup
-        if offer.changed_markup is not None:
-            rounded = round(offer.changed_markup, self._decimals)
-            markup = f"{rounded if rounded == offer.changed_markup else offer.changed_markup.normalize():f}"
+        if offer.amount is not None:
+            rounded = round(offer.amount, self._decimals)
+            markup = f"{rounded if rounded == offer.amount else offer.amount.normalize():f}"
         return [
             offer.market,
             f"{Decimal(fare):f}" if fare else BLANK,
@@ -178,12 +184,15 @@ class RowWriter:
             str(offer.quantity),
             str(offer.refunded),
             # Twelve digits drop the rounding error of a sum of shares, which could exceed 1.
-            BLANK if offer.propensity is None or offer.changed_markup is not None else f"{offer.propensity:.12g}",
+            BLANK if offer.propensity is None or offer.amount is not None else f"{offer.propensity:.12g}",
             _hash_cell("u", offer.unit),
             offer.quote_id,
             str(offer.version),
             _hash_cell("b", offer.booking),
-            "0" if offer.changed_markup is None else "1",
+            "0" if offer.amount is None else "1",
+            datetime.fromtimestamp(offer.revised_at / 1000, UTC).isoformat(timespec="milliseconds")
+            if offer.revised_at
+            else BLANK,
         ]
 
 

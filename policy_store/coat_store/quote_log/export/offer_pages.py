@@ -13,7 +13,7 @@ from sqlalchemy import ColumnElement, Connection, FromClause, Text, case, cast, 
 
 from coat_store.quote_log.booking_index import first_of_each_kind
 from coat_store.quote_log.ids import day_of, first_id_on
-from coat_store.quote_log.offers import offers_among
+from coat_store.quote_log.offers import offers_among, with_outcomes
 from coat_store.quote_log.schema import log_state, outcome_log, quote_log
 from coat_store.quote_log.sql_ids import IdMilliseconds
 from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
@@ -36,14 +36,18 @@ class LoggedOffer(NamedTuple):
     quoted_markup: str
     context: str
     booking: int | None
+    """None too for a further unit that a booking bought in, so that it is not taken for the booking's offer."""
     unit: int | None
     propensity: float | None
     """Of the markup that was quoted. None outside an experiment."""
-    changed_markup: Decimal | None
-    """The markup that was asked, or None if it was the one quoted."""
+    amount: Decimal | None
+    """The amount that was reported, if it is not the markup quoted and can be right."""
     answered: int
     quantity: int
     refunded: int
+    impossible: int
+    unchecked: int
+    revised_at: int | None
 
 
 class OfferPage(NamedTuple):
@@ -97,12 +101,15 @@ def _read_page(database: Database, ids: _IdRange, wanted: Sequence[ColumnElement
         # Compiling costs more than a page runs for, its sorts should stay in memory, and every lookup has an index.
         set_locally(connection, jit="off", work_mem="64MB", enable_seqscan="off")
         quotes, span = _with_deciding_quotes(connection, own, ids)
-        offer = offers_among(connection, quotes, span.holds(outcome_log.c.quote_id)).subquery().c
+        facts, _ = with_outcomes(connection, quotes, span.holds(outcome_log.c.quote_id))
+        offer = offers_among(facts.cte(), _QUOTE_COLUMNS).subquery().c
         query = select(
             func.replace(cast(offer.id, Text), "-", ""),
-            *offer[*_QUOTE_COLUMNS[1:]],
-            case((offer.asked != fixed_point(offer.markup), offer.asked)),
-            *offer["answered", "quantity", "refunded"],
+            *offer["market", "version", "reason", "fare", "markup", "context"],
+            case((offer.further == 0, offer.booking)),
+            *offer["unit", "propensity"],
+            case((offer.offered != fixed_point(offer.markup), offer.offered), else_=offer.amount),
+            *offer["answered", "quantity", "refunded", "impossible", "unchecked", "revised_at"],
         )
         rows = connection.execute(query.where(ids.holds(offer.id)).order_by(offer.id)).all()
         count = connection.execute(select(func.count()).select_from(own)).scalar_one()

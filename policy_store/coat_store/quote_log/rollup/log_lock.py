@@ -33,7 +33,7 @@ class LockedLog(NamedTuple):
         """
         if on_postgres(self.connection):
             return 0
-        self.connection.execute(update(log_state).values(paused_at=time.time()))
+        self.connection.execute(update(log_state).values(yielded_at=time.time()))
         return _PAUSE_SECONDS
 
 
@@ -43,11 +43,11 @@ def locked_log(database: Database, *, wait: bool = True, **limits: float) -> Ite
 
     Without `wait`, raises `LogBusyError` if it is another job's turn.
     """
-    state = select(log_state.c.first_kept, log_state.c.paused_at).with_for_update(skip_locked=not wait)
+    state = select(log_state.c.first_kept, log_state.c.yielded_at).with_for_update(skip_locked=not wait)
     while True:
         with database.transaction(writing=True, **limits) as session:
             row = session.execute(state).first()
-            if row and not 0 <= time.time() - row.paused_at < _PAUSE_SECONDS:
+            if row and not 0 <= time.time() - row.yielded_at < _PAUSE_SECONDS:
                 yield LockedLog(session.connection(), row.first_kept)
                 return
         if not wait:

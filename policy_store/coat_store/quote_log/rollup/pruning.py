@@ -6,10 +6,11 @@ from sqlalchemy import Column, ColumnElement, Table, delete, exists, select, tup
 
 from coat_store.document import Document
 from coat_store.errors import UnavailableError
-from coat_store.experiments.results.schema import unit_totals
+from coat_store.experiments.results.schema import shopper_arms, unit_totals
 from coat_store.experiments.schema import ExperimentRow
-from coat_store.quote_log.booking_index import unindex_quotes
+from coat_store.quote_log.booking_index import unindex_quotes, with_kinds
 from coat_store.quote_log.ids import day_of, first_id_at, quoted_at
+from coat_store.quote_log.offers import Query
 from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.rollup.log_lock import locked_log
 from coat_store.quote_log.rollup.partitions import drop_partition, partitions_of
@@ -48,6 +49,8 @@ def prune(database: Database, before: datetime) -> Pruned:
             _drop_partitions(database, table, first_kept) for table in (quote_log, outcome_log, booking_quotes)
         )
     _delete_units(database, first_kept)
+    shoppers = shopper_arms.alias()
+    _delete_keys(database, select(*shoppers.primary_key).where(shoppers.c.last_day < day_of(first_kept)), shopper_arms)
     answered = outcome_log.c.quote_id
     # An outcome for a made-up id from the future would otherwise never grow old.
     impossible = first_id_at(datetime.now(UTC) + _MAX_CLOCK_SKEW)
@@ -85,7 +88,7 @@ def _delete(database: Database, key: Column[str], condition: ColumnElement[bool]
             chunk = condition if last is None else condition & (key <= last)
             # Postgres drops the index's partitions as they grow old.
             if key.table is quote_log and not on_postgres(connection):
-                unindex_quotes(connection, select(quote_log).where(chunk).subquery())
+                unindex_quotes(connection, with_kinds(connection, select(quote_log).where(chunk).subquery()).subquery())
             total += connection.execute(delete(key.table).where(chunk)).rowcount
             if last is None:
                 return total
@@ -101,8 +104,12 @@ def _delete_units(database: Database, first_kept: str) -> None:
     stopped = select(ExperimentRow.id).where(ExperimentRow.stopped_at < quoted_at(first_kept))
     active = exists().where(later.unit == old.unit, later.experiment == old.experiment, later.last_day >= first_day)
     forgotten = old.last_day < first_day, old.experiment.in_(stopped), ~active
-    gone = select(old.unit, old.experiment).where(*forgotten).limit(_DELETE_ROWS)
-    chunk = delete(unit_totals).where(tuple_(unit_totals.c.unit, unit_totals.c.experiment).in_(gone))
+    _delete_keys(database, select(old.unit, old.experiment).where(*forgotten), unit_totals)
+
+
+def _delete_keys(database: Database, keys: Query, table: Table) -> None:
+    """Delete the rows of a table that have the keys which a query finds, in short transactions."""
+    chunk = delete(table).where(tuple_(*table.c[*keys.selected_columns.keys()]).in_(keys.limit(_DELETE_ROWS)))
     while True:
         with locked_log(database) as locked:
             if locked.connection.execute(chunk).rowcount < _DELETE_ROWS:

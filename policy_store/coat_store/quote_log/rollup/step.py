@@ -4,7 +4,8 @@ It moves some staged rows into the log, finds every offer that they may change, 
 before) to each total. The database does all the work, so quotes do not wait for Python's interpreter lock.
 """
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -19,10 +20,8 @@ from sqlalchemy import (
     Table,
     cast,
     delete,
-    func,
     insert,
     literal,
-    null,
     select,
     union,
     union_all,
@@ -30,9 +29,11 @@ from sqlalchemy import (
 
 from coat_store.experiments.results.accumulator import add_experiment_totals
 from coat_store.monitoring.traffic import add_active_hours, add_quote_blocks
-from coat_store.quote_log.booking_index import first_of_each_kind, index_quotes, unindex_quotes
+from coat_store.quote_log.amounts import add_amount_totals
+from coat_store.quote_log.booking_index import first_of_each_kind, index_quotes, unindex_quotes, with_kinds
 from coat_store.quote_log.ids import hour_of
-from coat_store.quote_log.offers import Query, offers_among, single_offers
+from coat_store.quote_log.offers import OFFER_FACTS, Query, offers_among
+from coat_store.quote_log.rollup.merging import merged_outcomes
 from coat_store.quote_log.rollup.partitions import create_partitions
 from coat_store.quote_log.rollup.totals import LogChanges, add_daily_totals, add_shadow_totals
 from coat_store.quote_log.rollup.unmatched import add_unmatched, remove_matched
@@ -48,6 +49,7 @@ from coat_store.sql.portable import look_up, on_postgres, set_locally, temporary
 
 ACCUMULATORS: tuple[Callable[[Connection, LogChanges], None], ...] = (
     add_daily_totals,
+    add_amount_totals,
     add_shadow_totals,
     add_quote_blocks,
     add_active_hours,
@@ -62,7 +64,11 @@ _POSTGRES_SETTINGS = {
 }
 _SCANNING_JOINS = "enable_hashjoin", "enable_mergejoin"
 """Off while the log is changed: the planner overrates a step's size, and would read whole partitions for a few rows."""
-_OFFER_COLUMNS = [name for name in quote_log.c.keys() if name not in {"context", "key_faults"}]  # noqa: SIM118
+_CARRIED = (
+    *("id", "product", "market", "version", "rule", "reason", "markup", "booking"),
+    *("period", "arm", "unit", "shopper", "cost", "cost_assumed"),
+)
+"""The columns of a quote that the totals of offers need."""
 
 
 class Step:
@@ -83,20 +89,21 @@ class Step:
         set_locally(connection, **_POSTGRES_SETTINGS, **dict.fromkeys(_SCANNING_JOINS, "off"))
         quotes = self._take_new_quotes()
         outcomes = self._take_merged_outcomes()
-        answered = self._materialise("answered_quotes", self._logged(outcomes.c.quote_id))
-        lacking = (outcomes.c.quote_id.not_in(select(each.c.id)) for each in (answered, quotes))
+        answered = self._with_outcomes("answered_quotes", outcomes.c.quote_id)
+        lacking = [outcomes.c.quote_id.not_in(select(each.c.id)) for each in (answered, quotes)]
         add_unmatched(connection, outcomes, *lacking, pruned=False)
         remove_matched(connection, quotes)
-        unindex_quotes(connection, answered, *self._span(outcome_log, answered.c.id))
+        unindex_quotes(connection, answered)
         related = self._related_quotes(quotes, answered)
-        span = self._span(outcome_log, related.c.id, answered.c.id, quotes.c.id)
-        before = offers_among(connection, _together(related, answered), *span)
-        offers = self._materialise("changed_offers", before.add_columns(cast(literal(-1), Integer).label("sign")))
         self._store(quotes, outcomes)
-        index_quotes(connection, _together(answered, quotes), *span)
-        booked = offers_among(connection, _together(related, answered, quotes, booked=True), *span)
-        for after in booked, single_offers(connection, _together(answered, quotes, booked=False), *span):
-            connection.execute(insert(offers).from_select(list(offers.c), after.add_columns(literal(1))))
+        span = self._span(outcome_log, answered.c.id, quotes.c.id)
+        changed = self._materialise(
+            "changed_quotes", with_kinds(connection, _together(_CARRIED, answered, quotes), *span)
+        )
+        index_quotes(connection, changed)
+        offers = self._materialise(
+            "changed_offers", union_all(*_offers(-1, related, answered), *_offers(1, related, changed))
+        )
         set_locally(connection, **dict.fromkeys(_SCANNING_JOINS, "on"))
         newest = connection.scalar(select(quotes.c.id).order_by(quotes.c.id.desc()).limit(1))
         changes = LogChanges(quotes, offers, hour_of(newest or self._first_kept))
@@ -115,35 +122,30 @@ class Step:
         return taken
 
     def _take_merged_outcomes(self) -> Table:
-        """For each quote with a staged report, the greatest value of each field over its reports and the log's.
+        """For each quote with a staged report, the outcome that its reports and the log's make together.
 
         Those of pruned quotes can change no total, so they are listed as unmatched and left out.
         """
+        connection = self._connection
         reports = self._take("taken_reports", outcome_reports.c.quote_id)
         plain = self._take("taken_outcomes", format_1_outcomes.c.quote_id).c
-        unreported = (null() for _ in reports.c[2:])
-        widened = select(plain.quote_id, cast(cast(plain.accepted, Integer), SmallInteger), *unreported)
-        self._connection.execute(insert(reports).from_select(list(reports.c), widened))
-        match = outcome_log.c.quote_id == reports.c.quote_id
-        span = self._span(outcome_log, reports.c.quote_id)
-        joined, logged = look_up(self._connection, reports, outcome_log, match, *span)
-        quote_id, *fields = (
-            union_all(select(reports, literal(0).label("was_logged")), select(logged, literal(1)).select_from(joined))
-            .subquery()
-            .c
-        )
-        merged = select(quote_id, *(func.max(field).label(field.name) for field in fields)).group_by(quote_id)
-        outcomes = self._materialise("merged_outcomes", merged.where(quote_id.is_not(None)))
+        widened = select(plain.quote_id, cast(cast(plain.accepted, Integer), SmallInteger))
+        connection.execute(insert(reports).from_select(["quote_id", "accepted"], widened))
+        ids = select(reports.c.quote_id).distinct().subquery()
+        match = outcome_log.c.quote_id == ids.c.quote_id
+        joined, found = look_up(connection, ids, outcome_log, match, *self._span(outcome_log, reports.c.quote_id))
+        logged = select(found).select_from(joined).where(found.c.quote_id.is_not(None)).subquery()
+        outcomes = self._materialise("merged_outcomes", merged_outcomes(reports, logged, time.time_ns() // 10**6))
         too_late = outcomes.c.quote_id < self._first_kept
-        add_unmatched(self._connection, outcomes, too_late, pruned=True)
-        self._connection.execute(delete(outcomes).where(too_late))
+        add_unmatched(connection, outcomes, too_late, pruned=True)
+        connection.execute(delete(outcomes).where(too_late))
         return outcomes
 
     def _related_quotes(self, *changed: Table) -> Table:
         """The unchanged quotes that decide the offers of the changed quotes' bookings."""
         bookings = union(*(select(rows.c.booking).where(rows.c.booking.is_not(None)) for rows in changed)).subquery()
         ids = self._materialise("related_ids", first_of_each_kind(bookings, self._first_kept))
-        return self._materialise("related_quotes", self._logged(ids.c.id))
+        return self._with_outcomes("related_quotes", ids.c.id)
 
     def _store(self, quotes: Table, outcomes: Table) -> None:
         connection = self._connection
@@ -155,11 +157,13 @@ class Step:
         columns = outcome_log.c.keys()
         connection.execute(insert(outcome_log).from_select(columns, select(*outcomes.c[*columns])))
 
-    def _logged(self, ids: Column[str]) -> Query:
-        """The logged quotes with these ids, without their contexts."""
-        span = self._span(quote_log, ids)
-        joined, logged = look_up(self._connection, ids.table, quote_log, quote_log.c.id == ids, *span)
-        return select(*logged.c[*_OFFER_COLUMNS]).select_from(joined).where(logged.c.id.is_not(None))
+    def _with_outcomes(self, name: str, ids: Column[str]) -> Table:
+        """The logged quotes with these ids, as `with_kinds` now gives them."""
+        joined, found = look_up(
+            self._connection, ids.table, quote_log, quote_log.c.id == ids, *self._span(quote_log, ids)
+        )
+        quotes = select(*found.c[*_CARRIED]).select_from(joined).where(found.c.id.is_not(None)).subquery()
+        return self._materialise(name, with_kinds(self._connection, quotes, *self._span(outcome_log, ids)))
 
     def _span(self, table: Table, *ids: ColumnElement[str]) -> list[ColumnElement[bool]]:
         """A condition that confines a table to the range of some ids, so that years of partitions stay unopened."""
@@ -188,9 +192,13 @@ class Step:
         return self._temporary_tables.enter_context(temporary_table(self._connection, name, rows))
 
 
-def _together(*quotes: Table, booked: bool | None = None) -> Subquery:
-    """The quotes of some tables, without their contexts: all, or those that have a booking, or those that have none."""
-    parts = (select(*each.c[*_OFFER_COLUMNS]) for each in quotes)
-    if booked is not None:
-        parts = (part.where(part.selected_columns.booking.is_not(None) == booked) for part in parts)
-    return union_all(*parts).subquery()
+def _offers(sign: int, *quotes: Table) -> list[Query]:
+    """The offers of some tables' quotes, with that `sign`. A quote that has no booking is one, and needs no sort."""
+    rows = _together(quotes[0].c.keys(), *quotes)
+    booked = offers_among(select(rows).where(rows.c.booking.is_not(None)).subquery(), _CARRIED)
+    alone = select(*rows.c[*_CARRIED, *OFFER_FACTS], literal(0)).where(rows.c.booking.is_(None), rows.c.shown == 1)
+    return [each.add_columns(cast(literal(sign), Integer).label("sign")) for each in (booked, alone)]
+
+
+def _together(columns: Sequence[str], *tables: Table) -> Subquery:
+    return union_all(*(select(*each.c[*columns]) for each in tables)).subquery()

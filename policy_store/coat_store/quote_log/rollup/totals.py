@@ -33,6 +33,8 @@ COUNTS = ("quotes", "offers", "answered", "sales", "refunds", "quantity")
 COST_COUNTS = ("costed", "without_cost")
 """The `costed` offers are those that `margin` is of. Among them, those `without_cost` were given the usual one."""
 AMOUNTS = ("revenue", "margin")
+LARGEST_PARTY = 9
+"""The most items that one offer counts for in a comparison. Airlines book ten or more as a group."""
 
 
 class LogChanges(NamedTuple):
@@ -92,13 +94,25 @@ def market_first(keys: Iterable[ColumnElement[Any]]) -> list[ColumnElement[Any]]
     return sorted(keys, key=lambda key: key.name != "market")
 
 
+def earned(offers: FromClause) -> ColumnElement[Any]:
+    """What each item of a changed offer earned."""
+    return func.coalesce(offers.c.amount, offers.c.offered)
+
+
+def bounded_quantity(offers: FromClause) -> ColumnElement[int]:
+    """The quantity of each changed offer, as it counts in a comparison."""
+    return case(
+        ((offers.c.quantity > LARGEST_PARTY) & (offers.c.unchecked == 0), LARGEST_PARTY), else_=offers.c.quantity
+    )
+
+
 def margin_measures(offers: FromClause) -> dict[str, ColumnElement[Any]]:
     """What each changed offer adds to `margin` and the `COST_COUNTS`: nothing, unless its market had a cost."""
     offer = offers.c
     return {
         "costed": case((offer.cost.is_(None), 0), else_=offer.sign),
         "without_cost": case((offer.cost_assumed > 0, offer.sign), else_=0),
-        "margin": offer.sign * offer.quantity * (offer.asked - func.coalesce(offer.cost, offer.asked)),
+        "margin": offer.sign * offer.quantity * func.coalesce(earned(offers) - offer.cost, 0),
     }
 
 
@@ -111,7 +125,7 @@ def add_daily_totals(connection: Connection, changes: LogChanges) -> None:
         "sales": case((offer.quantity > 0, offer.sign), else_=0),
         "refunds": offer.sign * offer.refunded,
         "quantity": offer.sign * offer.quantity,
-        "revenue": offer.sign * offer.quantity * offer.asked,
+        "revenue": offer.sign * offer.quantity * earned(changes.offers),
         **margin_measures(changes.offers),
     }
     labelled = (each.label(name) for name, each in of_offers.items())

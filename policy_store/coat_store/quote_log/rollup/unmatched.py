@@ -15,6 +15,7 @@ from sqlalchemy import (
     SmallInteger,
     Table,
     Uuid,
+    case,
     delete,
     func,
     literal,
@@ -39,15 +40,23 @@ _ROW = unmatched_outcomes.c
 
 
 def add_unmatched(connection: Connection, outcomes: FromClause, *conditions: ColumnElement[bool], pruned: bool) -> None:
-    """List the sales and refunds among those of some merged outcomes that meet the conditions."""
-    accepted, refunded = (func.coalesce(outcomes.c[flag], 0).label(flag) for flag in _FLAGS)
+    """List the sales and refunds among those of some merged outcomes that meet the conditions, and unlist the rest.
+
+    The earlier reports of a pruned quote are gone, so only a correction unlists it.
+    """
+    outcome = outcomes.c
+    accepted = func.coalesce(outcome.accepted, 0).label("accepted")
+    given_back = outcome.refunded_quantity >= (1 if pruned else func.coalesce(outcome.quantity, 1))
+    refunded = case(((outcome.refunded == 1) | given_back, 1), else_=0).label("refunded")
+    replaces = (outcome.accepted == 0) & outcome.accepted_stamp.is_not(None) if pruned else outcome.was_logged > 0
+    remove_matched(connection, select(outcome.quote_id.label("id")).where(replaces, *conditions).subquery())
     today = literal(day_number(datetime.now(UTC).date())).label("reported_day")
-    rows = select(outcomes.c.quote_id, accepted, refunded, literal(int(pruned)).label("pruned"), today)
+    rows = select(outcome.quote_id, accepted, refunded, literal(int(pruned)).label("pruned"), today)
     upsert(connection, unmatched_outcomes, rows.where(accepted + refunded > 0, *conditions))
 
 
 def remove_matched(connection: Connection, quotes: FromClause) -> None:
-    """Take the outcomes of some quotes off the list, now that those are in the log."""
+    """Take the outcomes of some quotes off the list, as when those have reached the log."""
     connection.execute(delete(unmatched_outcomes).where(_ROW.quote_id.in_(select(quotes.c.id))))
 
 

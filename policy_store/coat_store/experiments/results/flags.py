@@ -1,0 +1,131 @@
+"""What can make a comparison mislead, and the verdict that survives it.
+
+Each cause is measured as the most by which it could have shrunk each side's revenue against the other's. A verdict
+stands only if it holds with those factors undone.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from coat_store.experiments.inference import Inference, Verdict
+from coat_store.experiments.results.records import ArmFinding, UpliftInterval
+from coat_store.experiments.results.totals import ArmPeriod
+
+_MIN_REFUSALS_REPORTED = 0.25
+"""The share of unsold offers with an outcome above which an engine is taken to report refusals, not just refunds."""
+_EVEN = 0.9
+"""What both sides need for a verdict by a difference in margin, to which no factor can be applied."""
+_HOPELESS = 0.5
+"""A factor below this is named before there is a verdict to withhold, since waiting would not bring one."""
+_SATURATED_CONVERSION, _SATURATED_REPORTS = 2 / 3, 1.5
+"""With more of both, nearly every quote is sold to someone, and the count of sales says nothing of demand."""
+
+Pairs = Sequence[tuple[ArmPeriod, ArmPeriod]]
+
+
+class Counted(NamedTuple):
+    """The least share of its due revenue that each side may have been credited with, relative to the other side."""
+
+    arm: float = 1.0
+    live: float = 1.0
+
+
+def by_missing_outcomes(pairs: Pairs) -> Counted:
+    """Judged by the unsold offers that have an outcome. Where only sales are reported, nothing can be told."""
+    offers, answered, sales = (_weighted(pairs, name) for name in ("offers", "answered", "sales"))
+    if any(offers[side] <= sales[side] for side in range(2)):
+        return Counted()
+    arm, live = ((answered[side] - sales[side]) / (offers[side] - sales[side]) for side in range(2))
+    most = max(arm, live)
+    return Counted(arm / most, live / most) if most >= _MIN_REFUSALS_REPORTED else Counted()
+
+
+def by_comparing_shoppers(pairs: Pairs) -> Counted:
+    """At worst, one side owes all its sales to such shoppers to their choice, and the other lost all of its own."""
+    sides = zip(_weighted(pairs, "comparing"), _weighted(pairs, "shoppers"), strict=True)
+    undisturbed = math.prod(1 - comparing / shoppers for comparing, shoppers in sides if shoppers > 0)
+    return Counted(undisturbed, undisturbed)
+
+
+def by_reused_quotes(pairs: Pairs) -> Counted:
+    """At worst, each further report of a sale is another buyer's. Retries fall on both sides alike, and cancel."""
+    offers, sales, repeats = (_weighted(pairs, name) for name in ("offers", "sales", "repeats"))
+    reports = [1 + repeats[side] / sales[side] if sales[side] > 0 else 1 for side in range(2)]
+    if any(
+        sales[side] > _SATURATED_CONVERSION * offers[side] and reports[side] > _SATURATED_REPORTS for side in range(2)
+    ):
+        return Counted(0, 0)
+    return Counted(*(min(reports) / each for each in reports))
+
+
+def _weighted(pairs: Pairs, count: str) -> list[float]:
+    """Each side's total under the overlap weights, so that both have the same mix of old offers and recent ones."""
+    return [
+        sum(pair[1 - side].share / (pair[0].share + pair[1].share) * getattr(pair[side], count) for pair in pairs)
+        for side in range(2)
+    ]
+
+
+class FlaggedInference(NamedTuple):
+    """An inference, with what may make it misleading."""
+
+    inference: Inference
+    causes: dict[str, Counted]
+    """By the name of each one's flag in `ArmFinding`."""
+    mismatch: bool
+
+    @classmethod
+    def of(cls, inference: Inference, pairs: Pairs, *, mismatch: bool = False) -> "FlaggedInference":
+        causes = {
+            "uneven_outcomes": by_missing_outcomes(pairs),
+            "compared_arms": by_comparing_shoppers(pairs),
+            "reused_quotes": by_reused_quotes(pairs),
+        }
+        return cls(inference, causes, mismatch)
+
+    def loses_more_than(self, loss: float) -> bool:
+        """Whether the arm is shown to earn less than the live one by more than this share, for the loss guard.
+
+        Missing outcomes may yet come. The other causes last, and must not keep a losing arm open for ever.
+        """
+        return self._loses(loss, self.causes["uneven_outcomes"])
+
+    def gains_less_than(self, gain: float) -> bool:
+        """Whether the arm is shown to earn less than this share more than the live one."""
+        return self._loses(-gain, self._counted)
+
+    @property
+    def verdict(self) -> Verdict:
+        found, counted = self.inference, self._counted
+        if found.verdict == "better" and not self.mismatch:
+            survives = (1 + found.uplift.low) * counted.live > 1 if found.uplift else min(counted) >= _EVEN
+            return "better" if survives else "undecided"
+        return "worse" if self._loses(0, counted) else "undecided"
+
+    def finding(self) -> ArmFinding:
+        uplift, verdict, flags = self.inference.uplift, self.verdict, dict.fromkeys(self.causes, False)
+        if verdict == "undecided" and not self.mismatch:
+            side = {"better": slice(1, 2), "worse": slice(0, 1), "undecided": slice(2)}[self.inference.verdict]
+            factors = {name: min(counted[side]) for name, counted in self.causes.items()}
+            flags = {name: factor < _HOPELESS and name != "uneven_outcomes" for name, factor in factors.items()}
+            if self.inference.verdict != "undecided":
+                flags[min(factors, key=factors.__getitem__)] = True
+        return ArmFinding(
+            measure=self.inference.measure,
+            uplift=UpliftInterval(**uplift._asdict()) if uplift else None,
+            verdict=verdict,
+            too_few_units=self.inference.too_few_units,
+            **flags,
+        )
+
+    @property
+    def _counted(self) -> Counted:
+        return Counted(*map(math.prod, zip(*self.causes.values(), strict=True)))
+
+    def _loses(self, loss: float, counted: Counted) -> bool:
+        if self.mismatch:
+            return False
+        if self.inference.difference:
+            return min(counted) >= _EVEN and self.inference.loses_more_than(loss)
+        return self.inference.loses_more_than(1 - (1 - loss) * counted.arm)
