@@ -38,6 +38,12 @@ groups:
         labels: {severity: ticket}
         annotations:
           summary: "An experiment's arm lost too much in {{ $labels.market }} ({{ $labels.product }}), and was closed."
+      - alert: CoatAmounts
+        expr: max by (product, market) (coat_alert{code="amounts"}) == 1
+        for: 15m
+        labels: {severity: ticket}
+        annotations:
+          summary: "Reported amounts disagree with their quotes in {{ $labels.market }} ({{ $labels.product }}). `coat monitor` says more."
       - alert: CoatUnmatchedSales
         expr: max(coat_alert{code="unmatched_sales"}) == 1
         for: 15m

@@ -26,6 +26,7 @@ from coat.cli.commands.runs.price import price
 from coat.cli.commands.runs.report import report
 from coat.cli.commands.runs.summary import summary
 from coat.cli.commands.runs.train import train
+from coat.cli.commands.service.amounts import amounts
 from coat.cli.commands.service.migrate import migrate
 from coat.cli.commands.service.outcomes import outcomes
 from coat.cli.commands.service.quote_log import log
@@ -64,6 +65,7 @@ for command in (
     app.command()(command)
 app.command("import")(import_table)
 log.command()(outcomes)
+log.command()(amounts)
 experiment.command()(results)
 for group in (shadow, experiment, token, log):
     app.add_typer(group)

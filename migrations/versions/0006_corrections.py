@@ -24,11 +24,19 @@ def upgrade() -> None:
         5,
         *_required(sa.Integer, "day", "period"),
         *_required(sa.Text, "product", "market", "arm"),
-        *_required(sa.BigInteger, "impossible", "sales", "sale_changes", "sale_squares"),
+        *_required(sa.BigInteger, "sales", "sale_changes", "sale_squares"),
         *_required(sa.BigInteger, "refusal_changes", "refusal_squares"),
         *_required(_MONEY, "added_revenue", "added_markups"),
     )
     op.create_index("ix_amount_totals_period", "amount_totals", ["period"])
+    _create(
+        "amount_faults",
+        1,
+        *_required(sa.Uuid(as_uuid=False), "quote_id"),
+        *_required(sa.Text, "product", "market", "quoted"),
+        *_required(_MONEY, "reported"),
+        sa.Column("quantity", sa.Integer),
+    )
 
 
 def _extend_the_log() -> None:

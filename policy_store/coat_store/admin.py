@@ -21,11 +21,12 @@ from coat_store.experiments.results.records import ExperimentResults, ResultsQue
 from coat_store.experiments.results.report import experiment_results
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.monitoring.records import DEFAULT_WAIT_HOURS, MonitorQuery, MonitorReport
-from coat_store.monitoring.report import fleet_alerts, monitor_report
+from coat_store.monitoring.report import amount_report, fleet_alerts, monitor_report
 from coat_store.operations import Operation, P, R, operation
 from coat_store.policy.diff import VersionDiff, diff_policies
 from coat_store.policy.policy import Policy
 from coat_store.quote_log import outcome_loading
+from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery
 from coat_store.quote_log.outcome_loading import LoadCounts, OutcomeLoad, QuoteIds, QuoteVersions
 from coat_store.quote_log.rollup.backlog import refresh_totals
 from coat_store.quote_log.shadow_results import ShadowResults, shadow_results
@@ -253,6 +254,11 @@ class Admin:
     def monitor(self, query: MonitorQuery) -> MonitorReport:
         """What the live prices earned, beside what training expected, and what is wrong now."""
         return monitor_report(self._store.database, query)
+
+    @operation("GET", "/amounts", "admin")
+    def amount_faults(self, query: AmountQuery) -> AmountFaults:
+        """The reported amounts that cannot be right. Each counts at its quoted markup until it is corrected."""
+        return amount_report(self._store.database, query)
 
     # Outcomes
 

@@ -52,6 +52,7 @@ def _market(market: MarketResults) -> Iterator[str]:
         yield f"Quotes with no unit, which got the live table and are left out: {market.without_unit:,}."
     if without_cost := sum(arm.without_cost for arm in market.arms):
         yield without_cost_in_words(without_cost)
+    yield from market.doubts()
     if market.sample_ratio_mismatch:
         yield (
             "Sample ratio mismatch: the arms do not have their shares of the units, so none is judged. Check whether "
@@ -87,6 +88,10 @@ def _finding_cells(finding: ArmFinding) -> tuple[str, str, str]:
         verdict += ": too few units"
     elif finding.uneven_outcomes:
         verdict += ": outcomes are missing"
+    elif finding.compared_arms:
+        verdict += ": shoppers saw several arms"
+    elif finding.reused_quotes:
+        verdict += ": quotes were reused"
     if (uplift := finding.uplift) is None:
         return "-", "-", verdict
     return f"{uplift.estimate:+.1%}", f"{uplift.low:+.1%} to {uplift.high:+.1%}", verdict

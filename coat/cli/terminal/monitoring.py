@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 from coat_store.monitoring.records import Alert, DayFigures, Figures, MarketFigures, MonitorReport
+from coat_store.quote_log.amount_faults import AmountFaults
 
 _DAYS_SHOWN = 14
 _USUAL_LAG = timedelta(minutes=1)
@@ -30,6 +31,22 @@ def describe_report(report: MonitorReport) -> str:
     alerts = [_alert(_name(market), alert) for market in report.markets for alert in market.alerts]
     alerts += (_alert("The quote log", alert) for alert in report.alerts)
     return "\n\n".join([*parts, *(alerts or ["No alerts."])])
+
+
+def describe_amounts(faults: AmountFaults) -> str:
+    """A table of the amounts that cannot be right, and how to correct them."""
+    if not faults.total:
+        return "Every reported amount can be right."
+    rows = [
+        (each.quote_id, each.market, each.product, f"{each.quoted:,}", f"{each.reported:,}", str(each.quantity or "-"))
+        for each in faults.amounts
+    ]
+    listed = f" The newest {len(rows):,} are listed; --limit lists more." if len(rows) < faults.total else ""
+    return (
+        f"{aligned([('Quote', 'Market', 'Product', 'Quoted', 'Reported', 'Quantity'), *rows])}\n\n"
+        f"Amounts that cannot be right, and count at the quoted markup: {faults.total:,}.{listed}\n"
+        "To correct one, report the amount of one item as its quote's markup, or load the corrected file."
+    )
 
 
 def lag_warnings(counted_until: datetime) -> Iterator[str]:

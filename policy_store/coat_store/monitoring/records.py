@@ -14,7 +14,9 @@ from coat_store.versions.records import UtcDatetime
 DEFAULT_WAIT_HOURS = 24
 MAX_WAIT_HOURS = 24 * 365
 
-MarketAlertCode = Literal["default_share", "conversion", "booking_mix", "no_outcomes", "no_quotes", "arm_closed"]
+MarketAlertCode = Literal[
+    "default_share", "conversion", "booking_mix", "no_outcomes", "no_quotes", "arm_closed", "amounts"
+]
 AlertCode = Literal[MarketAlertCode, "unmatched_sales"]
 
 

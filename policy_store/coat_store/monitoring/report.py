@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from sqlalchemy import Connection, select
 
 from coat_store.errors import UnavailableError
+from coat_store.monitoring.alerts.amounts import amount_alerts
 from coat_store.monitoring.alerts.checks import find_alerts
 from coat_store.monitoring.alerts.closed_arms import closure_alerts
 from coat_store.monitoring.alerts.history import History, last_settled_day, unmatched_share
@@ -26,10 +27,12 @@ from coat_store.monitoring.histories import read_histories
 from coat_store.monitoring.records import Alert, MarketFigures, MonitorQuery, MonitorReport
 from coat_store.monitoring.rule_mixes import MarketName
 from coat_store.monitoring.schema import expectations
+from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery, amount_faults, read_faults
 from coat_store.quote_log.ids import day_number
 from coat_store.quote_log.rollup.backlog import counted_until, refresh_totals
 from coat_store.quote_log.rollup.unmatched import unmatched_between
 from coat_store.sql.database import Database
+from coat_store.sql.portable import among
 from coat_store.versions.queries import chosen_markets
 from coat_store.versions.schema import MarketRow
 
@@ -70,12 +73,28 @@ def monitor_report(database: Database, query: MonitorQuery) -> MonitorReport:
 def fleet_alerts(database: Database, wait_hours: float) -> tuple[dict[MarketName, tuple[Alert, ...]], timedelta]:
     """The alerts of every live market, the rest under blank names, and how far the totals are behind."""
     with database.transaction() as session:
-        now, closures = counted_until(session.connection()), closure_alerts(session.connection())
+        now, events = counted_until(session.connection()), _event_alerts(session.connection())
         of_no_market = {("", ""): unmatched_alerts(session.connection())}
     lag = datetime.now(UTC) - now
     histories = _histories(database, TotalsScope(), now, wait_hours)
-    of_markets = {name: find_alerts(history) + closures.get(name, ()) for name, history in histories.items()}
+    of_markets = {name: find_alerts(history) + events.get(name, ()) for name, history in histories.items()}
     return of_markets | of_no_market, lag
+
+
+def amount_report(database: Database, query: AmountQuery) -> AmountFaults:
+    """The chosen markets' amounts that cannot be right."""
+    refresh_totals(database)
+    with database.transaction() as session:
+        markets, fault = chosen_markets(session, query.market, query.product), amount_faults.c
+        conditions = [among(fault.product, {row.product for row in markets})] if query.market or query.product else []
+        conditions += [among(fault.market, {row.market for row in markets})] if query.market else []
+        return read_faults(session.connection(), query.limit, *conditions)
+
+
+def _event_alerts(connection: Connection) -> dict[MarketName, tuple[Alert, ...]]:
+    """The alerts that rest on what happened, and not on a market's history."""
+    closures, amounts = closure_alerts(connection), amount_alerts(connection)
+    return {name: closures.get(name, ()) + amounts.get(name, ()) for name in closures | amounts}
 
 
 def _histories(database: Database, scope: TotalsScope, now: datetime, wait_hours: float) -> dict[MarketName, History]:
@@ -106,7 +125,7 @@ def _market_figures(
     detailed = scope.markets is not None
     parts = subtotals(connection, scope, last_settled, "product", "market", *(("day", "version") if detailed else ()))
     by_market = grouped(parts, lambda part: (part["product"], part["market"]))
-    current, closures = _current_currencies(connection), closure_alerts(connection)
+    current, events = _current_currencies(connection), _event_alerts(connection)
     for row in markets:
         name = row.product, row.market
         by_currency = grouped(by_market.get(name, []), lambda part: part["currency"])
@@ -120,7 +139,7 @@ def _market_figures(
                 market=row.market,
                 live_version=row.live_version,
                 default_share=unmatched_share(history.latest_quotes) if history else None,
-                alerts=find_alerts(history) + closures.get(name, ()) if history else (),
+                alerts=find_alerts(history) + events.get(name, ()) if history else (),
                 days=day_figures(currency, of_currency, last_settled) if detailed else (),
                 versions=version_figures(connection, own, currency, of_currency, last_settled) if detailed else (),
                 **figures(currency, of_currency),

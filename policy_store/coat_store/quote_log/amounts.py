@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import BigInteger, Column, ColumnElement, Connection, Integer, Table, Text, case, cast, func, select
 
 from coat_store.quote_log.offers import MOST_AMOUNT, multiple_of
-from coat_store.quote_log.rollup.totals import LogChanges, bounded_quantity, market_totals, pricing_market
+from coat_store.quote_log.rollup.totals import LogChanges, bounded_quantity, market_totals, pricing_market, quote_day
 from coat_store.sql.portable import FixedPoint, upsert
+from coat_store.sql.script import Script
 from coat_store.versions.schema import Base
 
 _MOST_ODDS_RATIO = 5
@@ -30,10 +31,8 @@ _STEPS = 10_000
 
 
 class AmountSums(NamedTuple):
-    """Counts of the offers whose amount is not the quoted one, with sums of x and of its square."""
+    """A count of the sales whose amount can be right and is not the quoted one, with sums of x and its square."""
 
-    impossible: int = 0
-    """Those that cannot be right. They are in none of the other sums."""
     sales: int = 0
     sale_changes: int = 0
     sale_squares: int = 0
@@ -43,6 +42,11 @@ class AmountSums(NamedTuple):
     @classmethod
     def of(cls, parts: Iterable[Sequence[int]]) -> "AmountSums":
         return cls(*(int(sum(column)) for column in zip(*parts, strict=True)))
+
+    @property
+    def mean_change(self) -> float:
+        """Of those sales: -0.1 if they are a tenth below their quotes."""
+        return self.sale_changes / self.sales / _STEPS
 
     def were_asked(self, bought: int, refused: int) -> bool:
         """Whether the amounts are prices that were asked, given how many offers in all were bought and refused."""
@@ -80,7 +84,7 @@ amount_totals = Table(
 def amount_measures(
     amount: ColumnElement[Any], quoted: ColumnElement[Any], bought: ColumnElement[bool]
 ) -> dict[str, ColumnElement[Any]]:
-    """What one offer with that amount adds to the `AmountSums` other than `impossible`."""
+    """What one offer with that amount adds to the `AmountSums`."""
     multiple = multiple_of(amount, quoted)
     bounded = case((multiple > MOST_AMOUNT, MOST_AMOUNT), (multiple < 0, 0), else_=multiple)  # If it is `unchecked`.
     change = cast(func.round((bounded - 1) * _STEPS), BigInteger)
@@ -93,26 +97,25 @@ def amount_measures(
     }
 
 
-def add_amount_totals(connection: Connection, changes: LogChanges) -> None:
+def add_amount_totals(script: Script, changes: LogChanges) -> None:
     """Add the changed offers whose amounts are not the quoted ones. Most steps have none."""
     offer = changes.offers.c
     measures = {
-        "impossible": offer.impossible,
         **amount_measures(offer.amount, offer.offered, offer.quantity + offer.refunded > 0),
         "added_revenue": bounded_quantity(changes.offers) * (offer.amount - offer.offered),
         "added_markups": offer.amount - offer.offered,
     }
     place = func.coalesce(offer.period, 0).label("period"), func.coalesce(offer.arm, "").label("arm")
     row = (
-        select(changes.day(changes.offers), *place, offer.product, pricing_market(changes.offers))
+        select(quote_day(changes.offers), *place, offer.product, pricing_market(changes.offers))
         .add_columns(*((offer.sign * each).label(name) for name, each in measures.items()))
-        .where(offer.amount.is_not(None) | (offer.impossible > 0))
+        .where(offer.amount.is_not(None))
         .subquery()
         .c
     )
     keys = row[*amount_totals.primary_key.columns.keys()]
     sums = (func.coalesce(func.sum(row[name]), 0).label(name) for name in measures)
-    upsert(connection, amount_totals, select(*keys, *sums).group_by(*keys))
+    upsert(script, amount_totals, select(*keys, *sums).group_by(*keys))
 
 
 class OfferCounts(NamedTuple):

@@ -10,7 +10,6 @@ from functools import reduce
 
 from sqlalchemy import (
     ColumnElement,
-    Connection,
     FromClause,
     Text,
     case,
@@ -25,17 +24,18 @@ from sqlalchemy import (
 
 from coat_store.quote_log.offers import Query, with_outcomes
 from coat_store.quote_log.schema import booking_quotes
+from coat_store.sql.portable import Target
 
 _ENTRY = booking_quotes.c
 
 
-def with_kinds(connection: Connection, quotes: FromClause, *partitions: ColumnElement[bool]) -> Query:
+def with_kinds(target: Target, quotes: FromClause, *partitions: ColumnElement[bool]) -> Query:
     """`with_outcomes`, and each quote's `kind`. Kinds are stored, so that of an `unchecked` outcome must not change."""
 
     def listed(*fields: ColumnElement[object]) -> ColumnElement[str]:
         return reduce(operator.add, (literal(",") + func.coalesce(cast(field, Text), "") for field in fields))
 
-    rows, outcome = with_outcomes(connection, quotes, *partitions)
+    rows, outcome = with_outcomes(target, quotes, *partitions)
     fact = rows.selected_columns
     first = listed(*outcome["accepted", "shown", "markup", "quantity", "refunded"])
     sale_unit = case(((outcome.accepted == 1) | (fact.refunded == 1), quotes.c.unit))
@@ -44,17 +44,17 @@ def with_kinds(connection: Connection, quotes: FromClause, *partitions: ColumnEl
     return rows.add_columns((quotes.c.markup + said).label("kind"))
 
 
-def index_quotes(connection: Connection, quotes: FromClause) -> None:
+def index_quotes(target: Target, quotes: FromClause) -> None:
     """Add some quotes, as `with_kinds` gives them."""
-    connection.execute(insert(booking_quotes).from_select(list(_ENTRY), _entries(quotes).order_by(quotes.c.booking)))
+    target.execute(insert(booking_quotes).from_select(list(_ENTRY), _entries(quotes).order_by(quotes.c.booking)))
 
 
-def unindex_quotes(connection: Connection, quotes: FromClause) -> None:
+def unindex_quotes(target: Target, quotes: FromClause) -> None:
     """Remove some quotes, as `with_kinds` gives them, before their outcomes change or are deleted."""
-    connection.execute(delete(booking_quotes).where(tuple_(*_ENTRY).in_(_entries(quotes))))
+    target.execute(delete(booking_quotes).where(tuple_(*_ENTRY).in_(_entries(quotes))))
 
 
-def first_of_each_kind(bookings: FromClause, first_kept: str) -> Query:
+def first_of_each_kind(bookings: FromClause, first_kept: str | ColumnElement[str]) -> Query:
     """The id of the first unpruned quote of each kind in some bookings, or null for a kind that has none.
 
     This is a loose index scan: https://wiki.postgresql.org/wiki/Loose_indexscan.

@@ -59,11 +59,6 @@ def first_id_on(day: int) -> str:
     return f"{day * DAY_MILLISECONDS:012x}".ljust(32, "0")
 
 
-def hour_of(quote_id: str) -> int:
-    """The whole hours from 1970 to the time of the quote."""
-    return _milliseconds(quote_id) // HOUR_MILLISECONDS
-
-
 def _milliseconds(quote_id: str) -> int:
     """The Unix time in an id, which Postgres writes with hyphens."""
     return int(quote_id.replace("-", "")[:TIME_DIGITS], 16)

@@ -14,10 +14,10 @@ markup, and with one sale a booking. It keeps that meaning until its quote is re
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Double, FromClause, Select, case, cast, func, select, type_coerce
+from sqlalchemy import ColumnElement, Double, FromClause, Select, case, cast, func, select, type_coerce
 
 from coat_store.quote_log.schema import outcome_log
-from coat_store.sql.portable import FixedPoint, fixed_point, look_up
+from coat_store.sql.portable import FixedPoint, Target, fixed_point, look_up
 
 Query = Select[*tuple[Any, ...]]
 
@@ -31,11 +31,11 @@ _GREATEST = "answered", "quantity", "refunded", "sale_reports", "impossible", "u
 OFFER_FACTS = ("offered", "amount", *_GREATEST)
 
 
-def with_outcomes(connection: Connection, quotes: FromClause, *partitions: ColumnElement[bool]) -> tuple[Query, Any]:
+def with_outcomes(target: Target, quotes: FromClause, *partitions: ColumnElement[bool]) -> tuple[Query, Any]:
     """Some quotes with what became of each, and the columns of their rows of `outcome_log`.
 
     Args:
-        connection: Chooses the dialect.
+        target: Chooses the dialect.
         quotes: Rows with `id` and `markup`.
         partitions: Conditions on `outcome_log` that all their outcomes meet.
 
@@ -46,7 +46,7 @@ def with_outcomes(connection: Connection, quotes: FromClause, *partitions: Colum
         `answered`, if a sale, a refusal or a refund was reported; `refunded`, if a whole sale was given back;
         `impossible`, if the reported amount cannot be right; and `unchecked`, if release 0.2.0 stored the outcome.
     """
-    joined, found = look_up(connection, quotes, outcome_log, outcome_log.c.quote_id == quotes.c.id, *partitions)
+    joined, found = look_up(target, quotes, outcome_log, outcome_log.c.quote_id == quotes.c.id, *partitions)
     outcome, quoted = found.c, fixed_point(quotes.c.markup)
     unchecked = outcome.quote_id.is_not(None) & outcome.sale_reports.is_(None)
     bought, given_back = func.coalesce(outcome.quantity, 1), func.coalesce(outcome.refunded_quantity, 0)
@@ -99,20 +99,19 @@ def offers_among(quotes: FromClause, carried: Sequence[str]) -> Query:
     Returns:
         A row for each offer, with those columns and the `OFFER_FACTS`, and `further`, which is 1 for a further unit.
     """
-    quote = quotes.c
-    further_unit = case((quote.id.in_(_further_sales(quotes)), quote.unit))
-    offer = quote.booking, case((quote.booking.is_(None), quote.id)), quote.offered, further_unit
+    further_unit = case((quotes.c.id.in_(_further_sales(quotes)), quotes.c.unit)).label("further_unit")
+    quote = select(quotes, further_unit).where(quotes.c.shown == 1).subquery().c
+    offer = quote.booking, case((quote.booking.is_(None), quote.id)), quote.offered, quote.further_unit
     # One window for all, so that the rows are sorted once.
     window: dict[str, Any] = {"partition_by": offer, "order_by": quote.id, "rows": (0, None)}
     amounts = case((quote.quantity > 0, quote.amount)).label("sale_amount"), quote.amount
     first = (
         select(
             *quote[*carried, "offered"],
-            case((further_unit.is_(None), 0), else_=1).label("further"),
+            case((quote.further_unit.is_(None), 0), else_=1).label("further"),
             func.row_number().over(**window).label("place"),
             *(func.max(column).over(**window).label(column.name) for column in (*quote[*_GREATEST], *amounts)),
         )
-        .where(quote.shown == 1)
         .subquery()
         .c
     )

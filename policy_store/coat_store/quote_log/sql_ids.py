@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import BigInteger, ColumnElement, case, literal_column
+from sqlalchemy import BigInteger, ColumnElement, literal_column
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
@@ -10,19 +10,15 @@ from sqlalchemy.sql.functions import FunctionElement
 from coat_store.quote_log.ids import DAY_MILLISECONDS, HOUR_MILLISECONDS, TIME_DIGITS
 
 
-def id_hour(ids: ColumnElement[str], likely: int) -> ColumnElement[int]:
-    """`hour_of` in SQL. An id of the `likely` hour is known by two comparisons, as SQLite is slow to parse one."""
-    start = likely * HOUR_MILLISECONDS
-    end = min(start + HOUR_MILLISECONDS, 16**TIME_DIGITS) - 1
-    within = ids.between(f"{start:012x}".ljust(32, "0"), f"{end:012x}".ljust(32, "f"))
-    return case((within, likely), else_=IdMilliseconds(ids) // literal_column(str(HOUR_MILLISECONDS), BigInteger))
-
-
 class IdMilliseconds(FunctionElement[int]):
     """In SQL, the Unix time in milliseconds at which a quote was made, from its id."""
 
     type = BigInteger()
     inherit_cache = True
+
+    def hour(self) -> ColumnElement[int]:
+        """The whole hours from 1970 to that time."""
+        return self // literal_column(str(HOUR_MILLISECONDS), BigInteger)
 
     def day(self) -> ColumnElement[int]:
         """The `day_number` of that time."""

@@ -1,7 +1,6 @@
 """SQL that SQLite and Postgres spell differently, or would otherwise compute differently."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
 
@@ -9,7 +8,6 @@ from sqlalchemy import (
     ARRAY,
     JSON,
     ColumnElement,
-    CompoundSelect,
     Connection,
     Dialect,
     FromClause,
@@ -33,16 +31,13 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
 from coat_store.policy.money import MAX_DECIMALS
+from coat_store.sql.script import Script
 
 BYTEWISE_TEXT = Text().with_variant(Text(collation="C"), "postgresql")
 """Text that sorts by its bytes, whatever the database's locale."""
 
-_TEMPORARY_TABLES: dict[tuple[object, ...], Table] = {}
-"""One object for each temporary table's name and columns.
-
-SQLAlchemy's cache of statements knows a table by identity. With a new one each time, every statement on it would be
-compiled again, and kept.
-"""
+Target = Connection | Script
+"""Where a statement goes: to the database now, or into a script that is run later."""
 
 
 class FixedPoint(TypeDecorator[Decimal]):
@@ -85,18 +80,18 @@ def among(column: SQLColumnExpression[Any], values: Collection[int] | Collection
     return _Among(column, literal(list(values), listed))
 
 
-def on_postgres(connection: Connection) -> bool:
-    return connection.dialect.name == "postgresql"
+def on_postgres(target: Target) -> bool:
+    return (target.dialect if isinstance(target, Script) else target.dialect.name) == "postgresql"
 
 
-def set_locally(connection: Connection, **settings: str) -> None:
+def set_locally(target: Target, **settings: str) -> None:
     """On Postgres, change some settings for the rest of the transaction."""
-    if on_postgres(connection):
-        connection.execute(select(*(func.set_config(name, value, True) for name, value in settings.items())))
+    if on_postgres(target):
+        target.execute(select(*(func.set_config(name, value, True) for name, value in settings.items())))
 
 
 def look_up(
-    connection: Connection, rows: FromClause, table: Table, match: ColumnElement[bool], *partitions: ColumnElement[bool]
+    target: Target, rows: FromClause, table: Table, match: ColumnElement[bool], *partitions: ColumnElement[bool]
 ) -> tuple[FromClause, FromClause]:
     """Left-join a large table to some rows, with one index probe a row. Returns the join, and the table's side of it.
 
@@ -104,32 +99,19 @@ def look_up(
     A lateral subquery with an offset leaves it no choice. `partitions` are conditions that every match meets, from
     which it can tell which partitions it need not open.
     """
-    if not on_postgres(connection):
+    if not on_postgres(target):
         return rows.outerjoin(table, match), table
     found = select(table).where(match, *partitions).correlate_except(table).offset(0).lateral()
     return rows.outerjoin(found, true()), found
 
 
-@contextmanager
-def temporary_table(
-    connection: Connection, name: str, rows: Select[*tuple[Any, ...]] | CompoundSelect[*tuple[Any, ...]]
-) -> Iterator[Table]:
-    """A table of a query's rows. It ends with the block, or with the rollback after an error, as a pooler requires."""
-    create = rows.into(name, temporary=True)
-    connection.execute(create)
-    shape = name, *((column.name, repr(column.type)) for column in create.table.c)
-    table = _TEMPORARY_TABLES.setdefault(shape, create.table)
-    yield table
-    table.drop(connection)
-
-
-def upsert(connection: Connection, table: Table, rows: Select[*tuple[Any, ...]]) -> None:
+def upsert(target: Target, table: Table, rows: Select[*tuple[Any, ...]]) -> None:
     """Insert rows, whose columns are named as the table's. Where the key exists, add to its values.
 
     A column marked `info={"merge": "max"}` keeps the greater value instead of the sum.
     """
     names: Collection[str] = rows.selected_columns.keys()
-    dialect = postgresql if on_postgres(connection) else sqlite
+    dialect = postgresql if on_postgres(target) else sqlite
     # SQLite needs the WHERE to tell ON CONFLICT from a join's ON.
     insert = dialect.insert(table).from_select(list(names), rows.where(true()))
     merged = {}
@@ -139,4 +121,4 @@ def upsert(connection: Connection, table: Table, rows: Select[*tuple[Any, ...]])
             merged[column.name] = case((new > column, new), else_=column)
         else:
             merged[column.name] = column + new
-    connection.execute(insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=merged))
+    target.execute(insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=merged))

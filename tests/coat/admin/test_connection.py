@@ -7,6 +7,7 @@ from coat_store.experiments.planning.records import PlanRequest
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
 from coat_store.monitoring.records import MonitorQuery
+from coat_store.quote_log.amount_faults import AmountQuery
 from coat_store.quote_log.outcome_loading import OutcomeLoad, QuoteIds
 from coat_store.releases.records import PreviewRequest, ReleaseRequest
 from coat_store.versions import records
@@ -38,6 +39,7 @@ CALLS = [
     (Admin.policy, records.VersionChoice(**MARKET)),
     (Admin.catalogue,),
     (Admin.monitor, MonitorQuery(**MARKET, since=datetime(2020, 1, 1, tzinfo=UTC), wait_hours=0.5)),
+    (Admin.amount_faults, AmountQuery(**MARKET, limit=5)),
     (Admin.experiment_results, ResultsQuery(**MARKET)),
     (Admin.load_outcomes, OutcomeLoad(outcomes=[{"quote_id": "01" * 16, "markup": "85.00"}], product="upgrade")),
     (Admin.quote_versions, QuoteIds(quote_ids=["01" * 16])),

@@ -3,8 +3,8 @@ from datetime import UTC, datetime, timedelta
 
 from sqlalchemy import Uuid, literal, select
 
-from coat_store.quote_log.ids import QUOTE_ID_PATTERN, first_id_at, hour_of, new_quote_id, quoted_at
-from coat_store.quote_log.sql_ids import id_hour
+from coat_store.quote_log.ids import QUOTE_ID_PATTERN, first_id_at, new_quote_id, quoted_at
+from coat_store.quote_log.sql_ids import IdMilliseconds
 
 
 def test_ids_are_well_formed_and_share_no_random_part():
@@ -21,13 +21,9 @@ def test_an_id_tells_its_time_and_sorts_by_it():
     assert first_id_at(before) < quote_id < first_id_at(after)
 
 
-def test_an_ids_hour_in_sql_is_right_at_each_edge_of_the_likely_hour(store):
-    hour, last_hour = 500_000, (2**48 - 1) // 3_600_000
-    times = [edge * 3_600_000 + offset for edge in (hour, hour + 1) for offset in (-1, 0)] + [0, 2**48 - 1]
-    ids = [f"{time:012x}{digit * 20}" for time in times for digit in "0f"]
-    expected = [time // 3_600_000 for time in times for _ in "0f"]
-    assert list(map(hour_of, ids)) == expected
+def test_an_ids_hour_in_sql_is_right_at_each_edge(store):
+    times = [edge * 3_600_000 + offset for edge in (500_000, 500_001) for offset in (-1, 0)] + [0, 2**48 - 1]
+    ids = [literal(f"{time:012x}{digit * 20}", Uuid(as_uuid=False)) for time in times for digit in "0f"]
     with store.database.transaction() as session:
-        for likely in 0, hour, last_hour:
-            hours = select(*(id_hour(literal(each, Uuid(as_uuid=False)), likely) for each in ids))
-            assert list(session.execute(hours).one()) == expected
+        hours = session.execute(select(*(IdMilliseconds(each).hour() for each in ids))).one()
+    assert list(hours) == [time // 3_600_000 for time in times for _ in "0f"]

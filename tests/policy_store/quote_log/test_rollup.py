@@ -130,7 +130,7 @@ def test_a_step_that_fails_loses_nothing_and_counts_nothing(store, monkeypatch):
     quotes, reports = traffic(random.Random(4), 30)
     write_batch(store.database, pack(quotes, reports))
     with monkeypatch.context() as patch:
-        patch.setattr(step, "ACCUMULATORS", (*step.ACCUMULATORS, lambda *_: 1 / 0))
+        patch.setattr(step, "ACCUMULATORS", (*step.ACCUMULATORS, lambda script, _: script.call(lambda _: 1 / 0)))
         with pytest.raises(ZeroDivisionError):
             roll_up(store.database)
     with store.database.transaction() as session:
@@ -168,14 +168,12 @@ def test_a_step_reads_only_the_quotes_that_decide_a_long_booking(store, monkeypa
     quotes = [make_entry(days_old=1 - n / 1000, booking=7) for n in range(500)]
     log_quotes(store, quotes[:-1])
     roll_up(store.database)
-    read, related_quotes = [], step.Step._related_quotes
+    read = []
 
-    def counting(self, *changed):
-        table = related_quotes(self, *changed)
-        read.append(self._connection.scalar(select(func.count()).select_from(table)))
-        return table
+    def count_related(script, _):
+        script.call(lambda connection: read.append(connection.scalar(text("SELECT count(*) FROM related_quotes"))))
 
-    monkeypatch.setattr(step.Step, "_related_quotes", counting)
+    monkeypatch.setattr(step, "ACCUMULATORS", (*step.ACCUMULATORS, count_related))
     reports = [OutcomeEntry(quotes[0].quote_id, shown=False), OutcomeEntry(quotes[200].quote_id, accepted=True)]
     write_batch(store.database, pack(quotes[-1:], reports))
     roll_up(store.database)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 log = typer.Typer(
     name="log",
     no_args_is_help=True,
-    help="Export or prune the log of quotes and their outcomes.\n\nExample: coat log export --out this-week.csv",
+    help="Load, check, export or prune the log of quotes and outcomes.\n\nExample: coat log export --out this-week.csv",
 )
 
 _MAX_DAYS = 36_500
@@ -35,8 +35,7 @@ _LEFT_OUT_IN_WORDS = {
 }
 _AT_QUOTED_MARKUP = (
     "offers written at the quoted markup, though another amount was reported: {:,}. Amounts that come only with sales "
-    "(net of tax or commission, in cents, or a line's total) are not the prices that were offered. "
-    "`coat log amounts --all` lists them."
+    "(net of tax or commission, in cents, or a line's total) are not the prices that were offered."
 )
 
 

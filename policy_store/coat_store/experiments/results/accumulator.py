@@ -15,7 +15,6 @@ from typing import Any
 
 from sqlalchemy import (
     ColumnElement,
-    Connection,
     Double,
     FromClause,
     Table,
@@ -49,8 +48,10 @@ from coat_store.quote_log.rollup.totals import (
     earned,
     margin_measures,
     pricing_market,
+    quote_day,
 )
-from coat_store.sql.portable import among, look_up, temporary_table, upsert
+from coat_store.sql.portable import look_up, upsert
+from coat_store.sql.script import Script
 
 _UNIT_KEY = unit_totals.primary_key.columns.keys()
 _OFFER_SUMS = "offers", "answered", "sales", "revenue", "markups", "margin", "repeats", "bounded", "bounded_revenue"
@@ -62,65 +63,56 @@ _MOST_SUBTRACTED = 1e9
 """As a multiple of the sums of squares. Doubles keep 16 digits, so beyond this fewer than 7 may be right."""
 
 
-def add_experiment_totals(connection: Connection, changes: LogChanges) -> None:
+def add_experiment_totals(script: Script, changes: LogChanges) -> None:
     """Add one step's changes to the experiments' totals. A quote of a period that is not stored here is left out."""
     offers, quotes = changes.offers, changes.quotes
-    in_arms, without_unit = connection.execute(
-        select(exists().where(offers.c.arm.is_not(None)), exists().where(_lacks_unit(quotes)))
-    ).one()
-    if without_unit:
-        upsert(connection, arm_totals, _quotes_without_unit(connection, quotes))
-    if not in_arms:
-        return
-    with (
-        temporary_table(connection, "unit_changes", _unit_changes(connection, changes)) as changed,
-        temporary_table(connection, "unit_states", _unit_states(connection, changed)) as states,
-    ):
-        upsert(connection, comparison_moments, _moment_changes(_unit_vectors(connection, states)))
-        upsert(connection, arm_totals, _arm_changes(changed, states))
-        upsert(connection, unit_totals, select(*changed.c[*unit_totals.c.keys()]))
-    add_shoppers(connection, changes)
-    _recount_imprecise(connection)
+    with script.only_if(exists().where(_lacks_unit(quotes))):
+        upsert(script, arm_totals, _quotes_without_unit(script, quotes))
+    with script.only_if(exists().where(offers.c.arm.is_not(None))):
+        changed = script.table("unit_changes", _unit_changes(script, changes))
+        states = script.table("unit_states", _unit_states(script, changed))
+        upsert(script, comparison_moments, _moment_changes(_unit_vectors(script, states)))
+        upsert(script, arm_totals, _arm_changes(changed, states))
+        upsert(script, unit_totals, select(*changed.c[*unit_totals.c.keys()]))
+        add_shoppers(script, changes)
+        _recount_imprecise(script)
 
 
-def _recount_imprecise(connection: Connection) -> None:
+def _recount_imprecise(script: Script) -> None:
     """Sum an experiment's moments afresh from its units, if rounding error may have swamped them."""
     moment = comparison_moments.c
     imprecise = moment.subtracted > _MOST_SUBTRACTED * (moment.product_00 + moment.product_22)
-    experiments = set(connection.scalars(select(moment.experiment).where(imprecise)))
-    if not experiments:
-        return
-    connection.execute(delete(comparison_moments).where(among(moment.experiment, experiments)))
-    units = _as_doubles(unit_totals, before=0).where(among(unit_totals.c.experiment, experiments))
-    upsert(
-        connection, comparison_moments, _moment_changes(_unit_vectors(connection, _states(units.subquery()).subquery()))
-    )
+    with script.only_if(exists().where(imprecise)):
+        experiments = select(script.table("imprecise", select(moment.experiment).where(imprecise).distinct()))
+        script.execute(delete(comparison_moments).where(moment.experiment.in_(experiments)))
+        units = _as_doubles(unit_totals, before=0).where(unit_totals.c.experiment.in_(experiments))
+        upsert(script, comparison_moments, _moment_changes(_unit_vectors(script, _states(units.subquery()).subquery())))
 
 
 def _lacks_unit(quotes: FromClause) -> ColumnElement[bool]:
     return quotes.c.period.is_not(None) & quotes.c.arm.is_(None)
 
 
-def _known(connection: Connection, rows: FromClause, arm: ColumnElement[str]) -> Query:
+def _known(script: Script, rows: FromClause, arm: ColumnElement[str]) -> Query:
     """The rows whose period and arm are stored, with their `experiment`.
 
     The market must match too, in case the id of a period that a restore lost has been drawn again for another.
     """
     match = (period_arms.c.period == rows.c.period) & (period_arms.c.arm == arm)
-    joined, found = look_up(connection, rows, period_arms, match)
+    joined, found = look_up(script, rows, period_arms, match)
     same_market = found.c.product == rows.c.product, found.c.market == rows.c.market
     return select(rows, found.c.experiment).select_from(joined).where(*same_market)
 
 
-def _quotes_without_unit(connection: Connection, quotes: FromClause) -> Query:
+def _quotes_without_unit(script: Script, quotes: FromClause) -> Query:
     rows = select(quotes.c.period, quotes.c.product, pricing_market(quotes)).where(_lacks_unit(quotes)).subquery()
     counted = select(rows, func.count().label("quotes")).group_by(*rows.c).subquery()
-    known = _known(connection, counted, literal(LIVE_ARM)).subquery().c
+    known = _known(script, counted, literal(LIVE_ARM)).subquery().c
     zeros = (literal(0).label(name) for name in ("units", *_OFFER_SUMS))
     return select(known.period, literal(NO_ARM).label("arm"), known.quotes, *zeros)
 
 
-def _unit_changes(connection: Connection, changes: LogChanges) -> Query:
+def _unit_changes(script: Script, changes: LogChanges) -> Query:
     """The change in each unit's sums in each period and arm, where there is any."""
     offers, offer = changes.offers, changes.offers.c
     items, most_cost = offer.sign * bounded_quantity(offers), _MOST_COST * offer.offered
@@ -146,19 +138,19 @@ def _unit_changes(connection: Connection, changes: LogChanges) -> Query:
     }
     place = *offer["unit", "period", "arm", "product"], pricing_market(offers)
     labelled = (each.label(name) for name, each in measures.items())
-    row = select(*place, changes.day(offers), *labelled).where(offer.arm.is_not(None)).subquery().c
+    row = select(*place, quote_day(offers), *labelled).where(offer.arm.is_not(None)).subquery().c
     keys = row["unit", "period", "arm", "product", "market"]
     sums = [func.sum(row[name]).label(name) for name in measures]
     grouped = select(*keys, func.max(row.day).label("last_day"), *sums).group_by(*keys)
     summed = grouped.having(or_(*(each != 0 for each in sums))).subquery()
-    return _known(connection, summed, summed.c.arm).add_columns(summed.c.net_revenue.label("bounded"))
+    return _known(script, summed, summed.c.arm).add_columns(summed.c.net_revenue.label("bounded"))
 
 
-def _unit_states(connection: Connection, changed: Table) -> Query:
+def _unit_states(script: Script, changed: Table) -> Query:
     """The offers and net revenue of the touched units, in all their periods and arms, before the step and after it."""
     units = select(changed.c.unit, changed.c.experiment).distinct().subquery()
     match = (unit_totals.c.unit == units.c.unit) & (unit_totals.c.experiment == units.c.experiment)
-    joined, stored = look_up(connection, units, unit_totals, match)
+    joined, stored = look_up(script, units, unit_totals, match)
     earlier = _as_doubles(stored, before=1).select_from(joined).where(stored.c.unit.is_not(None))
     return _states(union_all(earlier, _as_doubles(changed, before=0)).subquery())
 
@@ -193,14 +185,14 @@ def _arm_changes(changed: Table, states: Table) -> Query:
     return select(row.period, row.arm, zero.label("quotes"), *sums).group_by(row.period, row.arm)
 
 
-def _unit_vectors(connection: Connection, states: FromClause) -> FromClause:
+def _unit_vectors(script: Script, states: FromClause) -> FromClause:
     """Each touched unit's z_u in each comparison that it is part of, and its offers on each side, at both times.
 
     An arm's offers are in that arm's comparisons, and the live arm's are in those of every arm of their period.
     """
     state = states.c
     match = (period_arms.c.period == state.period) & ((period_arms.c.arm == state.arm) | (state.arm == LIVE_ARM))
-    joined, found = look_up(connection, states, period_arms, match)
+    joined, found = look_up(script, states, period_arms, match)
     compared = found.c
     spans = union_all(select(literal(0).label("is_current")), select(literal(1))).subquery()
     is_current = spans.c.is_current == 1

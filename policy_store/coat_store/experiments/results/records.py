@@ -12,6 +12,14 @@ from coat_store.experiments.inference import Verdict
 from coat_store.policy.evidence import Measure
 from coat_store.policy.features import Name
 
+_DOUBTS = {
+    "compared_arms": "Many shoppers saw several arms and could choose between them, so a cheaper arm takes sales from "
+    "a dearer one and no verdict can be trusted. Use a unit that holds all the flights that one shopper compares, such "
+    "as the departure date or the booking. Then stop and start again.",
+    "reused_quotes": "Many quotes were reported for several shoppers, and a quote can be sold only once, so sales are "
+    "hidden and no verdict can be trusted. Ask for a new quote for each shopper. Then stop and start again.",
+}
+
 
 class ResultsQuery(Document):
     """Selects markets."""
@@ -103,6 +111,12 @@ class MarketResults(Document):
     without_unit: int = Field(description="Quotes with no unit. They got the live table, and are in no arm.")
     sample_ratio_mismatch: bool = Field(description="Whether the units contradict the shares. If so, no arm is judged.")
     arms: tuple[ArmResult | LiveArmResult, ...] = Field(description="The live one first.")
+
+    def doubts(self) -> list[str]:
+        """The cause and the cure of each lasting fault that keeps some arm from a verdict."""
+        arms = [arm for arm in self.arms if isinstance(arm, ArmResult)]
+        findings = [*arms, *(arm.against_current for arm in arms if arm.against_current)]
+        return [words for flag, words in _DOUBTS.items() if any(getattr(finding, flag) for finding in findings)]
 
 
 class PooledResult(ArmFinding):

@@ -63,4 +63,4 @@ def _unchecked_amounts(
         .where(*(ids.between(low, high) for ids in (quote.id, outcome.quote_id)))
         .group_by(quote.product, quote.market)
     )
-    return {(product, market): AmountSums.of([(0, *rest)]) for product, market, *rest in connection.execute(query)}
+    return {(product, market): AmountSums.of([rest]) for product, market, *rest in connection.execute(query)}

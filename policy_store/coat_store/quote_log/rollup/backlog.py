@@ -14,7 +14,7 @@ from sqlalchemy import ColumnElement, Connection, func, select
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.ids import day_of, first_id_at, first_id_on, quoted_at
 from coat_store.quote_log.rollup.log_lock import LogBusyError, locked_log
-from coat_store.quote_log.rollup.step import Step
+from coat_store.quote_log.rollup.step import run_step
 from coat_store.quote_log.schema import format_1_outcomes, log_state, outcome_reports, staged_quotes
 from coat_store.sql.database import Database
 from coat_store.sql.portable import on_postgres
@@ -63,7 +63,7 @@ def roll_up(
         try:
             with locked_log(database, wait=wait) as locked:
                 last = _last_id_of_step(locked.connection, rows)
-                Step(locked.connection, locked.first_kept, last).run()
+                run_step(locked.connection, locked.first_kept, last)
                 if last is None or last >= goal:
                     return True
                 pause = locked.pause_afterwards()

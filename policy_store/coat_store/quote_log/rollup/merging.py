@@ -19,7 +19,7 @@ MOST_SALE_REPORTS = 10
 """The count stops here, so that one quote which is retried without end has a bounded influence."""
 
 
-def merged_outcomes(reports: FromClause, logged: FromClause, now: int) -> Query:
+def merged_outcomes(reports: FromClause, logged: FromClause, now: ColumnElement[int]) -> Query:
     """A row of `outcome_log` for each quote that has a report, with `was_logged`, which is 1 if it replaces one.
 
     Args:

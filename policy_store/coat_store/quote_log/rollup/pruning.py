@@ -8,6 +8,7 @@ from coat_store.document import Document
 from coat_store.errors import UnavailableError
 from coat_store.experiments.results.schema import shopper_arms, unit_totals
 from coat_store.experiments.schema import ExperimentRow
+from coat_store.quote_log.amount_faults import amount_faults
 from coat_store.quote_log.booking_index import unindex_quotes, with_kinds
 from coat_store.quote_log.ids import day_of, first_id_at, quoted_at
 from coat_store.quote_log.offers import Query
@@ -51,6 +52,7 @@ def prune(database: Database, before: datetime) -> Pruned:
     _delete_units(database, first_kept)
     shoppers = shopper_arms.alias()
     _delete_keys(database, select(*shoppers.primary_key).where(shoppers.c.last_day < day_of(first_kept)), shopper_arms)
+    _delete(database, amount_faults.c.quote_id, amount_faults.c.quote_id < first_kept)
     answered = outcome_log.c.quote_id
     # An outcome for a made-up id from the future would otherwise never grow old.
     impossible = first_id_at(datetime.now(UTC) + _MAX_CLOCK_SKEW)

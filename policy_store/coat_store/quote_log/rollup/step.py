@@ -6,20 +6,22 @@ before) to each total. The database does all the work, so quotes do not wait for
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
-from typing import Any
+from functools import cache
 
 from sqlalchemy import (
+    BigInteger,
     Column,
     ColumnElement,
-    CompoundSelect,
     Connection,
+    FromClause,
     Integer,
     SmallInteger,
     Subquery,
     Table,
+    bindparam,
     cast,
     delete,
+    exists,
     insert,
     literal,
     select,
@@ -29,25 +31,22 @@ from sqlalchemy import (
 
 from coat_store.experiments.results.accumulator import add_experiment_totals
 from coat_store.monitoring.traffic import add_active_hours, add_quote_blocks
+from coat_store.policy.derived import HOURS_IN_A_DAY
+from coat_store.quote_log.amount_faults import relist_faults
 from coat_store.quote_log.amounts import add_amount_totals
 from coat_store.quote_log.booking_index import first_of_each_kind, index_quotes, unindex_quotes, with_kinds
-from coat_store.quote_log.ids import hour_of
+from coat_store.quote_log.ids import DAY_MILLISECONDS
 from coat_store.quote_log.offers import OFFER_FACTS, Query, offers_among
 from coat_store.quote_log.rollup.merging import merged_outcomes
 from coat_store.quote_log.rollup.partitions import create_partitions
 from coat_store.quote_log.rollup.totals import LogChanges, add_daily_totals, add_shadow_totals
 from coat_store.quote_log.rollup.unmatched import add_unmatched, remove_matched
-from coat_store.quote_log.schema import (
-    format_1_outcomes,
-    outcome_log,
-    outcome_reports,
-    quote_log,
-    staged_quotes,
-)
+from coat_store.quote_log.schema import format_1_outcomes, outcome_log, outcome_reports, quote_log, staged_quotes
 from coat_store.quote_log.sql_ids import IdMilliseconds
-from coat_store.sql.portable import look_up, on_postgres, set_locally, temporary_table
+from coat_store.sql.portable import look_up, on_postgres, set_locally
+from coat_store.sql.script import Script
 
-ACCUMULATORS: tuple[Callable[[Connection, LogChanges], None], ...] = (
+ACCUMULATORS: tuple[Callable[[Script, LogChanges], None], ...] = (
     add_daily_totals,
     add_amount_totals,
     add_shadow_totals,
@@ -55,7 +54,7 @@ ACCUMULATORS: tuple[Callable[[Connection, LogChanges], None], ...] = (
     add_active_hours,
     add_experiment_totals,
 )
-"""Each adds one step's changes to some totals, in the step's transaction."""
+"""Each adds the statements that carry one step's changes to some totals."""
 
 _POSTGRES_SETTINGS = {
     "jit": "off",  # Compiling costs more than a step runs for.
@@ -64,132 +63,137 @@ _POSTGRES_SETTINGS = {
 }
 _SCANNING_JOINS = "enable_hashjoin", "enable_mergejoin"
 """Off while the log is changed: the planner overrates a step's size, and would read whole partitions for a few rows."""
-_CARRIED = (
+_LOGGED = (
     *("id", "product", "market", "version", "rule", "reason", "markup", "booking"),
     *("period", "arm", "unit", "shopper", "cost", "cost_assumed"),
 )
 """The columns of a quote that the totals of offers need."""
+_CARRIED = (*_LOGGED, "hour")
+
+_FIRST_KEPT, _LAST = (bindparam(name, type_=quote_log.c.id.type) for name in ("first_kept", "last"))
+_NOW = bindparam("now", type_=BigInteger)
+
+_Span = Callable[[Table], list[ColumnElement[bool]]]
 
 
-class Step:
-    """A step over the staged rows with ids up to `last`, or over all of them. The caller holds the log's lock."""
+def run_step(connection: Connection, first_kept: str, last: str | None) -> None:
+    """Take a step over the staged rows with ids up to `last`, or over all of them. The caller holds the log's lock."""
+    script = _script(connection.dialect.name, ACCUMULATORS)
+    script.run(connection, first_kept=first_kept, last=last or "f" * 32, now=time.time_ns() // 10**6)
 
-    def __init__(self, connection: Connection, first_kept: str, last: str | None) -> None:
-        self._connection = connection
-        self._first_kept = first_kept
-        self._last = last or "f" * 32
-        self._temporary_tables = ExitStack()
 
-    def run(self) -> None:
-        with self._temporary_tables:
-            self._run()
+@cache
+def _script(dialect: str, accumulators: Sequence[Callable[[Script, LogChanges], None]]) -> Script:
+    script = Script(dialect)
+    set_locally(script, **_POSTGRES_SETTINGS, **dict.fromkeys(_SCANNING_JOINS, "off"))
+    quotes, reports = _take(script, "taken_quotes", staged_quotes.c.id), _take_reports(script)
+    span = _span(script, quotes.c.id, reports.c.quote_id)
+    _drop_replays(script, quotes, span)
+    outcomes = _merge(script, reports, span)
 
-    def _run(self) -> None:
-        connection = self._connection
-        set_locally(connection, **_POSTGRES_SETTINGS, **dict.fromkeys(_SCANNING_JOINS, "off"))
-        quotes = self._take_new_quotes()
-        outcomes = self._take_merged_outcomes()
-        answered = self._with_outcomes("answered_quotes", outcomes.c.quote_id)
-        lacking = [outcomes.c.quote_id.not_in(select(each.c.id)) for each in (answered, quotes)]
-        add_unmatched(connection, outcomes, *lacking, pruned=False)
-        remove_matched(connection, quotes)
-        unindex_quotes(connection, answered)
-        related = self._related_quotes(quotes, answered)
-        self._store(quotes, outcomes)
-        span = self._span(outcome_log, answered.c.id, quotes.c.id)
-        changed = self._materialise(
-            "changed_quotes", with_kinds(connection, _together(_CARRIED, answered, quotes), *span)
-        )
-        index_quotes(connection, changed)
-        offers = self._materialise(
-            "changed_offers", union_all(*_offers(-1, related, answered), *_offers(1, related, changed))
-        )
-        set_locally(connection, **dict.fromkeys(_SCANNING_JOINS, "on"))
-        newest = connection.scalar(select(quotes.c.id).order_by(quotes.c.id.desc()).limit(1))
-        changes = LogChanges(quotes, offers, hour_of(newest or self._first_kept))
-        for accumulate in ACCUMULATORS:
-            accumulate(connection, changes)
+    answered = _with_outcomes(script, "answered_quotes", outcomes.c.quote_id, span)
+    lacking = [outcomes.c.quote_id.not_in(select(each.c.id)) for each in (answered, quotes)]
+    add_unmatched(script, outcomes, *lacking, today=_NOW // DAY_MILLISECONDS, pruned=False)
+    remove_matched(script, quotes)
+    unindex_quotes(script, answered)
+    related = _related_quotes(script, quotes, answered)
 
-    def _take_new_quotes(self) -> Table:
-        """The staged quotes that the log lacks. One older than the pruned part may have been counted, so it is not."""
-        taken = self._take("taken_quotes", staged_quotes.c.id)
-        match = quote_log.c.id == taken.c.id
-        joined, logged = look_up(self._connection, taken, quote_log, match, *self._span(quote_log, taken.c.id))
-        replayed = select(logged.c.id).select_from(joined).where(logged.c.id.is_not(None))
-        self._connection.execute(
-            delete(taken).where(taken.c.id.in_(replayed.correlate(None)) | (taken.c.id < self._first_kept))
-        )
-        return taken
+    _store(script, quotes, outcomes, span)
+    changed = script.table(
+        "changed_quotes", with_kinds(script, _together(_CARRIED, answered, quotes), *span(outcome_log))
+    )
+    index_quotes(script, changed)
+    relist_faults(script, answered, changed, *span(outcome_log))
 
-    def _take_merged_outcomes(self) -> Table:
-        """For each quote with a staged report, the outcome that its reports and the log's make together.
+    offers = script.table("changed_offers", union_all(*_offers(-1, related, answered), *_offers(1, related, changed)))
+    set_locally(script, **dict.fromkeys(_SCANNING_JOINS, "on"))
+    for accumulate in accumulators:
+        accumulate(script, LogChanges(quotes, offers))
+    return script
 
-        Those of pruned quotes can change no total, so they are listed as unmatched and left out.
-        """
-        connection = self._connection
-        reports = self._take("taken_reports", outcome_reports.c.quote_id)
-        plain = self._take("taken_outcomes", format_1_outcomes.c.quote_id).c
+
+def _take(script: Script, name: str, staged_ids: Column[str]) -> Table:
+    """Move this step's rows from a staging table to a temporary one. Quotes are given their `hour`."""
+    table, wanted = staged_ids.table, staged_ids <= _LAST
+    # On Postgres it is one statement, so that a row which a writer commits meanwhile is neither copied nor deleted.
+    rows = (
+        delete(table).where(wanted).returning(table).cte()
+        if on_postgres(script)
+        else select(table).where(wanted).subquery()
+    )
+    taken = script.table(name, select(rows, _hour(rows)) if table is staged_quotes else select(rows))
+    if not on_postgres(script):
+        script.execute(delete(table).where(wanted))
+    return taken
+
+
+def _take_reports(script: Script) -> Table:
+    reports = _take(script, "taken_reports", outcome_reports.c.quote_id)
+    with script.only_if(exists().select_from(format_1_outcomes)):
+        plain = _take(script, "taken_outcomes", format_1_outcomes.c.quote_id).c
         widened = select(plain.quote_id, cast(cast(plain.accepted, Integer), SmallInteger))
-        connection.execute(insert(reports).from_select(["quote_id", "accepted"], widened))
-        ids = select(reports.c.quote_id).distinct().subquery()
-        match = outcome_log.c.quote_id == ids.c.quote_id
-        joined, found = look_up(connection, ids, outcome_log, match, *self._span(outcome_log, reports.c.quote_id))
-        logged = select(found).select_from(joined).where(found.c.quote_id.is_not(None)).subquery()
-        outcomes = self._materialise("merged_outcomes", merged_outcomes(reports, logged, time.time_ns() // 10**6))
-        too_late = outcomes.c.quote_id < self._first_kept
-        add_unmatched(connection, outcomes, too_late, pruned=True)
-        connection.execute(delete(outcomes).where(too_late))
-        return outcomes
+        script.execute(insert(reports).from_select(["quote_id", "accepted"], widened))
+    return reports
 
-    def _related_quotes(self, *changed: Table) -> Table:
-        """The unchanged quotes that decide the offers of the changed quotes' bookings."""
-        bookings = union(*(select(rows.c.booking).where(rows.c.booking.is_not(None)) for rows in changed)).subquery()
-        ids = self._materialise("related_ids", first_of_each_kind(bookings, self._first_kept))
-        return self._with_outcomes("related_quotes", ids.c.id)
 
-    def _store(self, quotes: Table, outcomes: Table) -> None:
-        connection = self._connection
-        if on_postgres(connection):
-            create_partitions(connection, connection.scalars(select(IdMilliseconds(quotes.c.id).day()).distinct()))
-        connection.execute(insert(quote_log).from_select(quotes.c.keys(), select(quotes)))
-        replaced = outcome_log.c.quote_id.in_(select(outcomes.c.quote_id).where(outcomes.c.was_logged > 0))
-        connection.execute(delete(outcome_log).where(replaced, *self._span(outcome_log, outcomes.c.quote_id)))
-        columns = outcome_log.c.keys()
-        connection.execute(insert(outcome_log).from_select(columns, select(*outcomes.c[*columns])))
+def _span(script: Script, *ids: ColumnElement[str]) -> _Span:
+    """Gives the condition that confines a table to the range of some ids, so that years of partitions stay unopened."""
+    if not on_postgres(script):
+        return lambda _: []
+    [column] = union_all(*(select(each).where(each.is_not(None)) for each in ids)).subquery().c
+    low, high = (script.value(select(column).order_by(order).limit(1)) for order in (column.asc(), column.desc()))
+    return lambda table: [table.c[table.info["partition_key"]].between(low, high)]
 
-    def _with_outcomes(self, name: str, ids: Column[str]) -> Table:
-        """The logged quotes with these ids, as `with_kinds` now gives them."""
-        joined, found = look_up(
-            self._connection, ids.table, quote_log, quote_log.c.id == ids, *self._span(quote_log, ids)
-        )
-        quotes = select(*found.c[*_CARRIED]).select_from(joined).where(found.c.id.is_not(None)).subquery()
-        return self._materialise(name, with_kinds(self._connection, quotes, *self._span(outcome_log, ids)))
 
-    def _span(self, table: Table, *ids: ColumnElement[str]) -> list[ColumnElement[bool]]:
-        """A condition that confines a table to the range of some ids, so that years of partitions stay unopened."""
-        if not on_postgres(self._connection):
-            return []
-        firsts = (
-            select(column).where(column.is_not(None)).order_by(order).limit(1).scalar_subquery()
-            for column in ids
-            for order in (column.asc(), column.desc())
-        )
-        ends = list(filter(None, self._connection.execute(select(*firsts)).one())) or [self._last]
-        return [table.c[table.info["partition_key"]].between(min(ends), max(ends))]
+def _drop_replays(script: Script, quotes: Table, span: _Span) -> None:
+    """Keep the quotes that the log lacks. One older than the pruned part may have been counted, so it goes too."""
+    joined, logged = look_up(script, quotes, quote_log, quote_log.c.id == quotes.c.id, *span(quote_log))
+    replayed = select(logged.c.id).select_from(joined).where(logged.c.id.is_not(None))
+    script.execute(delete(quotes).where(quotes.c.id.in_(replayed.correlate(None)) | (quotes.c.id < _FIRST_KEPT)))
 
-    def _take(self, name: str, staged_ids: Column[str]) -> Table:
-        """Move this step's rows from a staging table to a temporary one."""
-        table, wanted = staged_ids.table, staged_ids <= self._last
-        if on_postgres(self._connection):
-            # One statement, so that a row which a writer commits meanwhile is neither copied nor deleted.
-            return self._materialise(name, select(delete(table).where(wanted).returning(table).cte()))
-        taken = self._materialise(name, select(table).where(wanted))
-        self._connection.execute(delete(table).where(wanted))
-        return taken
 
-    def _materialise(self, name: str, rows: Query | CompoundSelect[*tuple[Any, ...]]) -> Table:
-        """A temporary table of a query's rows, which lasts until the step ends."""
-        return self._temporary_tables.enter_context(temporary_table(self._connection, name, rows))
+def _merge(script: Script, reports: Table, span: _Span) -> Table:
+    """For each quote with a report, the outcome that its reports and the log's make together.
+
+    Those of pruned quotes can change no total, so they are listed as unmatched and left out.
+    """
+    ids = select(reports.c.quote_id).distinct().subquery()
+    joined, found = look_up(script, ids, outcome_log, outcome_log.c.quote_id == ids.c.quote_id, *span(outcome_log))
+    logged = select(found).select_from(joined).where(found.c.quote_id.is_not(None)).subquery()
+    outcomes = script.table("merged_outcomes", merged_outcomes(reports, logged, _NOW))
+    too_late = outcomes.c.quote_id < _FIRST_KEPT
+    with script.only_if(exists().where(too_late)):
+        add_unmatched(script, outcomes, too_late, today=_NOW // DAY_MILLISECONDS, pruned=True)
+        script.execute(delete(outcomes).where(too_late))
+    return outcomes
+
+
+def _related_quotes(script: Script, *changed: Table) -> Table:
+    """The unchanged quotes that decide the offers of the changed quotes' bookings."""
+    bookings = union(*(select(rows.c.booking).where(rows.c.booking.is_not(None)) for rows in changed)).subquery()
+    ids = script.table("related_ids", first_of_each_kind(bookings, _FIRST_KEPT))
+    return _with_outcomes(script, "related_quotes", ids.c.id, _span(script, ids.c.id))
+
+
+def _store(script: Script, quotes: Table, outcomes: Table, span: _Span) -> None:
+    if on_postgres(script):
+        days = select(quotes.c.hour // HOURS_IN_A_DAY).distinct()
+        script.call(lambda connection: create_partitions(connection, connection.scalars(days)))
+    replaced = outcome_log.c.quote_id.in_(select(outcomes.c.quote_id).where(outcomes.c.was_logged > 0))
+    script.execute(delete(outcome_log).where(replaced, *span(outcome_log)))
+    for table, rows in (quote_log, quotes), (outcome_log, outcomes):
+        script.execute(insert(table).from_select(table.c.keys(), select(*rows.c[*table.c.keys()])))
+
+
+def _with_outcomes(script: Script, name: str, ids: Column[str], span: _Span) -> Table:
+    """The logged quotes with these ids, as `with_kinds` gives them at this point."""
+    joined, found = look_up(script, ids.table, quote_log, quote_log.c.id == ids, *span(quote_log))
+    quotes = select(*found.c[*_LOGGED], _hour(found)).select_from(joined).where(found.c.id.is_not(None))
+    return script.table(name, with_kinds(script, quotes.subquery(), *span(outcome_log)))
+
+
+def _hour(quotes: FromClause) -> ColumnElement[int]:
+    return IdMilliseconds(quotes.c.id).hour().label("hour")
 
 
 def _offers(sign: int, *quotes: Table) -> list[Query]:

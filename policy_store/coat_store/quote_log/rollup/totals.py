@@ -7,7 +7,6 @@ from sqlalchemy import (
     BigInteger,
     Column,
     ColumnElement,
-    Connection,
     FromClause,
     Integer,
     Table,
@@ -22,8 +21,9 @@ from sqlalchemy import (
 from coat_store.policy.derived import HOURS_IN_A_DAY
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.quote_log.offers import Query
-from coat_store.quote_log.sql_ids import IdMilliseconds, id_hour
-from coat_store.sql.portable import FixedPoint, temporary_table, upsert
+from coat_store.quote_log.sql_ids import IdMilliseconds
+from coat_store.sql.portable import FixedPoint, upsert
+from coat_store.sql.script import Script
 from coat_store.versions.schema import Base
 
 NO_RULE = 0
@@ -38,23 +38,18 @@ LARGEST_PARTY = 9
 
 
 class LogChanges(NamedTuple):
-    """What one step of the rollup changed, as temporary tables."""
+    """What one step of the rollup changed, as temporary tables. Each row has its quote's `hour`, counted from 1970."""
 
     quotes: FromClause
     """The quotes that are new to the log, with all their columns."""
     offers: FromClause
     """Each offer that may have changed, as `offers_among` gives it: as it was, with a `sign` of -1, and as it is, with
     a `sign` of 1. So a total changes by the sum of `sign` times its measure. The context is left out."""
-    likely_hour: int
-    """The `hour_of` most of them. It affects only speed."""
 
-    def hour(self, rows: FromClause) -> ColumnElement[int]:
-        """The `hour_of` each quote or offer."""
-        return id_hour(rows.c.id, self.likely_hour)
 
-    def day(self, rows: FromClause) -> ColumnElement[int]:
-        """The `day_of` each quote or offer."""
-        return (self.hour(rows) // HOURS_IN_A_DAY).label("day")
+def quote_day(rows: FromClause) -> ColumnElement[int]:
+    """The `day_of` each of a step's quotes or offers."""
+    return (rows.c.hour // HOURS_IN_A_DAY).label("day")
 
 
 def _daily_totals(name: str, *keys: str) -> Table:
@@ -116,7 +111,7 @@ def margin_measures(offers: FromClause) -> dict[str, ColumnElement[Any]]:
     }
 
 
-def add_daily_totals(connection: Connection, changes: LogChanges) -> None:
+def add_daily_totals(script: Script, changes: LogChanges) -> None:
     """Add the changes to the totals of each rule and each version, under the UTC day of the quote."""
     offer, zero = changes.offers.c, literal(0)
     of_offers = {
@@ -130,13 +125,13 @@ def add_daily_totals(connection: Connection, changes: LogChanges) -> None:
     }
     labelled = (each.label(name) for name, each in of_offers.items())
     rows = union_all(
-        select(*_keys(changes, changes.offers), zero.label("quotes"), *labelled),
-        select(*_keys(changes, changes.quotes), literal(1), *(zero for _ in of_offers)),
+        select(*_keys(changes.offers), zero.label("quotes"), *labelled),
+        select(*_keys(changes.quotes), literal(1), *(zero for _ in of_offers)),
     ).subquery()
     # Summed once by rule, because that reads every changed row. The sums by version then read only the result.
-    with temporary_table(connection, "changed_rules", _sums_for(rule_totals, rows)) as by_rule:
-        upsert(connection, rule_totals, select(by_rule))
-        upsert(connection, market_totals, _sums_for(market_totals, by_rule))
+    by_rule = script.table("changed_rules", _sums_for(rule_totals, rows))
+    upsert(script, rule_totals, select(by_rule))
+    upsert(script, market_totals, _sums_for(market_totals, by_rule))
 
 
 def _sums_for(table: Table, rows: FromClause) -> Query:
@@ -146,7 +141,7 @@ def _sums_for(table: Table, rows: FromClause) -> Query:
     return select(*keys, *sums).group_by(*market_first(keys))
 
 
-def add_shadow_totals(connection: Connection, changes: LogChanges) -> None:
+def add_shadow_totals(script: Script, changes: LogChanges) -> None:
     """Count the new quotes that a shadow also priced, by the two versions and their two markups."""
     quote = changes.quotes.c
     priced = quote["product", "version", "shadow_version", "markup", "shadow_markup"]
@@ -157,9 +152,9 @@ def add_shadow_totals(connection: Connection, changes: LogChanges) -> None:
     )
     keys = rows.c[*shadow_totals.primary_key.columns.keys()]
     measures = func.count().label("quotes"), func.max(rows.c.milliseconds).label("last_milliseconds")
-    upsert(connection, shadow_totals, select(*keys, *measures).group_by(*keys))
+    upsert(script, shadow_totals, select(*keys, *measures).group_by(*keys))
 
 
-def _keys(changes: LogChanges, rows: FromClause) -> list[ColumnElement[Any]]:
+def _keys(rows: FromClause) -> list[ColumnElement[Any]]:
     rule = func.coalesce(rows.c.rule, NO_RULE).label("rule")
-    return [changes.day(rows), rows.c.product, pricing_market(rows), rows.c.version, rule]
+    return [quote_day(rows), rows.c.product, pricing_market(rows), rows.c.version, rule]

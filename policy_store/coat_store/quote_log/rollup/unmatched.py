@@ -4,7 +4,7 @@ Each is kept under its quote's id, so that a report which is sent again counts o
 takes it off the list.
 """
 
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 
 from sqlalchemy import (
     Column,
@@ -25,6 +25,7 @@ from sqlalchemy import (
 from coat_store.quote_log.ids import day_number, first_id_at
 from coat_store.quote_log.outcomes import Unmatched
 from coat_store.sql.portable import upsert
+from coat_store.sql.script import Script
 from coat_store.versions.schema import Base
 
 _FLAGS = "accepted", "refunded"
@@ -39,7 +40,9 @@ unmatched_outcomes = Table(
 _ROW = unmatched_outcomes.c
 
 
-def add_unmatched(connection: Connection, outcomes: FromClause, *conditions: ColumnElement[bool], pruned: bool) -> None:
+def add_unmatched(
+    script: Script, outcomes: FromClause, *conditions: ColumnElement[bool], today: ColumnElement[int], pruned: bool
+) -> None:
     """List the sales and refunds among those of some merged outcomes that meet the conditions, and unlist the rest.
 
     The earlier reports of a pruned quote are gone, so only a correction unlists it.
@@ -49,15 +52,16 @@ def add_unmatched(connection: Connection, outcomes: FromClause, *conditions: Col
     given_back = outcome.refunded_quantity >= (1 if pruned else func.coalesce(outcome.quantity, 1))
     refunded = case(((outcome.refunded == 1) | given_back, 1), else_=0).label("refunded")
     replaces = (outcome.accepted == 0) & outcome.accepted_stamp.is_not(None) if pruned else outcome.was_logged > 0
-    remove_matched(connection, select(outcome.quote_id.label("id")).where(replaces, *conditions).subquery())
-    today = literal(day_number(datetime.now(UTC).date())).label("reported_day")
-    rows = select(outcome.quote_id, accepted, refunded, literal(int(pruned)).label("pruned"), today)
-    upsert(connection, unmatched_outcomes, rows.where(accepted + refunded > 0, *conditions))
+    remove_matched(script, select(outcome.quote_id.label("id")).where(replaces, *conditions).subquery())
+    rows = select(
+        outcome.quote_id, accepted, refunded, literal(int(pruned)).label("pruned"), today.label("reported_day")
+    )
+    upsert(script, unmatched_outcomes, rows.where(accepted + refunded > 0, *conditions))
 
 
-def remove_matched(connection: Connection, quotes: FromClause) -> None:
+def remove_matched(script: Script, quotes: FromClause) -> None:
     """Take the outcomes of some quotes off the list, as when those have reached the log."""
-    connection.execute(delete(unmatched_outcomes).where(_ROW.quote_id.in_(select(quotes.c.id))))
+    script.execute(delete(unmatched_outcomes).where(_ROW.quote_id.in_(select(quotes.c.id))))
 
 
 def unmatched_between(connection: Connection, since: datetime | None, until: datetime | None) -> Unmatched:
