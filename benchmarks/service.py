@@ -43,8 +43,8 @@ TARGETS = {"COAT": 0.7, "COAT, with booking": 0.6, "COAT, in experiments": 0.55}
 """Shares of the empty app's rate."""
 PEERS = {"Empty ASGI app": "empty_app", "FastAPI, constant": "constant_app", "FastAPI, GoRules": "gorules_app"}
 
-_TOKEN = secrets.token_urlsafe(32)
-_HEADERS = {"Authorization": f"Bearer {_TOKEN}"}
+TOKEN = secrets.token_urlsafe(32)
+_HEADERS = {"Authorization": f"Bearer {TOKEN}"}
 """Every server is sent the token, and COAT alone checks it."""
 _ID_PLACEHOLDER = "#" * 20
 """The script replaces this with as many digits, so that bookings and units never return in a later turn."""
@@ -239,7 +239,7 @@ def main() -> None:
             variables = {
                 "COAT_DATABASE_URL": database_url,
                 "COAT_STATE_DIR": str(folder / name),
-                "COAT_ADMIN_TOKEN": _TOKEN,
+                "COAT_ADMIN_TOKEN": TOKEN,
             }
             return stack.enter_context(serving(["coat", "serve"], variables))
 

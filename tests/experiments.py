@@ -9,7 +9,7 @@ from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.writer import write_batch
 from coat_store.versions.records import Promotion
 from tests.policies import flat_policy
-from tests.quotes import make_entry
+from tests.quotes import arriving, make_entry
 
 _UNITS = count()
 
@@ -45,8 +45,8 @@ def sell(
     place = {"market": market, "period": current_period(store, market).id, "arm": arm, "markup": markup}
     ids = [next(_UNITS) for _ in range(units)]
     quotes = [make_entry(days_old, unit=unit, cost=cost, **place) for unit in ids for _ in range(offers)]
-    outcomes = [(quote.quote_id, n % offers < sales) for n, quote in enumerate(quotes)]
-    write_batch(store.database, pack(quotes, [each for each in outcomes if each[1] or refusals]))
+    outcomes = [{"quote_id": quote.quote_id, "accepted": n % offers < sales} for n, quote in enumerate(quotes)]
+    write_batch(store.database, pack(quotes, arriving(each for each in outcomes if each["accepted"] or refusals)))
     if roll:
         roll_up(store.database)
     return quotes

@@ -7,6 +7,7 @@ from sqlalchemy import select
 
 from coat_store.quote_log.batches import QuoteEntry, pack
 from coat_store.quote_log.ids import first_id_at, new_quote_id
+from coat_store.quote_log.outcomes import Outcome
 from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.schema import outcome_log, quote_log
 from coat_store.quote_log.writer import write_batch
@@ -32,9 +33,20 @@ def make_entry(days_old=0, **changes):
     return entry._replace(**changes)
 
 
+def arriving(reports):
+    """The rows that a worker makes of these request bodies, as they arrive in this order."""
+    return [Outcome(**report).entry(from_engine=True) for report in reports]
+
+
 def log_quotes(store, entries, accepted=None):
-    answers = [] if accepted is None else [(entry.quote_id, accepted) for entry in entries]
-    assert write_batch(store.database, pack(entries, answers)) == 0
+    answers = [] if accepted is None else [{"quote_id": entry.quote_id, "accepted": accepted} for entry in entries]
+    assert write_batch(store.database, pack(entries, arriving(answers))) == 0
+
+
+def report(store, quotes, **facts):
+    """Report the same of each quote, and count it."""
+    write_batch(store.database, pack([], arriving({"quote_id": quote.quote_id, **facts} for quote in quotes)))
+    roll_up(store.database)
 
 
 def stored_quotes(store):

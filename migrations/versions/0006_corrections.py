@@ -40,6 +40,8 @@ def upgrade() -> None:
 
 
 def _extend_the_log() -> None:
+    """In the order in which readers and writers lock the tables, so that the migration cannot deadlock with them."""
+    op.add_column("quote_log", sa.Column("shopper", sa.BigInteger))
     for table in "outcome_log", "outcome_reports":
         op.add_column(table, sa.Column("refunded_quantity", sa.Integer))
         op.add_column(table, sa.Column("sale_reports", sa.Integer))
@@ -48,8 +50,7 @@ def _extend_the_log() -> None:
     for fact in "accepted", "shown", "markup", "quantity", "refunded", "refunded_quantity":
         op.add_column("outcome_log", sa.Column(f"{fact}_stamp", sa.Text))
     op.add_column("outcome_log", sa.Column("revised_at", sa.BigInteger))
-    for table in "quote_log", "quotes":
-        op.add_column(table, sa.Column("shopper", sa.BigInteger))
+    op.add_column("quotes", sa.Column("shopper", sa.BigInteger))
 
 
 def _extend_the_results() -> None:

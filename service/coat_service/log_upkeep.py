@@ -1,7 +1,7 @@
 """The background tasks that keep the quote log: the rollup, and pruning. Every worker runs them, one at a time."""
 
 from datetime import UTC, datetime, time, timedelta
-from functools import partial
+from time import monotonic
 
 from coat_service.periodic import PeriodicTask
 from coat_store.quote_log.rollup.backlog import roll_up
@@ -18,8 +18,15 @@ _PRUNE_PAUSE_SECONDS = 5
 
 def upkeep_tasks(database: Database, keep_days: int | None) -> list[PeriodicTask]:
     """The rollup's task and, if `keep_days` is set, the one that prunes."""
-    rollup = partial(roll_up, database, seconds=_ROLLUP_SECONDS, wait=False)
-    tasks = [PeriodicTask("log_rollup", rollup, _ROLLUP_PAUSE_SECONDS)]
+
+    def count() -> None:
+        started = monotonic()
+        roll_up(database, seconds=_ROLLUP_SECONDS, wait=False)
+        if monotonic() - started > _ROLLUP_PAUSE_SECONDS:  # Enough has been staged meanwhile.
+            rollup.wake()
+
+    rollup = PeriodicTask("log_rollup", count, _ROLLUP_PAUSE_SECONDS)
+    tasks = [rollup]
     if keep_days is not None:
         pruning = Retention(database, keep_days).enforce
         tasks.append(PeriodicTask("log_prune", pruning, _PRUNE_PAUSE_SECONDS, overdue_seconds=LONG_STATEMENT_SECONDS))

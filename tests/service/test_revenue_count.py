@@ -1,4 +1,4 @@
-"""Simulated shoppers at two replicas are counted to the cent, though one is killed and Postgres crashes."""
+"""Simulated shoppers at two replicas are counted to the cent, whatever is corrected, repeated or crashes."""
 
 import csv
 import json
@@ -8,12 +8,14 @@ from decimal import Decimal
 from typing import NamedTuple
 
 import psycopg
+import pytest
 
-from coat_store.quote_log.batches import OutcomeEntry
+from coat_store.experiments.results.records import ResultsQuery
 from tests.coat.command import run_coat
+from tests.experiments import start_trial
 from tests.policies import make_policy
 from tests.quotes import EVERY_QUOTE
-from tests.recount import count_offers, count_totals
+from tests.recount import count_offers, count_totals, random_report
 from tests.servers import Postgres, Service, eventually
 from tests.state_folder import spilled
 
@@ -25,6 +27,8 @@ class SeenQuote(NamedTuple):
     market: str
     booking: tuple[str, str] | None
     markup: str
+    unit: int | None = None
+    arm: str | None = None
 
 
 class Shoppers:
@@ -48,11 +52,9 @@ class Shoppers:
         """Report on any quote so far, and send some reports twice."""
         choose = self._rng.choice
         for _ in range(times):
-            sale = {"accepted": True, "quantity": choose([1, 2, 3]), "markup": choose([None, None, "85.07"])}
-            fields = choose([sale, sale, {"accepted": False}, {"shown": False}, {"shown": False}, {"refunded": True}])
-            report = OutcomeEntry(choose(self.quotes).quote_id, **fields)
+            report = random_report(self._rng, choose(self.quotes).quote_id, dated=False)
             for _ in range(choose([1, 2])):
-                choose(replicas).http.post("/v1/outcomes", json=report._asdict()).raise_for_status()
+                choose(replicas).http.post("/v1/outcomes", json=report).raise_for_status()
             self.reports.append(report)
 
 
@@ -97,13 +99,60 @@ def test_the_monitor_and_the_export_agree_with_a_recount_after_crashes(tmp_path,
         export = "log", "export", "--out", tmp_path / "offers.csv", "--no-outcome", "declined", "--wait-hours", 0
         assert run_coat(capsys, *export).code == 0
 
-    totals = count_totals(quotes, shoppers.reports, lambda quote: quote.market)
+    assert_ledger(monitor, tmp_path / "offers.csv", quotes, shoppers.reports)
+
+
+def assert_ledger(monitor, export, quotes, reports):
+    totals = count_totals(quotes, reports, lambda quote: quote.market)
     names = "quotes", "offers", "answered", "sales", "refunds", "quantity", "revenue"
-    assert all(totals[market][name] for market in MARKETS for name in names)
+    assert all(counts[name] for counts in totals.values() for name in names)
     assert {
         row["market"]: Counter({name: Decimal(row[name]) for name in names}) for row in monitor["markets"]
     } == totals
-    rows = csv.DictReader((tmp_path / "offers.csv").read_text().splitlines())
-    assert sorted((row["quote_id"], Decimal(row["markup"]), int(row["quantity"])) for row in rows) == sorted(
-        (offer.first.quote_id, offer.markup, offer.quantity) for offer in count_offers(quotes, shoppers.reports)
-    )
+    rows = {row["quote_id"]: row for row in csv.DictReader(export.read_text().splitlines())}
+    offers = count_offers(quotes, reports)
+    assert len(rows) == len(offers)
+    for offer in offers:
+        row = rows[offer.first.quote_id]
+        assert int(row["quantity"]) == offer.quantity
+        assert int(row["quote_refunded"]) == offer.refunded
+        assert Decimal(row["markup"]) == (offer.amount if row["quote_markup_changed"] == "1" else offer.markup)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_monitor_the_experiment_and_the_export_agree_with_a_ledger_in_any_order(
+    backend, admin, tmp_path, capsys, seed
+):
+    rng, quotes = random.Random(seed), []
+    start_trial(admin, max_loss="off")
+    variables = [backend | {"COAT_STATE_DIR": str(tmp_path / name)} for name in "ab"]
+    with Service(variables[0]) as one, Service(variables[1]) as other:
+
+        def post(path, requests):
+            return rng.choice([one, other]).http.post(path, json={"requests": requests}).raise_for_status().json()
+
+        for _ in range(6):
+            asked = [{"unit": rng.randrange(30), "booking": rng.choice([None, rng.randrange(15)])} for _ in range(60)]
+            given = post("/v1/quotes", [{"market": "JFK-LAX", **each} for each in asked])["quotes"]
+            for each, quote in zip(asked, given, strict=True):
+                booking = None if each["booking"] is None else (each["booking"], each["unit"])
+                quotes.append(
+                    SeenQuote(quote["quote_id"], "JFK-LAX", booking, quote["markup"], each["unit"], quote["arm"])
+                )
+        reports = [random_report(rng, rng.choice(quotes).quote_id) for _ in range(900)]
+        sent = rng.sample(reports + rng.sample(reports, 400), 1300)
+        for start in range(0, len(sent), 130):
+            assert all("quote_id" in each for each in post("/v1/outcomes/batch", sent[start : start + 130])["outcomes"])
+            rng.choice([one, other]).admin("GET", "monitor").raise_for_status()  # Counts what has come so far.
+        eventually(lambda: not spilled(tmp_path))
+
+    monitor = json.loads(run_coat(capsys, "monitor", "--json").out)
+    export = "log", "export", "--out", tmp_path / "offers.csv", "--no-outcome", "declined", "--wait-hours", 0
+    assert run_coat(capsys, *export).code == 0
+    assert_ledger(monitor, tmp_path / "offers.csv", quotes, reports)
+    [market] = admin.experiment_results(ResultsQuery()).markets
+    by_arm = count_totals(quotes, reports, lambda quote: quote.arm)
+    for arm in market.arms:
+        assert arm.offers == by_arm[arm.arm]["offers"]
+        assert arm.sales == by_arm[arm.arm]["sales"]
+        assert arm.revenue == by_arm[arm.arm]["revenue"]

@@ -1,5 +1,6 @@
 """The sufficient statistics of a comparison of an arm with the live one, which the rollup keeps."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,3 +35,13 @@ class Moments(NamedTuple):
     """The 4 x 4 matrix sum over u of z_u z_u'."""
     gross: float | None = None
     """Given if revenue is here net of a cost, and so may be negative: both arms' revenue per offer before the cost."""
+
+    @property
+    def are_possible(self) -> bool:
+        """Whether each side's sum of squares is at least its sum squared over its units, as it must be."""
+        arm = sum(each.arm_revenue * each.live_share / (each.arm_share + each.live_share) for each in self.periods)
+        live = sum(each.live_revenue * each.arm_share / (each.arm_share + each.live_share) for each in self.periods)
+        sides = (arm, self.arm_units * self.products[0][0]), (live, self.live_units * self.products[2][2])
+        return all(
+            total**2 <= most or math.isclose(total**2, most, rel_tol=1e-6, abs_tol=1e-6) for total, most in sides
+        )

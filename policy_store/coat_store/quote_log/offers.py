@@ -26,9 +26,7 @@ LEAST_AMOUNT, MOST_AMOUNT = 0.25, 2
 LEAST_TOTAL = 1.6
 """The multiple from which an amount of several items is taken for their total. It is that of two, net of 25% tax."""
 
-_GREATEST = "answered", "quantity", "refunded", "sale_reports", "impossible", "unchecked", "revised_at"
-"""The facts of which an offer has the greatest among its quotes."""
-OFFER_FACTS = ("offered", "amount", *_GREATEST)
+OFFER_FACTS = "offered", "amount", "answered", "quantity", "refunded"
 
 
 def with_outcomes(target: Target, quotes: FromClause, *partitions: ColumnElement[bool]) -> tuple[Query, Any]:
@@ -88,29 +86,33 @@ def _is_possible(
     return (multiple >= LEAST_AMOUNT) & (multiple < case((bought > 1, LEAST_TOTAL), else_=MOST_AMOUNT))
 
 
-def offers_among(quotes: FromClause, carried: Sequence[str]) -> Query:
+def offers_among(quotes: FromClause, carried: Sequence[str], greatest: Sequence[str]) -> Query:
     """The offers that some quotes make.
 
     Args:
         quotes: Rows of `with_outcomes`, with `booking` and `unit`. An offer is right if they hold all the quotes of
             its booking.
         carried: The columns that an offer takes from its first quote.
+        greatest: Those of which it takes the greatest among its quotes.
 
     Returns:
-        A row for each offer, with those columns and the `OFFER_FACTS`, and `further`, which is 1 for a further unit.
+        A row for each offer, with those columns, the `OFFER_FACTS` and `further`, which is 1 for a further unit.
     """
     further_unit = case((quotes.c.id.in_(_further_sales(quotes)), quotes.c.unit)).label("further_unit")
     quote = select(quotes, further_unit).where(quotes.c.shown == 1).subquery().c
     offer = quote.booking, case((quote.booking.is_(None), quote.id)), quote.offered, quote.further_unit
     # One window for all, so that the rows are sorted once.
-    window: dict[str, Any] = {"partition_by": offer, "order_by": quote.id, "rows": (0, None)}
+    window: dict[str, Any] = {"partition_by": offer, "order_by": quote.id, "rows": (None, None)}
     amounts = case((quote.quantity > 0, quote.amount)).label("sale_amount"), quote.amount
     first = (
         select(
             *quote[*carried, "offered"],
             case((quote.further_unit.is_(None), 0), else_=1).label("further"),
             func.row_number().over(**window).label("place"),
-            *(func.max(column).over(**window).label(column.name) for column in (*quote[*_GREATEST], *amounts)),
+            *(
+                func.max(column).over(**window).label(column.name)
+                for column in (*quote["answered", "quantity", "refunded", *greatest], *amounts)
+            ),
         )
         .subquery()
         .c
@@ -120,7 +122,7 @@ def offers_among(quotes: FromClause, carried: Sequence[str]) -> Query:
         "refunded": case((first.quantity > 0, 0), else_=first.refunded),
     }
     labelled = (fact.label(name) for name, fact in facts.items())
-    return select(*first[*carried], *labelled, first.further).where(first.place == 1)
+    return select(*first[*carried, *greatest], *labelled, first.further).where(first.place == 1)
 
 
 def _further_sales(quotes: FromClause) -> Query:

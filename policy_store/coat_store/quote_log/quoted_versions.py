@@ -3,14 +3,16 @@
 from sqlalchemy import Connection, func, select
 
 from coat_store.monitoring.schema import quote_blocks
-from coat_store.quote_log.rollup.backlog import STEP_ROWS
 from coat_store.quote_log.rollup.totals import pricing_market, shadow_totals
 from coat_store.quote_log.schema import staged_quotes
+
+_NEWEST_STAGED = 20_000
+"""The staged quotes that are read. More finds a version in a longer backlog, and makes publishing slower."""
 
 
 def highest_quoted_version(connection: Connection, product: str, market: str) -> int:
     """The market's highest version that has priced a quote, or 0. A new one must not take its quotes."""
-    staged = select(staged_quotes).order_by(staged_quotes.c.id.desc()).limit(STEP_ROWS).subquery()
+    staged = select(staged_quotes).order_by(staged_quotes.c.id.desc()).limit(_NEWEST_STAGED).subquery()
     queries = (
         select(func.max(quote_blocks.c.version)).filter_by(product=product, market=market),
         select(func.max(shadow_totals.c.shadow_version)).filter_by(product=product, market=market),

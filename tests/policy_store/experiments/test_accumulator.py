@@ -5,20 +5,21 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from sqlalchemy import event, select
+from sqlalchemy import event, select, update
 
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
-from coat_store.experiments.results.schema import unit_totals
+from coat_store.experiments.results.schema import comparison_moments, unit_totals
 from coat_store.experiments.results.totals import read_experiments
+from coat_store.quote_log.amounts import AmountSums
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.rollup import pruning
 from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.writer import write_batch
 from coat_store.versions.records import Promotion
 from tests.experiments import current_period, sell, start_trial
-from tests.quotes import log_quotes, make_entry, stored_quotes
-from tests.recount import count_offers
+from tests.quotes import arriving, log_quotes, make_entry, report, stored_quotes
+from tests.recount import count_offers, random_report
 
 
 @pytest.fixture(autouse=True)
@@ -51,25 +52,22 @@ def traffic(rng, periods, size=400):
         period, unit = rng.choice(periods), rng.choice([None, *range(-6, 6), rng.getrandbits(63)])
         arm = rng.choice(["live", rng.choice([arm.name for arm in period.arms if arm.share])])
         place = {"period": period.id, "unit": unit, "arm": None if unit is None else arm}
+        place["shopper"] = None if unit is None else rng.randrange(-200, 200, 4)
         if period is not periods[0]:
-            place |= {"cost": rng.choice([0, 45.5, 160]), "cost_assumed": rng.random() < 0.2}
+            place |= {"cost": rng.choice([0, 45.5, 160, 4500]), "cost_assumed": rng.random() < 0.2}
         booking, markup = rng.choice([None, rng.randrange(60)]), rng.choice(["19.99", "140.00"])
         quotes.append(
             make_entry(3 * rng.random(), booking=booking, markup=markup, **rng.choice([{"unit": unit}, *[place] * 9]))
         )
-    fields = {
-        "accepted": [None, False, True],
-        "shown": [None, None, False, True],
-        "markup": [None, None, None, "85"],
-        "quantity": [None, 3],
-        "refunded": [None, None, None, True],
-    }
-    ids = [rng.choice(quotes).quote_id for _ in range(size)]
-    return quotes, [OutcomeEntry(each, **{name: rng.choice(of) for name, of in fields.items()}) for each in ids]
+    return quotes, [random_report(rng, rng.choice(quotes).quote_id, dated=rng.random() < 0.5) for _ in range(size)]
 
 
 def net_revenue(offer):
-    return offer.quantity * (offer.markup - Decimal(offer.first.cost or 0))
+    return offer.quantity * (offer.amount - Decimal(offer.first.cost or 0))
+
+
+def bounded(offer):
+    return min(offer.quantity, 9) * (offer.markup - min(Decimal(offer.first.cost or 0), 10 * offer.markup))
 
 
 def recount_moments(offers, periods, name):
@@ -80,16 +78,19 @@ def recount_moments(offers, periods, name):
         if name in share and quote.arm in {name, "live"}:
             at, other = (0, "live") if quote.arm == name else (2, name)
             weight = share[other] / (share[name] + share["live"])
-            vectors[quote.unit][at : at + 2] += weight * float(net_revenue(offer)), weight
+            vectors[quote.unit][at : at + 2] += weight * float(bounded(offer)), weight
     z = np.array(list(vectors.values())).reshape(-1, 4)
     return (z[:, 1] > 0).sum(), (z[:, 3] > 0).sum(), z.T @ z
 
 
 @pytest.mark.parametrize(("seed", "step_rows"), [(1, 10_000), (2, 150)])
-def test_totals_and_moments_equal_a_recount_whatever_the_order_and_the_repeats(admin, store, seed, step_rows):
+def test_totals_and_moments_equal_a_recount_whatever_the_order_and_the_repeats(
+    admin, store, monkeypatch, seed, step_rows
+):
+    monkeypatch.setattr(AmountSums, "were_asked", lambda *_: False)
     rng, periods = random.Random(seed), list(four_periods(admin, store))
     quotes, reports = traffic(rng, periods)
-    twice = [rng.sample(rows * 2, 2 * len(rows)) for rows in (quotes, reports)]
+    twice = [rng.sample(rows * 2, 2 * len(rows)) for rows in (quotes, arriving(reports))]
     for start in range(4):
         write_batch(store.database, pack(*(rows[start::4] for rows in twice)))
         roll_up(store.database, rows=step_rows)
@@ -100,17 +101,22 @@ def test_totals_and_moments_equal_a_recount_whatever_the_order_and_the_repeats(a
     for period, arms in found.periods.items():
         for name, arm in arms.items():
             own = [offer for offer in offers if (offer.first.period, offer.first.arm) == (period, name)]
-            assert arm[2:11] == (
-                len({offer.first.unit for offer in own}),
-                len(own),
-                sum(offer.answered for offer in own),
-                sum(offer.quantity > 0 for offer in own),
-                sum(offer.quantity * offer.markup for offer in own),
-                sum(offer.markup for offer in own),
-                sum(net_revenue(offer) for offer in own if offer.first.cost is not None),
-                sum(offer.first.cost is not None for offer in own),
-                sum(bool(offer.first.cost_assumed) for offer in own),
-            )
+            assert arm.units == len({offer.first.unit for offer in own})
+            assert arm.offers == len(own)
+            assert arm.answered == sum(offer.answered for offer in own)
+            assert arm.sales == sum(offer.quantity > 0 for offer in own)
+            assert arm.revenue == sum(offer.quantity * offer.amount for offer in own)
+            assert arm.markups == sum(offer.markup for offer in own)
+            assert arm.margin == sum(net_revenue(offer) for offer in own if offer.first.cost is not None)
+            assert arm.costed == sum(offer.first.cost is not None for offer in own)
+            assert arm.without_cost == sum(bool(offer.first.cost_assumed) for offer in own)
+            assert arm.bounded == sum(map(bounded, own))
+            followed = {offer.first.shopper for offer in own if offer.first.shopper % 8 == 0}
+            elsewhere = {
+                each.first.shopper for each in offers if each.first.period == period and each.first.arm != name
+            }
+            assert arm.shoppers == len(followed)
+            assert arm.comparing == len(followed & elsewhere)
     for name in found.arm_names:
         assert found.units(name) == len({offer.first.unit for offer in offers if offer.first.arm == name})
     for name in found.arm_names[1:]:
@@ -119,6 +125,34 @@ def test_totals_and_moments_equal_a_recount_whatever_the_order_and_the_repeats(a
             arm_units, live_units, products = recount_moments(offers, span, name)
             assert (moments.arm_units, moments.live_units) == (arm_units, live_units)
             np.testing.assert_allclose(moments.products, products, rtol=1e-9, atol=1e-6)
+
+
+@pytest.mark.parametrize("stored_by", ["this release", "0.2.0"])
+def test_an_absurd_sale_on_each_side_leaves_no_trace_once_it_is_refunded(admin, store, stored_by):
+    start_trial(admin)
+    odd = [sell(store, arm, sales)[-1] for arm, sales in [("live", 3), ("version 2", 4)]]
+    before = totals(store).moments("version 2")
+    absurd = {"accepted": True, "markup": "999999999", "quantity": 500}
+    if stored_by == "0.2.0":
+        odd = [quote._replace(quote_id=make_entry().quote_id) for quote in odd]
+        write_batch(store.database, pack(odd, [OutcomeEntry(quote.quote_id, **absurd) for quote in odd]))
+        roll_up(store.database)
+        report(store, odd, accepted=False, shown=False, correction=True)
+    else:
+        report(store, odd, **absurd)
+        report(store, odd, refunded=True)
+    np.testing.assert_allclose(totals(store).moments("version 2").products, before.products, rtol=1e-9)
+
+
+def test_moments_that_release_0_2_0_left_near_zero_give_no_verdict_until_they_are_summed_afresh(admin, store):
+    start_trial(admin)
+    quotes = sell(store, "live", 3) + sell(store, "version 2", 4)
+    before = totals(store).moments("version 2")
+    with store.database.transaction(writing=True) as session:
+        session.execute(update(comparison_moments).values(product_00=1, product_22=1, subtracted=1e300))
+    assert admin.experiment_results(ResultsQuery()).markets[0].arms[1].verdict == "undecided"
+    report(store, quotes[:1], shown=True)
+    np.testing.assert_allclose(totals(store).moments("version 2").products, before.products, rtol=1e-9)
 
 
 def test_a_quote_of_an_unknown_period_or_arm_or_of_another_market_is_logged_and_left_out(admin, store):

@@ -10,6 +10,7 @@ from coat.cli.offer_file import write_offers
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.policy.derived import Derivation
 from coat_store.policy.evidence import Provenance
+from coat_store.quote_log.amounts import AmountSums
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.export.offer_export import OfferExport, Selection
 from coat_store.quote_log.rollup.totals import market_totals
@@ -17,7 +18,7 @@ from coat_store.quote_log.writer import write_batch
 from coat_store.versions.records import Promotion
 from tests.policies import flat_policy, make_policy
 from tests.policy_store.quote_log.test_rollup import traffic
-from tests.quotes import make_entry
+from tests.quotes import arriving, make_entry
 from tests.recount import count_offers
 from tests.trainer.offers.logs import make_config, read_log
 
@@ -31,14 +32,15 @@ def exported(store, **selection):
 
 def test_the_export_agrees_with_an_independent_count_and_the_totals(store, admin, monkeypatch):
     monkeypatch.setattr("coat_store.quote_log.export.offer_pages._PAGE_QUOTES", 40)
+    monkeypatch.setattr(AmountSums, "were_asked", lambda *_: True)
     admin.publish(make_policy())
     quotes, reports = traffic(random.Random(1))
-    write_batch(store.database, pack(quotes, reports))
+    write_batch(store.database, pack(quotes, arriving(reports)))
     offers = sorted(count_offers(quotes, reports), key=lambda offer: offer.first.quote_id)
 
     rows, export = exported(store, declined_after=EVERY_OFFER)
     assert [(r["quote_id"], r["markup"], r["accepted"], r["quantity"], r["quote_refunded"]) for r in rows] == [
-        (o.first.quote_id, f"{o.markup:.2f}", f"{o.quantity > 0:d}", str(o.quantity), f"{o.refunded:d}") for o in offers
+        (o.first.quote_id, f"{o.amount:.2f}", f"{o.quantity > 0:d}", str(o.quantity), f"{o.refunded:d}") for o in offers
     ]
     assert export.left_out == {"repeated_or_unshown": len(quotes) - len(offers)}
     with store.database.transaction() as session:
@@ -58,25 +60,30 @@ def test_the_export_agrees_with_an_independent_count_and_the_totals(store, admin
 def test_training_on_overlapping_exports_sees_the_later_reports(store, admin, tmp_path, names):
     admin.publish(make_policy())
     (folder := tmp_path / "offers").mkdir()
-    plan = [(None, 10), (None, 20), (None, 30), (1, 40), (1, 40), (2, 50), (2, 50), (None, 60)]
-    quotes = [make_entry(20 - age, booking=booking, markup=str(markup)) for age, (booking, markup) in enumerate(plan)]
-    refunded, more, cheaper, unseen, _, corrected, _, late = (quote.quote_id for quote in quotes)
-    first = [OutcomeEntry(each, accepted=True) for each in (refunded, more, cheaper)]
-    later = [
-        OutcomeEntry(refunded, refunded=True),
-        OutcomeEntry(more, quantity=3),
-        OutcomeEntry(cheaper, markup="25"),
-        OutcomeEntry(unseen, shown=False),
-        OutcomeEntry(corrected, markup="45"),
-        OutcomeEntry(late, accepted=True),
+    quotes = [make_entry(20 - age, markup=str(10 + age)) for age in range(6)]
+    quotes += [make_entry(9 - age, markup="40", booking=1) for age in range(2)]
+    quotes += [make_entry(5 - age, markup="50", booking=2, unit=-age) for age in range(2)]
+    sale = {"accepted": True, "quantity": 4}
+    stories = [
+        (sale, {"refunded": True}),
+        (sale, {"quantity": 3}),
+        (sale, {"refunded_quantity": 2}),
+        (sale, {"accepted": False, "correction": True}),
+        (sale | {"refunded": True}, {"refunded": False, "correction": True}),
+        ({"accepted": False}, sale),
+        ({"accepted": False}, {"shown": False}),
+        ({"accepted": False}, {"accepted": False}),
+        (sale, sale),
+        ({"accepted": False}, {"accepted": True}),
     ]
-    for name, reports in zip(names, (first, later), strict=True):
-        write_batch(store.database, pack(quotes, reports))
+    for name, reports in zip(names, zip(*stories, strict=True), strict=True):
+        bodies = [{"quote_id": quote.quote_id, **facts} for quote, facts in zip(quotes, reports, strict=True)]
+        write_batch(store.database, pack(quotes, arriving(bodies)))
         export = OfferExport(store.database, Selection(declined_after=EVERY_OFFER))
         write_offers(export.header, export.rows(), folder / f"{name}.csv")
     offers = read_log(folder, make_config(features={}))[0]["JFK-LAX"]
     sold = sorted(zip(offers.markup, offers.quantity, strict=True))
-    assert sold == [(10, 0), (20, 3), (25, 1), (40, 0), (45, 0), (50, 0), (60, 1)]
+    assert sold == [(10, 0), (11, 3), (12, 2), (13, 0), (14, 4), (15, 4), (40, 0), (50, 1), (50, 4)]
 
 
 @pytest.mark.parametrize("backend", ["sqlite"], indirect=True)

@@ -12,6 +12,7 @@ from sqlalchemy import Engine, event, func, select, text
 from sqlalchemy.engine.interfaces import CacheStats
 
 from coat_store.errors import UnavailableError
+from coat_store.quote_log.amount_faults import read_faults
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.ids import day_number, quoted_at
 from coat_store.quote_log.rollup import partitions, pruning, step
@@ -22,8 +23,8 @@ from coat_store.quote_log.schema import booking_quotes
 from coat_store.quote_log.writer import write_batch
 from coat_store.sql.database import Database
 from coat_store.sql.portable import on_postgres
-from tests.quotes import log_quotes, make_entry, stored_outcomes, stored_quotes
-from tests.recount import count_totals
+from tests.quotes import arriving, log_quotes, make_entry, stored_outcomes, stored_quotes
+from tests.recount import count_quotes, count_totals, random_report
 from tests.servers import PgBouncer, find_program
 
 
@@ -39,28 +40,18 @@ def traffic(rng, size=300):
             days_old=rng.choice([0, 1, 2, 45]) + rng.random(),
             booking=rng.choice([None, rng.randrange(-30, 30) * 2**57, rng.randrange(-30, 30) * 2**57]),
             markup=rng.choice(["19.99", "0.07", "140.00"]),
+            unit=rng.choice([None, -1, 2, 3]),
             version=rng.choice([1, 2]),
             rule=rng.choice([None, 1, 2]),
         )
         for _ in range(size)
     ]
-    reports = [
-        OutcomeEntry(
-            rng.choice(quotes).quote_id,
-            accepted=rng.choice([None, False, True]),
-            shown=rng.choice([None, None, False, False, True]),
-            markup=rng.choice([None, None, None, "19.990", "85"]),
-            quantity=rng.choice([None, 1, 3]),
-            refunded=rng.choice([None, None, None, False, True]),
-        )
-        for _ in range(size)
-    ]
-    return quotes, reports
+    return quotes, [random_report(rng, rng.choice(quotes).quote_id, dated=rng.random() < 0.5) for _ in range(2 * size)]
 
 
 def shuffled_batches(rng, quotes, reports, count):
     """Batches in which every row comes twice, in any order."""
-    quotes, reports = (rng.sample(rows * 2, 2 * len(rows)) for rows in (quotes, reports))
+    quotes, reports = (rng.sample(rows * 2, 2 * len(rows)) for rows in (quotes, arriving(reports)))
     return [pack(quotes[start::count], reports[start::count]) for start in range(count)]
 
 
@@ -88,6 +79,24 @@ def test_totals_equal_a_recount_whatever_the_order_and_the_repeats(store, seed, 
         write_batch(store.database, batch)
         assert roll_up(store.database, rows=step_rows)
     assert_totals(store, quotes, reports)
+    with store.database.transaction() as session:
+        listed = [each.quote_id for each in read_faults(session.connection(), len(quotes)).amounts]
+    assert listed[::-1] == [each.quote.quote_id for each in count_quotes(quotes, reports) if each.impossible]
+
+
+def test_outcomes_of_release_0_2_0_leave_nothing_behind_in_the_totals_once_they_are_reported_again(store):
+    rng = random.Random(8)
+    quotes, _ = traffic(rng, 150)
+    sales = [{"quote_id": quote.quote_id, "accepted": True, "markup": rng.choice(["85", "14000"])} for quote in quotes]
+    write_batch(store.database, pack(quotes, [OutcomeEntry(**sale) for sale in sales if sale["markup"] == "85"]))
+    write_batch(store.database, pack([], [OutcomeEntry(**sale) for sale in sales]))
+    roll_up(store.database)
+    assert sum(each["revenue"] for each in stored_totals(store, market_totals, "day", "version").values()) > 14000 * 20
+    corrections = [{"quote_id": quote.quote_id, "quantity": 2} for quote in quotes]
+    for batch in shuffled_batches(rng, [], corrections, 3):
+        write_batch(store.database, batch)
+        roll_up(store.database)
+    assert_totals(store, quotes, sales + corrections)
 
 
 def test_later_steps_add_nothing_to_the_cache_of_statements(store):
@@ -128,7 +137,7 @@ def test_replicas_may_write_and_roll_up_together(store):
 
 def test_a_step_that_fails_loses_nothing_and_counts_nothing(store, monkeypatch):
     quotes, reports = traffic(random.Random(4), 30)
-    write_batch(store.database, pack(quotes, reports))
+    write_batch(store.database, pack(quotes, arriving(reports)))
     with monkeypatch.context() as patch:
         patch.setattr(step, "ACCUMULATORS", (*step.ACCUMULATORS, lambda script, _: script.call(lambda _: 1 / 0)))
         with pytest.raises(ZeroDivisionError):
@@ -141,7 +150,7 @@ def test_a_step_that_fails_loses_nothing_and_counts_nothing(store, monkeypatch):
 
 def test_totals_outlive_pruning_and_a_replay_after_it(store):
     quotes, reports = traffic(random.Random(5))
-    batch = pack(quotes, reports)
+    batch = pack(quotes, arriving(reports))
     write_batch(store.database, batch)
     assert prune(store.database, datetime.now(UTC) - timedelta(days=1.5)).quotes > 100
     write_batch(store.database, batch)
@@ -174,8 +183,8 @@ def test_a_step_reads_only_the_quotes_that_decide_a_long_booking(store, monkeypa
         script.call(lambda connection: read.append(connection.scalar(text("SELECT count(*) FROM related_quotes"))))
 
     monkeypatch.setattr(step, "ACCUMULATORS", (*step.ACCUMULATORS, count_related))
-    reports = [OutcomeEntry(quotes[0].quote_id, shown=False), OutcomeEntry(quotes[200].quote_id, accepted=True)]
-    write_batch(store.database, pack(quotes[-1:], reports))
+    reports = [{"quote_id": quotes[0].quote_id, "shown": False}, {"quote_id": quotes[200].quote_id, "accepted": True}]
+    write_batch(store.database, pack(quotes[-1:], arriving(reports)))
     roll_up(store.database)
     assert read == [1]
     assert_totals(store, quotes, reports)
@@ -199,7 +208,9 @@ def plain_postgres(postgres):
 def test_the_rollup_works_through_a_pooler_on_latin1(postgres):
     quotes, reports = traffic(random.Random(6), 60)
     with PgBouncer(postgres.new_database("LATIN1"), connections=2) as pooler, closing(Database(pooler.url)) as database:
-        write_batch(database, pack([quote._replace(context={"fare_class": "Ł"}) for quote in quotes], reports))
+        write_batch(
+            database, pack([quote._replace(context={"fare_class": "Ł"}) for quote in quotes], arriving(reports))
+        )
         roll_up(database, rows=40)
         prune(database, datetime.now(UTC) - timedelta(days=10))
         assert_totals(SimpleNamespace(database=database), quotes, reports)
@@ -229,12 +240,12 @@ def test_a_backup_delays_pruning_but_not_the_rollup(plain_postgres, monkeypatch)
 def test_a_backup_restores_over_a_log_that_has_grown_since(plain_postgres, tmp_path):
     quotes, reports = traffic(random.Random(7), 30)
     database, url, file = plain_postgres.database, plain_postgres.url, tmp_path / "backup"
-    write_batch(database, pack(quotes[:20], reports))
+    write_batch(database, pack(quotes[:20], arriving(reports)))
     roll_up(database)
     subprocess.run([find_program("pg_dump"), "--format", "custom", "--file", file, url], check=True)
     log_quotes(plain_postgres, [make_entry(days_old=200, booking=1)], accepted=True)
     roll_up(database)
     subprocess.run([find_program("pg_restore"), "--clean", "--single-transaction", "--dbname", url, file], check=True)
-    write_batch(database, pack(quotes, reports))
+    write_batch(database, pack(quotes, arriving(reports)))
     roll_up(database)
     assert_totals(plain_postgres, quotes, reports)

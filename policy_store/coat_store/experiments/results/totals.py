@@ -121,7 +121,9 @@ class ExperimentTotals:
             [left * right * sums.products[column] for right, column in zip(scales, row, strict=True)]
             for left, row in zip(scales, _COLUMN_OF, strict=True)
         ]
-        return Moments(periods, sums.arm_units, sums.live_units, products, gross)
+        moments = Moments(periods, sums.arm_units, sums.live_units, products, gross)
+        # Rounding error in what release 0.2.0 stored gives no comparison, until the rollup has summed it afresh.
+        return moments if moments.are_possible else moments._replace(products=[[0] * 4] * 4)
 
 
 def _asked_over_quoted(side: list[ArmPeriod]) -> float:

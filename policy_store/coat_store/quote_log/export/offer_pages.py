@@ -102,7 +102,7 @@ def _read_page(database: Database, ids: _IdRange, wanted: Sequence[ColumnElement
         set_locally(connection, jit="off", work_mem="64MB", enable_seqscan="off")
         quotes, span = _with_deciding_quotes(connection, own, ids)
         facts, _ = with_outcomes(connection, quotes, span.holds(outcome_log.c.quote_id))
-        offer = offers_among(facts.cte(), _QUOTE_COLUMNS).subquery().c
+        offer = offers_among(facts.cte(), _QUOTE_COLUMNS, ("impossible", "unchecked", "revised_at")).subquery().c
         query = select(
             func.replace(cast(offer.id, Text), "-", ""),
             *offer["market", "version", "reason", "fare", "markup", "context"],

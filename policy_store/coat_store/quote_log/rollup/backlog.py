@@ -21,7 +21,7 @@ from coat_store.sql.portable import on_postgres
 
 log = logging.getLogger(__name__)
 
-STEP_ROWS = 20_000
+_STEP_ROWS = {"postgresql": 100_000, "sqlite": 40_000}
 """The most rows that a step takes from one table. More is faster, but on SQLite holds up the writers for longer."""
 _REFRESH_ROWS = 2000
 """The size of the step that a reader takes. More leaves fewer quotes uncounted, and makes a page slower."""
@@ -40,7 +40,7 @@ def roll_up(
     until: datetime | None = None,
     seconds: float = math.inf,
     wait: bool = True,
-    rows: int = STEP_ROWS,
+    rows: int | None = None,
 ) -> bool:
     """Move what is staged into the log and the totals. Returns whether it got to the end.
 
@@ -49,7 +49,7 @@ def roll_up(
         until: The work may end once it has passed the quotes made before this time. By default, now.
         seconds: No step but the first is begun after this time. With no limit, a long wait is explained in the log.
         wait: Whether to wait for another rollup that is under way, or to leave the work to it. SQLite waits for a step.
-        rows: The size of a step.
+        rows: The size of a step, if not the usual one.
     """
     started = reported = time.monotonic()
     goal = first_id_at(until or datetime.now(UTC))
@@ -62,16 +62,16 @@ def roll_up(
     while True:
         try:
             with locked_log(database, wait=wait) as locked:
-                last = _last_id_of_step(locked.connection, rows)
+                last = _last_id_of_step(locked.connection, rows or _STEP_ROWS[locked.connection.dialect.name])
                 run_step(locked.connection, locked.first_kept, last)
                 if last is None or last >= goal:
                     return True
                 pause = locked.pause_afterwards()
         except LogBusyError:
             return False
-        if time.monotonic() - started + pause >= seconds:
+        time.sleep(min(pause, seconds))
+        if time.monotonic() - started >= seconds:
             return False
-        time.sleep(pause)
         if seconds == math.inf and time.monotonic() - reported > _PROGRESS_SECONDS:
             reported = time.monotonic()
             log.warning(

@@ -4,8 +4,8 @@ It moves some staged rows into the log, finds every offer that they may change, 
 before) to each total. The database does all the work, so quotes do not wait for Python's interpreter lock.
 """
 
-import time
 from collections.abc import Callable, Sequence
+from datetime import UTC, datetime
 from functools import cache
 
 from sqlalchemy import (
@@ -19,6 +19,7 @@ from sqlalchemy import (
     Subquery,
     Table,
     bindparam,
+    case,
     cast,
     delete,
     exists,
@@ -35,7 +36,7 @@ from coat_store.policy.derived import HOURS_IN_A_DAY
 from coat_store.quote_log.amount_faults import relist_faults
 from coat_store.quote_log.amounts import add_amount_totals
 from coat_store.quote_log.booking_index import first_of_each_kind, index_quotes, unindex_quotes, with_kinds
-from coat_store.quote_log.ids import DAY_MILLISECONDS
+from coat_store.quote_log.ids import DAY_MILLISECONDS, HOUR_MILLISECONDS, first_id_at
 from coat_store.quote_log.offers import OFFER_FACTS, Query, offers_among
 from coat_store.quote_log.rollup.merging import merged_outcomes
 from coat_store.quote_log.rollup.partitions import create_partitions
@@ -69,8 +70,11 @@ _LOGGED = (
 )
 """The columns of a quote that the totals of offers need."""
 _CARRIED = (*_LOGGED, "hour")
+_GREATEST = "sale_reports", "unchecked"
 
-_FIRST_KEPT, _LAST = (bindparam(name, type_=quote_log.c.id.type) for name in ("first_kept", "last"))
+_FIRST_KEPT, _LAST, _HOUR_START, _NOW_ID = (
+    bindparam(name, type_=quote_log.c.id.type) for name in ("first_kept", "last", "hour_start", "now_id")
+)
 _NOW = bindparam("now", type_=BigInteger)
 
 _Span = Callable[[Table], list[ColumnElement[bool]]]
@@ -78,8 +82,15 @@ _Span = Callable[[Table], list[ColumnElement[bool]]]
 
 def run_step(connection: Connection, first_kept: str, last: str | None) -> None:
     """Take a step over the staged rows with ids up to `last`, or over all of them. The caller holds the log's lock."""
-    script = _script(connection.dialect.name, ACCUMULATORS)
-    script.run(connection, first_kept=first_kept, last=last or "f" * 32, now=time.time_ns() // 10**6)
+    now = datetime.now(UTC)
+    _script(connection.dialect.name, ACCUMULATORS).run(
+        connection,
+        first_kept=first_kept,
+        last=last or "f" * 32,
+        now=int(now.timestamp() * 1000),
+        now_id=first_id_at(now),
+        hour_start=first_id_at(now.replace(minute=0, second=0, microsecond=0)),
+    )
 
 
 @cache
@@ -193,14 +204,18 @@ def _with_outcomes(script: Script, name: str, ids: Column[str], span: _Span) -> 
 
 
 def _hour(quotes: FromClause) -> ColumnElement[int]:
-    return IdMilliseconds(quotes.c.id).hour().label("hour")
+    """The hour of each quote. Most are of this hour, and so need no parsing of their ids, at which SQLite is slow."""
+    current = quotes.c.id.between(_HOUR_START, _NOW_ID)
+    return case((current, _NOW // HOUR_MILLISECONDS), else_=IdMilliseconds(quotes.c.id).hour()).label("hour")
 
 
 def _offers(sign: int, *quotes: Table) -> list[Query]:
     """The offers of some tables' quotes, with that `sign`. A quote that has no booking is one, and needs no sort."""
     rows = _together(quotes[0].c.keys(), *quotes)
-    booked = offers_among(select(rows).where(rows.c.booking.is_not(None)).subquery(), _CARRIED)
-    alone = select(*rows.c[*_CARRIED, *OFFER_FACTS], literal(0)).where(rows.c.booking.is_(None), rows.c.shown == 1)
+    booked = offers_among(select(rows).where(rows.c.booking.is_not(None)).subquery(), _CARRIED, _GREATEST)
+    alone = select(*rows.c[*_CARRIED, *_GREATEST, *OFFER_FACTS], literal(0)).where(
+        rows.c.booking.is_(None), rows.c.shown == 1
+    )
     return [each.add_columns(cast(literal(sign), Integer).label("sign")) for each in (booked, alone)]
 
 
