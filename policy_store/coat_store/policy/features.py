@@ -9,6 +9,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from coat_store.document import Document
+from coat_store.policy.meanings import meaning_of
 from coat_store.policy.numerals import parse_number
 from coat_store.policy.quantities import Unit, format_quantity, parse_quantity, to_whole_seconds
 from coat_store.policy.values import (
@@ -83,7 +84,26 @@ class Feature(Document):
         """The index in `labels` of the level that holds the value, or None if the value is new."""
         if self.type == "number" and (number := self.number(value)) is not None:
             return bisect_right(self.cuts, number)
-        return find_named(self._levels_by_key, value)
+        level = find_named(self._levels_by_key, value)
+        return self._level_by_meaning(value) if level is None and self._levels_by_meaning else level
+
+    def _level_by_meaning(self, value: Value) -> int | None:
+        """The level of a time, a date or a number that is spelled otherwise. An amount may lack its currency."""
+        if (meaning := meaning_of(value)) is None:
+            return None
+        by_currency = self._levels_by_meaning.get(meaning.text, {})
+        if not meaning.currency and len(by_currency) == 1:
+            return next(iter(by_currency.values()))
+        return by_currency.get(meaning.currency, by_currency.get(""))
+
+    @cached_property
+    def _levels_by_meaning(self) -> dict[str, dict[str, int]]:
+        """The first level with each `Meaning`, by its text and then its currency."""
+        levels: dict[str, dict[str, int]] = {}
+        for level, value in enumerate(self.values):
+            if meaning := meaning_of(value):
+                levels.setdefault(meaning.text, {}).setdefault(meaning.currency, level)
+        return levels
 
     @cached_property
     def _levels_by_key(self) -> dict[str, int]:

@@ -65,3 +65,9 @@ def test_chosen_cuts_include_the_ends_of_a_limit(tmp_path):
 def test_an_identifier_is_refused_as_a_category(tmp_path):
     with pytest.raises(InputError, match='"cabin" has 2,001 values'):
         offers_of(make_log(cabin=list(range(2001))), tmp_path)
+
+
+def test_spellings_of_a_time_share_a_level_and_versions_do_not(tmp_path):
+    [offers] = offers_of(make_log(cabin=["12:00", "12:00:00", "12:00", "4.1", "4.10"]), tmp_path).values()
+    assert offers.features[0].values == ("12:00", "4.1", "4.10")
+    assert offers.levels[:, 0].tolist() == [0, 0, 0, 1, 2]

@@ -1,7 +1,9 @@
 """Canonicalisation of category values that a log spells in several ways."""
 
+import re
 from collections.abc import Mapping
 
+from coat_store.policy.meanings import meaning_of
 from coat_store.policy.values import BLANK, value_key, yes_or_no
 
 
@@ -21,7 +23,7 @@ def group_spellings(counts: Mapping[str, int]) -> dict[str, list[str]]:
 
     Returns each value's label mapped to its spellings, sorted by value with the blank last.
     """
-    keys = {spelling: value_key(spelling) for spelling in counts}
+    keys = {spelling: _group_key(spelling) for spelling in counts}
     if _is_boolean(set(keys.values()) - {BLANK}):
         keys = {spelling: key and ("yes" if yes_or_no(key) else "no") for spelling, key in keys.items()}
     values: dict[str, dict[str, int]] = {}
@@ -29,6 +31,12 @@ def group_spellings(counts: Mapping[str, int]) -> dict[str, list[str]]:
         values.setdefault(key, {})[spelling] = counts[spelling]
     in_order = sorted(values, key=lambda key: (key == BLANK, key))
     return {key and canonical_spelling(values[key]): list(values[key]) for key in in_order}
+
+
+def _group_key(spelling: str) -> str:
+    """What the spellings of one value share. A decimal that ends in 0 stays apart, since version 4.10 is not 4.1."""
+    key, meaning = value_key(spelling), meaning_of(spelling)
+    return key if meaning is None or re.fullmatch("[0-9]+[.,][0-9]*0", key) else meaning.currency + meaning.text
 
 
 def _is_boolean(keys: set[str]) -> bool:

@@ -16,6 +16,7 @@ from coat_store.policy.values import exact_key, header_key, value_key
 from coat_trainer.config.config import Config
 from coat_trainer.core.suggestions import suggestion
 from coat_trainer.files.batch import spelling_key
+from coat_trainer.offers.spellings import group_spellings
 from coat_trainer.rule_tables.columns import DEFAULT_ROW, NEAREST, condition_header
 from coat_trainer.rule_tables.conditions import Condition, read_condition, written_unit
 from coat_trainer.rule_tables.problems import Problems
@@ -61,7 +62,7 @@ def draft_market(rows: Sequence[Row], config: Config, problems: Problems) -> Dra
         return None
     default = next((row for row in rows if row.is_default), None)
     unseen = config.rules.unseen if default is None else "nearest" if _asks_for_nearest(default) else "default"
-    features = _features(list(conditions.values()), declared.values(), config)
+    features = _features(list(conditions.values()), declared.values(), config, bool(rows[0].own["format"]))
     rules = {
         row.number: Rule(
             when={name: condition.labels(features[name]) for name, condition in conditions[row.number].items()},
@@ -161,7 +162,7 @@ def _check_defaults(rows: Sequence[Row], config: Config, problems: Problems) -> 
 
 
 def _features(
-    rules: Sequence[Mapping[str, Condition]], declared: Iterable[Feature], config: Config
+    rules: Sequence[Mapping[str, Condition]], declared: Iterable[Feature], config: Config, is_export: bool
 ) -> dict[str, Feature]:
     """The config's features, with the cuts, values and blanks that the table names and the constraints' cuts."""
     features, units = {}, {feature.name: feature.unit for feature in declared}
@@ -169,12 +170,20 @@ def _features(
         conditions = [rule[name] for rule in rules if name in rule]
         ends = (end for condition in conditions for span in condition.ranges for end in span if math.isfinite(end))
         cuts = config.required_cuts(name).union(ends, settings.cuts or ())
-        named: dict[str, str] = {}
-        for value in (value for condition in conditions for value in condition.values):
-            named.setdefault(exact_key(value), value)
+        named = _named_values([value for condition in conditions for value in condition.values], is_export)
         if conditions or settings.type != "category":
-            values, blank = settings.values or tuple(named.values()), any(each.blank for each in conditions)
+            values, blank = settings.values or named, any(each.blank for each in conditions)
             features[name] = Feature(
                 name=name, type=settings.type, unit=units[name], cuts=tuple(sorted(cuts)), values=values, blank=blank
             )
     return features
+
+
+def _named_values(spellings: Sequence[str], is_export: bool) -> tuple[str, ...]:
+    """The first spelling of each value. A person may write one as 12:00 and 12:00:00, but an export's are distinct."""
+    groups = {} if is_export else group_spellings(dict.fromkeys(spellings, 1))
+    labels = {spelling: label for label, group in groups.items() for spelling in group}
+    named: dict[str, str] = {}
+    for spelling in spellings:
+        named.setdefault(exact_key(labels.get(spelling, spelling)), spelling)
+    return tuple(named.values())
