@@ -8,6 +8,7 @@ import pytest
 import xlsxwriter
 
 from coat_store.errors import InputError
+from coat_store.policy.numerals import parse_number
 from coat_store.policy.quantities import parse_quantity
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.python_values import text_and_types
@@ -104,12 +105,12 @@ def test_no_number_in_any_format_panics_or_vanishes(tmp_path, capfd, number_form
     numbers = [sign * 10.0**power for sign in (1, -1) for power in (*range(-3, 21), 308)] + [-(2**63), 2**64]
     cells = sheet_of(tmp_path, numbers, number_format)
     assert all(cells)
-    assert float(cells[-2]) == pytest.approx(-(2**63))
+    assert parse_number(cells[-2]) == pytest.approx(-(2**63))
     assert not capfd.readouterr().err
 
 
-def test_error_cells_are_blank(tmp_path):
-    assert sheet_of(tmp_path, ["#DIV/0!", "#REF!", 5, True]) == ["", "", "5", "true"]
+def test_error_cells_are_read_as_shown(tmp_path):
+    assert sheet_of(tmp_path, ["#DIV/0!", "#REF!", 5, True]) == ["#DIV/0!", "#REF!", "5", "true"]
 
 
 def test_a_newer_error_does_not_spoil_the_sheet(tmp_path):
@@ -117,7 +118,7 @@ def test_a_newer_error_does_not_spoil_the_sheet(tmp_path):
     with ZipFile(tmp_path / "book.xlsx") as old, ZipFile(tmp_path / "new.xlsx", "w") as new:
         for name in old.namelist():
             new.writestr(name, old.read(name).replace(b"#REF!", b"#SPILL!"))
-    assert read(tmp_path / "new.xlsx").text("cell").to_list() == ["", "5"]
+    assert read(tmp_path / "new.xlsx").text("cell").to_list() == ["#SPILL!", "5"]
 
 
 def test_a_stray_cell_in_the_far_corner_is_refused(tmp_path):

@@ -54,7 +54,7 @@ def test_a_column_without_a_name_keeps_its_place(tmp_path):
         (b"a,b\n\xeb,S\xc3\xa3o\n", "line 2 is not UTF-8, and its code page cannot be told"),
         (b"a, A\n1,2\n", 'two columns are named "A"'),
         (b'{"a": 1}\n[1]\n', "line 2 is not a JSON object"),
-        (b"\x1f\x8b\x08 cut short", "damaged gzip"),
+        (b"\x1f\x8b\x08 cut short", "is damaged"),
         (b"PK\x03\x04 cut short", "not a readable workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not a table"),
         (b"PAR1 and then nothing", "damaged Parquet"),

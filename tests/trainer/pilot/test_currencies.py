@@ -100,3 +100,9 @@ def test_a_log_gives_revenue_within_a_currency_and_conversion_across_them(tmp_pa
 def test_a_point_read_as_thousands_in_a_bare_number_gets_a_warning(tmp_path):
     result = pilot(tmp_path, "revenue,currency", "{}.700,JPY", "{}.700,JPY")
     assert any('"10.700" is read with a thousands separator' in warning for warning in result.warnings)
+
+
+def test_a_percentage_is_a_conversion_but_no_revenue(tmp_path):
+    assert pilot(tmp_path, "conversion", "{}%", "{}%", controls=["A", "B"]).effect == pytest.approx(0.04, abs=1e-4)
+    with pytest.raises(InputError, match='line 2, column "revenue": "10%" is not an amount'):
+        pilot(tmp_path, "revenue", "{}%", "{}%")

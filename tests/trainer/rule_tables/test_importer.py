@@ -8,6 +8,7 @@ from coat_trainer.config.file import FileSettings
 from coat_trainer.rule_tables.exporter import export_table
 from coat_trainer.rule_tables.importer import import_table
 from tests.trainer.offers.logs import make_config, make_log
+from tests.workbooks import Shown, hide_column, hide_row, write_workbook
 
 DAY = 'day = { type = "ordered", values = ["Mon", "Tue", "Wed", "Thu"] }\n'
 TABLE = """market,rule,days,cabin,day,markup
@@ -235,3 +236,39 @@ def test_a_table_in_other_units_than_its_log_is_refused(read, tmp_path, cut, log
     make_log(day=["Mon"], **log).write_csv(tmp_path / "log.csv")
     with pytest.raises(InputError, match=f"Row 2: {message}"):
         read(two_rules(f"under {cut}", f"{cut} and over"), data=tmp_path / "log.csv")
+
+
+SHEET = [["market", "cabin", "markup"], ["A", "Y", 60]]
+
+
+@pytest.mark.parametrize(
+    ("row", "finish", "message"),
+    [
+        (["A", "M", Shown(0.25, "0%")], None, 'Row 3: markup "25%" is not an amount'),
+        (["A", "M", Shown(40, "[$€-407]0")], None, 'Row 3: markup "€40" is in €, but the market is in USD'),
+        (["A", "M", Shown(52.5, '"$"0')], None, "cell C3 holds 52.5, which its format"),
+        (["A", "M", "=C2*2"], None, "cell C3 is a formula with no saved value"),
+        (["A", "=B2", 40], None, "cell B3 is a formula with no saved value"),
+        (["A", "M", 40], hide_row(3), "row 3 is hidden"),
+        (["A", "M", 40], hide_column("B"), "column B is hidden"),
+        (["A", "M", 40], lambda sheet: sheet.write_formula("B3", "=NA()", None, "#N/A"), 'Row 3: cabin "#N/A" is a'),
+    ],
+)
+def test_a_workbook_is_refused_where_it_does_not_show_its_rules(tmp_path, row, finish, message):
+    file = write_workbook(tmp_path / "rules.xlsx", [*SHEET, row], finish or (lambda sheet: None))
+    with pytest.raises(InputError, match=message):
+        import_table(file, make_config("[prices]\ndefault = 55"))
+
+
+def test_a_workbooks_merged_times_match_a_bookings(tmp_path):
+    rows = [["market", "cabin", "days", "markup"], ["A", Shown(0.5, "hh:mm"), "under 7", Shown(60, '"$"0.00')]]
+    file = write_workbook(tmp_path / "rules.xlsx", [*rows, [None, None, "7+", 40]], merged=["A2:A3", "B2:B3"])
+    run = import_table(file, make_config("[prices]\ndefault = 55"))
+    bookings = [("12:00", 1), ("12:00", 9), ("13:00", 9)]
+    assert [markup(run, cabin=cabin, days=days) for cabin, days in bookings] == [60, 40, 55]
+
+
+@pytest.mark.parametrize("values", [("12:00", "12:00:00"), ("yes", "TRUE")])
+def test_two_spellings_of_a_value_overlap(read, values):
+    with pytest.raises(InputError, match="Rows 2 and 3: these overlap"):
+        read("market,cabin,markup\nA,{},60\nA,{},40\n".format(*values), "[prices]\ndefault = 55")

@@ -44,9 +44,16 @@ class RowBatch:
     """Messages for the user about what the reader left out or assumed."""
     units: Mapping[str, str] = field(default_factory=dict)
     """Each column's cell in the file's row of units, if it has one."""
+    withheld: Mapping[str, str] = field(default_factory=dict)
+    """A sheet's columns that are not in `rows` because they cannot be read as they look, each with its refusal."""
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def headers(self) -> list[str]:
+        """The names of all the file's columns, including those that are withheld."""
+        return [*self.rows.columns, *self.withheld]
 
     @cached_property
     def _names(self) -> frozenset[str]:
@@ -61,17 +68,19 @@ class RowBatch:
         """Return the column's name as this file spells it, or None if the file has no such column.
 
         Raises:
-            InputError: Several columns match by `header_key`, and none is spelled as asked.
+            InputError: Several columns match by `header_key`, and none is spelled as asked; or it is withheld.
         """
         if column in self._names:
             return column
-        alike = [name for name in self.rows.columns if header_key(name) == header_key(column)]
+        alike = [name for name in self.headers if header_key(name) == header_key(column)]
         matches = [name for name in alike if spelling_key(name) == spelling_key(column)] or alike
         if len(matches) > 1:
             raise InputError(
                 f'{self.file}: the columns "{matches[0]}" and "{matches[1]}" both match "{column}". '
                 "Rename one, or spell the name exactly as its header does."
             )
+        if matches and matches[0] in self.withheld:
+            raise InputError(self.withheld[matches[0]])
         return matches[0] if matches else None
 
     def cells(self, column: str) -> pl.Series:

@@ -1,9 +1,9 @@
 """The limit on a file's empty rows, of which a few compressed megabytes can hold billions."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 from coat_store.errors import InputError
+from coat_trainer.files.unpacking import File
 
 MAX_EMPTY_ROWS = 2_000_000
 """A spreadsheet may save a million of them below its table."""
@@ -14,7 +14,7 @@ MAX_EMPTY_BYTES = 256 * 2**20
 class EmptyRows:
     """By how much a file's empty rows exceed its filled ones so far. A double-spaced log may thus be of any length."""
 
-    file: Path
+    file: File
     unit: str
     _surplus_rows: int = 0
     _surplus_bytes: int = 0

@@ -6,11 +6,11 @@ UTF-16, validity as UTF-8, and statistical detection of a legacy code page.
 
 import codecs
 import re
-from pathlib import Path
 
 from charset_normalizer import from_bytes
 
 from coat_store.errors import InputError
+from coat_trainer.files.unpacking import File
 
 # How much of the start of a file is searched for zero bytes.
 _PROBE_BYTES = 200
@@ -48,7 +48,7 @@ class Transcoder:
     late that comes. If a code page was inferred, `notes` says so.
     """
 
-    def __init__(self, file: Path, encoding: str | None) -> None:
+    def __init__(self, file: File, encoding: str | None) -> None:
         self.notes: tuple[str, ...] = ()
         self._file = file
         self._encoding = encoding

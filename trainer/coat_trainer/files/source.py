@@ -8,9 +8,9 @@ from pathlib import Path
 
 from coat_store.errors import InputError
 from coat_trainer.config.file import FileSettings
+from coat_trainer.files.listing import Listing
 
 _URL = re.compile(r"([A-Za-z][\w+.-]+):/")
-_TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".jsonl", ".ndjson", ".parquet", ".pq"}
 
 
 def refuse_line(message: str) -> None:
@@ -30,6 +30,8 @@ class TableSource:
     settings: FileSettings = field(default_factory=FileSettings)
     on_malformed_line: Callable[[str], None] = refuse_line
     """Called with a message on each line of text that is no row. If it returns, the line is left out."""
+    exact: bool = False
+    """Whether to refuse a workbook's number that its format rounds, as where 52.5 shows as 53."""
 
     def __repr__(self) -> str:
         # Show only the scheme: a password may also be in the query string, and a malformed URL cannot be redacted.
@@ -40,25 +42,19 @@ class TableSource:
     def is_database(self) -> bool:
         return _URL.match(str(self.location)) is not None
 
-    def files(self) -> list[Path]:
-        """Return the files to read, sorted by path so that the order of the rows is reproducible."""
-        path = Path(self.location)
+    def listing(self) -> Listing:
+        """Return the files to read, and what is left out beside them."""
+        path, listing = Path(self.location), Listing(str(self))
         if path.is_dir():
-            found = [file for file in path.rglob("*") if _is_table(file.relative_to(path))]
+            listing.add_folder(path)
         elif not path.exists() and glob.escape(str(path)) != str(path):
-            found = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207 (it may be absolute)
-            found = [file for file in found if not _is_hidden(file.name)]
+            listing.add_matches(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207 (it may be absolute)
         else:
-            return [path]
-        if files := sorted(file for file in found if not file.is_dir()):
-            return files
-        raise InputError(f"{self} holds no tables. Give a folder or pattern with CSV, xlsx, JSON Lines or Parquet.")
+            listing.files.append(path)
+        if not listing.files:
+            refusal = f"{self} holds no tables. Give a folder or pattern with CSV, xlsx, JSON Lines or Parquet."
+            raise InputError("\n".join([refusal, *listing.notes()]))
+        return listing
 
-
-def _is_table(file: Path) -> bool:
-    return file.suffix.lower() in _TABLE_SUFFIXES and not any(map(_is_hidden, file.parts))
-
-
-def _is_hidden(name: str) -> bool:
-    """Whether a name marks a hidden or auxiliary file, such as Spark's `_SUCCESS` or Excel's `~$` lock file."""
-    return name.startswith((".", "_", "~$"))
+    def files(self) -> list[Path]:
+        return self.listing().files

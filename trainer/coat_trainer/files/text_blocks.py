@@ -1,12 +1,10 @@
-"""Streaming a text file, plain or gzipped and in any encoding, as blocks of complete UTF-8 lines."""
+"""Streaming a text file, plain or compressed and in any encoding, as blocks of complete UTF-8 lines."""
 
 import codecs
-import gzip
 import re
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -14,13 +12,13 @@ import polars as pl
 from coat_store.errors import InputError
 from coat_trainer.files.empty_rows import EmptyRows
 from coat_trainer.files.encoding import Transcoder, normalise_newlines
+from coat_trainer.files.unpacking import File, unpacked
 
 BLOCK_BYTES = 8 * 2**20
 """Larger blocks parse faster and take more memory."""
 MAX_LINE_BYTES = 4 * 2**20
 """Bounds memory on a file that has no line endings."""
 
-_GZIP_MAGIC = b"\x1f\x8b"
 # Lines with no letter or digit, whatever the separator. The pattern for bytes also fits words that are not ASCII.
 _EMPTY_LINES = r"(?m)^(?:[^\p{L}\p{N}\n]*\n)+"
 _MAY_BE_EMPTY = re.compile(rb"\n[^0-9A-Za-z\n]*+\n")
@@ -41,11 +39,11 @@ class TextBlock:
         return TextBlock(self.text.split(b"\n", line - self.line)[-1], line, self.notes)
 
 
-def read_blocks(file: Path, encoding: str | None) -> Iterator[TextBlock]:
+def read_blocks(file: File, encoding: str | None) -> Iterator[TextBlock]:
     """Yield the file in blocks of about `BLOCK_BYTES`. If `encoding` is None, it is detected."""
     transcoder, empty_rows = Transcoder(file, encoding), EmptyRows(file, "line")
     line, partial_line = 1, b""
-    for raw in _raw_chunks(file):
+    for raw in chain(unpacked(file, BLOCK_BYTES), [b""]):  # The empty chunk marks the end.
         text = partial_line + transcoder.to_utf8(raw, line)
         if not raw and text:
             text += b"\n"
@@ -73,15 +71,3 @@ def count_byte(text: bytes, character: str) -> int:
 def _filled_lines(text: bytes) -> bytes:
     """Return the text without its empty lines."""
     return bytes(pl.Series([text]).cast(pl.String).str.replace_all(_EMPTY_LINES, "").cast(pl.Binary)[0])
-
-
-def _raw_chunks(file: Path) -> Iterator[bytes]:
-    """Yield the file's bytes, decompressed if gzipped, and then an empty chunk to mark the end."""
-    with file.open("rb") as stored:
-        stream = gzip.GzipFile(fileobj=stored) if stored.peek().startswith(_GZIP_MAGIC) else stored
-        try:
-            while chunk := stream.read(BLOCK_BYTES):
-                yield chunk
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise InputError(f"{file} is damaged gzip ({error}). Copy or compress it again.") from error
-    yield b""

@@ -1,15 +1,20 @@
 """Writing batches of rows to one CSV, Parquet or xlsx file, atomically."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 
 import polars as pl
 from xlsxwriter import Workbook
+from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
 from coat_store.errors import InputError
+from coat_store.policy.features import format_number
+from coat_store.policy.numerals import parse_number
 from coat_store.policy.values import header_key
 from coat_trainer.files.atomic_write import output_suffix, staged
 from coat_trainer.files.batch import RowBatch, spelling_key
@@ -21,6 +26,8 @@ MAX_CELL_CHARACTERS = 32_767
 
 # A spreadsheet would round the digits of a longer number.
 _SHEET_NUMBER = r"^-?(?:[0-9]{1,15}|[0-9]{1,15}\.[0-9]+)$"
+_SIGNED_NUMBER = r"^-?(?:[^-0-9]+[0-9.]+|[0-9.]+%)$"
+_DIGITS = re.compile("[0-9][0-9.]*")
 
 
 def write_table(batches: Iterable[RowBatch], out: Path) -> None:
@@ -81,11 +88,17 @@ class _BatchSpool:
 
     def _cells(self, batch: RowBatch, name: str) -> pl.Series:
         """Return a column in a type that the output format can hold."""
-        if self.suffix == ".parquet":
-            return batch.cells(name)
-        cells = batch.text(name).replace("", None) if batch.cells(name).dtype == pl.Duration else batch.cells(name)
+        cells = batch.cells(name)
+        if self.suffix != ".parquet" and cells.dtype == pl.Duration:
+            cells = batch.text(name).replace("", None)
         if self.suffix == ".xlsx":
             return _sheet_cells(batch, name, cells.cast(pl.String))
+        if numbers := _formatted_numbers(batch, name):
+            cells = cells.replace({text: format_number(number) for text, number in numbers.items()}).zip_with(
+                batch.is_native(name), cells
+            )
+        if self.suffix == ".parquet":
+            return cells
         return column_as_text(cells.cast(pl.String)) if cells.dtype in (pl.String, pl.Categorical, pl.Enum) else cells
 
     def write(self, out: Path) -> None:
@@ -108,7 +121,19 @@ def _sheet_cells(batch: RowBatch, column: str, text: pl.Series) -> pl.Series:
         line = batch.lines.filter(too_long)[0]
         raise InputError(f'{batch.file}, {batch.unit} {line}, column "{column}" is too long for a sheet. Write .csv.')
     is_number = (batch.is_native(column) & text.str.contains(_SHEET_NUMBER)).fill_null(False)
-    return pl.DataFrame({"text": text, "number": text.cast(pl.Float64, strict=False).set(~is_number, None)}).to_struct()
+    number = text.cast(pl.Float64, strict=False).set(~is_number, None)
+    if formatted := _formatted_numbers(batch, column):
+        number = text.replace_strict(formatted, default=number).set(~batch.is_native(column), None)
+    return pl.DataFrame({"text": text, "number": number}).to_struct()
+
+
+def _formatted_numbers(batch: RowBatch, column: str) -> dict[str, float]:
+    """The value of each of a workbook's numbers that was read with its format's sign, as `25%` and `€12` are."""
+    if batch.cells(column).dtype != pl.String:
+        return {}
+    typed = batch.cells(column).filter(batch.is_native(column))
+    signed = typed.filter(typed.str.contains(_SIGNED_NUMBER)).unique()
+    return {text: number for text in signed if (number := parse_number(text)) is not None}
 
 
 def _write_workbook(names: Sequence[str], parts: Sequence[Path], out: Path) -> None:
@@ -116,15 +141,22 @@ def _write_workbook(names: Sequence[str], parts: Sequence[Path], out: Path) -> N
     with Workbook(out, {"constant_memory": True, "tmpdir": str(out.parent)}) as book:
         sheet = book.add_worksheet()
         sheet.freeze_panes(1, 0)
+        style = cache(partial(_number_style, book))
         for index, name in enumerate(names):
             _write_text(sheet, 0, index, name)
         rows = (row for part in parts for row in pl.read_parquet(part, glob=False).iter_rows(named=True))
         for number, row in enumerate(rows, 1):
             for column, cell in row.items():
                 if cell["number"] is not None:
-                    sheet.write_number(number, int(column), cell["number"])
+                    sheet.write_number(number, int(column), cell["number"], style(_DIGITS.sub("0", cell["text"])))
                 elif cell["text"]:
                     _write_text(sheet, number, int(column), cell["text"])
+
+
+def _number_style(book: Workbook, text: str) -> Format | None:
+    """The format that shows a number with the sign that its text has, if any."""
+    sign = text.strip("-0 ")
+    return book.add_format({"num_format": "0.00%" if sign == "%" else f'"{sign}"General'}) if sign else None
 
 
 def _write_text(sheet: Worksheet, row: int, column: int, text: str) -> None:

@@ -83,4 +83,4 @@ def _currency_columns(batch: RowBatch, outcome: str) -> list[str]:
     key, words = header_key(outcome), set(_WORD.findall(outcome.casefold())[1:]) - _WORDS_LIKE_CODES
     if _NOT_MONEY.fullmatch(key) or any(len(currencies_named(word.upper())) == 1 for word in words):
         return []
-    return [name for name in batch.rows.columns if is_currency_header(header_key(name).removeprefix(key))]
+    return [name for name in batch.headers if is_currency_header(header_key(name).removeprefix(key))]

@@ -18,6 +18,7 @@ from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.offers.parsing.notation import Notation
 from coat_trainer.offers.parsing.numbers import is_missing_marker, plain_numbers
+from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, names_money, percentages
 from coat_trainer.offers.parsing.validation_report import ValidationReport
 from coat_trainer.offers.spellings import canonical_spelling
 from coat_trainer.pilot.panel import Panel, require_size
@@ -134,10 +135,12 @@ def _warn_of_points_as_thousands(batch: RowBatch, column: str, numbers: pl.Serie
 
 
 def _number_faults(batch: RowBatch, columns: Mapping[str, pl.Series]) -> Iterator[_Fault]:
-    """Yield each numeric column's cells that cannot be parsed or are too large."""
+    """Yield each numeric column's cells that cannot be parsed, are too large or are percentages in place of money."""
     for column, numbers in columns.items():
         cells = batch.text(column)
         yield column, numbers.is_null() & ~is_missing_marker(cells) & (cells != ""), "is not a number"
+        if names_money(column):
+            yield column, percentages(batch, column), NOT_AN_AMOUNT
         yield column, numbers.abs() >= MAX_AMOUNT, "is too large"
 
 

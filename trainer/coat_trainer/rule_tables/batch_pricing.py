@@ -26,6 +26,7 @@ from coat_trainer.files.writer import write_table
 from coat_trainer.offers.parsing.notation import Notation
 from coat_trainer.offers.parsing.validation_report import ValidationReport
 from coat_trainer.rule_tables.booking_values import (
+    check_amounts,
     check_currency,
     feature_values,
     has_currency_marks,
@@ -172,6 +173,7 @@ def _quote_market(
     columns = [name for name in (*money_columns, *sorted(matcher.number_names)) if header_key(name) not in labels]
     check_currency(batch, columns, rules.currency)
     money = set(map(header_key, money_columns))
+    check_amounts(batch, [name for name in sorted(matcher.number_names) if header_key(name) in money])
     amounts = {name for name in matcher.number_names if header_key(name) in money or has_currency_marks(batch, name)}
     values = {
         each.name: feature_values(batch, each, rules.currency if each.name in amounts else None, notation, findings)

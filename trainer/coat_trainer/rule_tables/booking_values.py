@@ -13,6 +13,7 @@ from coat_trainer.files.batch import RowBatch
 from coat_trainer.offers.parsing.derived_columns import NOT_A_DATE, DerivedColumns
 from coat_trainer.offers.parsing.minor_units import signed_thousands
 from coat_trainer.offers.parsing.notation import Notation
+from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
 from coat_trainer.offers.parsing.validation_report import ValidationReport
 
 
@@ -63,6 +64,14 @@ def check_currency(batch: RowBatch, columns: Iterable[str], currency: str) -> No
                     f'{batch.file}, {batch.unit} {line}, column "{column}": "{cell}" is in {mark}, but the rules for '
                     f"its market are in {currency}. Convert the amounts, or price the row with rules in {mark}."
                 )
+
+
+def check_amounts(batch: RowBatch, columns: Iterable[str]) -> None:
+    """Raise an InputError if a cell in any of these columns of money is a percentage."""
+    refusals = ValidationReport()
+    for column in columns:
+        refusals.errors.add(batch, column, percentages(batch, column), NOT_AN_AMOUNT)
+    refusals.refuse_bad_rows("Correct them, or leave them blank.")
 
 
 def _marked_cells(batch: RowBatch, column: str) -> Iterable[str]:

@@ -23,6 +23,8 @@ from coat_trainer.files.python_values import text_and_types
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.offers.parsing.notation import AmbiguityError, Notation
+from coat_trainer.offers.parsing.numbers import is_error_value
+from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
 from coat_trainer.rule_tables.cell_text import read_text
 from coat_trainer.rule_tables.columns import DEFAULT_ROW, FORMAT, OWN
 from coat_trainer.rule_tables.conditions import tests_nothing
@@ -60,7 +62,7 @@ def read_markets(
     if file.stat().st_size > MAX_BYTES:
         raise InputError(f"{file} is over {MAX_BYTES // 2**20} MB. Split the table by market.")
     try:
-        markets, notes = _read_markets(TableSource(file, settings), config, problems)
+        markets, notes = _read_markets(TableSource(file, settings, exact=True), config, problems)
     except AmbiguityError as error:
         raise InputError(f'{error.ambiguity} Give --decimal "." or --decimal ",".') from error
     except InputError as error:
@@ -87,6 +89,7 @@ def _read_markets(source: TableSource, config: Config, problems: Problems) -> tu
     names: set[str] = set()
     for batch in batches:
         batch.require({"markup": "each rule's markup"} | ({"market": "each rule's market"} if needs_market else {}))
+        _check_cells(batch, problems)
         names.update(map(value_key, batch.text("market").unique()) if batch.find("market") else ())
         if len(names) > MAX_MARKETS + 1:  # With the catch-all.
             raise InputError(f"{file} has more than the limit of {MAX_MARKETS:,} markets. Split the table by market.")
@@ -101,6 +104,20 @@ def _read_markets(source: TableSource, config: Config, problems: Problems) -> tu
         notes += notation.notes
     problems.raise_if_any()
     return list(markets.values()), notes
+
+
+def _check_cells(batch: RowBatch, problems: Problems) -> None:
+    """Refuse what the table's author could not see, errors such as #REF!, and markups that are percentages."""
+    for name in batch.headers:
+        if name and header_key(name) != "note":
+            cells = batch.text(name)
+            faults = {"is a spreadsheet's error; correct it": is_error_value(cells) | (cells == "#N/A")}
+            if name == batch.find("markup"):
+                faults[NOT_AN_AMOUNT] = percentages(batch, name) & cells.str.contains(r"\d")
+            for fault, bad in faults.items():
+                for line, cell in zip(batch.lines.filter(bad), cells.filter(bad), strict=True):
+                    problems.add([line], f'{name} "{cell}" {fault}')
+    problems.raise_if_any()
 
 
 def _joined(batches: Iterable[RowBatch]) -> Iterator[RowBatch]:
@@ -143,7 +160,7 @@ def _rows(batch: RowBatch, notation: Notation, currency_of: Callable[[str], str]
             if header_key(name) not in OWN and not tests_nothing(cells[index])
         }
         # Fifteen digits are what a spreadsheet shows: to it, 100 * 1.1 is 110.
-        markup = None if markups[index] is None or "%" in own["markup"] else Decimal(f"{markups[index]:.15g}")
+        markup = None if markups[index] is None else Decimal(f"{markups[index]:.15g}")
         yield Row(batch.lines[index], own, conditions, markup, bookings)
 
 
@@ -188,6 +205,7 @@ def _json_batch(file: Path) -> RowBatch:
         raise InputError(f'{file} is not a rule table. Give an object whose "rules" lists one object for each row.')
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(f"{file} is in another version's format. Upgrade COAT, or export it again.")
+    rules = [{"format": document.get("format")} | rule for rule in rules]
     keys = list(dict.fromkeys(key for rule in rules for key in rule))
     if len(keys) > _MAX_COLUMNS:
         raise InputError(f"{file} has over {_MAX_COLUMNS} different keys. Give every rule the same ones.")

@@ -61,15 +61,13 @@ def test_currencies_that_cannot_be_read_are_not_mixed(read, cells):
     assert "is not read" in read(make_log(currency=cells[:1] * 2))[1]
 
 
-@pytest.mark.parametrize(
-    ("formats", "warned"),
-    [(["[$EUR] 0", "[$PLN] 0"], True), (['0 "zł"', "[$€-407]0"], True), (["[$€]0", '0 "EUR"'], False)],
-)
-def test_a_workbook_formatted_in_several_currencies_gets_a_warning(tmp_path, formats, warned):
-    log = make_log(markup=["5", "20"]).cast({"markup": int, "fare": float})
-    log.write_excel(tmp_path / "log.xlsx", column_formats=dict(zip(("fare", "markup"), formats, strict=True)))
-    with split_log(tmp_path / "log.xlsx", make_config()) as split:
-        assert any("formats are not read" in note for note in split.notes) == warned
+def test_a_workbooks_formats_state_its_currency(tmp_path):
+    log, file = make_log(markup=["5", "20"]).cast({"markup": int, "fare": float}), tmp_path / "log.xlsx"
+    log.write_excel(file, column_formats={"fare": "[$€-407]0", "markup": '0 "EUR"'})
+    with split_log(file, make_config()) as split:
+        assert split.config.for_market("A").currency == "EUR"
+    with pytest.raises(InputError, match='row 2, column "fare" says "€100", but the config says USD'):
+        split_log(file, make_config(currency="USD")).__enter__()
 
 
 @pytest.mark.parametrize(("currency", "cell"), [("CAD", "$5"), ("NOK", "5 kr"), ("CNY", "¥5"), ("IDR", "Rp 5")])

@@ -3,7 +3,6 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 
 import polars as pl
 
@@ -13,9 +12,10 @@ from coat_trainer.files.batch import BATCH_CELLS, RowBatch, spelling_key
 from coat_trainer.files.layout import MAX_COLUMNS
 from coat_trainer.files.python_values import text_and_types
 from coat_trainer.files.text_blocks import TextBlock, read_blocks
+from coat_trainer.files.unpacking import File
 
 
-def json_batches(file: Path, encoding: str | None, on_malformed_line: Callable[[str], None]) -> Iterator[RowBatch]:
+def json_batches(file: File, encoding: str | None, on_malformed_line: Callable[[str], None]) -> Iterator[RowBatch]:
     """Yield a batch for each block of lines. Every batch has a column for every key in the file."""
     column_by_key = _discover_columns(file, encoding, on_malformed_line)
     names = list(dict.fromkeys(column_by_key.values()))
@@ -47,7 +47,7 @@ def _pieces(blocks: Iterable[TextBlock], lines: int) -> Iterator[TextBlock]:
             yield TextBlock(b"".join(texts[start : start + lines]), block.line + start, () if start else block.notes)
 
 
-def _discover_columns(file: Path, encoding: str | None, on_malformed_line: Callable[[str], None]) -> dict[str, str]:
+def _discover_columns(file: File, encoding: str | None, on_malformed_line: Callable[[str], None]) -> dict[str, str]:
     """Map each key in the file to its column name, merging those with one `header_key` unless a row has both.
 
     This takes a separate pass over the file, because a key that is usually absent may first appear late. Lines
@@ -72,7 +72,7 @@ def _discover_columns(file: Path, encoding: str | None, on_malformed_line: Calla
     }
 
 
-def _keys_shared_within_a_row(file: Path, encoding: str | None) -> set[str]:
+def _keys_shared_within_a_row(file: File, encoding: str | None) -> set[str]:
     """Return each `header_key` that two keys of one row have."""
     shared: set[str] = set()
     for block in read_blocks(file, encoding):

@@ -1,7 +1,6 @@
 """Reader for Parquet."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import polars as pl
 
@@ -9,13 +8,16 @@ from coat_store.errors import InputError
 from coat_trainer.files.batch import BATCH_CELLS, RowBatch
 from coat_trainer.files.empty_rows import EmptyRows
 from coat_trainer.files.layout import column_names
+from coat_trainer.files.unpacking import File, seekable_source
+
+PARQUET_MAGIC = b"PAR1"
 
 
-def parquet_batches(file: Path, batch_rows: int) -> Iterator[RowBatch]:
+def parquet_batches(file: File, batch_rows: int) -> Iterator[RowBatch]:
     """Stream the file's rows in batches, keeping the stored type of each column."""
     start, empty_rows = 1, EmptyRows(file, "row")
     try:
-        table = pl.scan_parquet(file, glob=False)
+        table = pl.scan_parquet(seekable_source(file, PARQUET_MAGIC), glob=False)
         names = column_names(str(file), table.collect_schema().names())
         for rows in table.collect_batches(chunk_size=min(batch_rows, BATCH_CELLS // max(len(names), 1))):
             # No fewer rows are filled than the fullest column has cells, and Polars knows that count without looking.

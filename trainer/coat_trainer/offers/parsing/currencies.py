@@ -187,7 +187,7 @@ class MarketCurrencies:
 def currency_columns(batch: RowBatch, config: Config) -> list[str]:
     """The batch's columns that state a currency: the config's or those named like one, and those of single amounts."""
     named = config.columns.currency and batch.find(config.columns.currency)
-    stating = [named] if named else filter(is_currency_header, batch.rows.columns)
+    stating = [named] if named else filter(is_currency_header, batch.headers)
     return list(dict.fromkeys([*stating, *_amounts_own_columns(batch, config)]))
 
 
@@ -201,7 +201,7 @@ def _amounts_own_columns(batch: RowBatch, config: Config) -> list[str]:
     """The columns that give one amount's currency, as `markup_currency` and `bid_price_ccy` do."""
     amounts = {role: getattr(config.columns, role) for role in AMOUNT_ROLES}
     prefixes = [header_key(each) for role, name in amounts.items() if name for each in (role, name)]
-    keys = {column: header_key(column) for column in batch.rows.columns}
+    keys = {column: header_key(column) for column in batch.headers}
     return [
         column
         for column, key in keys.items()

@@ -116,7 +116,7 @@ class Notation:
             return plain_numbers(stored)
         cells, typed = batch.text(column), batch.is_native(column)
         if typed.all():
-            return plain_numbers(cells)
+            return read_numbers(cells, ".")
         # COAT writes no comma in a number, so one shows that another program has saved the file since.
         if _is_as_exported(batch) and not cells.str.contains(",", literal=True).any():
             return read_numbers(cells, ".")
@@ -185,7 +185,7 @@ class Notation:
 
 def is_export(batch: RowBatch) -> bool:
     """Whether the rows come from `coat log export`, even by way of another program."""
-    return set(TRACING_COLUMNS) <= set(batch.rows.columns)
+    return set(TRACING_COLUMNS) <= set(batch.headers)
 
 
 def _is_as_exported(batch: RowBatch) -> bool:
@@ -199,10 +199,10 @@ def _written_cells(batch: RowBatch, column: str) -> pl.Series:
 
 
 def _read_column(batch: RowBatch, column: str, decimal: str) -> pl.Series:
-    """Parse a column's text cells with this decimal mark, and its typed cells as they are."""
+    """Parse a column's text cells with this decimal mark, and its typed cells with a point."""
     cells, typed = batch.text(column), batch.is_native(column)
     numbers = _DECIMAL.parse(cells, decimal)
-    return plain_numbers(cells).zip_with(typed, numbers) if typed.any() else numbers
+    return read_numbers(cells, ".").zip_with(typed, numbers) if typed.any() else numbers
 
 
 def _refuse_outlier(batch: RowBatch, column: str, decimal: str, currency: str, *, is_assumed: bool) -> None:

@@ -13,6 +13,7 @@ from coat_store.policy.values import MISSING_MARKERS
 
 DecimalMark = Literal[".", ","]
 
+_ERROR_VALUE = r"^(?:#[\p{Lu}¡¿][\p{Lu}_/0]+[!?]|#{8})$"
 _GROUP_SEPARATORS = r"\s'\u2019"
 _CURRENCY_WORDS = r"kr\.?|Fr\.|zł|Kč|Ft|lei|Rs\.?|Rp\.?|RM|円|元"
 
@@ -32,6 +33,11 @@ def plain_numbers(cells: pl.Series) -> pl.Series:
 def is_missing_marker(cells: pl.Series) -> pl.Series:
     """Return a mask of the cells that are missing-value markers, such as N/A."""
     return plain_width(cells).str.to_lowercase().is_in(MISSING_MARKERS)
+
+
+def is_error_value(cells: pl.Series) -> pl.Series:
+    """Return a mask of the cells that are a spreadsheet's errors, such as #REF!. #N/A is a missing-value marker."""
+    return cells.str.contains(_ERROR_VALUE)
 
 
 def is_code(cells: pl.Series) -> pl.Series:
