@@ -17,6 +17,7 @@ from coat_trainer.offers.parsing.batch_parser import parse_boolean
 from coat_trainer.offers.parsing.currencies import is_currency_header
 from coat_trainer.offers.parsing.notation import AmbiguityError, Notation
 from coat_trainer.offers.parsing.numbers import is_missing_marker, plain_width, read_numbers
+from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
 
 _SHOWN_CHARACTERS = 48
 _UUID_BYTES = 16
@@ -135,6 +136,7 @@ class OutcomeParser:
             rows = rows & ~foreign
         if not rows.any():
             return {}
+        self._reject("markup", rows & percentages(self._batch, "markup"), NOT_AN_AMOUNT)
         read = self._numbers.read(self._batch.filter(rows), "markup", currency)
         amounts = pl.repeat(None, len(rows), dtype=pl.Float64, eager=True).scatter(rows.arg_true(), read)
         amounts = self._number("markup", amounts, rows).round(_NOISE_DECIMALS)
@@ -146,7 +148,7 @@ class OutcomeParser:
 
     def _currency_cells(self) -> dict[str, pl.Series]:
         """The columns that may name a markup's currency, with their digits made alike so that few cells differ."""
-        columns = ["markup", *filter(is_currency_header, self._batch.rows.columns)]
+        columns = ["markup", *filter(is_currency_header, self._batch.headers)]
         cells = {column: self._batch.text(column).str.replace_all(r"\d+", "1") for column in columns}
         if unit := self._batch.units.get(self._batch.find("markup") or ""):
             has_no_sign = cells["markup"].str.contains(r"^[-+1.,\s]*$")

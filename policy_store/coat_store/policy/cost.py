@@ -9,6 +9,7 @@ from coat_store.policy.evidence import Evidence, Provenance
 from coat_store.policy.features import Name
 from coat_store.policy.money import MAX_AMOUNT, Amount
 from coat_store.policy.numerals import foreign_mark, parse_number
+from coat_store.policy.values import value_key
 
 
 class SaleCost(NamedTuple):
@@ -52,7 +53,8 @@ def sale_cost(provenance: Provenance, evidence: Evidence | None) -> SaleCost | N
 def read_cost(value: object, currency: str) -> float | None:
     """The cost that a value of a quote's context gives, or None unless it is an amount of `currency`, 0 or more."""
     if isinstance(value, str):
-        value = parse_number(value) if any(map(str.isdigit, value)) and not foreign_mark(value, currency) else None
+        is_amount = any(map(str.isdigit, value)) and "%" not in value_key(value) and not foreign_mark(value, currency)
+        value = parse_number(value) if is_amount else None
     if isinstance(value, bool) or not isinstance(value, int | float):
         return None
     return float(value) if 0 <= value < MAX_AMOUNT else None

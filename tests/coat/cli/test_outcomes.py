@@ -120,7 +120,7 @@ def test_each_bad_row_is_named_by_its_line_and_loses_no_other(store, ids, load):
         f"{usd},maybe,,,": "not yes or no",
         f"{usd},yes,€85,,": "not in USD",
         f"{usd},yes,85,,EUR": "not in USD",
-        f"{usd},yes,7%,,": "not a number",
+        f"{usd},yes,7%,,": "not an amount",
         f"{usd},yes,85.1234,,": "more decimals than USD",
         f"{usd},yes,1e15,,": "too large",
         f"{usd},yes,,1.5,": "whole number",

@@ -27,7 +27,8 @@ from coat_trainer.offers.parsing.currencies import unknown_currencies
 from coat_trainer.offers.parsing.derived_columns import NOT_A_DATE, DerivedColumns
 from coat_trainer.offers.parsing.minor_units import has_signs, signed_thousands
 from coat_trainer.offers.parsing.notation import Notation, is_export
-from coat_trainer.offers.parsing.numbers import is_missing_marker, plain_numbers
+from coat_trainer.offers.parsing.numbers import is_error_value, is_missing_marker, plain_numbers
+from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
 from coat_trainer.offers.parsing.units import InferredUnits, read_hours
 from coat_trainer.offers.parsing.validation_report import ValidationReport
 
@@ -151,6 +152,7 @@ class BatchParser:
     def _amount(self, column: str, *, required: bool = True, signed: bool = False) -> pl.Series:
         """Parse a column of money amounts, which may be negative only if `signed`."""
         amounts = self.number(column, required=required, currency=self._currency)
+        self._reject(column, percentages(self._batch, column) & amounts.is_not_null(), NOT_AN_AMOUNT)
         if self._currency and currency_decimals(self._currency) == 0 and (fractional := amounts % 1 != 0).any():
             grouped = self._batch.text(column).str.contains(r"[.,][0-9]{3}(?:[^0-9]|$)")
             remark = f"is read with decimals, which {self._currency} does not have; check decimal under [file]"
@@ -245,6 +247,7 @@ class BatchParser:
         labels = self._batch.text(column)
         self._reject(column, labels.str.len_chars() > MAX_NAME, f"is longer than {MAX_NAME} characters")
         self._reject(column, labels.str.contains("\0", literal=True), "holds a NUL character")
+        self._reject(column, is_error_value(labels), "is a spreadsheet's error, not a value")
         return labels
 
     def _feature(self, feature: Feature) -> pl.Series:
