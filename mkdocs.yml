@@ -51,6 +51,7 @@ nav:
       - http.md
       - experiments.md
       - quote-log.md
+      - sales-files.md
       - reports.md
       - versions.md
       - monitoring.md

@@ -72,9 +72,9 @@ WITH numbered AS (
     FROM placed LEFT JOIN arms
         ON arms.market = placed.market AND abs(unit) % 10000 / 10000.0 >= low AND abs(unit) % 10000 / 10000.0 < high
 )
-INSERT INTO outcome_reports (quote_id, accepted, shown, quantity, refunded)
+INSERT INTO outcome_reports (quote_id, accepted, shown, quantity, refunded, sale_reports, stamp)
 SELECT id, CASE WHEN repeated THEN (draw % 101 < 12)::int END, repeated::int, 1 + (draw % 7 = 0)::int,
-    (repeated AND draw % 101 = 0)::int
+    (repeated AND draw % 101 = 0)::int, 0, lpad(to_hex(n), 28, '0')
 FROM drawn WHERE repeated OR draw % 11 = 0
 """)
 _CONTEXT = (
@@ -127,7 +127,7 @@ def _repeat_the_day(connection: Connection) -> None:
         else:
             connection.execute(insert(table).from_select(table.c.keys(), rows))
     for table, names, factor in (
-        (arm_totals, ("offers", "answered", "sales", "revenue", "markups"), DAYS),
+        (arm_totals, ("offers", "answered", "sales", "revenue", "markups", "bounded", "bounded_revenue"), DAYS),
         (unit_totals, ("offers", "net_revenue"), DAYS),
         (comparison_moments, PRODUCTS, DAYS**2),
     ):

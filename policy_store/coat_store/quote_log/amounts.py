@@ -147,8 +147,8 @@ def offer_counts(connection: Connection, first_day: int, last_day: int) -> dict[
 
 
 def _by_market(
-    connection: Connection, table: Table, columns: Iterable[ColumnElement[int]], *days: int
+    connection: Connection, table: Table, columns: Iterable[ColumnElement[int]], first_day: int, last_day: int
 ) -> Iterator[tuple[tuple[str, str], Iterator[int]]]:
     names = table.c["product", "market"]
-    query = select(*names, *map(func.sum, columns)).where(table.c.day.between(*days)).group_by(*names)
+    query = select(*names, *map(func.sum, columns)).where(table.c.day.between(first_day, last_day)).group_by(*names)
     return (((product, market), map(int, sums)) for product, market, *sums in connection.execute(query))

@@ -19,7 +19,6 @@ from sqlalchemy import (
     Table,
     bindparam,
     select,
-    text,
 )
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
@@ -43,7 +42,7 @@ class Script:
         for action in self._actions:
             action(connection, parameters)
         for name in self._tables:
-            connection.execute(_drop(name))
+            connection.exec_driver_sql(f"DROP TABLE {name}")
 
     def execute(self, statement: Executable) -> None:
         self._actions.append(lambda connection, parameters: connection.execute(statement, parameters))
@@ -73,13 +72,12 @@ class Script:
         self._actions, self._tables = block._actions, block._tables
         yield
         self._actions, self._tables = outer
-        self._actions.append(
-            lambda connection, known: connection.scalar(query, known) and block.run(connection, **known)
-        )
 
+        def run_block(connection: Connection, known: dict[str, Any]) -> None:
+            if connection.scalar(query, known):
+                block.run(connection, **known)
 
-def _drop(name: str) -> Executable:
-    return text(f"DROP TABLE {name}")
+        self._actions.append(run_block)
 
 
 class _CreateTemporary(Executable, ClauseElement):

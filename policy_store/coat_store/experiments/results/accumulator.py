@@ -39,8 +39,10 @@ from coat_store.quote_log.rollup.totals import (
 from coat_store.sql.portable import look_up, upsert
 from coat_store.sql.script import Script
 
-_OFFER_SUMS = "offers", "answered", "sales", "revenue", "markups", "margin", "repeats", "bounded", "bounded_revenue"
-_OFFER_SUMS += COST_COUNTS
+_OFFER_SUMS = (
+    *("offers", "answered", "sales", "repeats", *COST_COUNTS),
+    *("revenue", "markups", "margin", "bounded", "bounded_revenue"),
+)
 _MOST_COST = 10
 """As a multiple of the markup, the most that an item's cost counts for in a comparison."""
 

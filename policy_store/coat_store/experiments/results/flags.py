@@ -106,8 +106,9 @@ class FlaggedInference(NamedTuple):
     def finding(self) -> ArmFinding:
         uplift, verdict, flags = self.inference.uplift, self.verdict, dict.fromkeys(self.causes, False)
         if verdict == "undecided" and not self.mismatch:
-            side = {"better": slice(1, 2), "worse": slice(0, 1), "undecided": slice(2)}[self.inference.verdict]
-            factors = {name: min(counted[side]) for name, counted in self.causes.items()}
+            # A gain is in doubt if the live side was credited with too little, and a loss if the arm was.
+            is_gain = self.inference.verdict == "better"
+            factors = {name: counted.live if is_gain else counted.arm for name, counted in self.causes.items()}
             flags = {name: factor < _HOPELESS and name != "uneven_outcomes" for name, factor in factors.items()}
             if self.inference.verdict != "undecided":
                 flags[min(factors, key=factors.__getitem__)] = True

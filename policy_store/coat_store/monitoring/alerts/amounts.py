@@ -35,10 +35,10 @@ def amount_alerts(connection: Connection) -> dict[MarketName, tuple[Alert, ...]]
 
 def _impossible(connection: Connection, first_day: int) -> dict[MarketName, str]:
     fault = amount_faults.c
-    market = {"partition_by": fault["product", "market"]}
+    market = fault.product, fault.market
     ranks = (
-        func.count().over(**market).label("total"),
-        func.row_number().over(**market, order_by=fault.quote_id).label("place"),
+        func.count().over(partition_by=market).label("total"),
+        func.row_number().over(partition_by=market, order_by=fault.quote_id).label("place"),
     )
     ranked = select(amount_faults, *ranks).where(fault.quote_id >= first_id_on(first_day)).subquery()
     details = {}
