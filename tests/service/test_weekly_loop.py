@@ -37,6 +37,7 @@ def test_a_quote_and_its_outcome_at_another_replica_become_an_offer(backend, adm
         "quote_markup_changed": "0",
         "quote_propensity": "",
         "quote_unit": "",
+        "quote_revised_at": "",
     }
 
 

@@ -113,4 +113,4 @@ def test_a_bad_outcome_in_a_batch_gets_a_problem_and_loses_no_other(service, log
     assert (answer.status_code, results) == (202, ["invalid_request"] * (len(bad) + 1) + [sold] * len(good))
     eventually(lambda: stored_outcomes(log).get(sold))
     with log.database.transaction() as session:
-        assert [row[1:] for row in session.execute(select(outcome_log))] == [(1, None, Decimal("85.10"), 2, 1)]
+        assert [row[1:6] for row in session.execute(select(outcome_log))] == [(1, None, Decimal("85.10"), 2, 1)]
