@@ -1,17 +1,26 @@
-"""Streaming a file of outcomes into the quote log, a batch at a time, through a local or remote connection."""
+"""Loading files of outcomes into the quote log, one after another, through a local or remote connection."""
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 
-from coat.outcome_files.parser import LenientNumbers, OutcomeParser
+import polars as pl
+
+from coat.outcome_files.columns import telling_columns
+from coat.outcome_files.parser import LenientNumbers, Quoted, RowParser
+from coat.outcome_files.quote_rows import Reading
+from coat.outcome_files.report import LoadReport
+from coat.outcome_files.sender import FileSender
 from coat_store.admin import Admin
 from coat_store.errors import CorruptVersionError, InputError, NotFoundError
 from coat_store.operations import AdminConnection
-from coat_store.quote_log.outcome_loading import MAX_LOAD_ROWS, LoadCounts, OutcomeLoad, QuoteIds
+from coat_store.quote_log.outcome_loading import MAX_LOAD_ROWS, QuoteIds
 from coat_store.quote_log.outcomes import Outcome
+from coat_store.quote_log.schema import FACTS
 from coat_store.versions.records import VersionChoice
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import NoRowsError, read_batches
@@ -21,95 +30,104 @@ from coat_trainer.offers.parsing.notation import Notation
 
 _LISTED_PROBLEMS = 100
 """The problems that a report holds, so that its size is bounded. Every one is announced as it is found."""
-_UNCHECKED_MARKUPS = (
-    "Markups left out: {:,}. Each names a currency, and its quote is not in the log to check that against. "
-    "Load the file again if the quotes arrive."
-)
-
-
-class LoadReport(LoadCounts):
-    """What became of a file's rows. `rows` is the sum of the other counts."""
-
-    rows: int
-    bad_rows: int
-    problems: tuple[str, ...]
-    warnings: tuple[str, ...]
+_PARSED_ROWS = 50_000
+"""More spreads the fixed cost of each Polars call, and takes more memory."""
 
 
 class OutcomeLoader:
-    """Loader of one file, folder or pattern.
+    """Loader of one file, folder or pattern. A quote's rows may be anywhere in a file, so each is read whole first.
 
     Args:
         admin: The connection to the store.
         announce: Called with the message on each bad row.
+        reading: What the user says of the rows.
         product: If given, the outcomes of other products' quotes are left out.
-        sold: Whether every row is a sale, for a file with no `accepted` column.
     """
 
     def __init__(
-        self, admin: AdminConnection, announce: Callable[[str], None], *, product: str | None, sold: bool
+        self, admin: AdminConnection, announce: Callable[[str], None], reading: Reading, *, product: str | None
     ) -> None:
-        self._admin, self._announce, self._product, self._sold = admin, announce, product, sold
-        self._counts = Counter(dict.fromkeys([*LoadCounts.model_fields, "bad_rows"], 0))
+        self._admin, self._announce, self._reading, self._product = admin, announce, reading, product
+        self._counts: Counter[str] = Counter()
         self._problems: list[str] = []
-        self._currencies: dict[VersionChoice, str | None] = {}
+        self._warnings: dict[str, None] = {}
+        self._currencies: dict[tuple[object, ...], str | None] = {}
+        self._passengers: pl.DataFrame | None = None
 
     def load(self, source: TableSource) -> LoadReport:
-        """Store every good row. Raises `InputError` if the file as a whole cannot be read."""
+        """Store every good row. Raises `InputError` if a file as a whole cannot be read."""
         notation = Notation.of(replace(source, on_malformed_line=lambda _: None), ["markup"])
-        numbers, unchecked = LenientNumbers(notation), 0
-        warnings: dict[str, None] = {}
+        batches = read_batches(replace(source, on_malformed_line=self._reject), _PARSED_ROWS)
         try:
-            for batch in read_batches(replace(source, on_malformed_line=self._bad_row), MAX_LOAD_ROWS):
-                warnings |= dict.fromkeys([*batch.notes, *self._check_columns(batch)])
-                parser = OutcomeParser(batch, numbers)
-                outcomes = parser.outcomes(self._currencies_of, sold=self._sold)
-                for _, problem in sorted(parser.problems.items()):
-                    self._bad_row(problem)
-                unchecked += parser.unchecked_markups
-                stored = self._admin.call(Admin.load_outcomes, OutcomeLoad(outcomes=outcomes, product=self._product))
-                self._counts.update(dict(stored))
+            for (file, unit), its_batches in groupby(batches, attrgetter("file", "unit")):
+                rows = self._with_earlier_passengers(pl.concat(self._parse(its_batches, notation)))
+                sender = FileSender(self._admin, file, unit, rows, self._reject)
+                self._counts.update(sender.send(self._reading, self._product))
         except NoRowsError:  # A night may have no sales.
-            warnings[f"{source} has no rows to load."] = None
+            self._warnings[f"{source} has no rows to load."] = None
         except InputError as error:
             raise InputError(_naming_flags(str(error))) from error
-        if unchecked:
-            warnings[_UNCHECKED_MARKUPS.format(unchecked)] = None
-        return LoadReport(
-            **self._counts,
-            rows=self._counts.total(),
-            problems=tuple(self._problems),
-            warnings=tuple(map(_naming_flags, [*warnings, *notation.notes])),
-        )
+        return LoadReport.of(self._counts, self._problems, [*map(_naming_flags, [*self._warnings, *notation.notes])])
+
+    def _parse(self, batches: Iterable[RowBatch], notation: Notation) -> Iterator[pl.DataFrame]:
+        numbers = LenientNumbers(notation)
+        for batch in batches:
+            self._warnings |= dict.fromkeys([*batch.notes, *self._check_columns(batch)])
+            parser = RowParser(batch, numbers, notation)
+            yield parser.rows(self._look_up, sold=self._reading.sold)
+            for _, problem in sorted(parser.problems.items()):
+                self._reject(problem)
+            self._counts["unchecked_markups"] += parser.unchecked_markups
+
+    def _with_earlier_passengers(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """A file's rows, after the sales that the folder's earlier files had for other passengers of its quotes."""
+        is_named = pl.col("passenger").is_not_null() & ~pl.col("is_credit")
+        sales = rows.filter(is_named, pl.col("refunded").ne_missing(True)).with_columns(line=pl.lit(None, pl.Int64))
+        if self._passengers is None or self._reading.rows == "latest":
+            self._passengers = sales
+            return rows
+        others = self._passengers.join(sales, on=["quote_id", "passenger"], how="anti", maintain_order="left")
+        self._passengers = pl.concat([others, sales])
+        return pl.concat([others.filter("accepted").join(sales, on="quote_id", how="semi"), rows])
 
     def _check_columns(self, batch: RowBatch) -> Iterator[str]:
         """Yield warnings on a file's columns, or raise `InputError` if they cannot report an outcome."""
         batch.require({"quote_id": "the quote that each row is about"})
         found = {field: column for field in Outcome.model_fields if (column := batch.find(field))}
-        others = [name for name in batch.rows.columns if name not in found.values() and not is_currency_header(name)]
+        used = {*found.values(), *telling_columns(batch)}
+        others = [name for name in batch.rows.columns if name not in used and not is_currency_header(name)]
         cure = 'If every row is a sale, add --sold; if a column says which are, name it "accepted".'
-        if self._sold and "accepted" in found:
+        sold = self._reading.sold
+        if sold and "accepted" in found:
             raise InputError(f'{batch.file} says in column "{found["accepted"]}" which rows are sales. Drop --sold.')
-        if not self._sold and len(found) == 1:
+        if not sold and found.keys().isdisjoint(FACTS):
             raise InputError(f'{batch.file} has no column "accepted", nor any other field of an outcome. {cure}')
-        if not self._sold and "accepted" not in found:
+        if not sold and "accepted" not in found:
             yield f'{batch.file} has no column "accepted", so it records no sale. {cure}'
         if others:
             listed = ", ".join(f'"{name}"' for name in others)
             yield f"{batch.file}: left out the columns that are no field of an outcome: {listed}."
 
-    def _currencies_of(self, quote_ids: list[str]) -> dict[str, str]:
-        """The currency of each quote that the log has, unless its version cannot be read."""
-        versions = self._admin.call(Admin.quote_versions, QuoteIds(quote_ids=quote_ids)).versions
-        for version in set(versions.values()).difference(self._currencies):
-            self._currencies[version] = None
-            with suppress(NotFoundError, CorruptVersionError):
-                self._currencies[version] = self._admin.call(Admin.policy, version).policy.currency
-        return {quote_id: code for quote_id, version in versions.items() if (code := self._currencies[version])}
+    def _look_up(self, quote_ids: list[str]) -> Quoted:
+        """The markup of each quote that the log has, and its currency unless its version cannot be read."""
+        quoted = Quoted({}, {})
+        for start in range(0, len(quote_ids), MAX_LOAD_ROWS):
+            found = self._admin.call(Admin.quote_versions, QuoteIds(quote_ids=quote_ids[start : start + MAX_LOAD_ROWS]))
+            quoted.markups.update(found.markups)
+            quoted.currencies.update({key: self._currency(version) for key, version in found.versions.items()})
+        return quoted
 
-    def _bad_row(self, problem: str) -> None:
+    def _currency(self, version: VersionChoice) -> str | None:
+        key = version.product, version.market, version.version
+        if key not in self._currencies:
+            self._currencies[key] = None
+            with suppress(NotFoundError, CorruptVersionError):
+                self._currencies[key] = self._admin.call(Admin.policy, version).policy.currency
+        return self._currencies[key]
+
+    def _reject(self, problem: str, rows: int = 1) -> None:
         problem = _naming_flags(problem)
-        self._counts["bad_rows"] += 1
+        self._counts["bad_rows"] += rows
         if len(self._problems) < _LISTED_PROBLEMS:
             self._problems.append(problem)
         self._announce(problem)
@@ -117,6 +135,7 @@ class OutcomeLoader:
 
 def _naming_flags(message: str) -> str:
     """A file reader's message, with each `[file]` setting that it advises named as the flag that stands for it here."""
+    message = re.sub(r"Set date_order = .* under \[file\]", "Give --date-order dmy or mdy", message)
     message = re.sub(r"(\w+) under \[file\]", r"file.\1", message).replace(" in the config", "")
     settings = r"\bfile\.(sheet|encoding|decimal|separator|header_line)\b"
     return re.sub(settings, lambda found: "--" + found[1].replace("_", "-"), message)

@@ -1,17 +1,19 @@
-"""Parsing a batch of a file's rows into outcomes. A bad row is reported, and costs no other row."""
+"""Parsing a batch of a file's rows. A bad row is reported, and costs no other row."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
+from typing import NamedTuple
 
 import polars as pl
-from pydantic import ValidationError
 
+from coat.outcome_files.columns import called_refunds, columns_of, labels
+from coat.outcome_files.rows import Row
+from coat.outcome_files.times import INSTANT, date_marks, read_instants
 from coat_store.policy.money import MAX_DECIMALS, currency_decimals
 from coat_store.policy.numerals import currencies_named
 from coat_store.quote_log.ids import QUOTE_ID_PATTERN
-from coat_store.quote_log.outcomes import MAX_MARKUP, MAX_QUANTITY, Outcome
+from coat_store.quote_log.outcomes import MAX_MARKUP, MAX_QUANTITY
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.offers.parsing.batch_parser import parse_boolean
 from coat_trainer.offers.parsing.currencies import is_currency_header
@@ -20,12 +22,21 @@ from coat_trainer.offers.parsing.numbers import is_missing_marker, plain_width, 
 from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
 
 _SHOWN_CHARACTERS = 48
+_SCALE: int = 10**MAX_DECIMALS
+_YEARS = 1970, 2999
 _UUID_BYTES = 16
 # More than any currency has, and few enough to remove a spreadsheet's float noise.
 _NOISE_DECIMALS = 6
 # What may surround an id or break it up: a UUID's hyphens and braces, and the marks that keep it text in a spreadsheet.
 _ID_PUNCTUATION = r"""[\s{}="'\-]"""
 _SPREADSHEET_NUMBER = r"^(?:[0-9]+(?:[.,][0-9]+)?e\+?[0-9]{1,3}|[0-9]{20,31}(?:[.,]0*)?|inf|#num!)$"
+
+
+class Quoted(NamedTuple):
+    """What the log has of some quotes, by their ids."""
+
+    markups: dict[str, Decimal]
+    currencies: dict[str, str | None]
 
 
 class LenientNumbers:
@@ -47,46 +58,66 @@ class LenientNumbers:
         return with_point.set(with_point.ne_missing(with_comma) & ~batch.is_native(column), None)
 
 
-class OutcomeParser:
-    """Parser of one batch. Its results are complete once `outcomes` has returned.
+class RowParser:
+    """Parser of one batch. Its results are complete once `rows` has returned.
 
     Attributes:
         problems: By row index, a message on the first fault of each bad row.
         unchecked_markups: The number of markups left out because they name a currency and their quote's is not known.
     """
 
-    def __init__(self, batch: RowBatch, numbers: LenientNumbers) -> None:
-        self._batch, self._numbers = _with_uuids_as_text(batch), numbers
+    def __init__(self, batch: RowBatch, numbers: LenientNumbers, notation: Notation) -> None:
+        self._batch, self._numbers, self._notation = _with_uuids_as_text(batch), numbers, notation
         self.problems: dict[int, str] = {}
         self.unchecked_markups = 0
 
-    def outcomes(self, currencies_of: Callable[[list[str]], Mapping[str, str]], *, sold: bool) -> list[Outcome]:
-        """The outcomes of the good rows.
+    def rows(self, look_up: Callable[[list[str]], Quoted], *, sold: bool) -> pl.DataFrame:
+        """The good rows, with the columns of `Row`.
 
         Args:
-            currencies_of: Looks up the currency of each quote that the log has.
+            look_up: Finds quotes in the log.
             sold: Whether every row is a sale.
         """
-        ids = self._ids()
-        flags = {name: self._flag(name) for name in ("accepted", "shown", "refunded") if self._batch.find(name)}
+        batch, ids = self._batch, self._ids()
+        flags = {name: self._flag(name) for name in ("accepted", "shown", "refunded", "correction")}
         if sold:
             flags["accepted"] = pl.repeat(True, len(ids), eager=True)
-        rows = pl.DataFrame({"quote_id": ids, **flags}).to_dicts()
-        if self._batch.find("quantity"):
-            for row, quantity in zip(rows, self._quantities(flags.get("accepted")), strict=True):
-                row["quantity"] = quantity
-        if self._batch.find("markup"):
-            for index, markup in self._markups(ids, currencies_of).items():
-                rows[index]["markup"] = markup
-        validated = (self._outcome(index, row) for index, row in enumerate(rows) if index not in self.problems)
-        return [outcome for outcome in validated if outcome]
+        amount, quoted = self._markups(ids, look_up)
+        quantity = self._count("quantity", -MAX_QUANTITY, f"from 1 to {MAX_QUANTITY:,}, or a negative one for a refund")
+        reverses = (amount.sign() * quoted.fill_null(0).sign().replace(0, 1) < 0).fill_null(False)
+        # A 0 says nothing beside anything but a sale, and is how many files fill a refusal's cell.
+        empty_sale = flags["accepted"] & (quantity == 0) & ~reverses
+        self._reject("quantity", empty_sale, "is no quantity for a sale; correct it, or accepted")
+        dates = columns_of(batch, "date")
+        rows = pl.DataFrame(
+            {
+                "quote_id": ids,
+                "line": batch.lines.cast(pl.Int64),
+                **flags,
+                "amount": amount,
+                "quoted": quoted,
+                "quantity": quantity.replace(0, None),
+                "refunded_quantity": self._count("refunded_quantity", 0, f"from 0 to {MAX_QUANTITY:,}"),
+                "reported_at": self._times("reported_at"),
+                "passenger": labels(batch, "passenger"),
+                "transaction": labels(batch, "transaction"),
+                "date": date_marks(batch, dates[-1]) if dates else self._blank(pl.String()),
+                "is_credit": reverses | (quantity < 0).fill_null(False),
+            }
+        )
+        given_back = rows["refunded"].fill_null(False) | (rows["refunded_quantity"].fill_null(0) > 0)
+        for column, called in called_refunds(batch).items():
+            cure = 'make its amount negative, or add a column "refunded"'
+            is_sale = rows["accepted"] & ~rows["is_credit"] & ~given_back
+            self._reject(column, called & is_sale, f"is in a row that would count as a sale; {cure}")
+        facts = "accepted", "shown", "refunded", "amount", "quantity", "refunded_quantity"
+        for index in rows.select(pl.all_horizontal(pl.col(facts).is_null())).to_series().arg_true():
+            cure = "Give accepted, shown, markup, quantity, refunded or refunded_quantity"
+            self.problems.setdefault(index, f"{self._place(index)}: It says nothing. {cure}.")
+        return rows.filter(~pl.int_range(pl.len()).is_in(list(self.problems))).select(Row._fields)
 
-    def _outcome(self, index: int, row: dict[str, Any]) -> Outcome | None:
-        try:
-            return Outcome(**row)
-        except ValidationError as error:
-            self.problems[index] = f"{self._place(index)}: {error.errors()[0]['msg']}."
-            return None
+    def _blank(self, dtype: pl.DataType) -> pl.Series:
+        return pl.repeat(None, len(self._batch), dtype=dtype, eager=True)
 
     def _ids(self) -> pl.Series:
         cells = plain_width(self._batch.text("quote_id")).str.to_lowercase()
@@ -98,33 +129,46 @@ class OutcomeParser:
         return ids.set(bad, None)
 
     def _flag(self, column: str) -> pl.Series:
+        if not self._batch.find(column):
+            return self._blank(pl.Boolean())
         cells = self._batch.text(column)
         flags = cells.replace_strict({cell: parse_boolean(cell) for cell in cells.unique()}, return_dtype=pl.Boolean)
         self._reject(column, flags.is_null() & self._filled(column), "is not yes or no; write one, or leave it blank")
         return flags
 
-    def _quantities(self, accepted: pl.Series | None) -> pl.Series:
-        """The quantities. A 0 says nothing beside anything but a sale, and is how many files fill a refusal's cell."""
-        numbers = self._number("quantity", self._numbers.read(self._batch, "quantity"))
-        valid = (numbers % 1 == 0) & numbers.is_between(0, MAX_QUANTITY)
-        self._reject("quantity", ~valid, f"is not a whole number from 1 to {MAX_QUANTITY:,}; for a refund set refunded")
-        if accepted is not None:
-            self._reject("quantity", accepted & (numbers == 0), "is no quantity for a sale; correct it, or accepted")
-        return numbers.set(~(valid & (numbers > 0)).fill_null(False), None).cast(pl.Int64)
+    def _count(self, column: str, least: int, limits: str) -> pl.Series:
+        if not self._batch.find(column):
+            return self._blank(pl.Int16())
+        numbers = self._number(column, self._numbers.read(self._batch, column))
+        valid = (numbers % 1 == 0) & numbers.is_between(least, MAX_QUANTITY)
+        self._reject(column, ~valid, f"is not a whole number {limits}")
+        return numbers.set(~valid.fill_null(False), None).cast(pl.Int16)
 
-    def _markups(self, ids: pl.Series, currencies_of: Callable[[list[str]], Mapping[str, str]]) -> dict[int, Decimal]:
-        """The markups by row index, each read in the currency of its quote."""
-        filled = self._filled("markup") & ids.is_not_null()
-        if not filled.any():
-            return {}
-        known = currencies_of(ids.filter(filled).unique().to_list())
-        currencies = pl.Series([known.get(quote_id) for quote_id in ids], dtype=pl.String)
-        markups: dict[int, Decimal] = {}
+    def _times(self, column: str) -> pl.Series:
+        if not self._batch.find(column):
+            return self._blank(INSTANT)
+        times = read_instants(self._batch, column, self._notation)
+        bad = self._filled(column) & ~times.dt.year().is_between(*_YEARS).fill_null(False)
+        self._reject(column, bad, "is not a time; write it as 2026-03-31T14:30, in UTC or with an offset")
+        return times
+
+    def _markups(self, ids: pl.Series, look_up: Callable[[list[str]], Quoted]) -> tuple[pl.Series, pl.Series]:
+        """In ten-thousandths, the amounts, each read in the currency of its quote; and the markups that were quoted."""
+        amounts = self._blank(pl.Int64())
+        if not self._batch.find("markup") or not (filled := self._filled("markup") & ids.is_not_null()).any():
+            return amounts, amounts
+        known = look_up(ids.filter(filled).unique().sort().to_list())
+        keys = ids.set(~filled, None).to_list()
+        currencies = pl.Series(list(map(known.currencies.get, keys)), dtype=pl.String)
         for currency in currencies.filter(filled).unique(maintain_order=True):
-            markups |= self._markups_in(currency, filled & currencies.eq_missing(currency))
-        return markups
+            amounts = amounts.fill_null(self._markups_in(currency, filled & currencies.eq_missing(currency)))
+        scaled = {markup: round(markup * _SCALE) for markup in set(known.markups.values())}
+        quoted = pl.Series(
+            [scaled[known.markups[key]] if key in known.markups else None for key in keys], dtype=pl.Int64
+        )
+        return amounts, quoted
 
-    def _markups_in(self, currency: str | None, rows: pl.Series) -> dict[int, Decimal]:
+    def _markups_in(self, currency: str | None, rows: pl.Series) -> pl.Series:
         """The markups of the rows whose quotes have this currency, or with None, are not in the log."""
         for column, cells in self._currency_cells().items():
             named = {cell: currencies_named(cell) for cell in cells.filter(rows).unique()}
@@ -135,7 +179,7 @@ class OutcomeParser:
                 self.unchecked_markups += int(foreign.sum())
             rows = rows & ~foreign
         if not rows.any():
-            return {}
+            return self._blank(pl.Int64())
         self._reject("markup", rows & percentages(self._batch, "markup"), NOT_AN_AMOUNT)
         read = self._numbers.read(self._batch.filter(rows), "markup", currency)
         amounts = pl.repeat(None, len(rows), dtype=pl.Float64, eager=True).scatter(rows.arg_true(), read)
@@ -144,7 +188,7 @@ class OutcomeParser:
         self._reject("markup", amounts.abs() >= MAX_MARKUP, "is too large for an amount; correct it")
         too_fine = f"has more decimals than {currency or 'any currency'}; round it, or check --decimal"
         self._reject("markup", amounts != amounts.round(decimals), too_fine)
-        return {row: Decimal(f"{amount:.{decimals}f}") for row, amount in enumerate(amounts) if amount is not None}
+        return (amounts * _SCALE).round().cast(pl.Int64, strict=False)
 
     def _currency_cells(self) -> dict[str, pl.Series]:
         """The columns that may name a markup's currency, with their digits made alike so that few cells differ."""

@@ -27,7 +27,15 @@ from coat_store.policy.diff import VersionDiff, diff_policies
 from coat_store.policy.policy import Policy
 from coat_store.quote_log import outcome_loading
 from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery
-from coat_store.quote_log.outcome_loading import LoadCounts, OutcomeLoad, QuoteIds, QuoteVersions
+from coat_store.quote_log.outcome_loading import (
+    LoadCounts,
+    OutcomeLoad,
+    QuoteIds,
+    QuoteVersions,
+    SalesLoad,
+    SalesLoaded,
+)
+from coat_store.quote_log.refunds.records import FileSamples
 from coat_store.quote_log.rollup.backlog import refresh_totals
 from coat_store.quote_log.shadow_results import ShadowResults, shadow_results
 from coat_store.releases.preview import preview_release
@@ -266,6 +274,16 @@ class Admin:
     def load_outcomes(self, load: OutcomeLoad) -> LoadCounts:
         """Store outcomes before answering, and count those whose quotes the log lacks. Safe to repeat."""
         return outcome_loading.load_outcomes(self._store.database, load)
+
+    @operation("POST", "/sales", "admin")
+    def load_sales(self, load: SalesLoad) -> SalesLoaded:
+        """Store part of a sales file: outcomes, and refund rows, each of which counts once. Safe to repeat."""
+        return outcome_loading.load_sales(self._store.database, load)
+
+    @operation("POST", "/sales/refund-files", "admin")
+    def refund_files(self, request: QuoteIds) -> FileSamples:
+        """Samples of the files from which some quotes' refunds were loaded. It changes nothing."""
+        return outcome_loading.refund_files(self._store.database, request)
 
     @operation("POST", "/quotes/versions", "admin")
     def quote_versions(self, request: QuoteIds) -> QuoteVersions:

@@ -8,7 +8,7 @@ from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.quote_log.amount_faults import AmountQuery
-from coat_store.quote_log.outcome_loading import OutcomeLoad, QuoteIds
+from coat_store.quote_log.outcome_loading import OutcomeLoad, QuoteIds, SalesLoad
 from coat_store.releases.records import PreviewRequest, ReleaseRequest
 from coat_store.versions import records
 from tests.policies import flat_policy
@@ -42,6 +42,8 @@ CALLS = [
     (Admin.amount_faults, AmountQuery(**MARKET, limit=5)),
     (Admin.experiment_results, ResultsQuery(**MARKET)),
     (Admin.load_outcomes, OutcomeLoad(outcomes=[{"quote_id": "01" * 16, "markup": "85.00"}], product="upgrade")),
+    (Admin.load_sales, SalesLoad(outcomes=[{"quote_id": "01" * 16, "quantity": 2}])),
+    (Admin.refund_files, QuoteIds(quote_ids=["01" * 16])),
     (Admin.quote_versions, QuoteIds(quote_ids=["01" * 16])),
     (Admin.live_at, records.Moment(at=datetime(2999, 1, 1, tzinfo=UTC))),
     (Admin.create_token, records.TokenRequest(name="engine", role="quote")),

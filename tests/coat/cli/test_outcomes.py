@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.rollup.pruning import prune
-from coat_store.quote_log.schema import outcome_log
+from coat_store.quote_log.schema import FACTS, outcome_log
 from tests.coat.command import run_coat
 from tests.policies import flat_policy
 from tests.quotes import log_quotes, make_entry
@@ -46,7 +46,7 @@ def stored(store):
     """Each quote's reported fields."""
     roll_up(store.database)
     with store.database.transaction() as session:
-        rows = [row._asdict() for row in session.execute(select(outcome_log))]
+        rows = [row._asdict() for row in session.execute(select(*outcome_log.c["quote_id", *FACTS]))]
     return {row.pop("quote_id").replace("-", ""): {k: v for k, v in row.items() if v is not None} for row in rows}
 
 
@@ -60,7 +60,9 @@ def test_every_id_is_accounted_for_and_a_second_load_changes_nothing(store, admi
     text = "quote_id,accepted,markup\n" + "".join(f"{each},yes,85\n" for each in [*sold, old.quote_id, bag.quote_id])
     counts = {"rows": 5, "matched": 2, "unknown": 1, "pruned": 1, "other_product": 1, "bad_rows": 0}
     for _ in range(2):
-        assert load(text, "--product", "Upgrade")[:2] == (0, counts | {"problems": [], "warnings": []})
+        result = load(text, "--product", "Upgrade")
+        assert result.code == 0
+        assert {name: result.out[name] for name in counts} == counts
         assert stored(store) == {each: {"accepted": 1, "markup": 85} for each in sold}
     assert load(text, "--product", "upgrad").code == 2
 
@@ -124,7 +126,7 @@ def test_each_bad_row_is_named_by_its_line_and_loses_no_other(store, ids, load):
         f"{usd},yes,85.1234,,": "more decimals than USD",
         f"{usd},yes,1e15,,": "too large",
         f"{usd},yes,,1.5,": "whole number",
-        f"{usd},yes,,-1,": "whole number",
+        f"{usd},yes,,-501,": "whole number",
         f"{usd},yes,,0,": "no quantity for a sale",
         f"{usd},,,,": "says nothing",
         f"{usd},yes": "has 2 cells",
@@ -183,7 +185,8 @@ def test_a_night_without_sales_is_no_failure_but_an_empty_file_is(ids, load):
 
 @on_sqlite
 def test_a_file_of_several_batches_loads_through_a_service(backend, store, ids, load, monkeypatch):
-    monkeypatch.setattr("coat.outcome_files.loader.MAX_LOAD_ROWS", 2)
+    for limit in "loader.MAX_LOAD_ROWS", "loader._PARSED_ROWS", "sender._CALL_ROWS":
+        monkeypatch.setattr(f"coat.outcome_files.{limit}", 2)
     monkeypatch.setenv("COAT_TOKEN", ADMIN_TOKEN)
     monkeypatch.setenv("no_proxy", "*")
     text = "quote_id,accepted,markup\n" + "".join(f"{each},1,90 {code}\n" for code, each in ids.items())

@@ -94,7 +94,7 @@ def test_each_arm_prices_by_its_table_and_says_so(worker):
 def test_the_flights_that_one_shopper_compares_are_an_offer_each_whatever_their_arms(worker):
     flights = [None, *range(40)]
     quotes = [quote(worker, unit, booking="cart") for unit in flights * 2]
-    logged(worker, quotes)
+    assert len({row.shopper for row in logged(worker, quotes) if row.arm} - {None}) == 1
     admin = worker.admin("ana")
     (results,) = admin.experiment_results(ResultsQuery(market="JFK-LAX")).markets
     assert {arm.arm: arm.offers for arm in results.arms} == Counter(each["arm"] for each in quotes[1 : len(flights)])

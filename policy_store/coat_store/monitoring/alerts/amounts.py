@@ -26,7 +26,7 @@ def amount_alerts(connection: Connection) -> dict[MarketName, tuple[Alert, ...]]
                 code="amounts",
                 detail=" ".join(each[name] for each in (impossible, unasked) if name in each),
                 cause="Amounts are net of tax or commission, in cents, a line's total, or mistyped.",
-                cure="Report each item's amount as the customer saw it, or none. Reporting a quote again corrects it.",
+                cure="Report each item's amount as the customer saw it. Reporting a quote again corrects it.",
             ),
         )
         for name in impossible | unasked

@@ -12,6 +12,7 @@ from coat_store.quote_log.amount_faults import amount_faults
 from coat_store.quote_log.booking_index import unindex_quotes, with_kinds
 from coat_store.quote_log.ids import day_of, first_id_at, quoted_at
 from coat_store.quote_log.offers import Query
+from coat_store.quote_log.refunds.schema import refund_accounts, refund_files
 from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.rollup.log_lock import locked_log
 from coat_store.quote_log.rollup.partitions import drop_partition, partitions_of
@@ -56,6 +57,8 @@ def prune(database: Database, before: datetime) -> Pruned:
     answered = outcome_log.c.quote_id
     # An outcome for a made-up id from the future would otherwise never grow old.
     impossible = first_id_at(datetime.now(UTC) + _MAX_CLOCK_SKEW)
+    for ids in refund_accounts.c.quote_id, refund_files.c.last_quote_id:
+        _delete(database, ids, (ids < first_kept) | (ids > impossible))
     return Pruned(
         quotes=quotes + _delete(database, quote_log.c.id, quote_log.c.id < first_kept),
         outcomes=outcomes
