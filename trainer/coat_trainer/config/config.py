@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -19,7 +19,7 @@ ONLY_MARKET = "all"
 """The market of every row, where the log has no market column."""
 MAX_MARKETS = 10_000
 """More suggest that the column of markets holds an identifier."""
-_SET_BY_THE_OFFER = {"markup", "price", "accepted", "propensity", "quantity", "refunded"}
+_SET_BY_THE_OFFER = {"markup", "price", "accepted", "propensity", "quantity", "refunded", "weight"}
 
 
 class Columns(Section):
@@ -37,6 +37,8 @@ class Columns(Section):
     quantity: Name | None = Field(None, exclude_if=lambda name: name is None)
     refunded: Name | None = Field(None, exclude_if=lambda name: name is None)
     cost: Name | None = Field(None, exclude_if=lambda name: name is None)
+    weight: Name | Literal[""] | None = Field(None, exclude_if=lambda name: name is None)
+    """The number of offers that a row stands for. "" says that no column holds it, whatever one looks like."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -45,7 +47,7 @@ class Columns(Section):
         if self.price and not self.fare:
             raise ValueError("the markup is the price less the fare; name the fare column too, or use markup")
         exclusive = (self.market, self.fare, self.markup, self.price, self.accepted, self.quantity, self.refunded)
-        names = [name for name in (*exclusive, self.cost) if name]
+        names = [name for name in (*exclusive, self.cost, self.weight) if name]
         keys = [header_key(name) for name in names]
         if twice := [name for name in names if keys.count(header_key(name)) > 1]:
             raise ValueError(f'"{twice[0]}" has two roles; give each role its own column')
@@ -151,13 +153,16 @@ class Config(MarketSettings):
         )
 
     def needed_columns(self) -> dict[str, str]:
-        """Each column that the log must have, with the key that names it. Derived features have a choice of columns."""
+        """Each column that the log must have, with the key that names it. Derived features have a choice of columns.
+
+        The weight is not among them, because an export has no need of one.
+        """
         derived = set(map(header_key, self.derivations()))
         named = (
             dict.fromkeys(self.review_columns(), "report.fairness")
             | dict.fromkeys(self.demand.context, "demand.context")
             | dict.fromkeys(self.features, "features")
-            | {name: f"columns.{role}" for role, name in self.columns if name}
+            | {name: f"columns.{role}" for role, name in self.columns if name and role != "weight"}
         )
         return {name: key for name, key in named.items() if header_key(name) not in derived}
 

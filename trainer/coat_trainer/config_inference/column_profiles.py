@@ -1,6 +1,5 @@
 """Column profiling: the type counts and distinct values of each column, from one pass over the log."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import polars as pl
 from coat_store.policy.quantities import parse_quantity, units_of
 from coat_store.policy.values import header_key, is_blank
 from coat_trainer.config_inference import vocabulary
+from coat_trainer.core.names import name_words
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.offers.parsing.batch_parser import parse_boolean
 from coat_trainer.offers.parsing.dates import DateOrder, read_days
@@ -48,7 +48,18 @@ class ColumnProfile:
     @property
     def words(self) -> set[str]:
         """The lower-case words of the column's name. `daysToGo` and `Days to go` give the same."""
-        return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name).casefold()))
+        return set(name_words(self.name))
+
+    @property
+    def is_personal(self) -> bool:
+        """Whether the name is a personal attribute's. An age is one, unless the name says that it is a thing's."""
+        words = [word for word in name_words(self.name) if word not in vocabulary.ABOUT_AN_AGE]
+        if "age" in words:
+            at = words.index("age")
+            owners = set(words[at - 1 : at] if at else words[1:])  # As in `vehicle_age`, or in `age_of_vehicle`.
+            if owners and owners <= vocabulary.THINGS:
+                del words[at]
+        return not vocabulary.PERSONAL.isdisjoint(words)
 
     @property
     def is_number(self) -> bool:

@@ -3,7 +3,8 @@
 If a required role is ambiguous, the error asks for the flag that sets it.
 """
 
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 
@@ -13,6 +14,8 @@ from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProf
 from coat_trainer.config_inference.currencies import is_amounts_currency
 from coat_trainer.offers.parsing.batch_parser import parse_boolean
 from coat_trainer.offers.parsing.currencies import is_currency_header
+from coat_trainer.offers.parsing.outcome_names import means_no_sale
+from coat_trainer.offers.parsing.weight_columns import WeightColumn, weight_columns
 
 # A ticket's number, too, is one that only sales have, but it is larger than this.
 _MAX_PROPOSED_QUANTITY = 50
@@ -23,8 +26,8 @@ def infer_roles(log: LogProfile, given: Mapping[str, str]) -> dict[str, str]:
 
     An optional role is assigned only if exactly one column is the best match.
     """
-    log.sample.require({name: f"--{role}" for role, name in given.items()})
-    roles = {role: (log.sample.find(name) or name).strip() for role, name in given.items()}
+    log.sample.require({name: f"--{role}" for role, name in given.items() if name})
+    roles = {role: name and (log.sample.find(name) or name).strip() for role, name in given.items()}
 
     def unassigned() -> list[ColumnProfile]:
         return [profile for profile in log.columns if profile.name not in roles.values()]
@@ -40,6 +43,7 @@ def infer_roles(log: LogProfile, given: Mapping[str, str]) -> dict[str, str]:
         questions.append(str(error))
     if questions:
         raise InputError(" ".join(questions))
+    roles |= _infer_weight(log, roles)
     for role, matches in (
         ("market", _is_market),
         ("date", _is_date),
@@ -63,6 +67,35 @@ def infer_roles(log: LogProfile, given: Mapping[str, str]) -> dict[str, str]:
     return roles
 
 
+def role_doubts(log: LogProfile, roles: Mapping[str, str], given: Mapping[str, str]) -> Iterator[str]:
+    """Yield a warning for each guess that would make every price wrong if it were, and that rests on little."""
+    outcome = roles["accepted"]
+    words = ColumnProfile(outcome).words - vocabulary.ABOUT_AN_OUTCOME
+    if "accepted" not in given and not words <= vocabulary.ACCEPTED - vocabulary.UNSURE_OUTCOME:
+        yield (
+            f'Guessed that a yes in "{outcome}" means that the offer was taken. If it does not, every price will be '
+            "wrong: run coat init again with --force --accepted COLUMN."
+        )
+    for found in _possible_weights(log, roles):
+        yield f"{found.doubt} If so, run coat init again with --force --weight {shlex.quote(found.name)}."
+
+
+def _infer_weight(log: LogProfile, roles: Mapping[str, str]) -> dict[str, str]:
+    """Return the role of the column that plainly holds the number of offers in a row, if one does."""
+    plain = [ColumnProfile(found.name) for found in _possible_weights(log, roles) if found.is_plain]
+    if len(plain) > 1:
+        raise _ambiguous_role("holds the number of offers that a row stands for", "--weight COLUMN", plain)
+    return {"weight": plain[0].name} if plain else {}
+
+
+def _possible_weights(log: LogProfile, roles: Mapping[str, str]) -> list[WeightColumn]:
+    """Return the columns that may hold the number of offers in a row, unless `roles` have settled it."""
+    if "weight" in roles:
+        return []
+    sold = _sold(log, roles["accepted"]).to_numpy()
+    return list(weight_columns(log.sample, roles["accepted"], sold, roles.values()))
+
+
 def _with_name_words(columns: Sequence[ColumnProfile], words: frozenset[str] | set[str]) -> list[ColumnProfile]:
     """Return the columns whose names contain any of the words."""
     return [profile for profile in columns if profile.words & words]
@@ -70,12 +103,19 @@ def _with_name_words(columns: Sequence[ColumnProfile], words: frozenset[str] | s
 
 def _infer_outcome(unassigned: Sequence[ColumnProfile]) -> str:
     """Return the name of the outcome column: the only boolean column whose name suggests acceptance."""
-    booleans = [profile for profile in unassigned if profile.is_boolean]
+    opposites = [profile.name for profile in unassigned if profile.is_boolean and means_no_sale(profile.name)]
+    booleans = [profile for profile in unassigned if profile.is_boolean and profile.name not in opposites]
     likely = _with_name_words(booleans, {"accepted"}) or _with_name_words(booleans, vocabulary.ACCEPTED)
     if len(likely) != 1:
-        raise _ambiguous_role(
+        error = _ambiguous_role(
             "says whether the offer was accepted (yes or no)", "--accepted COLUMN", likely or booleans
         )
+        if opposites and not likely:
+            raise InputError(
+                f'{error} A yes in "{opposites[0]}" seems to mean the opposite of a sale. If that is the outcome, add '
+                "a column with its yes and no swapped."
+            )
+        raise error
     return likely[0].name
 
 

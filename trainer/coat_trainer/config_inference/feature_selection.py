@@ -98,7 +98,7 @@ def select_features(log: LogProfile, roles: dict[str, str], identifiers: list[Co
 
 def _is_known_and_impersonal(log: LogProfile, profile: ColumnProfile, accepted: pl.Series) -> bool:
     """Whether a column seems to be known when the offer is made, and not to be a personal attribute."""
-    is_excluded = profile.words & (vocabulary.PERSONAL | vocabulary.AFTER_THE_OFFER)
+    is_excluded = profile.is_personal or profile.words & vocabulary.AFTER_THE_OFFER
     return not (is_excluded or _leaks_target(log.sample.text(profile.name), accepted))
 
 
@@ -115,7 +115,7 @@ def _exclusion_reason(profile: ColumnProfile, leaks_target: bool) -> str | None:
     high_cardinality = len(profile.values) > min(_MAX_CONTEXT_CARDINALITY, profile.filled / 2)
     reasons = {
         "a currency": holds_currencies(profile),
-        "a personal attribute": words & vocabulary.PERSONAL or any("@" in value for value in profile.values),
+        "a personal attribute": profile.is_personal or any("@" in value for value in profile.values),
         "an identifier": words & {"number", "no"} and high_cardinality,
         "has one value or none": len(profile.values) <= 1,
         "seems to be known only after the offer": words & vocabulary.AFTER_THE_OFFER or leaks_target,

@@ -10,7 +10,7 @@ from coat_trainer.config.config import Config
 from coat_trainer.config.file import FileSettings
 from coat_trainer.config.loader import parse_config
 from coat_trainer.config_inference.column_profiles import profile_log
-from coat_trainer.config_inference.column_roles import infer_roles
+from coat_trainer.config_inference.column_roles import infer_roles, role_doubts
 from coat_trainer.config_inference.currencies import CurrencySettings, found_currencies, stated_currency
 from coat_trainer.config_inference.feature_selection import select_features
 from coat_trainer.config_inference.identifiers import choose_group, find_identifiers
@@ -18,9 +18,11 @@ from coat_trainer.config_inference.price_endings import EndingSettings, found_en
 from coat_trainer.config_inference.toml_writer import config_text, market_advice
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
+from coat_trainer.offers.parsing.batch_parser import UnreadWeightsError
 from coat_trainer.offers.parsing.currencies import CurrencyError
 from coat_trainer.offers.parsing.notation import AmbiguityError
 from coat_trainer.offers.parsing.validation_report import BadCellsError
+from coat_trainer.offers.parsing.weight_columns import ONE_OFFER_A_ROW
 from coat_trainer.offers.partitions.market_split import SplitLog, split_log
 
 _INVALID = "The options do not make a config"
@@ -42,7 +44,7 @@ def infer_config(source: TableSource, given: Mapping[str, str], product: str, cu
 
     Args:
         source: The offer log.
-        given: The column of each role that the user has named.
+        given: The column of each role that the user has named. A weight of "" says that there is none.
         product: The name of the product offered.
         currency: The ISO 4217 code of the log's amounts, or None to infer it.
 
@@ -66,11 +68,15 @@ def infer_config(source: TableSource, given: Mapping[str, str], product: str, cu
     draft = config_text(product, CurrencySettings(currency), EndingSettings(), source.settings, roles, selection)
     try:
         currencies, endings, notes = _parse_log(source, parse_config(draft, _INVALID))
+    except UnreadWeightsError as error:
+        raise InputError(f"{error} For coat init, pass it as --weight.") from error
     except AmbiguityError as error:
         flags = " or ".join(f'--{error.key.replace("_", "-")} "{option}"' for option in error.options)
         raise InputError(f"{error.ambiguity} Pass {flags}.") from error
     except CurrencyError as error:
         raise InputError(f"{error} For coat init, --currency sets the config's currency.") from error
+    # The parser has the same doubts about weights, but its cure is for a config that exists.
+    notes = (*role_doubts(log_profile, roles, given), *(note for note in notes if not note.startswith(ONE_OFFER_A_ROW)))
     if "market" not in roles:
         notes += (" ".join(market_advice(selection)),)
     text = config_text(product, currencies, endings, source.settings, roles, selection)

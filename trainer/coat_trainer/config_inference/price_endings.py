@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 
+import polars as pl
+
 from coat_store.policy.money import minor_unit, to_money
 from coat_trainer.core.endings import Ending, ending_counts, read_endings
 from coat_trainer.offers.partitions.market_split import SplitLog
@@ -86,9 +88,10 @@ def _nearly_all_have(written: Endings, counts: Mapping[Decimal, int]) -> bool:
 
 def _markup_counts(partition: Partition, currency: str, size: int) -> Counter[Decimal]:
     """About how many of the market's offers had each markup but zero, from a sample of this size."""
-    markups = partition.sample(size)["markup"]
+    rows = partition.sample(size)
+    offers = pl.col("weight").sum() if "weight" in rows else pl.len()
     counts = Counter[Decimal]()
-    for markup, number in markups.round(6).value_counts().sort("markup").iter_rows():
-        counts[to_money(markup, currency)] += round(number * partition.rows / len(markups))
+    for markup, number in rows.group_by(pl.col("markup").round(6)).agg(offers).sort("markup").iter_rows():
+        counts[to_money(markup, currency)] += round(number * partition.rows / len(rows))
     del counts[Decimal(0)]
     return counts

@@ -117,6 +117,8 @@ class Aggregation:
     axes: tuple[Axis, ...]
     levels: Ints  # cells x axes
     cell: Ints  # of each row
+    scale: float = 1.0
+    """How many times each row counts in a sum."""
 
     @classmethod
     def of(cls, axes: Sequence[Axis], levels: Ints) -> Self:
@@ -138,11 +140,11 @@ class Aggregation:
     def total(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """Each cell's sum of values (rows x actions) that are given for some or all rows."""
         cell = self.cell[rows]
-        return np.column_stack([np.bincount(cell, column, len(self.levels)) for column in values.T])
+        return self.scale * np.column_stack([np.bincount(cell, column, len(self.levels)) for column in values.T])
 
     def sum(self, values: Floats | Bools) -> Floats:
         """Each cell's sum of a value that is given for every row."""
-        return np.bincount(self.cell, values, len(self.levels)).astype(float)
+        return self.scale * np.bincount(self.cell, values, len(self.levels)).astype(float)
 
     def cells(self, rewards: Floats) -> Cells:
         """These cells with their row counts and the given rewards (cells x actions)."""

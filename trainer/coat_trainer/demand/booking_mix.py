@@ -14,7 +14,7 @@ def forecast_shares(offers: Offers, aggregation: Aggregation, today: float | Non
 
     An offer k weeks old has the weight (1 - smoothing)^k. Without dates, the forecast is the whole log's mix.
     """
-    logged = aggregation.sum(np.ones(len(offers))) / len(offers)
+    logged = aggregation.sum(np.ones(len(offers))) / (offers.scale * len(offers))
     if offers.day is None or today is None:
         return logged
     recent = aggregation.sum((1 - smoothing) ** np.maximum((today - offers.day) // 7, 0))

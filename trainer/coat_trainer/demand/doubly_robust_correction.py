@@ -37,7 +37,7 @@ def correction_factors(
     for (offered, inverse), factor in zip(propensity.weights, factors.T, strict=True):
         weights, probability = inverse * sample_weight[offered], probabilities[offered]
         own, cell = np.unique(aggregation.cell[offered], return_inverse=True)
-        terms = weights * data.sold[offered], weights * probability, weights**2 * probability
+        terms = weights * data.sold[offered], weights * probability, data.design_effect * weights**2 * probability
         sold, expected, cell_variance = (np.bincount(cell, term, len(own)) for term in terms)
         for group in tiers if len(own) else ():
             observed, predicted = np.bincount(group[own], sold), np.bincount(group[own], expected * factor[own])

@@ -41,12 +41,12 @@ def measure_overlap(data: TrainingData, propensity: Propensity) -> Overlap:
         low, high = offered_range(data.markup, propensity.stratum, offers, share)
         return np.asarray(np.clip(grid, low[:, None], high[:, None]))
 
-    tested = clipped(_TAIL_SALES / data.sold.mean(), _TAIL_SHARE)
+    tested = clipped(_TAIL_SALES * data.design_effect / data.sold.mean(), _TAIL_SHARE)
     # The mean absolute deviation resists outliers; the factor makes it a standard deviation for normal data.
     variation = float(np.sqrt(np.pi / 2) * np.abs(data.markup - propensity.expected_markup).mean() / usual)
     return Overlap(
         variation=variation,
-        elasticity_error=float(1 / max(variation * np.sqrt(data.sold.sum()), 1e-9)),
+        elasticity_error=float(1 / max(variation * np.sqrt(data.effective_sales), 1e-9)),
         beyond_tested=relative_distance(grid, tested, usual),
         above_tested=grid > tested,
         beyond_central=relative_distance(grid, clipped(0, _CENTRAL_TRIM), usual),

@@ -145,7 +145,7 @@ def _stratify(data: TrainingData, folds: Folds) -> Strata:
     step = max(_STRATUM_WIDTH * deviation.mean(), np.ptp(expected) / _MAX_STRATA_BY_MEAN) or 1.0
     key = dispersion * 2 * _MAX_STRATA_BY_MEAN + (expected - expected.min()) // step
     _, stratum, sizes = np.unique(key, return_inverse=True, return_counts=True)
-    return Strata(expected, merge_small(sizes)[stratum])
+    return Strata(expected, merge_small(sizes / (1.0 if data.copies is None else data.copies.mean()))[stratum])
 
 
 def _cross_fitted(data: TrainingData, folds: Folds, target: Floats, min_leaf: int) -> Floats:
@@ -175,7 +175,7 @@ def _cross_fitted(data: TrainingData, folds: Folds, target: Floats, min_leaf: in
     return predicted
 
 
-def merge_small(sizes: Ints) -> Ints:
+def merge_small(sizes: Floats) -> Ints:
     """New numbers for ordered strata, with neighbours merged until each has `_MIN_STRATUM` offers."""
     numbers, current, held, left = np.zeros(len(sizes), dtype=np.intp), 0, 0, sizes.sum()
     for index, size in enumerate(sizes):

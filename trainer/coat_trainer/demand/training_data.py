@@ -24,11 +24,15 @@ class TrainingData:
     quantity: Floats
     """The number sold, which is 0 without a sale."""
     sample_weight: Floats
-    """1 for the newest offers, halving with each half-life of age."""
+    """1 for the newest offers, halving with each half-life of age; and divided by the design effect."""
     today: float | None
     """The log's last day, or None if dates are not used."""
     cost: Floats | None = None
     """Of each one sold. None if the config gives no cost."""
+    design_effect: float = 1.0
+    """How many entries tell as much as one offer seen. It is above 1 where they are copies of a sample."""
+    copies: Ints | None = None
+    """As in `Offers`."""
 
     @classmethod
     def of(cls, offers: Offers, half_life_weeks: float) -> Self:
@@ -41,7 +45,9 @@ class TrainingData:
         columns = [covariate.values for covariate in covariates]
         values = np.column_stack(columns) if columns else np.zeros((len(offers), 0))
         quantity = offers.accepted.astype(float) if offers.quantity is None else offers.quantity
-        return cls(covariates, values, offers.markup, offers.accepted, quantity, sample_weight, today, offers.cost)
+        effect = offers.design_effect
+        parts = values, offers.markup, offers.accepted, quantity, sample_weight / effect
+        return cls(covariates, *parts, today, offers.cost, effect, offers.copies)
 
     def __len__(self) -> int:
         return len(self.markup)
@@ -52,7 +58,14 @@ class TrainingData:
 
     def take(self, rows: Ints | slice) -> "TrainingData":
         parts = self.values_of(rows), self.markup[rows], self.sold[rows], self.quantity[rows], self.sample_weight[rows]
-        return TrainingData(self.covariates, *parts, self.today, None if self.cost is None else self.cost[rows])
+        cost = None if self.cost is None else self.cost[rows]
+        copies = None if self.copies is None else self.copies[rows]
+        return TrainingData(self.covariates, *parts, self.today, cost, self.design_effect, copies)
+
+    @property
+    def effective_sales(self) -> float:
+        """The number of sales in a log of separate offers that would tell as much."""
+        return float(self.sold.sum() / self.design_effect)
 
     def margins(self, markups: Floats) -> Floats:
         """What one sold earns at each offer's entry of `markups`: the markup, less any cost."""

@@ -38,6 +38,8 @@ class LoggedOffers:
     sample_weight: Floats
     propensity: Floats
     """As logged, or NaN."""
+    copies: Ints
+    """How many entries are copies of the same sampled offer as this one; 1 if the log is no sample."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def balance(offers: LoggedOffers, targets: Ints, precision: float, roughness: fl
     """
     weights, covariance = np.zeros(targets.shape), np.zeros((len(targets), *targets.shape))
     by_distance = _covariance(np.arange(np.ptp(np.append(targets, offers.position)) + 1), roughness)
-    for rows in _subclasses(offers.stratum, targets):
+    for rows in _subclasses(offers.stratum, targets, float(offers.copies.mean())):
         offered, at = np.unique(offers.position[rows], return_inverse=True)
         wanted, target = np.unique(targets[:, rows], return_inverse=True)
         target, sample_weight = target.reshape(len(targets), -1), offers.sample_weight[rows]
@@ -78,12 +80,27 @@ def balance(offers: LoggedOffers, targets: Ints, precision: float, roughness: fl
         )
         shares = np.linalg.solve(inner + np.diag(noise), cross)  # offered x wanted
         weights[:, rows] = shares[at, target] * within * sample_weight.sum() / total[at]
+        if np.ptp(copies := offers.copies[rows]):
+            leverage = np.linalg.solve(inner + np.diag(noise), inner).diagonal()
+            weights[:, rows] *= _own_copies_factor(copies, at, leverage)
         left_over = outer - cross.T @ shares - shares.T @ (noise[:, None] * shares)
         covariance[:, :, rows] = left_over[target[:, None], target]
     return Balance(weights, covariance)
 
 
-def fit_roughness(position: Ints, residual: Floats, rate: float) -> float:
+def _own_copies_factor(copies: Ints, at: Ints, leverage: Floats) -> Floats:
+    """The factor that removes the bias of a ratio from a subclass's weights in a sampled log, to second order.
+
+    An offer's own copies raise the share of its markup `at`, and so lower its weight, by that markup's `leverage`.
+    Refusals have more copies than sales, which would inflate the sales. So each is weighted as if it had the mean.
+    """
+    entries = np.bincount(at)
+    copies = np.minimum(copies, entries[at])  # Only some of them may be among the offers scored.
+    excess = copies - (np.bincount(at, copies) / entries)[at]
+    return np.asarray((1 - excess / len(at)) / (1 - leverage[at] * excess / entries[at]))
+
+
+def fit_roughness(position: Ints, residual: Floats, rate: float, design_effect: float) -> float:
     """The multiple of the prior's local terms that best explains the mean residual at each markup (empirical Bayes).
 
     It is above 1 where the log shows a kink or a jump that the outcome model missed. `rate` is the rate of sales.
@@ -91,7 +108,7 @@ def fit_roughness(position: Ints, residual: Floats, rate: float) -> float:
     offered, at, counts = np.unique(position, return_inverse=True, return_counts=True)
     means = np.bincount(at, residual) / counts / rate
     # A markup's own variance where it is larger, so that a few surprising offers are not taken for a pattern.
-    noise = np.maximum(np.bincount(at, residual**2) / counts, rate * (1 - rate)) / counts / rate**2
+    noise = design_effect * np.maximum(np.bincount(at, residual**2) / counts, rate * (1 - rate)) / counts / rate**2
     distance = np.abs(offered[:, None] - offered)
 
     def log_likelihood(roughness: float) -> float:
@@ -110,7 +127,7 @@ def _covariance(steps: Ints, roughness: float) -> Floats:
     return np.asarray(trend + roughness**2 * (bends + _STEP**2 * np.exp(-local)))
 
 
-def _subclasses(stratum: Ints, targets: Ints) -> list[Ints]:
+def _subclasses(stratum: Ints, targets: Ints, copies: float) -> list[Ints]:
     """The rows of each stratum, split further by the policies' markups where there are enough.
 
     Where a like table was on trial, bookings with one target were offered it far more often than their stratum was.
@@ -119,6 +136,6 @@ def _subclasses(stratum: Ints, targets: Ints) -> list[Ints]:
     subclasses: list[Ints] = []
     for rows in np.split(order, np.flatnonzero(np.diff(stratum[order])) + 1):
         starts = np.flatnonzero(np.diff(targets[:, rows]).any(axis=0)) + 1
-        merged = merge_small(np.diff(starts, prepend=0, append=len(rows)))
+        merged = merge_small(np.diff(starts, prepend=0, append=len(rows)) / copies)
         subclasses += np.split(rows, starts[np.diff(merged) > 0])
     return subclasses

@@ -76,7 +76,7 @@ def optimism(policies: Sequence[FoldPolicy]) -> float:
 
 def sampling_noise(demand: Demand, revenue: Floats) -> float:
     """A difference in revenue far too small for the log to show: a share of the standard error of the best flat one."""
-    return float(_NOISE_SHARE * abs(revenue.sum(axis=0).max()) / np.sqrt(demand.data.sold.sum()))
+    return float(_NOISE_SHARE * abs(revenue.sum(axis=0).max()) / np.sqrt(demand.data.effective_sales))
 
 
 def modelled_gain(policies: Sequence[FoldPolicy]) -> float | None:

@@ -70,7 +70,7 @@ def score_markups(demand: Demand, markups: Floats) -> PolicyScores:
         revenue=revenue,
         margin=revenue if demand.data.cost is None else terms.earnings(demand.data.margins(terms.markups), 1),
         unsupported=terms.share(terms.unsupported),
-        effective_offers=float(weights.sum() ** 2 / (weights @ weights)),
+        effective_offers=float(weights.sum() ** 2 / (weights @ weights) / demand.data.design_effect),
     )
 
 
@@ -103,7 +103,11 @@ class _Terms:
         among = np.ones(len(data), dtype=bool) if among is None else among
         logged = np.full(len(data), np.nan) if propensity.logged is None else propensity.logged
         offered, stratum = data.markup[among], np.unique(propensity.stratum[among], return_inverse=True)[1]
-        offers = LoggedOffers(positions(offered, usual), stratum, data.sample_weight[among], logged[among])
+        effect, copies = (
+            data.design_effect,
+            np.ones(len(offered), dtype=int) if data.copies is None else data.copies[among],
+        )
+        offers = LoggedOffers(positions(offered, usual), stratum, data.sample_weight[among], logged[among], copies)
 
         # The weights reach as far as the markups offered. From there on, the outcome model stands alone.
         wanted = markups[:, among]
@@ -114,8 +118,8 @@ class _Terms:
         rate = float(data.sold.mean())
         # Only the offers that two policies price differently bear on their difference.
         differing = np.count_nonzero(np.ptp(wanted, axis=0)) or len(offered)
-        roughness = fit_roughness(offers.position, (data.sold - demand.fitted)[among], rate)
-        weights = balance(offers, positions(reached, usual), differing * rate / (1 - rate), roughness)
+        roughness = fit_roughness(offers.position, (data.sold - demand.fitted)[among], rate, effect)
+        weights = balance(offers, positions(reached, usual), differing * rate / (1 - rate) / effect, roughness)
         return cls(demand, among, markups, probability, beyond, weights)
 
     @property

@@ -25,27 +25,29 @@ def review_fairness(
     aggregation, before = log.aggregation(), LiveTable.of(live, log, grid) if live else None
     cells = aggregation.cells(np.zeros((len(aggregation.levels), 0)))
     new = grid[cells.actions(table)][aggregation.cell]
-    return tuple(_review(each, log.markup, new, before.markups if before else None) for each in groupings)
+    return tuple(_review(each, log, new, before.markups if before else None) for each in groupings)
 
 
-def _review(grouping: Grouping, logged: Floats, new: Floats, live: Floats | None) -> GroupReview:
-    """One column's review, given each offer's markup as logged, under the new table and under any live one.
+def _review(grouping: Grouping, log: Offers, new: Floats, live: Floats | None) -> GroupReview:
+    """One column's review, given each offer's markup under the new table and under any live one.
 
     Groups that are too small, or beyond the `MAX_GROUPS` largest, are pooled. Blanks are a group of their own.
     """
+    logged = log.markup
 
     def markups(label: str, rows: Bools) -> GroupMarkups:
         return GroupMarkups(
             label=label,
-            bookings=int(rows.sum()),
+            bookings=log.logged(rows.sum()),
             logged=logged[rows].mean(),
             live=None if live is None else live[rows].mean(),
             new=new[rows].mean(),
-            pay_more=int(exceeds_markup(new[rows], (logged if live is None else live)[rows]).sum()),
+            pay_more=log.logged(exceeds_markup(new[rows], (logged if live is None else live)[rows]).sum()),
         )
 
     group, blank = grouping.group, grouping.group < 0
-    counts = np.bincount(group[~blank], minlength=len(grouping.labels))
+    seen = None if log.copies is None else 1 / log.copies[~blank]
+    counts = np.bincount(group[~blank], seen, minlength=len(grouping.labels)).round()
     largest = np.argsort(-counts, kind="stable")[:MAX_GROUPS]
     named = np.sort(largest[counts[largest] >= MIN_GROUP])
     pooled, values = ~blank & ~np.isin(group, named), np.count_nonzero(counts) - len(named)

@@ -55,6 +55,7 @@ class PriceResponse:
     sale_residual: Floats
     stratum: Ints
     group: Ints
+    design_effect: float = 1.0
 
     @classmethod
     def of(cls, demand: Demand) -> Self:
@@ -62,13 +63,14 @@ class PriceResponse:
         deviation = np.clip(data.markup - propensity.expected_markup, -propensity.usual, propensity.usual)
         residual = data.sold - predict_out_of_fold(data, demand.folds, demand.models, propensity.expected_markup)
         stratum, group = propensity.stratum[rows], demand.folds.group[rows]
-        return cls(rows, data.markup[rows], data.sold[rows], deviation[rows], residual[rows], stratum, group)
+        parts = data.markup[rows], data.sold[rows], deviation[rows], residual[rows]
+        return cls(rows, *parts, stratum, group, data.design_effect)
 
     def elasticity(self, among: Bools | None = None) -> Elasticity | None:
         """The elasticity among some of the offers, or None if they have too few sales or no variation in price."""
         rows = slice(None) if among is None else np.flatnonzero(among)  # A mask is slow to apply many times.
         stratum, sold, markup = self.stratum[rows], self.sold[rows], self.markup[rows]
-        if sold.sum() < _MIN_SALES or not np.ptp(markup):
+        if sold.sum() < _MIN_SALES * self.design_effect or not np.ptp(markup):
             return None
         sizes, level = np.maximum(np.bincount(stratum), 1), np.abs(markup)
         d, r = (

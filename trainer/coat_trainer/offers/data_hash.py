@@ -21,6 +21,7 @@ def data_hash(offers: Offers) -> str:
         "group": offers.group,
         "propensity": offers.propensity,
         "quantity": offers.quantity,
+        "scale": None if offers.scale == 1 else np.array([offers.scale]),
     }
     columns = [(role, values, None) for role, values in roles.items() if values is not None]
     covariates = [

@@ -17,6 +17,7 @@ from coat_trainer.offers.parsing.batch_parser import covariate_column
 from coat_trainer.offers.parsing.numbers import is_code, is_missing_marker, plain_numbers
 from coat_trainer.offers.parsing.units import guess_unit, read_hours
 from coat_trainer.offers.spellings import group_spellings
+from coat_trainer.offers.unfolding import offers_per_row, unfold
 
 _MAX_SHARED_CELLS = 0.05
 """The share of a segment's offers whose features a randomised offer may have too."""
@@ -27,8 +28,9 @@ _DEFAULT_BINS = 7
 def bin_offers(market: str, rows: pl.DataFrame, settings: MarketSettings, live: Policy | None = None) -> Offers:
     """One market's offers, with binned features for the rules and unbinned covariates for the demand model.
 
-    The bins can express the rules of `live`.
+    The bins can express the rules of `live`. Rows with weights are unfolded first.
     """
+    rows = unfold(rows)
     features, covariates = [], []
     levels = np.empty((len(rows), len(settings.features)), dtype=np.int32)
     for axis, (name, declared) in enumerate(settings.features.items()):
@@ -51,6 +53,7 @@ def bin_offers(market: str, rows: pl.DataFrame, settings: MarketSettings, live: 
     if propensity is not None:
         propensity = _of_randomised_offers(propensity, rows.get_column("unit", default=None), levels)
     of_units = propensity.filter(rows["unit"].is_not_null()) if propensity is not None and "unit" in rows else None
+    original = rows["original"].to_numpy() if "original" in rows and not rows["original"].is_unique().all() else None
     return Offers(
         market=market,
         features=tuple(features),
@@ -59,11 +62,13 @@ def bin_offers(market: str, rows: pl.DataFrame, settings: MarketSettings, live: 
         markup=rows["markup"].to_numpy(),
         accepted=rows["accepted"].to_numpy(),
         day=rows["day"].to_numpy() if "day" in rows else None,
-        group=None if group is None else _groups(group.fill_null("")),
+        group=original if group is None else _groups(group.fill_null(""), original),
         propensity=None if propensity is None else propensity.to_numpy(),
         quantity=rows["quantity"].to_numpy() if "quantity" in rows and (rows["quantity"] > 1).any() else None,
         from_experiment=of_units is not None and of_units.count() > 0,
         cost=cost,
+        scale=offers_per_row(rows),
+        copies=None if original is None else np.bincount(original)[original],
     )
 
 
@@ -153,11 +158,15 @@ def context_covariate(name: str, cells: pl.Series) -> Covariate:
     return Covariate(name, codes.astype(np.float64), tuple(groups))
 
 
-def _groups(cells: pl.Series) -> Ints:
-    """Group codes in order of first appearance, so that the file format cannot change them. Each blank is a group."""
+def _groups(cells: pl.Series, original: Ints | None) -> Ints:
+    """Group codes in order of first appearance, so that the file format cannot change them.
+
+    Each blank is a group, together with any copies of the same `original` offer.
+    """
     row = pl.col("row")
     first_row = pl.when(pl.col("group") == "").then(row).otherwise(row.min().over("group"))
-    ranks = cells.to_frame("group").with_row_index("row").select(first_row.rank("dense")).to_series()
+    numbers = np.arange(len(cells)) if original is None else original
+    ranks = cells.to_frame("group").with_columns(row=numbers).select(first_row.rank("dense")).to_series()
     return (ranks.cast(pl.Int64) - 1).to_numpy()
 
 

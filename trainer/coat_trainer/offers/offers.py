@@ -58,9 +58,24 @@ class Offers:
     """Whether any propensity is an experiment's, and so that of one exact markup among several close together."""
     cost: Floats | None = None
     """Of each one sold. None if the config gives no cost."""
+    scale: float = 1.0
+    """How many logged offers each entry stands for. It is 1 unless the log has weights."""
+    copies: Ints | None = None
+    """In a sampled log, how many entries are copies of the same offer as each one. They share a group."""
 
     def __len__(self) -> int:
         return len(self.markup)
+
+    def logged(self, entries: float) -> int:
+        """The number of logged offers, or of things sold, that so many entries stand for. Any are at least one."""
+        return max(round(entries * self.scale), int(entries > 0))
+
+    @property
+    def design_effect(self) -> float:
+        """The factor by which copies raise the variance of the conversion over that of separate offers (Kish, 1965)."""
+        if self.copies is None or self.accepted.all() or not self.accepted.any():
+            return 1.0
+        return float(np.average(self.copies, weights=(self.accepted - self.accepted.mean()) ** 2))
 
     @property
     def is_paid_sale(self) -> Bools:
@@ -94,12 +109,13 @@ class Offers:
             propensity=None if self.propensity is None else self.propensity[mask],
             quantity=None if self.quantity is None else self.quantity[mask],
             cost=None if self.cost is None else self.cost[mask],
+            copies=None if self.copies is None else self.copies[mask],
         )
 
     def aggregation(self) -> Aggregation:
         """Return the grouping of the offers into cells, by their combination of feature levels."""
         axes = [Axis(feature.name, len(feature.labels), feature.type != "category") for feature in self.features]
-        return Aggregation.of(axes, self.levels)
+        return replace(Aggregation.of(axes, self.levels), scale=self.scale)
 
 
 def last_day(days: Ints) -> float:

@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from coat_store.errors import InputError
@@ -15,7 +16,9 @@ from coat_trainer.config.config import Config
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.partitions.partition import Partition
+from coat_trainer.offers.partitions.totals import has_weights, logged_offers
 from coat_trainer.offers.sufficiency import MIN_OF_EACH_OUTCOME
+from coat_trainer.offers.unfolding import unfold
 
 SMALL_MARKET_ROWS = 20_000
 """Only markets with fewer offers than this borrow. Larger ones have less to gain for the extra training time."""
@@ -42,16 +45,17 @@ def choose_peers(partitions: Sequence[Partition], configs: Mapping[str, Config])
     The peers are the largest other markets of the same product and currency that have enough sales. Each is sampled to
     a file once, however many markets borrow from it.
     """
-    eligible = {partition.market: partition for partition in partitions if partition.sales >= MIN_OF_EACH_OUTCOME}
+    sizes = {partition.market: logged_offers(partition) for partition in partitions}
+    eligible = {each.market: each for each in partitions if sizes[each.market].sales >= MIN_OF_EACH_OUTCOME}
     kinds = {market: (value_key(configs[market].product), configs[market].currency) for market in eligible}
     markets_by_kind: dict[tuple[str, str], list[str]] = {}
-    for market in sorted(eligible, key=lambda market: (-eligible[market].rows, value_key(market))):
+    for market in sorted(eligible, key=lambda market: (-sizes[market].offers, value_key(market))):
         markets_by_kind.setdefault(kinds[market], []).append(market)
 
     @cache
     def sample(market: str) -> Path:
         file = eligible[market].files[0].with_suffix(".sample")
-        eligible[market].sample(PEER_ROWS).write_parquet(file, compression="lz4")
+        _sample(eligible[market]).write_parquet(file, compression="lz4")
         return file
 
     def peers_of(market: str) -> Iterator[Peer]:
@@ -60,15 +64,27 @@ def choose_peers(partitions: Sequence[Partition], configs: Mapping[str, Config])
         chosen, budget = list(islice(others, MAX_PEERS)), PEER_ROWS
         # Smallest first, so that the rows which one cannot supply fall to the larger ones.
         while chosen:
-            rows = min(eligible[chosen[-1]].rows, budget // len(chosen))
+            rows = min(sizes[chosen[-1]].offers, budget // len(chosen))
             other, budget = chosen.pop(), budget - rows
             yield Peer(other, configs[other], sample(other), rows)
 
     return {
         market: tuple(peers_of(market))
-        for market, partition in eligible.items()
-        if partition.rows < SMALL_MARKET_ROWS and configs[market].demand.borrow
+        for market in eligible
+        if sizes[market].seen < SMALL_MARKET_ROWS and configs[market].demand.borrow
     }
+
+
+def _sample(partition: Partition) -> pl.DataFrame:
+    """Up to `PEER_ROWS` of a market's offers, in random order. There are none if its weights are unusable."""
+    if not has_weights(partition):
+        return partition.sample(PEER_ROWS)
+    rows = partition.read()
+    try:
+        rows = unfold(rows)
+    except InputError:  # It is reported when the peer's own market is trained.
+        return rows.drop("weight").clear()
+    return rows[np.random.default_rng(0).permutation(len(rows))[:PEER_ROWS]]
 
 
 def read_peers(peers: Sequence[Peer]) -> list[Offers]:

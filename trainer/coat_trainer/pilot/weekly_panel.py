@@ -38,13 +38,14 @@ def weekly_panel(
     if not (config.columns.date and config.columns.market):
         raise InputError("Weeks and markets cannot be told apart. Set columns.date and columns.market in the config.")
     names = [outcome, *(name for name in (*OUTCOMES, BOOKINGS) if name != outcome)]
-    day, sold = pl.col("day"), (pl.col("markup") * pl.col("quantity")).filter("accepted")
+    day, offers = pl.col("day"), pl.col("weight")
+    sales, paid = offers.filter("accepted").sum(), (offers * pl.col("markup") * pl.col("quantity")).sum()
     week = day - (day - ((start or _A_MONDAY) - _EPOCH).days) % _DAYS_PER_WEEK
     measures = {
-        REVENUE: sold.sum() / pl.len(),
-        CONVERSION: pl.col("accepted").mean(),
-        YIELD: sold.mean(),
-        BOOKINGS: pl.len(),
+        REVENUE: paid / offers.sum(),
+        CONVERSION: sales / offers.sum(),
+        YIELD: pl.when(sales > 0).then(paid / sales),
+        BOOKINGS: offers.sum(),
     }
     cells: dict[tuple[str, Time], list[float | None]] = {}
     days: set[int] = set()
@@ -54,6 +55,7 @@ def weekly_panel(
         }
         for partition in log.partitions:
             rows = partition.read()
+            rows = rows if "weight" in rows else rows.with_columns(weight=1)
             days.update(rows["day"].unique())
             weeks = rows.group_by(week).agg(measures[name].alias(name) for name in names)
             cells |= {(partition.market, _EPOCH + timedelta(first)): values for first, *values in weeks.iter_rows()}

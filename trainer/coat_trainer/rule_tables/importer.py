@@ -14,6 +14,7 @@ from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
 from coat_trainer.constraints.verification import needing_log, violations_without_log
 from coat_trainer.offers.partitions.market_split import split_log
+from coat_trainer.offers.partitions.totals import logged_offers
 from coat_trainer.offers.peers import choose_peers
 from coat_trainer.rule_tables.coverage import check_coverage
 from coat_trainer.rule_tables.draft import Draft, draft_market
@@ -133,7 +134,7 @@ def _against_log(
                 warnings = check_on_log(draft, policy, partition.read(), peers.get(partition.market, ()), problems)
             else:
                 warnings = _unchecked(draft, "as the log has no offers in this market")
-            summaries.append(_summary(draft, policy, partition.rows if partition else 0, warnings))
+            summaries.append(_summary(draft, policy, logged_offers(partition).offers if partition else 0, warnings))
     return summaries, log.notes
 
 

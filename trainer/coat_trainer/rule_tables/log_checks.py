@@ -25,6 +25,7 @@ from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.peers import Peer, read_peers
 from coat_trainer.offers.policy_markups import quote_rows
 from coat_trainer.offers.sufficiency import require_sufficient_data
+from coat_trainer.offers.unfolding import unfold
 from coat_trainer.rule_tables.draft import Draft
 from coat_trainer.rule_tables.problems import Problems
 
@@ -36,6 +37,7 @@ def check_on_log(
     draft: Draft, policy: Policy, log: pl.DataFrame, peers: Sequence[Peer], problems: Problems
 ) -> list[str]:
     """Add each violation to `problems`, and return warnings of what could not be checked or looks mistaken."""
+    log = unfold(log)
     offers, quotes = _binned(draft, log), quote_rows(policy, log)
     quoted, matched = quotes["quoted_markup"].to_numpy(), (quotes["reason"] == "matched").to_numpy()
     aggregation = offers.aggregation()
@@ -78,9 +80,8 @@ def _unmatched_warning(draft: Draft, offers: Offers, matched: Bools) -> str:
         and draft.features[feature.name].level(label := feature.labels[level]) is None
         and (feature.type != "number" or not label)
     )
-    return (
-        f"No rule fits {(~matched).sum():,} logged bookings, such as those with {example}. Name such values in a rule."
-    )
+    unmatched = offers.logged((~matched).sum())
+    return f"No rule fits {unmatched:,} logged bookings, such as those with {example}. Name such values in a rule."
 
 
 def _outlier_warnings(draft: Draft, offered: Floats) -> Iterator[str]:

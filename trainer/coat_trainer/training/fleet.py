@@ -14,7 +14,7 @@ from coat_trainer.evaluation.pooling.fleet_gain import MarketSize, fleet_gain
 from coat_trainer.evaluation.pooling.verdicts import judge_fleet, judged_alone
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.partition import Partition
-from coat_trainer.offers.partitions.totals import logged_margins, logged_revenue, weeks_logged
+from coat_trainer.offers.partitions.totals import logged_margin, logged_offers, logged_revenue, weeks_logged
 from coat_trainer.offers.peers import choose_peers
 from coat_trainer.runs.checkpoints import Checkpoints, MarketResult
 from coat_trainer.runs.folder import check_destination, priced_markets, write_run
@@ -177,7 +177,7 @@ def _result(partition: Partition, attempt: Attempt[Trained], finished: Mapping[s
         summary = MarketSummary(
             market=partition.market,
             status=failure.status,
-            rows=partition.rows,
+            rows=logged_offers(partition).offers,
             seconds=attempt.seconds,
             reason=failure.reason,
         )
@@ -206,9 +206,10 @@ def _judge_together(
 
 
 def _size(partition: Partition, config: Config) -> MarketSize:
-    if (margins := logged_margins(partition, config)) is None:
-        return MarketSize(config.currency, partition.rows, logged_revenue(partition))
-    return MarketSize(config.currency, partition.rows, float(margins.sum()), float(margins.std() * len(margins) ** 0.5))
+    offers = logged_offers(partition).offers
+    if (margin := logged_margin(partition, config)) is None:
+        return MarketSize(config.currency, offers, logged_revenue(partition))
+    return MarketSize(config.currency, offers, margin.total, margin.error)
 
 
 def _unrefined(jobs: Sequence[Job]) -> list[str]:

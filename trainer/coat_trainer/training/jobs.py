@@ -16,6 +16,7 @@ from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.peers import Peer, read_peers
 from coat_trainer.offers.review_groups import Grouping, review_groupings
 from coat_trainer.offers.sufficiency import require_sufficient_data
+from coat_trainer.offers.unfolding import unfold
 from coat_trainer.runs.provenance import provenance, software
 from coat_trainer.workers.packed_model import PackedModel
 
@@ -70,7 +71,7 @@ def run_job(job: Job, threads: int) -> Trained:
 
 def _read(job: Job) -> tuple[Offers, list[Grouping]]:
     """The market's offers, and their groups for the fairness review."""
-    rows = job.partition.read()
+    rows = unfold(job.partition.read())
     offers = bin_offers(job.partition.market, rows, job.config, job.live)
     return offers, list(review_groupings(rows, offers, job.config))
 

@@ -154,7 +154,7 @@ def train_market(
         unseen=settings.rules.unseen,
         provenance=provenance,
         evidence=Evidence(
-            rows=len(log),
+            rows=log.logged(len(log)),
             measure=performance.measure,
             objective=solution.objective,
             bound=solution.bound,

@@ -34,7 +34,8 @@ def write_rules(
         }
         inside = cells.inside(box)
         rows = inside[aggregation.cell]
-        evidence = rule_evidence(offers.markup[rows], offers.accepted[rows], grid, action, sales[inside].sum(axis=0))
+        predicted = sales[inside].sum(axis=0) / offers.scale
+        evidence = rule_evidence(offers.markup[rows], offers.accepted[rows], grid, action, predicted)
         if offers.quantity is not None:
             expected = rewards.units[inside].sum(axis=0) / np.maximum(sales[inside].sum(axis=0), np.finfo(float).tiny)
             evidence = _with_quantity(evidence, offers.markup[rows], offers.quantity[rows], grid, action, expected)
@@ -43,8 +44,18 @@ def write_rules(
             evidence = evidence.model_copy(update={"mean_cost": float(cost.mean()), "below_cost": below})
         if live is not None and rows.any():
             evidence = evidence.model_copy(update={"live_markup": float(live[rows].mean())})
-        rules.append(Rule(when=when, markup=markups[action], evidence=evidence))
+        rules.append(Rule(when=when, markup=markups[action], evidence=_in_logged_offers(evidence, offers)))
     return tuple(rules)
+
+
+def _in_logged_offers(evidence: RuleEvidence, offers: Offers) -> RuleEvidence:
+    """The evidence with its counts, which are of entries of `offers`, as the logged offers that those stand for."""
+    counts = {name: getattr(evidence, name) for name in ("bookings", "pay_more", "pay_less", "below_cost")}
+    update: dict[str, object] = {name: offers.logged(count) for name, count in counts.items() if count}
+    if curve := evidence.curve:
+        bins = {name: tuple(map(offers.logged, getattr(curve, name))) for name in ("offers", "sales", "units")}
+        update["curve"] = curve.model_copy(update=bins)
+    return evidence.model_copy(update=update)
 
 
 def rule_evidence(offered: Floats, sold: Bools, grid: Floats, action: int, predicted_sales: Floats) -> RuleEvidence:
@@ -136,7 +147,7 @@ def identification(offers: Offers, response: PriceResponse, sensitivity: Sensiti
     elasticity = response.elasticity()
     return Identification(
         source="randomised" if offers.all_randomised else "observed",
-        offers=len(offers),
+        offers=offers.logged(len(offers)),
         elasticity=elasticity.interval if elasticity else None,
         sensitivity=sensitivity,
     )

@@ -18,6 +18,7 @@ from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.sufficiency import require_sufficient_data
+from coat_trainer.offers.unfolding import offers_seen
 from coat_trainer.optimiser.solve import require_within_limits
 
 
@@ -27,6 +28,9 @@ class MarketCheck(Document):
     market: str
     status: Literal["ready", "skipped", "failed"] = "ready"
     rows: int
+    """The number of offers, which a log with weights holds in fewer rows."""
+    seen: int | None = None
+    """If the log is a sample, how many of the offers it really holds."""
     accepted: int
     markups: int
     """How many different ones were offered."""
@@ -68,10 +72,13 @@ def _check_market(partition: Partition, config: Config) -> MarketCheck:
 def _describe(market: str, rows: pl.DataFrame) -> MarketCheck:
     markups = rows["markup"].unique().sort()
     days = rows["day"].unique().sort().cast(pl.Date) if "day" in rows else [None]
+    weight = rows["weight"].to_numpy() if "weight" in rows else np.ones(len(rows))
+    seen = offers_seen(rows) if "weight" in rows else weight
     return MarketCheck(
         market=market,
-        rows=len(rows),
-        accepted=int(rows["accepted"].sum()),
+        rows=max(round(weight.sum()), 1),
+        seen=None if np.array_equal(seen, weight) else int(seen.sum()),
+        accepted=round(weight[rows["accepted"].to_numpy()].sum()),
         markups=len(markups),
         lowest_markup=markups[0],
         highest_markup=markups[-1],

@@ -44,8 +44,9 @@ def check(
 def _in_words(market: "MarketCheck") -> str:
     """Format a market's status and counts, with its reason and warnings on indented lines."""
     days = f", {market.first_day} to {market.last_day}" if market.first_day else ""
+    sample = "" if market.seen is None else f" (from a sample of {market.seen:,})"
     heading = (
-        f"{market.market}: {market.status}. Offers: {market.rows:,}{days}. "
+        f"{market.market}: {market.status}. Offers: {market.rows:,}{sample}{days}. "
         f"Accepted: {market.accepted:,} ({market.accepted / market.rows:.1%}). "
         f"Markups: {market.markups:,}, from {market.lowest_markup:,.10g} to {market.highest_markup:,.10g}."
     )

@@ -30,6 +30,10 @@ def init(
     quantity: Column = None,
     refunded: Column = None,
     cost: Column = None,
+    weight: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help='The number of offers that a row stands for, or "". Default: guessed.'),
+    ] = None,
     encoding: Encoding = None,
     separator: Separator = None,
     sheet: Sheet = None,
@@ -67,7 +71,7 @@ def init(
     )
     roles = {"market": market, "fare": fare, "markup": markup, "price": price, "accepted": accepted, "cost": cost}
     roles |= {"date": date, "group": group, "propensity": propensity, "quantity": quantity, "refunded": refunded}
-    given = {role: name for role, name in roles.items() if name}
+    given = {role: name for role, name in roles.items() if name} | ({} if weight is None else {"weight": weight})
     guess = infer_config(TableSource(data, settings), given, product, currency)
     write_atomically(out, guess.text)
     warn(guess.notes)
@@ -79,6 +83,8 @@ def init(
     }
     for heading, names in found.items():
         typer.echo(f"{heading}: {', '.join(names) or 'none'}.")
+    if column := guess.config.columns.weight:
+        typer.echo(f'Weight: each row stands for as many offers as "{column}" says. If it does not, pass --weight "".')
     if endings := guess.config.prices.endings:
         typer.echo(f"Price endings: {', '.join(map(str, endings))}, as nearly all logged markups have.")
     currencies = sorted({guess.config.currency, *guess.config.market_currencies().values()})

@@ -63,8 +63,8 @@ def _pooled(own: TrainingData, peers: Sequence[Offers], usual: float) -> Trainin
     )
     markup = np.concatenate([peer.markup * usual / usual_markup(peer.markup) for peer in peers])
     sold = np.concatenate([peer.accepted for peer in peers])
-    ones = np.ones(len(sold))
-    pooled = replace(own, values=values, markup=markup, sold=sold, quantity=ones * sold, sample_weight=ones, cost=None)
+    weight = np.concatenate([np.full(len(peer), 1 / peer.design_effect) for peer in peers])
+    pooled = replace(own, values=values, markup=markup, sold=sold, quantity=1.0 * sold, sample_weight=weight, cost=None)
     return pooled.take(np.random.default_rng(0).permutation(len(sold)))
 
 

@@ -21,7 +21,9 @@ from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.offers import exceeds_markup
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.partition import Partition
+from coat_trainer.offers.partitions.totals import logged_offers
 from coat_trainer.offers.policy_markups import quote_rows
+from coat_trainer.offers.unfolding import offers_per_row, unfold
 from coat_trainer.runs.run import Run, policies_by_market
 from coat_trainer.workers.packed_model import PackedModel, require_classifier
 from coat_trainer.workers.pool import Failure, Workers
@@ -48,7 +50,7 @@ class _Job:
     def result(self, **findings: Any) -> MarketEvaluation:
         return MarketEvaluation(
             market=self.partition.market,
-            rows=self.partition.rows,
+            rows=logged_offers(self.partition).offers,
             policy_market=self.policy.market if self.policy else None,
             currency=self.config.currency,
             measure="margin" if self.config.cost_column or self.config.prices.cost is not None else "revenue",
@@ -146,7 +148,7 @@ def _recorded_configs(policies: Mapping[str, Policy]) -> dict[str, Config]:
 
 def _run_job(job: _Job, threads: int) -> MarketEvaluation:
     """One market's evaluation, as a worker runs it."""
-    rows, policy = job.partition.read(), job.policy
+    rows, policy = unfold(job.partition.read()), job.policy
     observed = _observe(rows)
     if policy is None:
         return job.result(status="no_policy", observed=observed, reason=_NO_POLICY)
@@ -158,7 +160,7 @@ def _run_job(job: _Job, threads: int) -> MarketEvaluation:
     quoted = Quoted(
         mean_markup=markups.mean(),
         as_logged=np.isclose(markups, offers.markup, rtol=0).mean(),
-        reasons=dict(sorted(quotes["reason"].value_counts().iter_rows())),
+        reasons={name: offers.logged(count) for name, count in sorted(quotes["reason"].value_counts().iter_rows())},
         below_cost=None if offers.cost is None else exceeds_markup(offers.cost, markups).mean(),
     )
     # Imported here so that bad input is reported without waiting for the models to load.
@@ -183,7 +185,7 @@ def _observe(rows: pl.DataFrame, cost: Floats | None = None) -> Observed:
     markup = rows["markup"].to_numpy()
     paid = (markup * rows["quantity"].to_numpy())[rows["accepted"].to_numpy()]
     return Observed(
-        sales=len(paid),
+        sales=round(len(paid) * offers_per_row(rows)),
         conversion=len(paid) / len(rows),
         revenue=paid.sum() / len(rows),
         sale_yield=paid.mean() if len(paid) else None,

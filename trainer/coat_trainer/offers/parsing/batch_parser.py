@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import polars as pl
 
+from coat_store.errors import InputError
 from coat_store.policy.derived import Derivation
 from coat_store.policy.features import MAX_NAME, Feature
 from coat_store.policy.money import MAX_AMOUNT, currency_decimals
@@ -28,9 +30,11 @@ from coat_trainer.offers.parsing.derived_columns import NOT_A_DATE, DerivedColum
 from coat_trainer.offers.parsing.minor_units import has_signs, signed_thousands
 from coat_trainer.offers.parsing.notation import Notation, is_export
 from coat_trainer.offers.parsing.numbers import is_error_value, is_missing_marker, plain_numbers
+from coat_trainer.offers.parsing.outcome_names import means_no_sale
 from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
 from coat_trainer.offers.parsing.units import InferredUnits, read_hours
 from coat_trainer.offers.parsing.validation_report import ValidationReport
+from coat_trainer.offers.parsing.weight_columns import weight_columns
 
 # More than any currency has, and few enough to remove the float noise from a price less a fare.
 _MARKUP_DECIMALS = 6
@@ -38,6 +42,7 @@ _MARKUP_DECIMALS = 6
 _SIGN_ROWS = 1000
 # A larger number is an amount or an id in the wrong column.
 _MAX_QUANTITY = 1_000_000
+_MAX_WEIGHT = 1_000_000_000_000
 _LOCALISED_BOOLEANS = {
     **dict.fromkeys(("wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "ja", "oui", "sí", "si", "sim"), True),
     **dict.fromkeys(("falsch", "faux", "falso", "onwaar", "nein", "nee", "non", "não"), False),
@@ -52,6 +57,10 @@ def covariate_column(name: str) -> str:
 def review_column(name: str) -> str:
     """Return the parsed column's name for a column of the fairness review."""
     return f"review:{name}"
+
+
+class UnreadWeightsError(InputError):
+    """A log's rows stand for several offers each, and its config does not say so."""
 
 
 class BatchParser:
@@ -77,12 +86,19 @@ class BatchParser:
 
         `accepted` is false for a refunded sale, and `quantity` is the number sold, so 0 unless it is accepted. An
         export's rows also have `quote`, their id, and `booking`, `refunded` and `markup_changed`. Every row
-        has `unit` and `unit_propensity`, which are null unless the file has an export's columns for them.
+        has `unit` and `unit_propensity`, which are null unless the file has an export's columns for them. If the config
+        names a weight, rows have `weight`, and those that stand for no offer are left out.
+
+        Raises:
+            UnreadWeightsError: The config names no weight, and a column plainly holds one.
         """
         columns = config.columns
         parsed = {"market": self._market(columns.market)} | self._money(columns) | self._cost(config)
         refunded = self._flag(columns.refunded, self._exported(REFUNDED))
-        parsed["accepted"] = self._boolean(columns.accepted) & ~refunded
+        accepted = self._outcome(columns.accepted)
+        parsed["accepted"] = accepted & ~refunded
+        self._seek_weights(config, accepted.fill_null(False))
+        parsed |= self._weight(columns.weight)
         parsed["quantity"] = self._quantity(columns.quantity, parsed["accepted"])
         if columns.date:
             parsed["day"] = self._day(columns.date)
@@ -113,7 +129,8 @@ class BatchParser:
         for name in config.review_columns():
             parsed[review_column(name)] = self._reviewed(name)
         self._findings.bad_rows += int(self._bad.sum())
-        return pl.DataFrame(parsed).filter(~self._bad)
+        rows = pl.DataFrame(parsed).filter(~self._bad)
+        return rows.filter(pl.col("weight") > 0) if columns.weight else rows
 
     def number(self, column: str, *, required: bool = False, currency: str | None = None) -> pl.Series:
         """Parse a numeric column. A non-numeric cell is invalid, and so is a blank if the column is `required`."""
@@ -193,10 +210,52 @@ class BatchParser:
         self._reject(column, (probabilities <= 0) | (probabilities > 1), "is not a chance above 0 and at most 1")
         return probabilities
 
-    def _boolean(self, column: str) -> pl.Series:
+    def _outcome(self, column: str) -> pl.Series:
         booleans = _map_distinct(self._batch.text(column), parse_boolean)
         self._reject(column, booleans.is_null(), "is not yes or no")
+        if means_no_sale(column):
+            self._findings.reader_notes.append(
+                f'A yes in "{column}" is read as a sale, but the name says the opposite. If a yes means that the offer '
+                "was not taken, every price will be wrong: add a column with yes and no swapped, and name that one in "
+                "columns.accepted."
+            )
         return booleans
+
+    def _weight(self, column: str | None) -> dict[str, pl.Series]:
+        """Return the `weight` column, if one is named. An export has a row for each offer, so its blank is 1."""
+        if not column:
+            return {}
+        if not is_export(self._batch):
+            self._batch.require({column: "columns.weight"})
+        elif not self._batch.find(column):
+            return {"weight": self._constant(1.0)}
+        weights = self._notation.numbers(self._batch, column)
+        if is_export(self._batch):
+            weights = weights.set(self._batch.text(column) == "", 1.0)
+        invalid = weights.is_null() | (weights < 0) | (weights > _MAX_WEIGHT)
+        self._reject(column, invalid, f"is not a number of offers from 0 to {_MAX_WEIGHT:,}; write 1 for a single one")
+        warn = partial(self._findings.warnings.add, self._batch, column)
+        warn(weights == 0, "stands for no offer, so its row is left out")
+        warn((weights > 0) & (weights < 1), "is less than one offer; for a row kept with the chance 0.1, write 10")
+        return {"weight": weights}
+
+    def _seek_weights(self, config: Config, sold: pl.Series) -> None:
+        """Refuse a column that plainly holds weights, and warn of one that may, unless only a covariate's name does."""
+        if config.columns.weight is not None or self._findings.weights_sought:
+            return
+        self._findings.weights_sought = sold.any() and not sold.all()
+        columns, covariates = config.columns, set(map(header_key, (*config.features, *config.demand.context)))
+        for found in weight_columns(
+            self._batch, columns.accepted, sold.to_numpy(), filter(None, dict(columns).values())
+        ):
+            cure = f'If so, set weight = "{found.name}" under [columns]. If each row is one offer, set weight = "".'
+            if found.is_plain:
+                raise UnreadWeightsError(
+                    f'{self._batch.file}: "{found.name}" seems to be the number of offers that each row stands for '
+                    f"({found.why}). Without it, conversion and prices would be wrong. {cure}"
+                )
+            if found.mark or header_key(found.name) not in covariates:
+                self._findings.reader_notes.append(f"{found.doubt} {cure}")
 
     def _flag(self, *columns: str | None) -> pl.Series:
         """Whether any of the yes/no columns that the batch has says yes. A blank is no."""

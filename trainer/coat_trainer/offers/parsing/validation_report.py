@@ -49,6 +49,8 @@ class ValidationReport:
     warnings: CellCounts = field(default_factory=CellCounts)
     """Cells that were accepted under an assumption, such as N/A read as a blank."""
     reader_notes: list[str] = field(default_factory=list)
+    weights_sought: bool = False
+    """Whether some sales and refusals have been searched for a column of weights that the config lacks."""
 
     def refuse_bad_rows(self, cure: str = "Correct them, or pass --skip-bad-rows to leave them out.") -> None:
         """Raise `BadCellsError` if any cell was invalid, listing every problem and then `cure`."""
