@@ -144,7 +144,7 @@ class Aggregation:
 
     def sum(self, values: Floats | Bools) -> Floats:
         """Each cell's sum of a value that is given for every row."""
-        return self.scale * np.bincount(self.cell, values, len(self.levels)).astype(float)
+        return np.asarray(self.scale * np.bincount(self.cell, values, len(self.levels)), dtype=float)
 
     def cells(self, rewards: Floats) -> Cells:
         """These cells with their row counts and the given rewards (cells x actions)."""

@@ -41,6 +41,7 @@ class _Job:
     """The inputs that a worker needs to evaluate one market."""
 
     partition: Partition
+    offers: int
     policy: Policy | None
     config: Config
     config_applies: bool
@@ -50,7 +51,7 @@ class _Job:
     def result(self, **findings: Any) -> MarketEvaluation:
         return MarketEvaluation(
             market=self.partition.market,
-            rows=logged_offers(self.partition).offers,
+            rows=self.offers,
             policy_market=self.policy.market if self.policy else None,
             currency=self.config.currency,
             measure="margin" if self.config.cost_column or self.config.prices.cost is not None else "revenue",
@@ -110,6 +111,7 @@ def evaluate(
         jobs = [
             _Job(
                 partition,
+                logged_offers(partition).offers,
                 by_market.get(key := value_key(partition.market), by_market.get(CATCH_ALL_MARKET)),
                 own.get(key) or log.config.for_market(partition.market),
                 config_applies=config is not None or key in own,

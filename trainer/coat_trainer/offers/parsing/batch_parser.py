@@ -6,7 +6,6 @@ from functools import partial
 
 import polars as pl
 
-from coat_store.errors import InputError
 from coat_store.policy.derived import Derivation
 from coat_store.policy.features import MAX_NAME, Feature
 from coat_store.policy.money import MAX_AMOUNT, currency_decimals
@@ -34,7 +33,7 @@ from coat_trainer.offers.parsing.outcome_names import means_no_sale
 from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
 from coat_trainer.offers.parsing.units import InferredUnits, read_hours
 from coat_trainer.offers.parsing.validation_report import ValidationReport
-from coat_trainer.offers.parsing.weight_columns import weight_columns
+from coat_trainer.offers.parsing.weight_columns import unread_weight_warnings
 
 # More than any currency has, and few enough to remove the float noise from a price less a fare.
 _MARKUP_DECIMALS = 6
@@ -57,10 +56,6 @@ def covariate_column(name: str) -> str:
 def review_column(name: str) -> str:
     """Return the parsed column's name for a column of the fairness review."""
     return f"review:{name}"
-
-
-class UnreadWeightsError(InputError):
-    """A log's rows stand for several offers each, and its config does not say so."""
 
 
 class BatchParser:
@@ -240,22 +235,10 @@ class BatchParser:
         return {"weight": weights}
 
     def _seek_weights(self, config: Config, sold: pl.Series) -> None:
-        """Refuse a column that plainly holds weights, and warn of one that may, unless only a covariate's name does."""
-        if config.columns.weight is not None or self._findings.weights_sought:
-            return
-        self._findings.weights_sought = sold.any() and not sold.all()
-        columns, covariates = config.columns, set(map(header_key, (*config.features, *config.demand.context)))
-        for found in weight_columns(
-            self._batch, columns.accepted, sold.to_numpy(), filter(None, dict(columns).values())
-        ):
-            cure = f'If so, set weight = "{found.name}" under [columns]. If each row is one offer, set weight = "".'
-            if found.is_plain:
-                raise UnreadWeightsError(
-                    f'{self._batch.file}: "{found.name}" seems to be the number of offers that each row stands for '
-                    f"({found.why}). Without it, conversion and prices would be wrong. {cure}"
-                )
-            if found.mark or header_key(found.name) not in covariates:
-                self._findings.reader_notes.append(f"{found.doubt} {cure}")
+        """Look for weights that the config lacks, until a batch has had both outcomes."""
+        if config.columns.weight is None and not self._findings.weights_sought:
+            self._findings.weights_sought = sold.any() and not sold.all()
+            self._findings.reader_notes += unread_weight_warnings(self._batch, config, sold.to_numpy())
 
     def _flag(self, *columns: str | None) -> pl.Series:
         """Whether any of the yes/no columns that the batch has says yes. A blank is no."""

@@ -12,6 +12,9 @@ from operator import xor
 import numpy as np
 import polars as pl
 
+from coat_store.errors import InputError
+from coat_store.policy.values import header_key
+from coat_trainer.config.config import Config
 from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.core.names import name_words, word_set
 from coat_trainer.files.batch import RowBatch
@@ -36,6 +39,10 @@ _MIN_ROWS = 10  # Of each outcome, or of pairs. Fewer may show a mark by chance.
 _SAMPLED_SHARE = 0.2  # Of the refusals. Sampling may have begun part of the way through a log.
 _SAMPLED_RATIO = 2.5  # Of the refusals' mean to the sales'. Bags and parties differ far less between the two.
 _HEAD = 100  # Cells that tell a column of words from one of numbers, before all are parsed.
+
+
+class UnreadWeightsError(InputError):
+    """A log's rows stand for several offers each, and its config does not say so."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +84,25 @@ def weight_columns(batch: RowBatch, outcome: str, sold: Bools, roles: Iterable[s
             mark = _folding_mark(row_key ^ keys.get(name, np.uint64(0)), sold)
         if mark or is_bare:
             yield WeightColumn(name.strip(), mark, is_unmistakable or (is_named and mark is not None))
+
+
+def unread_weight_warnings(batch: RowBatch, config: Config, sold: Bools) -> Iterator[str]:
+    """For a config with no weight, a warning of each column that may be one. A covariate's name alone gets none.
+
+    Raises:
+        UnreadWeightsError: A column plainly holds weights.
+    """
+    roles = [name for _, name in config.columns if name]
+    covariates = set(map(header_key, (*config.features, *config.demand.context)))
+    for found in weight_columns(batch, config.columns.accepted, sold, roles):
+        cure = f'If so, set weight = "{found.name}" under [columns]. If each row is one offer, set weight = "".'
+        if found.is_plain:
+            raise UnreadWeightsError(
+                f'{batch.file}: "{found.name}" seems to be the number of offers that each row stands for '
+                f"({found.why}), and without it every price would be wrong. {cure}"
+            )
+        if found.mark or header_key(found.name) not in covariates:
+            yield f"{found.doubt} {cure}"
 
 
 def _describing_hashes(batch: RowBatch, outcome: str | None) -> dict[str, np.typing.NDArray[np.uint64]]:
