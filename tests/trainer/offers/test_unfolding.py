@@ -91,10 +91,10 @@ def test_the_data_hash_tells_weights_apart(tmp_path):
     assert len({data_hash(weighted(LOG.with_columns(w=weight), tmp_path)) for weight in (1, 10, 20)}) == 3
 
 
-def test_a_row_that_dwarfs_the_others_is_refused(tmp_path):
-    log = folded(LOG)
+def test_a_row_that_dwarfs_the_others_is_refused():
+    rows = folded(LOG).select("accepted", markup=1.0 * pl.col("markup"), weight=1.0 * pl.col("w"))
     with pytest.raises(InputError, match="has the weight 99999, where nearly all are at most"):
-        weighted(log.with_columns(log["w"].scatter(7, 99_999)), tmp_path)
+        unfolding.unfold(rows.with_columns(rows["weight"].scatter(7, 99_999)))
 
 
 @pytest.mark.parametrize("cell", ["-1", "", "many", "N/A", "1e13", "inf"])
