@@ -27,6 +27,7 @@ from coat_trainer.offers.parsing.notation import AmbiguityError, Notation, is_ex
 from coat_trainer.offers.parsing.units import InferredUnits
 from coat_trainer.offers.parsing.validation_report import ValidationReport
 from coat_trainer.offers.partitions.partition import Partition
+from coat_trainer.offers.screening.screen import screen
 
 # Rows are buffered until there are this many, so that interleaved markets do not get a file for every batch.
 _BUFFER_ROWS = 1_000_000
@@ -63,7 +64,9 @@ def split_log(
     skip_bad_rows: bool = False,
     scratch: str | Path | None = None,
 ) -> Iterator[SplitLog]:
-    """Parse a log and partition it by market. The partitions' files are deleted when the block ends.
+    """Parse a log and partition it by market, without the rows that are no offers.
+
+    The partitions' files are deleted when the block ends.
 
     Args:
         data: The offer log.
@@ -102,6 +105,8 @@ def split_log(
         completed, notes = parser.completed_config([partition.market for partition in partitions])
         if repeats := sum(partition.drop_repeated_offers() for partition in partitions):
             notes.append(f"Exports overlap, and each offer counts once. Repeated rows left out: {repeats:,}.")
+        own = {value_key(market): each for market, each in (own_configs or {}).items()}
+        notes += screen(partitions, lambda market: own.get(value_key(market)) or completed.for_market(market))
         yield SplitLog(sorted(partitions, key=lambda partition: -partition.rows), tuple(notes), completed)
 
 

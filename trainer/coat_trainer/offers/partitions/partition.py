@@ -31,6 +31,8 @@ class Partition:
     rows: int = 0
     sales: int = 0
     """The number of offers accepted at a markup above zero."""
+    quoted_markups: set[float] = field(default_factory=set)
+    """The markups that an export shows COAT itself to have quoted, which are real prices whatever they look like."""
 
     @property
     def market(self) -> str:
@@ -43,6 +45,7 @@ class Partition:
         self.rows += len(rows)
         self.sales += _paid_sales(rows)
         if "quote" in rows:
+            self.quoted_markups.update(rows.drop_nulls("quote").filter(~pl.col("markup_changed"))["markup"].unique())
             ids = rows.select("quote", "booking", *_PRECEDENCE, file=len(self.files)).with_row_index("row")
             ids.drop_nulls("quote").write_parquet(file.with_suffix(_IDS), compression="lz4")
         rows.drop("market", *_EXPORT_COLUMNS, strict=False).write_parquet(file, compression="lz4")
@@ -69,6 +72,12 @@ class Partition:
             kept.write_parquet(self.files[number], compression="lz4")
         self.rows -= len(repeats)
         return len(repeats)
+
+    def rewrite(self, rows: pl.DataFrame) -> None:
+        """Replace all the rows, as `read` gives them. Repeated offers must have been dropped already."""
+        file = self.files[0].with_name(f"screened-{self.files[0].name}")  # The old one may still be mapped.
+        rows.write_parquet(file, compression="lz4")
+        self.files, self.rows, self.sales = [file], len(rows), _paid_sales(rows)
 
     def read(self) -> pl.DataFrame:
         """Load all the rows into memory."""

@@ -1,0 +1,1 @@
+"""Finding the rows of a log that are no offers: credits, placeholders, gifts and bursts."""
