@@ -74,11 +74,15 @@ HONEST: dict[str, Kind] = {
     "plain": lambda a: [a.offers()],
     "a dear price that seldom sells": lambda a: [a.offers(), a.offers(0.15, markup=[400], keen=0.1, scale=6)],
     "a dear price that never sells": lambda a: [a.offers(markup=[*PRICES, 200])],
+    "most at a price that never sells": lambda a: [a.offers(0.3), a.offers(0.7, markup=[200])],
     "999 among the prices": lambda a: [a.offers(markup=_RUPEES, scale=20)],
     "999 at the top of the prices": lambda a: [a.offers(markup=[199, 299, 499, 999], scale=6)],
     "nearly all at 60": lambda a: [a.offers(0.95, markup=[60]), a.offers(0.05)],
     "nearly all at 80": lambda a: [a.offers(0.9, markup=[80]), a.offers(0.1)],
-    "a price for each segment": lambda a: [a.offers(0.2, days=range(14), markup=[50]), a.offers(days=[20], markup=[70])],
+    "a price for each segment": lambda a: [
+        a.offers(0.2, days=range(14), markup=[50]),
+        a.offers(days=[20], markup=[70]),
+    ],
     "few distinct rows": lambda a: [a.offers(days=[3, 30], markup=[40, 60, 80])],
     "zero under test": lambda a: [a.offers(markup=[0, *PRICES])],
     "discounts under test": lambda a: [a.offers(markup=[-30, -10, 0, 1, *PRICES])],
@@ -114,6 +118,7 @@ PLANTED: dict[str, Kind] = {
     "a robot at every price": lambda a: [a.offers(), a.robot(markup=PRICES)],
     "a robot on 14 days": lambda a: [a.offers(), a.robot(days=range(14))],
     "a robot on 5 days at three prices": lambda a: [a.offers(), a.robot(days=range(5), markup=[55, 60, 65])],
+    "a robot on 14 days at three prices": lambda a: [a.offers(), a.robot(days=range(14), markup=[55, 60, 65])],
     "a robot on 14 days and both channels": lambda a: [a.offers(), a.robot(days=range(14), channel=["web", "app"])],
     "a robot that buys": lambda a: [a.offers(), a.robot(0.1, 1, markup=[80])],
     "a robot that buys one in 30": lambda a: [a.offers(), a.robot(0.3, 0.033)],
@@ -134,7 +139,7 @@ class Screened(NamedTuple):
 
     @property
     def in_doubt(self) -> bool:
-        return any("may be a robot" in note for note in self.notes)
+        return any("may be a robot's" in note for note in self.notes)
 
 
 def screened(log: pl.DataFrame, config: dict[str, Any] = CONFIG) -> Screened:

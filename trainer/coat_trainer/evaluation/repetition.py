@@ -9,8 +9,8 @@ outcome less its mean at like markups, each repeated profile gives
 mean(D) / var(r) estimates the correlation within a profile that smooth demand does not explain, and a one-sided z-test
 of mean(D) says whether it is chance.
 
-A profile too large for that test is a segment or a robot's burst. Reading the log leaves out the bursts that are
-certain, and those in doubt are objected to here.
+A profile too large for that test is a segment or a robot's burst. `offers.screening.bursts` leaves out bursts as the
+log is read, and one that is in doubt is objected to here.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,6 @@ import numpy as np
 
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.offers.offers import Offers
-from coat_trainer.offers.screening.bursts import Requests, find_bursts, may_hold_burst, sample_rows
 
 _MIN_Z = 4.0  # Standard errors. High, since a fleet has many markets and a false alarm blocks a promotion.
 _MIN_CORRELATION = 0.2  # A lower one finds looser repeats, but also sharp segments in a long honest log.
@@ -31,13 +30,13 @@ _MARKUP_BINS = 10
 _MAX_ROWS = 100_000  # Bounds the time on a large market.
 
 
-def repetition_warnings(offers: Offers) -> Iterator[str]:
-    """A warning if a burst may be among the offers, and one if bookings recur with no group column to join them."""
-    if rows := rows_in_bursts(offers):
+def repetition_warnings(offers: Offers, doubtful_rows: int = 0) -> Iterator[str]:
+    """A warning if `doubtful_rows` were left out, and one if bookings recur with no group column to join them."""
+    if doubtful_rows:
         yield (
-            f"Rows look repeated: {rows:,} have the details of far more offers than is usual, and far more often one "
-            "outcome than like bookings have. A robot's requests would move the price and inflate the uplift. Remove "
-            "them, or add a column that marks them to demand.context. Until then the policy is not recommended."
+            f"Rows look repeated: {doubtful_rows:,} were left out as a robot's burst, but may be real shoppers' "
+            "offers, which would change the prices. Remove them, or add a column that marks them to demand.context. "
+            "Until then the policy is not recommended."
         )
     if share := repeated_share(offers):
         cure = "the customer's or booking's id" if offers.group is None else "an id that the copies share"
@@ -46,22 +45,6 @@ def repetition_warnings(offers: Offers) -> Iterator[str]:
             "more often than chance allows. Counted as independent, they inflate the uplift. Set columns.group to "
             f"{cure}, or remove the copies. Until then the policy is not recommended."
         )
-
-
-def rows_in_bursts(offers: Offers) -> int:
-    """The number of rows that are, or may be, a robot's."""
-    requests = Requests(
-        details=[covariate.values for covariate in offers.covariates],
-        is_category=[covariate.labels is not None for covariate in offers.covariates],
-        markup=offers.markup,
-        sold=offers.accepted,
-        seen=np.ones(len(offers)),
-        day=offers.day,
-        group=None if offers.group is None else offers.group.astype(float),
-    )
-    if not may_hold_burst(requests.take(sample_rows(len(offers)))):
-        return 0
-    return int(np.logical_or(*find_bursts(requests)).sum())
 
 
 def repeated_share(offers: Offers) -> float:

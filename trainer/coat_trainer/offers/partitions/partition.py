@@ -33,6 +33,8 @@ class Partition:
     """The number of offers accepted at a markup above zero."""
     quoted_markups: set[float] = field(default_factory=set)
     """The markups that an export shows COAT itself to have quoted, which are real prices whatever they look like."""
+    doubtful_rows: int = 0
+    """The number left out as a robot's that may be real shoppers' offers."""
 
     @property
     def market(self) -> str:

@@ -8,6 +8,9 @@ import polars as pl
 
 from coat_trainer.core.arrays import Bools, Floats
 
+ONE_OUTCOME = 0.98
+"""Rows have one outcome if this share of them agree. Less would take in deep discounts."""
+_TOKEN = 0.1  # Of the middle price that was paid.
 # A weight that this share of an outcome's rows have, and this many, is the rate at which they were sampled.
 _SAMPLED_SHARE, _SAMPLED_ROWS = 0.1, 10
 _NEVER = 1e-9  # Stands for a rate of zero in a logarithm.
@@ -80,3 +83,19 @@ class Ladder(NamedTuple):
     def seen_rate(self) -> float:
         """The share of the observations that sold."""
         return float(self.seen_sales.sum() / self.seen.sum())
+
+    @property
+    def has_one_outcome(self) -> bool:
+        """Whether nearly all the offers sold, or nearly none."""
+        return max(self.rate, 1 - self.rate) >= ONE_OUTCOME
+
+    @property
+    def middle(self) -> float:
+        """The middle one of the amounts above zero that sold, or infinity. No amount can move it by being frequent."""
+        paid = self.amount[(self.sales > 0) & (self.amount > 0)]
+        return float(paid[len(paid) // 2]) if len(paid) else np.inf
+
+    @property
+    def token(self) -> float:
+        """The largest amount that is next to nothing beside the prices."""
+        return _TOKEN * self.middle

@@ -19,19 +19,17 @@ import polars as pl
 
 from coat_store.policy.features import format_number
 from coat_trainer.core.arrays import Bools, Floats
-from coat_trainer.offers.screening.counts import Ladder, shortfall
-from coat_trainer.offers.screening.credits import ONE_OUTCOME
+from coat_trainer.offers.screening.counts import ONE_OUTCOME, Ladder, shortfall
 
 _NINES = [round(10.0**digits - less, 3) for digits in range(3, 13) for less in (1, 0.1, 0.01, 0.001)]
 _CODES = [-1, 0.001, 0.01, 0.1, 1, *(-nines for nines in (99, *_NINES))]  # Low amounts that nobody tests as prices.
 _FAR = 4  # The ratio to the next lower markup. A smaller one would take in dear prices that were really tried.
 _FAR_NINES = 2.1  # The same for all nines. It leaves 999 as the next price after 499.
-_TOKEN = 0.1  # Of the middle price that was paid.
 _FEW_AMOUNTS = 5  # More low amounts than this are differences between fares, or credits, and no list of prices.
 _NEAREST, _NEXT = 0.2, 0.4  # The shares of the real offers that show demand beside an amount, and beyond those.
 # A placeholder's rows may say "sold" by mistake: all nines at this share of the market's rate, and a low amount at that
 # share of the cheapest prices' rate. Any other amount that has sold is a price.
-_STRAY_NINES, _STRAY_LOW = 0.01, 0.2
+_STRAY_NINES, _STRAY_LOW = 0.02, 0.2
 # A gift is taken by this share at least, while the cheapest real prices are taken by that share at most. Where nearly
 # all buy anyway, a gift cannot be told from a low price.
 _NEARLY_ALL, _NOT_ALL = 0.85, 0.75
@@ -71,11 +69,11 @@ class Suspect:
 def find_suspects(rows: pl.DataFrame, listed: frozenset[float], *, has_price: bool) -> list[Suspect]:
     """One market's suspects, for `convict` to judge. A markup in `listed` is a real price."""
     ladder = Ladder.of(_amounts(rows, "markup"), rows)
-    if not len(paid := ladder.amount[(ladder.sales > 0) & (ladder.amount > 0)]):
+    if np.isinf(ladder.middle):
         return []
-    middle, unlisted = paid[len(paid) // 2], ~np.isin(ladder.amount, list(listed))
-    low, nines = ladder.amount <= _TOKEN * middle, np.isin(ladder.amount, _NINES)
-    suspects = [each for each in _far(ladder, middle) if listed.isdisjoint(each.rungs.amount)]
+    unlisted = ~np.isin(ladder.amount, list(listed))
+    low, nines = ladder.amount <= ladder.token, np.isin(ladder.amount, _NINES)
+    suspects = [each for each in _far(ladder) if listed.isdisjoint(each.rungs.amount)]
     far = np.isin(ladder.amount, np.concatenate([[], *(each.rungs.amount for each in suspects)]))
     real = ladder.take(~low & ~far & ~(nines & (ladder.sales == 0)))
     suspects += _nines("markup", ladder.take(nines & unlisted & ~far), real)
@@ -85,7 +83,7 @@ def find_suspects(rows: pl.DataFrame, listed: frozenset[float], *, has_price: bo
         prices = Ladder.of(_amounts(rows, "price"), rows)
         nines = np.isin(prices.amount, _NINES)
         suspects += _nines("price", prices.take(nines), prices.take(~nines))
-        suspects += _low("price", prices.take(prices.amount <= _TOKEN * middle), real)
+        suspects += _low("price", prices.take(prices.amount <= ladder.token), real)
     return suspects
 
 
@@ -116,9 +114,9 @@ def _amounts(rows: pl.DataFrame, column: str) -> Floats:
     return (rows["markup"] if column == "markup" else (rows["markup"] + rows["fare"]).round(3)).to_numpy()
 
 
-def _far(ladder: Ladder, middle: float) -> Iterator[Suspect]:
+def _far(ladder: Ladder) -> Iterator[Suspect]:
     """Each run of markups that a wide gap parts from the prices below it."""
-    upper = ladder.take(ladder.amount >= middle)
+    upper = ladder.take(ladder.amount >= ladder.middle)
     nines = np.isin(upper.amount, _NINES)
     starts = 1 + np.flatnonzero(upper.amount[1:] >= np.where(nines[1:], _FAR_NINES, _FAR) * upper.amount[:-1])
     for start, end in zip(starts, [*starts[1:], None], strict=False):
@@ -145,7 +143,7 @@ def _nines(column: str, nines: Ladder, real: Ladder) -> Iterator[Suspect]:
 def _low(column: str, low: Ladder, real: Ladder) -> Iterator[Suspect]:
     """Each amount of a token or less. Many amounts with one outcome, or many negative ones, are one suspect."""
     for inside in (low.amount < 0, low.amount < np.inf):
-        if inside.sum() > _FEW_AMOUNTS and max((block := low.take(inside)).rate, 1 - block.rate) >= ONE_OUTCOME:
+        if inside.sum() > _FEW_AMOUNTS and (block := low.take(inside)).has_one_outcome:
             yield _judged(column, block, real, _CERTAIN, ONE_OUTCOME)
             yield from _low(column, low.take(~inside), real)
             return
@@ -164,7 +162,9 @@ def _judged(column: str, rungs: Ladder, real: Ladder, chance: float, nearly_all:
     """Low amounts beside the cheapest real prices. Evidence counts only beyond `chance`."""
     cheapest = real.head(_NEAREST)
     seen, sales = rungs.seen.sum(), rungs.seen_sales.sum()
-    surplus = float(shortfall(seen - sales, seen, 1 - cheapest.seen_rate) - chance)
+    # Two more sales allow for the error of a rate in a thin market.
+    rate_at_most = (cheapest.seen_sales.sum() + 2) / (cheapest.seen.sum() + 2)
+    surplus = float(shortfall(seen - sales, seen, 1 - rate_at_most) - chance)
     if rungs.rate >= nearly_all and cheapest.rate <= _NOT_ALL and surplus >= _LIKELY:
         amount = rungs.amount[0] if len(rungs.amount) == 1 else 0
         if 1 - rungs.rate < _FEWER_REFUSALS * _refusal_rate(real, amount):

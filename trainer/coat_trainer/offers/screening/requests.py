@@ -1,0 +1,122 @@
+"""What a market's rows asked for, and the ways to sort them into cells of the same request."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+import numpy.typing as npt
+import polars as pl
+
+from coat_trainer.config.market import MarketSettings
+from coat_trainer.core.arrays import Bools, Floats, Ints
+from coat_trainer.offers.parsing.batch_parser import covariate_column
+from coat_trainer.offers.screening.counts import observations, weights
+
+_BINS = 8  # Of a number, for like bookings. More are more alike, but each has fewer sales.
+_RUNGS = 64  # The most markups that are told apart, for like bookings.
+_ROWS_FOR_FINENESS = 4000
+
+_Hashes = npt.NDArray[np.uint64]
+
+
+class Key(NamedTuple):
+    """A way to form cells. A cell's rows have the same two hashes."""
+
+    profile: _Hashes
+    markup: _Hashes
+    """All zero if a cell holds every markup."""
+    is_exact: bool = False
+    """Whether a cell's rows agree in every detail, or have one id."""
+
+
+@dataclass(frozen=True)
+class Requests:
+    """One market's rows, as far as they show what was asked for."""
+
+    details: Sequence[Floats]
+    """Each covariate. A category has a code for each of its values, and a blank number is NaN."""
+    is_category: Sequence[bool]
+    markup: Floats
+    sold: Bools
+    seen: Floats
+    """The `observations` behind each row."""
+    day: Floats | None
+    group: Floats | None
+    """A code for each id. Each blank has its own."""
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, settings: MarketSettings) -> Self:
+        """The requests of one market's parsed rows."""
+        details, is_category, context = [], [], set(map(covariate_column, settings.demand.context))
+        for name in detail_columns(rows, settings):
+            cells = rows[name]
+            if name in context and (numbers := cells.cast(pl.Float64, strict=False)).count() > len(cells) / 2:
+                cells = numbers
+            is_category.append(cells.dtype == pl.String)
+            details.append(_codes(cells) if is_category[-1] else cells.to_numpy())
+        sold, group = rows["accepted"].to_numpy(), None
+        if "group" in rows:
+            group = np.where(rows["group"].fill_null("") == "", -np.arange(len(rows)), _codes(rows["group"]))
+        day = rows["day"].cast(pl.Float64).to_numpy() if "day" in rows else None
+        return cls(details, is_category, rows["markup"].to_numpy(), sold, observations(weights(rows), sold), day, group)
+
+    def cell_keys(self) -> Iterator[Key]:
+        """The ways to form cells, finest first: by id, by everything, and without the date and one or two columns."""
+        markup = _hash(self.markup, 0)
+        nothing = np.zeros_like(markup)
+        columns = sorted((_hash(column, salt) for salt, column in enumerate(self.details, 3)), key=_fineness)
+        details = sum(columns, nothing)
+        if self.group is not None:
+            yield Key(_hash(self.group, 1), nothing, is_exact=True)
+        if self.day is not None:
+            yield Key(details + _hash(self.day, 2), markup, is_exact=True)
+        yield Key(details, markup, is_exact=True)
+        yield Key(details, nothing)
+        yield from (Key(details - column, markup) for column in reversed(columns))
+        if len(columns) > 1:
+            yield Key(details - columns[-1] - columns[-2], markup)
+        if len(columns) > 2:
+            yield Key(details - columns[-1], nothing)
+
+    @cached_property
+    def levels(self) -> list[Ints]:
+        """Each row's category or bin in each detail. With no details, all rows are alike."""
+        pairs = zip(self.details, self.is_category, strict=True)
+        levels = [_ranks(column, len(column) if is_category else _BINS) for column, is_category in pairs]
+        return levels or [np.zeros(len(self.markup), dtype=np.int64)]
+
+    @cached_property
+    def rung(self) -> Ints:
+        """The rank of each row's markup."""
+        return _ranks(self.markup, _RUNGS)
+
+
+def detail_columns(rows: pl.DataFrame, settings: MarketSettings) -> list[str]:
+    """The parsed columns that describe a booking."""
+    return [*map(covariate_column, (*settings.features, *settings.demand.context)), *({"fare"} & set(rows.columns))]
+
+
+def _codes(cells: pl.Series) -> Floats:
+    return cells.hash().to_numpy().astype(float)
+
+
+def _hash(values: Floats, salt: int) -> _Hashes:
+    """SplitMix64's finaliser of each value's bits. The sum of several columns' hashes identifies their combination."""
+    bits = np.where(np.isnan(values), np.inf, values + 0.0).view(np.uint64)
+    bits += np.uint64(salt * 0x9E3779B97F4A7C15 % 2**64)
+    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(multiplier)
+    return bits ^ bits >> np.uint64(31)
+
+
+def _fineness(column: _Hashes) -> int:
+    """The number of distinct values in some rows from all over the column."""
+    return int(np.count_nonzero(np.diff(np.sort(column[:: 1 + len(column) // _ROWS_FOR_FINENESS]))))
+
+
+def _ranks(values: Floats, most: int) -> Ints:
+    """Each value's rank among the distinct ones, with neighbours merged to leave at `most` so many."""
+    distinct, rank = np.unique(values, return_inverse=True)
+    return rank * min(most, len(distinct)) // len(distinct)
