@@ -16,6 +16,7 @@ import polars as pl
 from scipy.special import expit
 
 from coat_trainer.config.config import Config
+from coat_trainer.core.arrays import Floats
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.simulation.logs import config_text, draw_log
 from coat_trainer.simulation.worlds import CONFOUNDED_WORLDS, STRESS_WORLDS, WORLDS
@@ -26,7 +27,7 @@ CONFIG: dict[str, Any] = {
     "features": {"days": {"type": "number", "cuts": [7, 14, 30]}, "channel": {"type": "category"}},
 }
 _SETTINGS = ((600, 0.6), (4_000, 0.6), (30_000, 0.6), (4_000, 0.1), (30_000, 0.1))  # Offers, and the share who listen.
-_SEEDS = 10
+_SEEDS, _LUMPY_LOGS = 10, 400
 
 
 @dataclass
@@ -131,6 +132,29 @@ def shuffled(kind: Kind, airline: Airline) -> pl.DataFrame:
     return pl.concat(kind(airline)).sample(fraction=1, shuffle=True, seed=airline.seed)
 
 
+def lumpy_log(seed: int) -> tuple[pl.DataFrame, dict[str, Any]]:
+    """An honest log and its config, with up to four correlated features of very uneven popularity and demand."""
+    random = np.random.default_rng(seed)
+    rows, levels = random.choice([800, 4_000, 20_000, 100_000]), random.integers(2, 12, random.integers(1, 5))
+    kind = random.random(rows) < random.choice([0, 0.35])
+    columns = [
+        np.where(kind, *(random.choice(each, rows, p=random.dirichlet(np.full(each, evenness))) for _ in range(2)))
+        for each, evenness in zip(levels, random.choice([0.4, 1, 5], len(levels)), strict=True)
+    ]
+
+    def effect(spread: float) -> Floats:
+        pair = random.normal(0, spread, (levels[0], levels[-1]))[columns[0], columns[-1]]
+        return np.asarray(pair + sum(random.normal(0, spread, levels.max())[column] for column in columns))
+
+    drawn, filed = random.choice(PRICES, rows), 55 * np.exp(effect(0.2))
+    varied = filed * random.lognormal(0, 0.08, rows)
+    markup = [drawn, np.where(random.random(rows) < 0.9, 60, drawn), varied.round(-1), filed.round(-1)][seed % 4]
+    chance = expit(random.choice([-2.8, -1, 0.5]) + effect(0.5)) * expit(5 - markup / 12 / np.exp(effect(0.2)))
+    features = {f"x{index}": column for index, column in enumerate(columns)}
+    log = pl.DataFrame(features | {"market": "A", "markup": markup, "accepted": random.random(rows) < chance})
+    return log, CONFIG | {"features": {name: {"type": "category"} for name in features}}
+
+
 class Screened(NamedTuple):
     """What reading a log leaves."""
 
@@ -171,6 +195,8 @@ def main() -> None:
         drawn = [draw_log(world, rows, seed=seed) for rows in (600, 4_000, 30_000) for seed in range(3)]
         alarms = [bool(screened(log, each).notes) for log in drawn for each in (config, coarse)]
         print(f"{name:38} false alarms in {sum(alarms)} of {len(alarms)}", flush=True)
+    alarms = [bool(screened(*lumpy_log(seed)).notes) for seed in range(_LUMPY_LOGS)]
+    print(f"{'lumpy':38} false alarms in {sum(alarms)} of {len(alarms)}")
 
 
 if __name__ == "__main__":

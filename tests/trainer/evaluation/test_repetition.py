@@ -23,6 +23,11 @@ def test_repeated_bookings_draw_a_warning_until_a_group_joins_them(kind):
     assert not list(repetition_warnings(simulate(kind, 6000, 0, grouped=True)))
 
 
+def test_rows_that_were_left_out_in_doubt_draw_a_warning():
+    (warning,) = repetition_warnings(simulate("continuous fare", 600, 0), doubtful_rows=1200)
+    assert "1,200 were left out as a robot's burst" in warning
+
+
 def test_a_large_market_is_narrowed_without_parting_the_copies(monkeypatch):
     monkeypatch.setattr(repetition, "_MAX_ROWS", 2000)
     assert repetition.repeated_share(simulate("twice", 20_000, 0)) == 1

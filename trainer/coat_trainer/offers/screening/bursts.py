@@ -5,22 +5,21 @@ So a cell of rows with the same details and markup is part of a burst if it is
 
     crowded   it has several times the rows of an ordinary cell;
     barren    it has no more sales than an ordinary cell;
-    odd       it sells far less than like bookings do, at its markup or at dearer ones.
+    odd       it sells far less than the same bookings do at dearer markups, which demand never does; or it sells far
+              less than like bookings do, and is swollen beyond what the popularity of its details explains.
 
-A robot that buys is the same with the outcomes exchanged, so the outcome that a robot lacks is called the exception.
+A robot that buys is the same with the outcomes exchanged.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from coat_trainer.core.arrays import Bools, Floats, Ints
-from coat_trainer.offers.screening.counts import shortfall
+from coat_trainer.offers.screening.cells import Cells, exceeds, ordinary_size
+from coat_trainer.offers.screening.counts import sums
 from coat_trainer.offers.screening.requests import Key, Requests
 
-_CROWDED = 2  # Times an ordinary cell's rows, beyond their noise.
-_NOISE = 4  # Standard deviations of a count.
 _MIN_ROWS, _MIN_SHARE = 30, 0.005  # Of a burst. A smaller one barely moves a price.
 # A barren cell of identical rows that is this many times an ordinary one, and this share of its market, is in doubt
 # even if the market sells too little to show it odd.
@@ -28,6 +27,7 @@ _GLARING, _GLARING_SHARE = 20, 0.05
 # The most that an odd cell sells, as a share of like bookings' rate, if it is barren and if it is not. More would take
 # in segments that only two details together mark.
 _ODD, _ODD_WITH_EXCEPTIONS = 0.4, 0.25
+_MIN_EXCEPTIONS = 5  # For a crowded cell to be plainly a real segment.
 _WINDOW = 0.2  # The share of the market's markups, from a cell's own, at which bookings are like it.
 _MAX_LOSS = 0.1  # The share of a market's real offers that may go with a burst, for the rest to stand for them all.
 # Evidence, as `shortfall` gives it: to be certain, to doubt, and in a sample to search the whole market.
@@ -68,105 +68,41 @@ def _search(requests: Requests, key: Key, known: Bools, needed: float) -> Bursts
     """The bursts among the cells of one key, beyond the rows `known` to be in one. Certain ones are doubtful too."""
     certain, doubtful = np.zeros((2, len(known)), dtype=bool)
     cell, seen = np.unique(key.profile + key.markup, return_inverse=True)[1], requests.seen
-    size, least = np.bincount(cell, seen), max(_MIN_ROWS, _MIN_SHARE * seen.sum())
-    if size[size > _CROWDED + _NOISE].sum() < least:
+    size, least = sums(cell, seen), max(_MIN_ROWS, _MIN_SHARE * seen.sum())
+    if size[exceeds(size, 1)].sum() < least:
         return Bursts(certain, doubtful)
     for buys in (False, True):
         exception = requests.sold ^ buys
-        exceptions = np.bincount(cell, seen * exception)
-        ordinary = _ordinary_size(size, exceptions)
-        crowded = size > _CROWDED * ordinary + _NOISE * ordinary**0.5
+        exceptions = sums(cell, seen * exception)
+        ordinary = ordinary_size(size, exceptions)
+        crowded = exceeds(size, ordinary)
         if size[crowded & (exceptions < _ODD * size)].sum() < least:
             continue
         # Towards higher rungs, demand makes exceptions rarer.
         rung = requests.rung.max() - requests.rung if buys else requests.rung
-        cells = _Cells.of(key, cell, rung, size, exceptions, crowded)
+        cells = Cells.of(key, cell, rung, size, exceptions, crowded)
         like = _like_rows(requests, cell, cells, exception, rung, known)
-        rate, barren = np.maximum(like.lowest, cells.rate_further_on()), cells.barren(ordinary, like.highest)
-        sure = cells.odd(_ODD, rate, barren, least, _CERTAIN)
-        rate = np.maximum(rate, like.shrunk)
-        suspect = cells.odd(_ODD, rate, barren, least, needed)
+        barren = cells.barren(ordinary, like.highest)
+        is_real = crowded & (exceptions > _ODD * like.lowest * size) & (exceptions >= _MIN_EXCEPTIONS)
+        swollen = cells.swollen(np.maximum(cells.expected_size(requests, key), ordinary), is_real)
+        sure = cells.odd(_ODD, like.lowest, swollen & barren, least, _CERTAIN)
+        suspect = cells.odd(_ODD, np.maximum(like.lowest, like.shrunk), swollen & barren, least, needed)
         if key.markup.any():  # A real segment is crowded at most of its markups.
-            suspect |= cells.odd(_ODD_WITH_EXCEPTIONS, rate, cells.crowded_at_few_markups(), least, needed)
+            suspect |= cells.odd(_ODD_WITH_EXCEPTIONS, like.shrunk, swollen & cells.at_few_markups(), least, needed)
         if key.is_exact:
+            sure |= cells.against_demand(_ODD, barren, least, _CERTAIN)
+            suspect |= cells.against_demand(_ODD, barren, least, max(needed, _PROBABLE))
             glaring = size >= max(_GLARING * ordinary, _GLARING_SHARE * seen.sum(), least)
-            suspect |= glaring & barren & (exceptions <= ordinary)
+            suspect |= glaring & swollen & barren & (exceptions <= ordinary)
         # A cell that holds a known burst goes only if what is left of it looks like more of the same.
-        left = np.bincount(cell, seen * ~known)
+        left = sums(cell, seen * ~known)
         is_new = left == size
-        is_more = is_new | ((left > ordinary + _NOISE * ordinary**0.5) & (exceptions <= _ODD * rate * left))
+        is_more = is_new | (exceeds(left, ordinary / 2) & (exceptions <= _ODD * like.shrunk * left))
         sure &= is_more
         lost = ordinary * sure.sum() / (left[~sure].sum() + ordinary * sure.sum())
         certain |= (sure & (lost <= _MAX_LOSS))[cell]
         doubtful |= (sure | suspect & is_more & (is_new | (left >= least)))[cell]
     return Bursts(certain, doubtful)
-
-
-def _ordinary_size(size: Floats, exceptions: Floats) -> float:
-    """The rows in an ordinary cell, by two measures that a robot cannot raise; the larger of them.
-
-    One is the cell of the median exception. The other is the median of the cells that hold anything else.
-    """
-    order = np.argsort(size)
-    of_exception = size[order[np.searchsorted(np.cumsum(exceptions[order]), exceptions.sum() / 2)]]
-    others = size[size > exceptions]
-    return float(max(of_exception, np.median(others) if len(others) else 0))
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """The cells of one key. Every array has an entry for each."""
-
-    size: Floats
-    exceptions: Floats
-    crowded: Bools
-    profile: Ints
-    markup: Ints
-    rung: Ints
-
-    @classmethod
-    def of(cls, key: Key, cell: Ints, rung: Ints, size: Floats, exceptions: Floats, crowded: Bools) -> "_Cells":
-        """The cells, given each row's `cell` and `rung`."""
-        a_row = np.empty(len(size), dtype=np.int64)
-        a_row[cell] = np.arange(len(cell))
-        profile, markup = (np.unique(each[a_row], return_inverse=True)[1] for each in (key.profile, key.markup))
-        return cls(size, exceptions, crowded, profile, markup, rung[a_row])
-
-    def crowded_at_few_markups(self) -> Bools:
-        """The crowded cells that are the only such of their profile, or fewer than half of its cells."""
-        crowded = np.bincount(self.profile, self.crowded)
-        return self.crowded & ((crowded == 1) | (2 * crowded < np.bincount(self.profile)))[self.profile]
-
-    def barren(self, ordinary: float, rate: Floats) -> Bools:
-        """The crowded cells that, with the others of their profile, have no more exceptions than ordinary ones."""
-        expected = np.bincount(self.profile, ordinary * rate) + 1
-        found = np.bincount(self.profile, self.exceptions * self.crowded)
-        return self.crowded & (found <= expected + _NOISE * expected**0.5)[self.profile]
-
-    def rate_further_on(self) -> Floats:
-        """The rate of exceptions in the profile's uncrowded cells at higher rungs, with one taken off for luck."""
-        order, rungs = np.lexsort((self.rung, self.profile)), self.rung.max() + 1
-        place = self.profile * rungs + self.rung
-        start, end = (np.searchsorted(place[order], each) for each in (place + 1, (self.profile + 1) * rungs))
-        totals = (np.append(0, (each * ~self.crowded)[order].cumsum()) for each in (self.size, self.exceptions))
-        rows, exceptions = (total[end] - total[start] for total in totals)
-        return np.asarray(np.maximum(exceptions - 1, 0) / np.maximum(rows, 1))
-
-    def odd(self, ratio: float, rate: Floats, eligible: Bools, least: float, needed: float) -> Bools:
-        """The eligible cells with at most `ratio` of the exceptions that `rate` gives, alone or pooled.
-
-        A robot may spread its requests over cells, so those of a profile, of a markup, and all of them are pooled in
-        turn. Cells that are found leave the later pools, or their evidence would convict others.
-        """
-        odd = np.zeros(len(self.size), dtype=bool)
-        for pool in (self.profile, np.arange(len(odd)), self.markup, np.zeros_like(self.markup)):
-            pooled = eligible & ~odd
-            rows, found, due = (
-                np.bincount(pool, each * pooled) for each in (self.size, self.exceptions, self.size * rate)
-            )
-            evidence = shortfall(found, rows, due / np.maximum(rows, 1))
-            odd |= pooled & ((rows >= least) & (found <= ratio * due) & (evidence >= needed))[pool]
-        return odd & (self.exceptions < self.size * rate)
 
 
 class _Rates(NamedTuple):
@@ -179,7 +115,7 @@ class _Rates(NamedTuple):
     highest: Floats
 
 
-def _like_rows(requests: Requests, cell: Ints, cells: _Cells, exception: Bools, rung: Ints, known: Bools) -> _Rates:
+def _like_rows(requests: Requests, cell: Ints, cells: Cells, exception: Bools, rung: Ints, known: Bools) -> _Rates:
     """Like rows are at the cell's rung or a little higher.
 
     A level of a detail whose cells are mostly crowded is a popular segment, with no like rows to be odd beside.
@@ -191,8 +127,8 @@ def _like_rows(requests: Requests, cell: Ints, cells: _Cells, exception: Bools, 
     def totals(level: Ints) -> list[Floats]:
         """The like rows of each row in a crowded cell, and their exceptions."""
         place, own, levels = level * (rungs + 1) + rung + 1, level[inside] * (rungs + 1), level.max() + 1
-        sums = (np.bincount(place, each, levels * (rungs + 1)).cumsum() for each in (outside, outside * exception))
-        return [each[own + end] - each[own + start] for each in sums]
+        running = (np.bincount(place, each, levels * (rungs + 1)).cumsum() for each in (outside, outside * exception))
+        return [each[own + end] - each[own + start] for each in running]
 
     rows, exceptions = totals(np.zeros_like(rung))
     overall = exceptions / np.maximum(rows, 1)

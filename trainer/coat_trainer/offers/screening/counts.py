@@ -6,7 +6,7 @@ import numpy as np
 import numpy.typing as npt
 import polars as pl
 
-from coat_trainer.core.arrays import Bools, Floats
+from coat_trainer.core.arrays import Bools, Floats, Ints
 
 ONE_OUTCOME = 0.98
 """Rows have one outcome if this share of them agree. Less would take in deep discounts."""
@@ -33,6 +33,11 @@ def observations(weight: Floats, sold: Bools) -> Floats:
             common = values[rows >= max(_SAMPLED_SHARE * len(own), _SAMPLED_ROWS)]
             seen[outcome] = np.maximum(own / (common[0] if len(common) else 1), 1)
     return seen
+
+
+def sums(codes: Ints, figures: Floats) -> Floats:
+    """The sum of the figures with each code."""
+    return np.asarray(np.bincount(codes, figures), dtype=float)
 
 
 def shortfall(count: npt.ArrayLike, trials: npt.ArrayLike, rate: npt.ArrayLike) -> Floats:
@@ -64,7 +69,7 @@ class Ladder(NamedTuple):
         distinct, rung = np.unique(amounts, return_inverse=True)
         weight, sold = weights(rows), rows["accepted"].to_numpy()
         seen = observations(weight, sold)
-        return cls(distinct, *(np.bincount(rung, each) for each in (weight, weight * sold, seen, seen * sold)))
+        return cls(distinct, *(sums(rung, each) for each in (weight, weight * sold, seen, seen * sold)))
 
     def take(self, index: Bools | slice) -> "Ladder":
         """The rungs that `index` selects."""

@@ -12,7 +12,7 @@ price may never sell, and zero may be a price under test.
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -152,10 +152,8 @@ def _low(column: str, low: Ladder, real: Ladder) -> Iterator[Suspect]:
     # Where discounts are really offered, zero is one price among others, and real customers favour it.
     has_discounts = ((low.amount < 0) & (low.sales > 0) & (low.sales < ONE_OUTCOME * low.offers)).any()
     for rung in _rungs(low.take(low.seen > chance)):
-        if is_list and rung.amount[0] in _CODES and not rung.sales[0]:
-            yield Suspect(column, rung, np.inf)
-        else:
-            yield _judged(column, rung, real, chance, _NEARLY_ALL if is_list and not has_discounts else ONE_OUTCOME)
+        found = _judged(column, rung, real, chance, _NEARLY_ALL if is_list and not has_discounts else ONE_OUTCOME)
+        yield replace(found, evidence=np.inf) if is_list and rung.amount[0] in _CODES else found
 
 
 def _judged(column: str, rungs: Ladder, real: Ladder, chance: float, nearly_all: float) -> Suspect:

@@ -12,7 +12,7 @@ import polars as pl
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.offers.parsing.batch_parser import covariate_column
-from coat_trainer.offers.screening.counts import observations, weights
+from coat_trainer.offers.screening.counts import observations, sums, weights
 
 _BINS = 8  # Of a number, for like bookings. More are more alike, but each has fewer sales.
 _RUNGS = 64  # The most markups that are told apart, for like bookings.
@@ -27,8 +27,10 @@ class Key(NamedTuple):
     profile: _Hashes
     markup: _Hashes
     """All zero if a cell holds every markup."""
+    details: Sequence[int]
+    """Those that the profile holds, by their place in `Requests.details`."""
     is_exact: bool = False
-    """Whether a cell's rows agree in every detail, or have one id."""
+    """Whether a cell's rows agree in every detail and their markup, or have one id."""
 
 
 @dataclass(frozen=True)
@@ -66,31 +68,43 @@ class Requests:
         """The ways to form cells, finest first: by id, by everything, and without the date and one or two columns."""
         markup = _hash(self.markup, 0)
         nothing = np.zeros_like(markup)
-        columns = sorted((_hash(column, salt) for salt, column in enumerate(self.details, 3)), key=_fineness)
-        details = sum(columns, nothing)
+        columns = [_hash(column, salt) for salt, column in enumerate(self.details, 3)]
+        every = sorted(range(len(columns)), key=lambda index: -_fineness(columns[index]))
+        profile = sum(columns, nothing)
+
+        def without(dropped: Sequence[int], markup: _Hashes) -> Key:
+            kept = [index for index in every if index not in dropped]
+            return Key(profile - sum((columns[index] for index in dropped), nothing), markup, kept)
+
         if self.group is not None:
-            yield Key(_hash(self.group, 1), nothing, is_exact=True)
+            yield Key(_hash(self.group, 1), nothing, (), is_exact=True)
         if self.day is not None:
-            yield Key(details + _hash(self.day, 2), markup, is_exact=True)
-        yield Key(details, markup, is_exact=True)
-        yield Key(details, nothing)
-        yield from (Key(details - column, markup) for column in reversed(columns))
-        if len(columns) > 1:
-            yield Key(details - columns[-1] - columns[-2], markup)
-        if len(columns) > 2:
-            yield Key(details - columns[-1], nothing)
+            yield Key(profile + _hash(self.day, 2), markup, every, is_exact=True)
+        yield Key(profile, markup, every, is_exact=True)
+        yield Key(profile, nothing, every)
+        yield from (without([index], markup) for index in every)
+        if len(every) > 1:
+            yield without(every[:2], markup)
+        if len(every) > 2:
+            yield without(every[:1], nothing)
+
+    @cached_property
+    def values(self) -> list[tuple[Ints, Floats]]:
+        """For each detail, a code for each row's value, and the observations with each code."""
+        codes = (np.unique(column, return_inverse=True)[1] for column in self.details)
+        return [(each, sums(each, self.seen)) for each in codes]
 
     @cached_property
     def levels(self) -> list[Ints]:
         """Each row's category or bin in each detail. With no details, all rows are alike."""
-        pairs = zip(self.details, self.is_category, strict=True)
-        levels = [_ranks(column, len(column) if is_category else _BINS) for column, is_category in pairs]
+        pairs = zip(self.values, self.is_category, strict=True)
+        levels = [codes if is_category else _merged(codes, _BINS) for (codes, _), is_category in pairs]
         return levels or [np.zeros(len(self.markup), dtype=np.int64)]
 
     @cached_property
     def rung(self) -> Ints:
         """The rank of each row's markup."""
-        return _ranks(self.markup, _RUNGS)
+        return _merged(np.unique(self.markup, return_inverse=True)[1], _RUNGS)
 
 
 def detail_columns(rows: pl.DataFrame, settings: MarketSettings) -> list[str]:
@@ -116,7 +130,7 @@ def _fineness(column: _Hashes) -> int:
     return int(np.count_nonzero(np.diff(np.sort(column[:: 1 + len(column) // _ROWS_FOR_FINENESS]))))
 
 
-def _ranks(values: Floats, most: int) -> Ints:
-    """Each value's rank among the distinct ones, with neighbours merged to leave at `most` so many."""
-    distinct, rank = np.unique(values, return_inverse=True)
-    return rank * min(most, len(distinct)) // len(distinct)
+def _merged(ranks: Ints, most: int) -> Ints:
+    """The ranks with neighbours merged, to leave at `most` so many."""
+    distinct = int(ranks.max()) + 1
+    return ranks * min(most, distinct) // distinct

@@ -112,7 +112,8 @@ def _without_placeholders(
 
 
 def _may_hold_burst(rows: pl.DataFrame, config: Config) -> bool:
-    return may_hold_burst(Requests.of(rows[sample_rows(len(rows))], config))
+    """Look at a sample, unless rows have weights: a whole burst may then be one row."""
+    return may_hold_burst(Requests.of(rows if "weight" in rows else rows[sample_rows(len(rows))], config))
 
 
 def _counted(number: int, noun: str) -> str:
