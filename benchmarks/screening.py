@@ -123,6 +123,7 @@ PLANTED: dict[str, Kind] = {
     "a robot on 14 days and both channels": lambda a: [a.offers(), a.robot(days=range(14), channel=["web", "app"])],
     "a robot that buys": lambda a: [a.offers(), a.robot(0.1, 1, markup=[80])],
     "a robot that buys one in 30": lambda a: [a.offers(), a.robot(0.3, 0.033)],
+    "a robot that buys one in two": lambda a: [a.offers(), a.robot(0.3, 0.5, days=[30], markup=[80])],
     "a robot among few distinct rows": lambda a: [a.offers(days=[3, 30]), a.robot(days=[3])],
 }
 

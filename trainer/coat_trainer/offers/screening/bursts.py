@@ -17,14 +17,14 @@ import numpy as np
 
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.offers.screening.cells import Cells, exceeds, ordinary_size
-from coat_trainer.offers.screening.counts import sums
+from coat_trainer.offers.screening.counts import shortfall, sums
 from coat_trainer.offers.screening.requests import Key, Requests
 
 _MIN_ROWS, _MIN_SHARE = 30, 0.005  # Of a burst. A smaller one barely moves a price.
 # A barren cell of identical rows that is this many times an ordinary one, and this share of its market, is in doubt
 # even if the market sells too little to show it odd.
 _GLARING, _GLARING_SHARE = 20, 0.05
-# The most that an odd cell sells, as a share of like bookings' rate, if it is barren and if it is not. More would take
+# The most that an odd cell sells, as a share of like bookings' odds, if it is barren and if it is not. More would take
 # in segments that only two details together mark.
 _ODD, _ODD_WITH_EXCEPTIONS = 0.4, 0.25
 _MIN_EXCEPTIONS = 5  # For a crowded cell to be plainly a real segment.
@@ -76,7 +76,7 @@ def _search(requests: Requests, key: Key, known: Bools, needed: float) -> Bursts
         exceptions = sums(cell, seen * exception)
         ordinary = ordinary_size(size, exceptions)
         crowded = exceeds(size, ordinary)
-        if size[crowded & (exceptions < _ODD * size)].sum() < least:
+        if size[crowded].sum() < least or not (key.is_exact or _falls_short(requests, cell, crowded, exception)):
             continue
         # Towards higher rungs, demand makes exceptions rarer.
         rung = requests.rung.max() - requests.rung if buys else requests.rung
@@ -88,7 +88,8 @@ def _search(requests: Requests, key: Key, known: Bools, needed: float) -> Bursts
         sure = cells.odd(_ODD, like.lowest, swollen & barren, least, _CERTAIN)
         suspect = cells.odd(_ODD, np.maximum(like.lowest, like.shrunk), swollen & barren, least, needed)
         if key.markup.any():  # A real segment is crowded at most of its markups.
-            suspect |= cells.odd(_ODD_WITH_EXCEPTIONS, like.shrunk, swollen & cells.at_few_markups(), least, needed)
+            eligible = swollen & cells.at_few_markups()
+            suspect |= cells.odd(_ODD_WITH_EXCEPTIONS, like.shrunk, eligible, least, 2 * needed)
         if key.is_exact:
             sure |= cells.against_demand(_ODD, barren, least, _CERTAIN)
             suspect |= cells.against_demand(_ODD, barren, least, max(needed, _PROBABLE))
@@ -103,6 +104,14 @@ def _search(requests: Requests, key: Key, known: Bools, needed: float) -> Bursts
         certain |= (sure & (lost <= _MAX_LOSS))[cell]
         doubtful |= (sure | suspect & is_more & (is_new | (left >= least)))[cell]
     return Bursts(certain, doubtful)
+
+
+def _falls_short(requests: Requests, cell: Ints, crowded: Bools, exception: Bools) -> bool:
+    """Whether the crowded cells may be odd beside all bookings at their markups. It spares most logs the search."""
+    seen, outside = requests.seen, requests.seen * ~crowded[cell]
+    rate = (sums(requests.rung, outside * exception) + 1) / (sums(requests.rung, outside) + 1)
+    size, found, due = (sums(cell, seen * each)[crowded] for each in (1, exception, rate[requests.rung]))
+    return bool(shortfall(found, size, due / size).clip(1).sum() - len(size) >= _POSSIBLE)
 
 
 class _Rates(NamedTuple):

@@ -100,12 +100,12 @@ class Cells:
         return sizes
 
     def odd(self, ratio: float, rate: Floats, eligible: Bools, least: float, needed: float) -> Bools:
-        """The eligible cells with at most `ratio` of the exceptions that `rate` gives."""
+        """The eligible cells whose odds of an exception are at most `ratio` of those that `rate` gives."""
 
         def test(total: Callable[[Floats], Floats]) -> Bools:
             rows, found, due = total(self.size), total(self.exceptions), total(self.size * rate)
             evidence = shortfall(found, rows, due / np.maximum(rows, 1))
-            return (rows >= least) & (found <= ratio * due) & (evidence >= needed)
+            return (rows >= least) & _odds_at_most(ratio, found, due, rows) & (evidence >= needed)
 
         return self._pooled(test, eligible) & (self.exceptions < self.size * rate)
 
@@ -122,9 +122,8 @@ class Cells:
 
         def test(total: Callable[[Floats], Floats]) -> Bools:
             found, due, all_ = total(self.exceptions), total(both * chance), total(both)
-            is_odd = found * (all_ - due) <= ratio * due * (all_ - found)
             evidence = shortfall(found, all_, due / np.where(all_ > 0, all_, 1))
-            return (total(self.size) >= least) & is_odd & (evidence >= needed)
+            return (total(self.size) >= least) & _odds_at_most(ratio, found, due, all_) & (evidence >= needed)
 
         return self._pooled(test, eligible & (rows > 0))
 
@@ -139,6 +138,10 @@ class Cells:
             pooled = eligible & ~passed
             passed[pooled] = test(_totals(pool, pooled))[pool[pooled]]
         return passed
+
+
+def _odds_at_most(ratio: float, found: Floats, due: Floats, trials: Floats) -> Bools:
+    return found * (trials - due) <= ratio * due * (trials - found)
 
 
 def _totals(pool: Ints, pooled: Bools) -> Callable[[Floats], Floats]:
