@@ -71,6 +71,7 @@ nav:
       - config.md
       - constraints.md
       - files.md
+      - screening.md
       - api.md
   - Method:
       - method.md

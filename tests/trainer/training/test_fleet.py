@@ -3,8 +3,10 @@ import pytest
 from distributed import LocalCluster
 from scipy.special import expit
 
+from benchmarks import screening
 from coat_store.errors import InputError
 from coat_store.policy.matching import Matcher
+from coat_trainer.config.config import Config
 from coat_trainer.core.errors import InfeasibleError
 from coat_trainer.runs.folder import read_run
 from coat_trainer.training.fleet import train
@@ -36,6 +38,17 @@ def test_those_who_would_pay_more_are_quoted_more(run):
     matcher = Matcher(run.policies[1])
     business, leisure = (matcher.match({"cabin": cabin, "days": 10}).rule for cabin in ("business", "leisure"))
     assert matcher.markups[leisure] <= 40 < 60 <= matcher.markups[business]
+
+
+def test_a_burst_that_is_in_doubt_stops_a_recommendation(tmp_path):
+    screening.shuffled(screening.PLANTED["a robot that buys one in 30"], screening.Airline(4000)).write_csv(
+        tmp_path / "log.csv"
+    )
+    run = train(tmp_path / "log.csv", Config.model_validate(screening.CONFIG), tmp_path / "run", workers=1)
+    evidence = run.policies[0].evidence
+    assert evidence.uplift.low > 0
+    assert evidence.recommendation == "keep"
+    assert evidence.objections == ("repeated_rows",)
 
 
 def test_an_override_for_no_market_gets_a_warning(run):

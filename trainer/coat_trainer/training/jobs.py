@@ -65,7 +65,7 @@ def run_job(job: Job, threads: int) -> Trained:
 
     origin = provenance(job.config, data_hash(offers))
     model = job.demand_model.unpack() if isinstance(job.demand_model, PackedModel) else job.demand_model
-    inputs = TrainingInputs(peers, job.live, model, groupings)
+    inputs = TrainingInputs(peers, job.live, model, groupings, job.partition.doubtful_rows)
     return Trained(fingerprint, train_market(offers, job.config, origin, threads, inputs))
 
 
@@ -81,6 +81,7 @@ def _fingerprint(job: Job, offers: Offers, groupings: Sequence[Grouping], peers:
     parts = [
         job.software,
         job.build,
+        job.partition.doubtful_rows,
         job.config.model_dump_json(),
         job.live and job.live.model_dump_json(),
         # The data hash ignores spelling, which the features carry into the policy.

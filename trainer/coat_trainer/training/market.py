@@ -53,6 +53,8 @@ class TrainingInputs:
     demand_model: DemandModel | None = None
     groupings: Sequence[Grouping] = ()
     """Of the log's offers, for the fairness review."""
+    doubtful_rows: int = 0
+    """The number left out of the log as a robot's that may be real offers."""
 
 
 def train_market(
@@ -97,7 +99,7 @@ def train_market(
         rewards = model.final(executor)
         problem = proposer.problem(model, rewards, alike=proposal.alike)
         held_out = executor.submit(proposal.evaluate, problem.max_rules)  # Neither waits for the final table.
-        repeated = executor.submit(list, repetition_warnings(offers))
+        repeated = executor.submit(list, repetition_warnings(offers, inputs.doubtful_rows))
         max_loss, noise = optimism(proposal.policies), sampling_noise(demand, rewards.revenue)
         solution = solve(problem, settings.rules.time_limit, max_loss, earlier=proposer.earlier, noise=noise)
         final = problem.cells.actions(solution.table)[aggregation.cell]
