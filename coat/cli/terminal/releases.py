@@ -25,7 +25,7 @@ _CHALLENGE = {
     "closed": "The challenger, version {challenger}, has these prices and was closed for its losses. It stays closed.",
     "same_prices": "It has the live table's prices, so there is no challenger.",
     "beaten": "It is not tried: the live table has beaten it.",
-    "leakage": "It is not tried: a feature gives away the outcome. See its warnings.",
+    "leakage": "It is not tried: a column gives away the outcome. See its warnings.",
     "no_live_table": "It is not tried: the market has no live table of its own to compare it with.",
     "other_currency": "It is not tried: the live table is in another currency.",
     "no_room": "It is not tried: with the scaled arms, it would leave no units for the live table.",

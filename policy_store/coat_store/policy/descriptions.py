@@ -20,7 +20,7 @@ from coat_store.policy.policy import Policy
 from coat_store.policy.values import BLANK
 
 _OBJECTIONS: dict[Objection, str] = {
-    "leakage": "a feature gives away the outcome",
+    "leakage": "a column gives away the outcome",
     "repeated_rows": "the log's rows look repeated",
     "confounding": "the log shows a hidden driver of price and demand",
     "observed_earned_more": "the prices that were not randomised earned more",

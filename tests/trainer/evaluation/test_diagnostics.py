@@ -18,6 +18,29 @@ def leaks(log, column):
     return list(diagnostics.leakage_warnings(TrainingData.of(offers, 52)))
 
 
+@pytest.mark.parametrize(
+    ("paid", "is_leak"),
+    [
+        pytest.param(lambda markup, draw: markup / 1.2, True, id="net of tax"),
+        pytest.param(lambda markup, draw: markup * 100, True, id="in cents"),
+        pytest.param(lambda markup, draw: markup - 3 * (draw < 0.4), True, id="one channel's commission"),
+        pytest.param(lambda markup, draw: markup * (0.8 + 0.1 * draw), True, id="a tax that varies"),
+        pytest.param(lambda markup, draw: markup - 3 * (draw < 0.02), False, id="a little goodwill"),
+    ],
+)
+def test_amounts_that_come_only_with_sales_give_away_the_outcome(paid, is_leak):
+    log, noise = draw(2000, markups=[40, 50, 60, 70]), np.random.default_rng(0).random(2000)
+    log["markup"] = np.where(log["accepted"], paid(log["markup"], noise), log["markup"]).round(2)
+    assert bool(leaks(log, noise)) == is_leak
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 2])
+def test_markups_that_seldom_repeat_do_not(decimals):
+    log, noise = draw(2000), np.random.default_rng(0).random(2000)
+    log["markup"] = (log["markup"] + 10 * noise).round(decimals)
+    assert not leaks(log, noise)
+
+
 def test_a_clean_but_confounded_log_draws_no_warning():
     assert about(draw(ROWS, lean=0.6)) == []
 

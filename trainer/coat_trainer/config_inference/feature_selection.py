@@ -7,7 +7,7 @@ import polars as pl
 
 from coat_store.policy.features import MAX_NAME
 from coat_store.policy.values import value_key
-from coat_store.quote_log.export.own_columns import MARKUP_CHANGED, PROPENSITY, UNIT
+from coat_store.quote_log.export.own_columns import MARKUP_CHANGED, PROPENSITY, REVISED_AT, UNIT
 from coat_trainer.config.market import FeatureSettings
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProfile, lenient_numbers
@@ -68,7 +68,7 @@ def select_features(log: LogProfile, roles: dict[str, str], identifiers: list[Co
         if profile in identifiers:
             selection.left_out[profile.name] = "an identifier"
             continue
-        leaks = profile.name == MARKUP_CHANGED or _leaks_target(log.sample.text(profile.name), accepted)
+        leaks = profile.name in (MARKUP_CHANGED, REVISED_AT) or _leaks_target(log.sample.text(profile.name), accepted)
         if reason := _exclusion_reason(profile, leaks):
             selection.left_out[profile.name] = reason
             continue

@@ -18,6 +18,7 @@ from coat_store.quote_log.export.own_columns import (
     PROPENSITY,
     QUANTITY,
     REFUNDED,
+    REVISED_AT,
     SPARE_QUANTITY,
     UNIT,
 )
@@ -80,9 +81,9 @@ class BatchParser:
         """Return the valid rows, with a column for each role in the log and for each feature and context column.
 
         `accepted` is false for a refunded sale, and `quantity` is the number sold, so 0 unless it is accepted. An
-        export's rows also have `quote`, their id, and `booking`, `refunded` and `markup_changed`. Every row
-        has `unit` and `unit_propensity`, which are null unless the file has an export's columns for them. If the config
-        names a weight, rows have `weight`, and those that stand for no offer are left out.
+        export's rows also have `quote`, their id, and `booking`, `refunded`, `markup_changed` and `revised_at`.
+        Every row has `unit` and `unit_propensity`, which are null unless the file has an export's columns for them. If
+        the config names a weight, rows have `weight`, and those that stand for no offer are left out.
 
         Raises:
             UnreadWeightsError: The config names no weight, and a column plainly holds one.
@@ -111,6 +112,7 @@ class BatchParser:
             bookings = self._batch.text(BOOKING) if self._exported(BOOKING) else self._constant("")
             parsed["booking"] = bookings.set(bookings == "", None)
             parsed |= {"refunded": refunded, "markup_changed": self._flag(self._exported(MARKUP_CHANGED))}
+            parsed["revised_at"] = self._batch.text(REVISED_AT) if self._exported(REVISED_AT) else self._nulls()
         self._derive(config.derivations(), columns.date)
         amounts = {header_key(name): parsed[role] for role, name in columns if name and role in ("fare", "cost")}
         for name, feature in config.features.items():
@@ -192,12 +194,11 @@ class BatchParser:
         """Return the `unit` and `unit_propensity` columns, from those that an export names so, in any file."""
         unit, propensity = self._batch.find(UNIT), self._batch.find(PROPENSITY)
         is_parsed = header_key(named_propensity or "") == header_key(PROPENSITY)
-        nulls = pl.repeat(None, len(self._batch), eager=True)
         return {
-            "unit": self._batch.text(unit).replace("", None) if unit else nulls.cast(pl.String),
+            "unit": self._batch.text(unit).replace("", None) if unit else self._nulls(),
             "unit_propensity": self._probability(propensity)
             if propensity and not is_parsed
-            else nulls.cast(pl.Float64),
+            else self._nulls().cast(pl.Float64),
         }
 
     def _probability(self, column: str) -> pl.Series:
@@ -271,6 +272,9 @@ class BatchParser:
 
     def _constant(self, value: str | float) -> pl.Series:
         return pl.repeat(value, len(self._batch), eager=True)
+
+    def _nulls(self) -> pl.Series:
+        return pl.repeat(None, len(self._batch), dtype=pl.String, eager=True)
 
     def _day(self, column: str) -> pl.Series:
         days = self._notation.days(self._batch, column)

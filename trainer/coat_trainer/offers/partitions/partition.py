@@ -13,11 +13,12 @@ from coat_trainer.offers.spellings import canonical_spelling
 
 _IDS = ".ids"
 """The suffix of the file of quote ids that stands beside a file of exported rows."""
-_EXPORT_COLUMNS = ("quote", "booking", "refunded", "markup_changed")
-_PRECEDENCE = ("refunded", "accepted", "quantity", "markup_changed", "markup")
-"""The sort key that chooses between two exported rows of one offer.
+_EXPORT_COLUMNS = ("quote", "booking", "refunded", "markup_changed", "revised_at")
+_PRECEDENCE = ("revised_at", "refunded", "accepted", "quantity", "markup_changed", "markup")
+"""The sort key that chooses between two exported rows of one offer. The row that sorts higher is the newer.
 
-A later outcome can only raise these fields, so the row that sorts higher is the newer.
+The fields after the first decide between a row with no outcome and one with its first, and between exports of release
+0.2.0, in which a later outcome could only raise them.
 """
 
 
@@ -62,7 +63,9 @@ class Partition:
         id_files = [path for file in self.files if (path := file.with_suffix(_IDS)).exists()]
         if not id_files:
             return 0
-        ids = pl.read_parquet(id_files, glob=False).sort(_PRECEDENCE, descending=True, maintain_order=True)
+        ids = pl.read_parquet(id_files, glob=False).sort(
+            _PRECEDENCE, descending=True, nulls_last=True, maintain_order=True
+        )
         # A row whose markup was corrected must go first, or it could displace the offer that stays at the old markup.
         is_first = ids["quote"].is_first_distinct()
         booked = ids.filter(is_first).drop_nulls("booking")

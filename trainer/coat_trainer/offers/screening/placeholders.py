@@ -76,6 +76,8 @@ def find_suspects(rows: pl.DataFrame, listed: frozenset[float], *, has_price: bo
     suspects = [each for each in _far(ladder) if listed.isdisjoint(each.rungs.amount)]
     far = np.isin(ladder.amount, np.concatenate([[], *(each.rungs.amount for each in suspects)]))
     real = ladder.take(~low & ~far & ~(nines & (ladder.sales == 0)))
+    if real.rate >= ONE_OUTCOME:  # No prices are left to stand apart from, as when only sales are in cents.
+        return suspects
     suspects += _nines("markup", ladder.take(nines & unlisted & ~far), real)
     suspects += _low("markup", ladder.take(low & unlisted), real)
     if has_price:  # A placeholder in the price leaves another markup for each fare.
