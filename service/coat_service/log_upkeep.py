@@ -10,6 +10,8 @@ from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
 
 _ROLLUP_PAUSE_SECONDS = 5
 """Shorter keeps the totals fresher. Longer makes fewer and larger steps, which cost less for each quote."""
+_BUSY_SECONDS = 0.5
+"""After a longer run there is no pause, because the log is busy. Lower keeps up with more, in smaller steps."""
 _ROLLUP_SECONDS = 20
 """The length of a run that has a backlog. It ends so that the task does not look stuck."""
 _PRUNE_PAUSE_SECONDS = 5
@@ -22,7 +24,7 @@ def upkeep_tasks(database: Database, keep_days: int | None) -> list[PeriodicTask
     def count() -> None:
         started = monotonic()
         roll_up(database, seconds=_ROLLUP_SECONDS, wait=False)
-        if monotonic() - started > _ROLLUP_PAUSE_SECONDS:  # Enough has been staged meanwhile.
+        if monotonic() - started > _BUSY_SECONDS:
             rollup.wake()
 
     rollup = PeriodicTask("log_rollup", count, _ROLLUP_PAUSE_SECONDS)

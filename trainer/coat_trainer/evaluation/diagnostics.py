@@ -90,9 +90,9 @@ def leakage_warnings(data: TrainingData) -> Iterator[str]:
     """
     if sales := _sales_at_unasked_amounts(data):
         yield (
-            f"The markup gives away the outcome: {sales:,} sales are at amounts that nobody refused. They may be net of "
-            "tax or commission, in cents, or a line's total. Give every row the price that was offered, or export the "
-            "quote log again. Until then the policy is not recommended."
+            f"The markup gives away the outcome: {sales:,} sales are at amounts that nobody refused. They may be net "
+            "of tax or commission, in cents, or a line's total. Give every row the price that was offered, or export "
+            "the quote log again. Until then the policy is not recommended."
         )
     for covariate, values in zip(data.covariates, data.values.T, strict=True):
         bins = _bins(values) if covariate.labels is None else values.astype(int)

@@ -18,7 +18,7 @@ from coat_store.versions.schema import AuditRow, MarketRow
 def evidence_for(experiment: ExperimentTotals, arm: str, *, current: bool = False) -> FlaggedInference:
     """An arm against the live one; if `current`, only since the live version last changed."""
     inference = compare(experiment.moments(arm, current=current), arms=len(experiment.arm_names) - 1)
-    return FlaggedInference.of(inference, experiment.pairs(arm, current=current), mismatch=experiment.has_mismatch)
+    return FlaggedInference(inference, experiment.pairs(arm, current=current), mismatch=experiment.has_mismatch)
 
 
 class ArmComparison(NamedTuple):

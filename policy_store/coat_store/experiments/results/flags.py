@@ -6,6 +6,8 @@ stands only if it holds with those factors undone.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from coat_store.experiments.inference import Inference, Verdict
@@ -67,29 +69,29 @@ def _weighted(pairs: Pairs, count: str) -> list[float]:
     ]
 
 
-class FlaggedInference(NamedTuple):
+@dataclass(frozen=True)
+class FlaggedInference:
     """An inference, with what may make it misleading."""
 
     inference: Inference
-    causes: dict[str, Counted]
-    """By the name of each one's flag in `ArmFinding`."""
-    mismatch: bool
+    pairs: Pairs
+    mismatch: bool = False
 
-    @classmethod
-    def of(cls, inference: Inference, pairs: Pairs, *, mismatch: bool = False) -> "FlaggedInference":
-        causes = {
-            "uneven_outcomes": by_missing_outcomes(pairs),
-            "compared_arms": by_comparing_shoppers(pairs),
-            "reused_quotes": by_reused_quotes(pairs),
+    @cached_property
+    def causes(self) -> dict[str, Counted]:
+        """By the name of each one's flag in `ArmFinding`."""
+        return {
+            "uneven_outcomes": by_missing_outcomes(self.pairs),
+            "compared_arms": by_comparing_shoppers(self.pairs),
+            "reused_quotes": by_reused_quotes(self.pairs),
         }
-        return cls(inference, causes, mismatch)
 
     def loses_more_than(self, loss: float) -> bool:
         """Whether the arm is shown to earn less than the live one by more than this share, for the loss guard.
 
         Missing outcomes may yet come. The other causes last, and must not keep a losing arm open for ever.
         """
-        return self._loses(loss, self.causes["uneven_outcomes"])
+        return self.inference.loses_more_than(loss) and self._loses(loss, self.causes["uneven_outcomes"])
 
     def gains_less_than(self, gain: float) -> bool:
         """Whether the arm is shown to earn less than this share more than the live one."""

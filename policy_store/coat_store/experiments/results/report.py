@@ -140,7 +140,7 @@ def _pooled_result(arms: Sequence[tuple[ExperimentTotals, LiveArmResult]], compa
             margin[experiment.currency] += arm.margin
     _, example = arms[0]
     return PooledResult(
-        **vars(FlaggedInference.of(inference, pairs).finding()),
+        **vars(FlaggedInference(inference, pairs).finding()),
         arm=VERSION_ARMS if example.scale is None else example.arm,
         scale=example.scale,
         markets=len(arms),
