@@ -66,7 +66,7 @@ def _quote(quote, facts):
     kept = 0 if facts.get("refunded") else max(0, bought - facts.get("refunded_quantity", 0))
     refunded = not kept and not facts.get("withdrawn")
     quoted = Decimal(quote.markup)
-    amount = Decimal(facts.get("markup", quoted))
+    amount = quoted if facts.get("withdrawn") else Decimal(facts.get("markup", quoted))
     possible = quoted / 4 <= amount < quoted * (Decimal("1.6") if bought > 1 else 2)
     return CountedQuote(
         quote,

@@ -103,7 +103,7 @@ class OutcomeLoader:
         if not sold and found.keys().isdisjoint(FACTS):
             raise InputError(f'{batch.file} has no column "accepted", nor any other field of an outcome. {cure}')
         if not sold and "accepted" not in found:
-            yield f'{batch.file} has no column "accepted", so it records no sale. {cure}'
+            yield f'{batch.file} has no column "accepted", so it records no sale, only changes to sales. {cure}'
         if others:
             listed = ", ".join(f'"{name}"' for name in others)
             yield f"{batch.file}: left out the columns that are no field of an outcome: {listed}."

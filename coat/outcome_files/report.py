@@ -35,6 +35,10 @@ _WARNINGS = {
         "Sales that now have fewer items than were reported before: {:,}. A file replaces a quote's quantity, so give "
         "all its passengers in one file."
     ),
+    "outranked": (
+        "Quotes of which a later report says otherwise, and stands: {:,}. A date with no time is midnight, and an "
+        "undated report has the time that it arrived. To correct them, give a later reported_at, or none."
+    ),
     "further_refunds": (
         "Refunds added to a quote's earlier ones, with no date or ticket to tell them apart: {:,}. If your files "
         "repeat refunds, give --refunds repeated, and correct these with a refunded_quantity column."
@@ -57,6 +61,7 @@ class LoadReport(LoadCounts):
     impossible_amounts: int
     differing_amounts: int
     lowered_quantities: int
+    outranked: int
     unchecked_markups: int
     unchecked_refunds: int
     problems: tuple[str, ...]

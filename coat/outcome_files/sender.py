@@ -106,6 +106,7 @@ class FileSender:
             impossible_amounts=stored.impossible_amounts,
             differing_amounts=stored.differing_amounts,
             lowered_quantities=stored.lowered_quantities,
+            outranked=stored.outranked,
             repeated_refunds=stored.refunds.repeated,
             further_refunds=stored.refunds.further,
             unchecked_refunds=stored.refunds.unchecked,

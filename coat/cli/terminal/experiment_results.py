@@ -27,6 +27,7 @@ def describe_results(results: ExperimentResults) -> str:
     measure = "margin" if costed else "revenue"
     where = " where there is a cost, and else in revenue" if 0 < len(costed) < len(results.markets) else ""
     note = f"Uplift is in {measure} per offer{where}, over the live arm. An offer with no outcome yet earned nothing."
+    note += "\nIt counts each offer at the price that was offered, for at most nine items."
     return "\n\n".join([*parts, note])
 
 
@@ -92,6 +93,8 @@ def _finding_cells(finding: ArmFinding) -> tuple[str, str, str]:
         verdict += ": shoppers saw several arms"
     elif finding.reused_quotes:
         verdict += ": quotes were reused"
+    elif finding.unequal_amounts:
+        verdict += ": amounts disagree"
     if (uplift := finding.uplift) is None:
         return "-", "-", verdict
     return f"{uplift.estimate:+.1%}", f"{uplift.low:+.1%} to {uplift.high:+.1%}", verdict

@@ -24,6 +24,8 @@ from coat_store.versions.schema import Base
 
 _MOST_ODDS_RATIO = 5
 """The k above. More believes steeper discounts, and also more of a tax that is mixed with true changes of price."""
+_STRAY_SHARE = 0.02
+"""Where an engine changes all prices alike, about this share of the offers may lack the change."""
 _FEW_SALES = 10
 """Fewer may miss some of the prices by chance."""
 _STEPS = 10_000
@@ -65,7 +67,8 @@ class _Changes(NamedTuple):
 
     def lie_among(self, others: "_Changes") -> bool:
         spread = self.mean_square - 2 * self.mean * others.mean + others.mean**2
-        return spread <= _MOST_ODDS_RATIO * (others.mean_square - others.mean**2) + 1  # One step, for rounding.
+        strays = _STRAY_SHARE * others.mean**2 + 1  # And one step, for rounding.
+        return spread <= _MOST_ODDS_RATIO * (others.mean_square - others.mean**2) + strays
 
 
 amount_totals = Table(

@@ -39,7 +39,8 @@ def with_kinds(target: Target, quotes: FromClause, *partitions: ColumnElement[bo
     fact = rows.selected_columns
     first = listed(*outcome["accepted", "shown", "markup", "quantity", "refunded"])
     sale_unit = case(((outcome.accepted == 1) | (fact.refunded == 1), quotes.c.unit))
-    rest = listed(*outcome["refunded_quantity", "sale_reports"], fact.refunded.element, sale_unit)
+    is_stamped = case((outcome.accepted_stamp.is_(None), 0), else_=1)  # It tells a withdrawal from a refusal.
+    rest = listed(*outcome["refunded_quantity", "sale_reports"], is_stamped, sale_unit)
     said = case((outcome.quote_id.is_(None), "," * 5), (outcome.sale_reports.is_(None), first), else_=first + rest)
     return rows.add_columns((quotes.c.markup + said).label("kind"))
 

@@ -49,13 +49,13 @@ def with_outcomes(target: Target, quotes: FromClause, *partitions: ColumnElement
     unchecked = outcome.quote_id.is_not(None) & outcome.sale_reports.is_(None)
     bought, given_back = func.coalesce(outcome.quantity, 1), func.coalesce(outcome.refunded_quantity, 0)
     all_back = (outcome.refunded == 1) | (outcome.refunded_quantity >= bought)
-    # Only a correction stamps a refusal. What was never sold cannot have been refunded.
+    # Only a correction stamps a refusal. What was never sold has no refund and no amount.
     withdrawn = (outcome.accepted == 0) & outcome.accepted_stamp.is_not(None)
     refunded = case((withdrawn, 0), (all_back, 1), else_=0)
     # Rounding makes it a double in SQLite, whose sum of integers would raise an error on overflow.
     reported = func.round(outcome.markup)
     as_quoted, possible = (
-        outcome.markup.is_(None) | unchecked | (reported == quoted),
+        outcome.markup.is_(None) | unchecked | withdrawn | (reported == quoted),
         _is_possible(reported, quoted, bought),
     )
     facts = {

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from decimal import Decimal
 from functools import cache
+from operator import attrgetter
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -21,7 +22,7 @@ from coat_store.quote_log.refunds.records import FileRefunds, FileSamples, Refun
 from coat_store.quote_log.refunds.settling import can_be_right
 from coat_store.quote_log.rollup.totals import pricing_market
 from coat_store.quote_log.schema import log_state, quote_log, staged_quotes
-from coat_store.quote_log.stored_outcomes import several_items
+from coat_store.quote_log.stored_outcomes import several_items, stored_outcomes
 from coat_store.quote_log.writer import write_batch
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
@@ -76,6 +77,7 @@ class SalesLoaded(Document):
     impossible_amounts: int = Field(description="Quotes whose amount cannot be right, and counts as the quoted markup.")
     differing_amounts: int = Field(description="The other quotes whose amount is not the quoted markup.")
     lowered_quantities: int = Field(description="Quotes of which more were sold before, and no row is a correction.")
+    outranked: int = Field(description="Quotes whose dated row changed nothing, since a later report says otherwise.")
     refunds: RefundCounts
 
 
@@ -145,8 +147,26 @@ def load_sales(database: Database, load: SalesLoad) -> SalesLoaded:
         impossible_amounts=impossible,
         differing_amounts=len(differing) - impossible,
         lowered_quantities=sum(bought[key] < quantity for key, quantity in before.items() if key not in meant),
+        outranked=_outranked(database, [each for each in load.outcomes if each.quote_id in kept]),
         refunds=refund_counts,
     )
+
+
+def _outranked(database: Database, outcomes: Sequence[Outcome]) -> int:
+    """The quotes whose latest dated outcome, now stored, has lost to another report."""
+    dated = sorted((each for each in outcomes if each.reported_at), key=attrgetter("reported_at"))
+    latest = {each.quote_id: each for each in dated}
+    with database.transaction() as session:
+        stored = stored_outcomes(session.connection(), latest)
+    lost = 0
+    for key, outcome in latest.items():
+        said = {"quantity": outcome.quantity or None, "markup": outcome.markup}
+        said |= {
+            "refunded_quantity": outcome.refunded_quantity,
+            "accepted": outcome.accepted if outcome.correction else None,
+        }
+        lost += key in stored and any(value not in (None, getattr(stored[key], name)) for name, value in said.items())
+    return lost
 
 
 def _write(database: Database, outcomes: Sequence[Outcome], fates: _Fates) -> None:

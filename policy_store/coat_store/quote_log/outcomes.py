@@ -81,8 +81,8 @@ class Outcome(Document):
     def entry(self, *, from_engine: bool = False) -> OutcomeEntry:
         """The report as a row for the log, stamped as arriving now.
 
-        A refusal's quantity of 0 is left out, or it would void a later sale. So is `refunded` beside the number that
-        was refunded. Only an engine's own reports of a sale are counted, since a file may be loaded again and again.
+        A refusal's quantity of 0 is left out, or it would void a later sale. Beside the number given back,
+        `refunded` does not mean the whole sale. Only an engine's reports of a sale count, since files are loaded again.
         """
         arrived = _arrival()
         said = max(0, (self.reported_at - _EPOCH) // _MICROSECOND) if self.reported_at else arrived
@@ -92,7 +92,7 @@ class Outcome(Document):
             shown=self.shown,
             markup=None if self.markup is None else str(round_to(self.markup, _SMALLEST_AMOUNT)),
             quantity=self.quantity or None,
-            refunded=None if self.refunded and self.refunded_quantity else self.refunded,
+            refunded=False if self.refunded and self.refunded_quantity else self.refunded,
             refunded_quantity=self.refunded_quantity,
             sale_reports=int(bool(from_engine and self.accepted and not self.correction)),
             correction=self.correction,

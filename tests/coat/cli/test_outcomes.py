@@ -178,6 +178,14 @@ def test_no_row_is_a_sale_unless_the_file_or_the_user_says_so(store, ids, load):
 
 
 @on_sqlite
+def test_a_dated_correction_that_loses_to_a_later_report_is_counted(store, ids, load):
+    load(f"quote_id,accepted,quantity\n{ids['USD']},yes,4\n")
+    result = load(f"quote_id,quantity,reported_at\n{ids['USD']},2,2020-01-01\n{ids['EUR']},2,2020-01-01\n")
+    assert result.out["outranked"] == 1
+    assert stored(store)[ids["USD"]]["quantity"] == 4
+
+
+@on_sqlite
 def test_a_night_without_sales_is_no_failure_but_an_empty_file_is(ids, load):
     assert load("quote_id,accepted\n").code == 0
     assert load("").code == 2

@@ -120,6 +120,15 @@ def test_a_commission_that_comes_only_with_sales_does_not_bend_the_uplift(admin,
     assert tried(admin).uplift == before
 
 
+@pytest.mark.parametrize(("amounts", "verdict"), [((100, 100), "undecided"), ((80, 120), "better")], ids=["cap", "tax"])
+def test_a_gain_must_hold_at_the_amounts_that_sales_report(admin, store, amounts, verdict):
+    sides = sell(store, "live", 4), sell(store, "version 2", 4, markup="150")
+    for quotes, amount in zip(sides, amounts, strict=True):
+        report(store, [quote for n, quote in enumerate(quotes) if n % 10 < 4], markup=amount)
+    assert tried(admin).verdict == verdict
+    assert tried(admin).unequal_amounts == (verdict == "undecided")
+
+
 def test_an_engine_that_caps_its_prices_is_judged_at_the_prices_that_it_asked(admin, store):
     sell(store, "live", 4)
     report(store, sell(store, "version 2", 4, markup="150"), markup=100)

@@ -53,6 +53,7 @@ def test_a_sale_follows_each_correction_and_refund(admin, store):
         ({"refunded": True, "refunded_quantity": 2}, 50),
         ({"refunded": True}, 0),
         ({"refunded": False}, 0),
+        ({"refunded": True, "refunded_quantity": 1, "correction": True}, 100),
         ({"refunded": False, "refunded_quantity": 0, "correction": True}, 150),
         ({"quantity": 9, "reported_at": "2020-01-01T00:00"}, 150),
         ({"accepted": False, "correction": True}, 0),
@@ -82,13 +83,14 @@ def test_a_report_that_says_nothing_or_nonsense_is_refused(facts):
 
 
 @on_sqlite
-def test_a_withdrawn_sale_is_no_refund_and_is_not_unmatched(admin, store):
+def test_a_withdrawn_sale_is_no_refund_has_no_amount_and_is_not_unmatched(admin, store):
     quotes = [*quoted(store), make_entry()]
     report(store, quotes, accepted=True)
-    report(store, quotes[:1], refunded=True)
+    report(store, quotes[:1], refunded=True, markup=6000)
     assert admin.monitor(MonitorQuery()).unmatched.total == 1
     report(store, quotes, accepted=False, correction=True)
     assert figures(admin).refunds == 0
+    assert not alerts(admin)
     assert admin.monitor(MonitorQuery()).unmatched.total == 0
 
 
@@ -147,6 +149,7 @@ ENGINES = {
     "tax on top of a rise": (False, lambda sold, draw: 55 if sold else 66),
     "a discount for some": (True, lambda sold, draw: 45 if draw < 0.25 else None),
     "a rise for all": (True, lambda sold, draw: 66),
+    "a rise for all, and a few strays": (True, lambda sold, draw: 62 if sold and draw < 0.01 else 66),
     "prices of its own": (True, lambda sold, draw: round(40 + 40 * draw)),
 }
 

@@ -88,11 +88,11 @@ def leakage_warnings(data: TrainingData) -> Iterator[str]:
 
     A column recorded after the sale would do so. So would a markup that is recorded otherwise for sales.
     """
-    if sales := _sales_at_unasked_amounts(data):
+    if unasked := _sales_at_unasked_amounts(data):
         yield (
-            f"The markup gives away the outcome: {sales:,} sales are at amounts that nobody refused. They may be net "
-            "of tax or commission, in cents, or a line's total. Give every row the price that was offered, or export "
-            "the quote log again. Until then the policy is not recommended."
+            f"The markup gives away the outcome: {unasked:,} sales are at amounts that nobody refused. They may be "
+            "net of tax or commission, in cents, or a line's total. Give every row the price that was offered, or "
+            "export the quote log again. Until then the policy is not recommended."
         )
     for covariate, values in zip(data.covariates, data.values.T, strict=True):
         bins = _bins(values) if covariate.labels is None else values.astype(int)

@@ -61,10 +61,21 @@ def by_reused_quotes(pairs: Pairs) -> Counted:
     return Counted(*(min(reports) / each for each in reports))
 
 
+def by_unequal_amounts(pairs: Pairs) -> Counted:
+    """A gain at the quoted markups must hold at the reported amounts too. A tax on all sales alike cancels."""
+    quoted, added = _weighted(pairs, "bounded_revenue"), _weighted(pairs, "unasked_revenue")
+    if min(quoted) <= 0:
+        return Counted()
+    arm, live = (1 + added[side] / quoted[side] for side in range(2))
+    return Counted(live=min(arm / live, 1))
+
+
 def _weighted(pairs: Pairs, count: str) -> list[float]:
     """Each side's total under the overlap weights, so that both have the same mix of old offers and recent ones."""
     return [
-        sum(pair[1 - side].share / (pair[0].share + pair[1].share) * getattr(pair[side], count) for pair in pairs)
+        sum(
+            pair[1 - side].share / (pair[0].share + pair[1].share) * float(getattr(pair[side], count)) for pair in pairs
+        )
         for side in range(2)
     ]
 
@@ -84,6 +95,7 @@ class FlaggedInference:
             "uneven_outcomes": by_missing_outcomes(self.pairs),
             "compared_arms": by_comparing_shoppers(self.pairs),
             "reused_quotes": by_reused_quotes(self.pairs),
+            "unequal_amounts": by_unequal_amounts(self.pairs),
         }
 
     def loses_more_than(self, loss: float) -> bool:

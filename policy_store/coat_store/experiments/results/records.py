@@ -18,6 +18,8 @@ _DOUBTS = {
     "as the departure date or the booking. Then stop and start again.",
     "reused_quotes": "Many quotes were reported for several shoppers, and a quote can be sold only once, so sales are "
     "hidden and no verdict can be trusted. Ask for a new quote for each shopper. Then stop and start again.",
+    "unequal_amounts": "An arm earns more at the quoted markups, but not at the amounts that its sales report. If the "
+    "engine changes prices, as by a cap, report the markup with refusals too.",
 }
 
 
@@ -66,6 +68,11 @@ class ArmFinding(Document):
         default=False,
         description="Whether so many quotes were reported for several buyers that the sales which this hides may "
         "explain the difference. If so, the verdict is undecided.",
+    )
+    unequal_amounts: bool = Field(
+        default=False,
+        description="Whether the arm's sales are reported further below their quotes than the live arm's, by enough "
+        "to explain its gain. If so, the verdict is undecided.",
     )
 
 

@@ -53,6 +53,8 @@ class ArmPeriod(NamedTuple):
     """Those of them who were quoted in another arm too."""
     added_revenue: Decimal = Decimal()
     """What the engine's own prices add to `bounded_revenue`, if it asked others than those quoted."""
+    unasked_revenue: Decimal = Decimal()
+    """What reported amounts would add to it, if they come only with sales."""
 
 
 class UnitSums(NamedTuple):
@@ -152,7 +154,7 @@ def read_experiments(connection: Connection, *conditions: ColumnElement[bool]) -
     amounts = defaultdict(list)
     for row in connection.execute(_amounts(chosen.correlate(None))):
         amounts[row[0]].append(row)
-    return [_with_asked_prices(_experiment(head, rows[head.id]), amounts[head.id]) for head in heads]
+    return [_with_amounts(_experiment(head, rows[head.id]), amounts[head.id]) for head in heads]
 
 
 def _amounts(experiments: Query) -> Query:
@@ -164,18 +166,18 @@ def _amounts(experiments: Query) -> Query:
     return select(*keys, *sums).where(*same, arm.experiment.in_(experiments)).group_by(*keys)
 
 
-def _with_asked_prices(experiment: ExperimentTotals, rows: list[Row[*tuple[Any, ...]]]) -> ExperimentTotals:
-    """The experiment at the engine's own prices, if its amounts are prices that were asked."""
+def _with_amounts(experiment: ExperimentTotals, rows: list[Row[*tuple[Any, ...]]]) -> ExperimentTotals:
+    """The experiment with its reported amounts, as prices that were asked or as ones that come only with sales."""
     if not rows:
         return experiment
     arms = [arm for period in experiment.periods.values() for arm in period.values()]
     counts = (sum(getattr(arm, name) for arm in arms) for name in ("offers", "answered", "sales"))
-    if not OfferCounts(*counts).asked(AmountSums.of(row[5:] for row in rows)):
-        return experiment
+    asked = OfferCounts(*counts).asked(AmountSums.of(row[5:] for row in rows))
     periods = {period: dict(of_period) for period, of_period in experiment.periods.items()}
     for _, period, name, revenue, markups, *_ in rows:
         if arm := periods.get(period, {}).get(name):
-            periods[period][name] = arm._replace(added_revenue=revenue, markups=arm.markups + markups)
+            at_own_prices = arm._replace(added_revenue=revenue, markups=arm.markups + markups)
+            periods[period][name] = at_own_prices if asked else arm._replace(unasked_revenue=revenue)
     return replace(experiment, periods=periods)
 
 

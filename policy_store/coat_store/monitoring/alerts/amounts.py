@@ -11,7 +11,7 @@ from coat_store.quote_log.amount_faults import amount_faults, as_fault
 from coat_store.quote_log.amounts import market_amounts, offer_counts
 from coat_store.quote_log.ids import day_number, first_id_on
 
-_LEAST_SALES, _LEAST_SHARE = 10, 0.25
+_LEAST_SALES, _LEAST_SHARE = 10, 0.05
 """The sales with another amount that raise it, if those can be right. Fewer may be an agent's goodwill."""
 
 

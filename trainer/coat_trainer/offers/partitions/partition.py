@@ -63,9 +63,8 @@ class Partition:
         id_files = [path for file in self.files if (path := file.with_suffix(_IDS)).exists()]
         if not id_files:
             return 0
-        ids = pl.read_parquet(id_files, glob=False).sort(
-            _PRECEDENCE, descending=True, nulls_last=True, maintain_order=True
-        )
+        order = *_PRECEDENCE, pl.col("booking").is_null()  # A row loses its booking on becoming a further sale.
+        ids = pl.read_parquet(id_files, glob=False).sort(order, descending=True, nulls_last=True, maintain_order=True)
         # A row whose markup was corrected must go first, or it could displace the offer that stays at the old markup.
         is_first = ids["quote"].is_first_distinct()
         booked = ids.filter(is_first).drop_nulls("booking")
