@@ -50,9 +50,9 @@ def report(what: str, figure: str, target: str = "") -> None:
 
 
 def load(url: str, database: Database, quotes: int, markets: int, units: int) -> None:
-    """Fill an empty database, and report the rollup's rate and the log's size."""
+    """Fill an empty database, and report the log's size."""
     make_live(url, markets, experiments=units > 0)
-    report("Rollup", f"{load_log(database, quotes, markets, units or UNITS):,.0f} quotes a second")
+    load_log(database, quotes, markets, units or UNITS)
     with database.transaction(writing=True, timeout=LONG_STATEMENT_SECONDS) as session:
         session.execute(text("ANALYZE"))
         size = session.execute(select(func.pg_database_size(func.current_database()))).scalar_one()

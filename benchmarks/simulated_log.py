@@ -5,7 +5,6 @@ Its first day passes through the real rollup. The other days are copies of that 
 
 import math
 from datetime import UTC, datetime, timedelta
-from time import perf_counter
 from typing import Any
 
 from sqlalchemy import (
@@ -83,8 +82,8 @@ _CONTEXT = (
 )
 
 
-def load_log(database: Database, quotes: int, markets: int, units: int = UNITS) -> float:
-    """Log that many quotes, evenly over `DAYS` up to the last whole hour. Returns the rollup's quotes a second.
+def load_log(database: Database, quotes: int, markets: int, units: int = UNITS) -> None:
+    """Log that many quotes, evenly over `DAYS` up to the last whole hour.
 
     Every booking has an outcome. 12% buy, a twelfth of those are refunded, and 9% never see their first quote.
     Where an experiment has been started, its arms get their shares of the units, and all earn alike.
@@ -99,18 +98,14 @@ def load_log(database: Database, quotes: int, markets: int, units: int = UNITS) 
         "rules": RULES,
         "context": _CONTEXT,
     }
-    seconds = 0.0
     for first in range(0, daily, _CHUNK_QUOTES):
         with database.transaction(writing=True, timeout=LONG_STATEMENT_SECONDS) as session:
             session.execute(_STAGE, shape | {"first": first, "last": min(first + _CHUNK_QUOTES, daily) - 1})
-        started = perf_counter()
         roll_up(database)
-        seconds += perf_counter() - started
     with database.transaction(writing=True, timeout=LONG_STATEMENT_SECONDS) as session:
         first_day = day_number(start.date())
         create_partitions(session.connection(), range(first_day, first_day + DAYS + 1))
         _repeat_the_day(session.connection())
-    return daily / seconds
 
 
 def _repeat_the_day(connection: Connection) -> None:
