@@ -6,7 +6,6 @@ Pruning a day is timed beside deleting its rows, and the monitor and the results
 import argparse
 import os
 import re
-import secrets
 import subprocess
 import sys
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from time import perf_counter
 import httpx
 from sqlalchemy import delete, func, select, text
 
-from benchmarks.service import make_live, median_and_range, serving
+from benchmarks.service import TOKEN, make_live, median_and_range, serving
 from benchmarks.simulated_log import UNITS, load_log
 from coat_store.quote_log.ids import day_of, first_id_on, quoted_at
 from coat_store.quote_log.rollup.pruning import prune
@@ -61,16 +60,15 @@ def load(url: str, database: Database, quotes: int, markets: int, units: int) ->
 
 def time_pages(variables: dict[str, str]) -> None:
     """Report each page's time from a running service. The first request is among them."""
-    token = secrets.token_urlsafe()
     with (
-        serving(["coat", "serve"], variables | {"COAT_ADMIN_TOKEN": token}) as server,
+        serving(["coat", "serve"], variables | {"COAT_ADMIN_TOKEN": TOKEN}) as server,
         httpx.Client(base_url=server.url, trust_env=False, timeout=600) as browser,
     ):
         [csrf] = re.findall(r'name="csrf" value="(\w+)"', browser.get("/console/sign-in").text)
-        browser.post("/console/sign-in", data={"csrf": csrf, "token": token})
+        browser.post("/console/sign-in", data={"csrf": csrf, "token": TOKEN})
 
         def fetch(path: str) -> None:
-            browser.get(path, headers={"Authorization": f"Bearer {token}"}).raise_for_status()
+            browser.get(path, headers={"Authorization": f"Bearer {TOKEN}"}).raise_for_status()
 
         for path in *PATHS, *RESULTS_PATHS:
             seconds = median_and_range([timed(partial(fetch, path)) for _ in range(RUNS)], ".2f")
