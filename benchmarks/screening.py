@@ -51,7 +51,7 @@ class Airline:
         return log.with_columns(markup=markup, accepted=self.random.random(size) < chance, planted=False)
 
     def planted(self, share: float, accepted: float = 0, **choices: Any) -> pl.DataFrame:
-        """Rows that are no offers, of which the share `accepted` say so."""
+        """Rows to plant among the real offers. `accepted` is the share of them that are marked as sold."""
         rows = self.offers(share, **choices)
         return rows.with_columns(accepted=self.random.random(len(rows)) < accepted, planted=True)
 

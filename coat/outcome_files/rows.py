@@ -16,7 +16,7 @@ class Row(NamedTuple):
     refunded: bool | None
     correction: bool | None
     amount: int | None
-    """In ten-thousandths, as `quoted` is."""
+    """The row's `markup` cell. It and `quoted` are in ten-thousandths of the currency's unit."""
     quoted: int | None
     """The quote's markup, if the row has an amount and the log has the quote."""
     quantity: int | None

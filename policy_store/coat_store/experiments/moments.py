@@ -38,7 +38,7 @@ class Moments(NamedTuple):
 
     @property
     def are_possible(self) -> bool:
-        """Whether each side's sum of squares is at least its sum squared over its units, as it must be."""
+        """Whether each side's revenues r over its n units meet the Cauchy-Schwarz bound, (sum r)^2 <= n sum r^2."""
         arm = sum(each.arm_revenue * each.live_share / (each.arm_share + each.live_share) for each in self.periods)
         live = sum(each.live_revenue * each.arm_share / (each.arm_share + each.live_share) for each in self.periods)
         sides = (arm, self.arm_units * self.products[0][0]), (live, self.live_units * self.products[2][2])

@@ -9,7 +9,7 @@ HOUR_MILLISECONDS = 3_600_000
 DAY_MILLISECONDS = 86_400_000
 TIME_DIGITS = 12
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
+EPOCH = datetime.fromtimestamp(0, UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 _RANDOM_BYTES = 10
 _IDS_PER_DRAW = 256
@@ -31,22 +31,22 @@ def new_quote_id() -> str:
 
 def quoted_at(quote_id: str) -> datetime:
     """The time at which the quote was made, to the millisecond."""
-    return _EPOCH + _milliseconds(quote_id) * _MILLISECOND
+    return EPOCH + _milliseconds(quote_id) * _MILLISECOND
 
 
 def first_id_at(moment: datetime) -> str:
     """The lowest id possible at `moment`. An id is below it exactly when its quote was made earlier."""
-    return f"{max(0, (moment - _EPOCH) // _MILLISECOND):012x}".ljust(32, "0")
+    return f"{max(0, (moment - EPOCH) // _MILLISECOND):012x}".ljust(32, "0")
 
 
 def day_number(day: date) -> int:
     """The days since 1970, as which a UTC date is stored."""
-    return (day - _EPOCH.date()).days
+    return (day - EPOCH.date()).days
 
 
 def date_of(day: int) -> date:
     """The UTC date with that `day_number`."""
-    return _EPOCH.date() + timedelta(days=day)
+    return EPOCH.date() + timedelta(days=day)
 
 
 def day_of(quote_id: str) -> int:

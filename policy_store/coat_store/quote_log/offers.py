@@ -12,6 +12,7 @@ markup, and with one sale a booking. It keeps that meaning until its quote is re
 """
 
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 from sqlalchemy import ColumnElement, Double, FromClause, Select, case, cast, func, select, type_coerce
@@ -49,15 +50,12 @@ def with_outcomes(target: Target, quotes: FromClause, *partitions: ColumnElement
     unchecked = outcome.quote_id.is_not(None) & outcome.sale_reports.is_(None)
     bought, given_back = func.coalesce(outcome.quantity, 1), func.coalesce(outcome.refunded_quantity, 0)
     all_back = (outcome.refunded == 1) | (outcome.refunded_quantity >= bought)
-    # Only a correction stamps a refusal. What was never sold has no refund and no amount.
-    withdrawn = (outcome.accepted == 0) & outcome.accepted_stamp.is_not(None)
+    withdrawn = is_withdrawn(found)  # What was never sold has no refund and no amount.
     refunded = case((withdrawn, 0), (all_back, 1), else_=0)
     # Rounding makes it a double in SQLite, whose sum of integers would raise an error on overflow.
     reported = func.round(outcome.markup)
-    as_quoted, possible = (
-        outcome.markup.is_(None) | unchecked | withdrawn | (reported == quoted),
-        _is_possible(reported, quoted, bought),
-    )
+    as_quoted = outcome.markup.is_(None) | unchecked | withdrawn | (reported == quoted)
+    possible = _is_possible(reported, quoted, bought)
     facts = {
         "offered": type_coerce(case((unchecked, func.coalesce(reported, quoted)), else_=quoted), FixedPoint),
         "amount": type_coerce(case((as_quoted, None), (possible, reported)), FixedPoint),
@@ -73,6 +71,11 @@ def with_outcomes(target: Target, quotes: FromClause, *partitions: ColumnElement
     return select(quotes, *(fact.label(name) for name, fact in facts.items())).select_from(joined), outcome
 
 
+def is_withdrawn(outcomes: FromClause) -> ColumnElement[bool]:
+    """Whether a correction says that the quote was never sold. No other refusal has a stamp."""
+    return (outcomes.c.accepted == 0) & outcomes.c.accepted_stamp.is_not(None)
+
+
 def multiple_of(amount: ColumnElement[Any], quoted: ColumnElement[Any]) -> ColumnElement[float]:
     """An amount over the quoted markup, or null if that is 0."""
     return cast(amount, Double) / func.nullif(cast(quoted, Double), 0, type_=Double)
@@ -86,8 +89,14 @@ def _is_possible(
     return (multiple >= LEAST_AMOUNT) & (multiple < case((bought > 1, LEAST_TOTAL), else_=MOST_AMOUNT))
 
 
+def can_be_right(amount: Decimal, quoted: Decimal, bought: int) -> bool:
+    """`_is_possible` in Python, for a sales file's rows before they are stored."""
+    most = LEAST_TOTAL if bought > 1 else MOST_AMOUNT
+    return amount == quoted or (quoted != 0 and LEAST_AMOUNT <= float(amount) / float(quoted) < most)
+
+
 def offers_among(quotes: FromClause, carried: Sequence[str], greatest: Sequence[str]) -> Query:
-    """The offers that some quotes make.
+    """Group quotes into offers.
 
     Args:
         quotes: Rows of `with_outcomes`, with `booking` and `unit`. An offer is right if they hold all the quotes of

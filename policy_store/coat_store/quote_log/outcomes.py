@@ -1,8 +1,6 @@
 """The outcome of a quote as a booking engine reports it, over HTTP or in a file."""
 
-import threading
-import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Self
 
@@ -13,16 +11,14 @@ from coat_store.document import Document
 from coat_store.policy.money import MAX_DECIMALS, round_to
 from coat_store.quote_log.batches import OutcomeEntry
 from coat_store.quote_log.ids import QUOTE_ID_PATTERN
+from coat_store.quote_log.stamps import new_stamp
 
 # The product of these two is within the range in which a `FixedPoint` is exact on SQLite.
 MAX_MARKUP = 10**9
 MAX_QUANTITY = 500
-STAMP_LENGTH = 28
 
 _SMALLEST_AMOUNT = Decimal(1).scaleb(-MAX_DECIMALS)
 _YEARS = range(1970, 3000)
-_EPOCH = datetime.fromtimestamp(0, UTC)
-_MICROSECOND = timedelta(microseconds=1)
 
 
 class Outcome(Document):
@@ -84,8 +80,6 @@ class Outcome(Document):
         A refusal's quantity of 0 is left out, or it would void a later sale. Beside the number given back,
         `refunded` does not mean the whole sale. Only an engine's reports of a sale count, since files are loaded again.
         """
-        arrived = _arrival()
-        said = max(0, (self.reported_at - _EPOCH) // _MICROSECOND) if self.reported_at else arrived
         return OutcomeEntry(
             quote_id=self.quote_id,
             accepted=self.accepted,
@@ -96,20 +90,8 @@ class Outcome(Document):
             refunded_quantity=self.refunded_quantity,
             sale_reports=int(bool(from_engine and self.accepted and not self.correction)),
             correction=self.correction,
-            stamp=f"{said:014x}{arrived:014x}",
+            stamp=new_stamp(self.reported_at),
         )
-
-
-_last_arrival = 0
-_arrival_lock = threading.Lock()
-
-
-def _arrival() -> int:
-    """The Unix time in microseconds, and always later than the last, so that the reports of a batch keep its order."""
-    global _last_arrival
-    with _arrival_lock:
-        _last_arrival = max(time.time_ns() // 1000, _last_arrival + 1)
-        return _last_arrival
 
 
 class Unmatched(Document):

@@ -14,17 +14,6 @@ from tests.coat.command import run_coat
 from tests.trainer.offers.logs import make_log, simulated_log
 
 
-@pytest.fixture
-def init(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(log, *flags):
-        log.write_csv("log.csv")
-        return run_coat(capsys, "init", "log.csv", *flags)
-
-    return run
-
-
 def test_the_guess_trains_as_it_stands_and_tests_only_what_it_should(init, capsys):
     row = pl.int_range(600)
     log = simulated_log(A=600).with_columns(

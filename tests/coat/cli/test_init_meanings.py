@@ -20,17 +20,6 @@ PARTIES = LOG.with_columns(x=np.random.default_rng(1).integers(1, 5, len(LOG)))
 BAGS = LOG.with_columns(x=np.random.default_rng(1).uniform(5, 32, len(LOG)).round(1))
 
 
-@pytest.fixture
-def init(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(log, *flags):
-        log.write_csv("log.csv")
-        return run_coat(capsys, "init", "log.csv", *flags)
-
-    return run
-
-
 @pytest.mark.parametrize(
     ("log", "name"),
     [

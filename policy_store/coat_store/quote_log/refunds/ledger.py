@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -10,19 +10,19 @@ from pydantic import BaseModel
 from sqlalchemy import Connection, delete, func, insert, select
 
 from coat_store.quote_log.batches import OutcomeEntry
-from coat_store.quote_log.outcomes import MAX_QUANTITY, STAMP_LENGTH, Outcome
+from coat_store.quote_log.ids import EPOCH
+from coat_store.quote_log.outcomes import MAX_QUANTITY, Outcome
 from coat_store.quote_log.refunds.matching import LoadedRefund, match_refunds
 from coat_store.quote_log.refunds.records import FileRefunds, FileSample, QuoteRefunds, RefundCounts
 from coat_store.quote_log.refunds.schema import refund_accounts, refund_files
 from coat_store.quote_log.refunds.settling import settle
 from coat_store.quote_log.schema import outcome_reports
+from coat_store.quote_log.stamps import time_of
 from coat_store.quote_log.stored_outcomes import StoredOutcome, stored_outcomes
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among, on_postgres
 
 _LOCK = int.from_bytes(b"back")
-_EPOCH = datetime.fromtimestamp(0, UTC)
-"""As the time of a report, it makes that lose to any other."""
 
 
 class Account(BaseModel):
@@ -107,7 +107,8 @@ class _Sale:
         bought, is_sold = stored.quantity or 1, bool(stored.accepted or stored.quantity)
         if rows and rows.sold and not is_sold:
             bought, is_sold = rows.sold, True
-            yield self._entry(_EPOCH, quantity=bought, accepted=rows.accepted or None)
+            # With the earliest time, it loses to any report of the sale itself.
+            yield self._entry(EPOCH, quantity=bought, accepted=rows.accepted or None)
         has_own_amount = account.markup_stamp is not None and stored.markup_stamp == account.markup_stamp
         paid = account.paid if has_own_amount else stored.markup
         quoted = (paid or Decimal(0)) if quoted is None else quoted
@@ -118,7 +119,7 @@ class _Sale:
         if amount is None and has_own_amount:
             amount = quoted if paid is None else paid
         if amount is not None and amount != stored.markup:
-            entry = self._entry(_time_of(stored.markup_stamp), markup=amount)
+            entry = self._entry(time_of(stored.markup_stamp), markup=amount)
             account.paid, account.markup_stamp = paid, entry.stamp
             yield entry
 
@@ -127,7 +128,7 @@ class _Sale:
         before = self._stored.refunded_quantity or 0
         if given_back == before or not (self._has_own_count or (rows and given_back > before)):
             return
-        earliest = _time_of(self._stored.refunded_quantity_stamp if self._has_own_count else None)
+        earliest = time_of(self._stored.refunded_quantity_stamp if self._has_own_count else None)
         said = (rows.reported_at or datetime.now(UTC)) if rows else earliest
         entry = self._entry(max(earliest, said.replace(tzinfo=said.tzinfo or UTC)), refunded_quantity=given_back)
         self._account.refunded_quantity_stamp = entry.stamp
@@ -135,11 +136,6 @@ class _Sale:
 
     def _entry(self, said: datetime, **facts: Any) -> OutcomeEntry:
         return Outcome(quote_id=self._quote_id, reported_at=said, **facts).entry()
-
-
-def _time_of(stamp: str | None) -> datetime:
-    """The time that a report gave. A report with the same time replaces it, and loses to whatever would have."""
-    return _EPOCH + timedelta(microseconds=int(stamp[: STAMP_LENGTH // 2], 16) if stamp else 0)
 
 
 def _accounts(connection: Connection, quote_ids: Collection[str]) -> dict[str, Account]:

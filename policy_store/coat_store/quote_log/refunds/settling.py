@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from coat_store.policy.money import MAX_DECIMALS
-from coat_store.quote_log.offers import LEAST_AMOUNT, LEAST_TOTAL, MOST_AMOUNT
+from coat_store.quote_log.offers import LEAST_AMOUNT, LEAST_TOTAL, can_be_right
 from coat_store.quote_log.refunds.records import Refund
 
 _CENTS = 100
@@ -18,12 +18,6 @@ class Settlement(NamedTuple):
     given_back: int
     amount: Decimal | None
     """For each item that stands, where that is no longer what was paid for it."""
-
-
-def can_be_right(amount: Decimal, quoted: Decimal, bought: int) -> bool:
-    """Whether an item's amount counts, as `offers.with_outcomes` decides it in SQL."""
-    most = LEAST_TOTAL if bought > 1 else MOST_AMOUNT
-    return amount == quoted or (quoted != 0 and LEAST_AMOUNT <= float(amount) / float(quoted) < most)
 
 
 def settle(refunds: Sequence[Refund], bought: int, paid: Decimal | None, quoted: Decimal) -> Settlement:

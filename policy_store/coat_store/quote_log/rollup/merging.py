@@ -11,8 +11,8 @@ from typing import Any
 from sqlalchemy import ColumnElement, FromClause, Text, case, cast, func, literal, null, or_, select, union_all
 
 from coat_store.quote_log.offers import Query
-from coat_store.quote_log.outcomes import STAMP_LENGTH
 from coat_store.quote_log.schema import FACTS, FLAGS, outcome_log
+from coat_store.quote_log.stamps import STAMP_LENGTH
 from coat_store.sql.portable import BYTEWISE_TEXT
 
 MOST_SALE_REPORTS = 10
@@ -60,8 +60,10 @@ def merged_outcomes(reports: FromClause, logged: FromClause, now: ColumnElement[
 
 def _stamp_of(reports: FromClause, fact: str) -> ColumnElement[str]:
     report = reports.c
-    counts = (report[fact] == 1) | (report.correction == 1) if fact in FLAGS else report[fact].is_not(None)
-    return case((counts & report[fact].is_not(None), report.stamp))
+    stamped: ColumnElement[bool] = report[fact].is_not(None)
+    if fact in FLAGS:
+        stamped &= (report[fact] == 1) | (report.correction == 1)
+    return case((stamped, report.stamp))
 
 
 def _winners(row: Any) -> Iterator[tuple[str, ColumnElement[Any]]]:

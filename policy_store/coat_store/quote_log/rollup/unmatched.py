@@ -23,6 +23,7 @@ from sqlalchemy import (
 )
 
 from coat_store.quote_log.ids import day_number, first_id_at
+from coat_store.quote_log.offers import is_withdrawn
 from coat_store.quote_log.outcomes import Unmatched
 from coat_store.sql.portable import upsert
 from coat_store.sql.script import Script
@@ -51,7 +52,7 @@ def add_unmatched(
     accepted = func.coalesce(outcome.accepted, 0).label("accepted")
     given_back = outcome.refunded_quantity >= (1 if pruned else func.coalesce(outcome.quantity, 1))
     refunded = case(((outcome.refunded == 1) | given_back, 1), else_=0).label("refunded")
-    replaces = (outcome.accepted == 0) & outcome.accepted_stamp.is_not(None) if pruned else outcome.was_logged > 0
+    replaces = is_withdrawn(outcomes) if pruned else outcome.was_logged > 0
     remove_matched(script, select(outcome.quote_id.label("id")).where(replaces, *conditions).subquery())
     rows = select(
         outcome.quote_id, accepted, refunded, literal(int(pruned)).label("pruned"), today.label("reported_day")

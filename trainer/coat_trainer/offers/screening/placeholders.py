@@ -159,7 +159,7 @@ def _low(column: str, low: Ladder, real: Ladder) -> Iterator[Suspect]:
 
 
 def _judged(column: str, rungs: Ladder, real: Ladder, chance: float, nearly_all: float) -> Suspect:
-    """Low amounts beside the cheapest real prices. Evidence counts only beyond `chance`."""
+    """Test low amounts' rate of sale against the cheapest real prices'. `chance` is taken off the evidence."""
     cheapest = real.head(_NEAREST)
     seen, sales = rungs.seen.sum(), rungs.seen_sales.sum()
     # Two more sales allow for the error of a rate in a thin market.

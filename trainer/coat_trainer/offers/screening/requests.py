@@ -1,4 +1,4 @@
-"""What a market's rows asked for, and the ways to sort them into cells of the same request."""
+"""A market's rows as price requests, and the ways to group like requests when looking for a robot's burst."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

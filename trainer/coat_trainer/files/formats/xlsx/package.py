@@ -26,7 +26,7 @@ from coat_trainer.files.layout import MAX_SHEET_COLUMNS
 from coat_trainer.files.unpacking import MAX_UNPACKED_BYTES, ZIP_MAGIC, File, seekable_source
 
 TAG = "\ue000"
-"""A formatted number is rewritten as this character, its style's index, this character again and its value."""
+"""The separator in the text that replaces a formatted number: TAG, its style's index, TAG, its value."""
 UNSAVED = f"{TAG}="
 """A formula with no saved value is rewritten as this."""
 
