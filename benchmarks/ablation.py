@@ -21,9 +21,8 @@ from coat_trainer.config.config import Config
 from coat_trainer.constraints.guardrails import Guardrails
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation, total_under_actions
-from coat_trainer.demand.booking_mix import forecast_shares
 from coat_trainer.demand.cross_fitting import Demand, fit_demand
-from coat_trainer.demand.rewards import RewardModel, Rewards
+from coat_trainer.demand.rewards import RewardModel, Rewards, forecast_shares
 from coat_trainer.evaluation.cross_fitted_policy import sampling_noise
 from coat_trainer.offers.offers import Offers
 from coat_trainer.optimiser.heuristic import HeuristicSolution

@@ -19,8 +19,7 @@ from coat_store.policy.bulk_matching import match_rows
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import Policy
 from coat_store.versions.records import StoredPolicy
-from coat_trainer.simulation.fixed_table import fixed_table
-from coat_trainer.simulation.logs import draw_log, quick_config_text
+from coat_trainer.simulation.logs import draw_log, fixed_table, quick_config_text
 from coat_trainer.simulation.truth import best_markups, revenue
 from coat_trainer.simulation.worlds import World
 

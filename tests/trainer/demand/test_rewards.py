@@ -3,6 +3,7 @@ import pytest
 
 from coat_trainer.core.cells import Aggregation
 from coat_trainer.demand.doubly_robust_correction import correction_factors
+from coat_trainer.demand.rewards import forecast_shares
 from tests.trainer.demand.planted import (
     GRID,
     RIGHT_MODEL,
@@ -18,6 +19,7 @@ from tests.trainer.demand.planted import (
 )
 
 TRUTH = true_probability(np.array([[0], [1]]), GRID)
+THREE_WEEKS = draw(21) | {"day": np.arange(21), "keen": (np.arange(21) >= 14).astype(float)}
 
 
 def test_the_correction_repairs_a_wrong_outcome_model():
@@ -72,3 +74,11 @@ def test_revenue_follows_todays_demand_and_conversion_the_logs_own():
     revenue, conversion = rewards(log)
     assert revenue[1] == pytest.approx(GRID * TRUTH[1], rel=0.15)
     assert conversion[1] == pytest.approx(0.65 * TRUTH[1], rel=0.1)
+
+
+@pytest.mark.parametrize(("smoothing", "recent"), [(0, 1 / 3), (0.5, 4 / 7), (1, 1)])
+def test_the_forecast_leans_towards_the_last_week(smoothing, recent):
+    offers = make_offers(THREE_WEEKS)
+    shares = forecast_shares(offers, offers.aggregation(), 20, smoothing)
+    keen = 0.9 * recent + 0.1 / 3
+    assert shares == pytest.approx([1 - keen, keen])

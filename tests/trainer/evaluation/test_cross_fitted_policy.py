@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coat_trainer.demand.folds import Folds
+from coat_trainer.demand.training_data import Folds
 from coat_trainer.evaluation.cross_fitted_policy import FoldPolicy, held_out_actions, optimism
 
 

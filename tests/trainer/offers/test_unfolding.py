@@ -4,7 +4,7 @@ import pytest
 
 from coat_store.errors import InputError
 from coat_store.quote_log.export.own_columns import TRACING_COLUMNS
-from coat_trainer.demand.folds import Folds
+from coat_trainer.demand.training_data import Folds
 from coat_trainer.offers import unfolding
 from coat_trainer.offers.data_hash import data_hash
 from coat_trainer.offers.parsing.validation_report import BadCellsError

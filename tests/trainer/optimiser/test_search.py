@@ -15,10 +15,10 @@ from tests.trainer.optimiser.problems import EXAMPLES, KINDS, random_problem
 
 def assert_claims_are_true(seed, seconds=math.inf, parameters=DEFAULT_PARAMETERS):
     problem = random_problem([seed, 4], np.random.default_rng([seed, 5]).choice([*KINDS], 1 + seed % 2))
-    incumbent, best = search.Search(problem, deadline.Deadline(seconds), parameters).run(), optimum(problem)
-    assert not incumbent.table or value_of(problem, incumbent.table) is not None
-    assert not best or incumbent.bound >= best[0] - 1e-7 * problem.cells.reward_range
-    assert not (best and incumbent.infeasible)
+    state, best = search.Search(problem, deadline.Deadline(seconds), parameters).run(), optimum(problem)
+    assert not state.table or value_of(problem, state.table) is not None
+    assert not best or state.bound >= best[0] - 1e-7 * problem.cells.reward_range
+    assert not (best and state.infeasible)
 
 
 @pytest.mark.parametrize("seed", range(2 * EXAMPLES))

@@ -15,7 +15,7 @@ from coat_trainer.core.errors import InfeasibleError
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.optimiser.constraints import ActionsByRegion, RegionActions
-from coat_trainer.optimiser.local_search.repricing import repriced_actions
+from coat_trainer.optimiser.earlier_table import repriced_actions
 from coat_trainer.optimiser.parameters import SearchParameters
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import solve

@@ -12,8 +12,8 @@ from coat_store.policy.quantities import Unit
 from coat_store.policy.values import header_key, value_key
 from coat_trainer.config.file import FileSettings
 from coat_trainer.config.market import MarketSettings
+from coat_trainer.core.names import suggestion
 from coat_trainer.core.section import Section, first_problem
-from coat_trainer.core.suggestions import suggestion
 
 ONLY_MARKET = "all"
 """The market of every row, where the log has no market column."""

@@ -13,14 +13,12 @@ from coat_store.policy.policy import MAX_FEATURES
 from coat_store.policy.quantities import Unit, units_of
 from coat_store.policy.values import header_key, value_key
 from coat_trainer.constraints.base import ConstraintSettings, find_constraints
-from coat_trainer.constraints.declared_features import DeclaredFeatures
-from coat_trainer.constraints.kinds.allowed import AllowedSettings
 from coat_trainer.constraints.kinds.limits import LimitSettings
 from coat_trainer.constraints.kinds.max_move import MaxMoveSettings
-from coat_trainer.constraints.kinds.monotone import MonotoneSettings
-from coat_trainer.constraints.kinds.relations import RelationSettings
-from coat_trainer.constraints.kinds.reserved import ReservedSettings
-from coat_trainer.constraints.rules import Rules
+from coat_trainer.constraints.kinds.relations import MonotoneSettings, RelationSettings
+from coat_trainer.constraints.kinds.rules import Rules
+from coat_trainer.constraints.kinds.segment_markups import AllowedSettings, ReservedSettings
+from coat_trainer.constraints.subsets import DeclaredFeatures
 from coat_trainer.core.endings import Ending, nearest_with, read_endings
 from coat_trainer.core.section import Label, Section, Share
 

@@ -8,7 +8,7 @@ from enum import IntEnum
 from typing import ClassVar
 
 from coat_trainer.constraints.context import MarketContext
-from coat_trainer.constraints.declared_features import DeclaredFeatures
+from coat_trainer.constraints.subsets import DeclaredFeatures
 from coat_trainer.core.arrays import Ints
 from coat_trainer.core.section import Section
 from coat_trainer.optimiser.constraints import Constraint

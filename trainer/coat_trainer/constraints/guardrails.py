@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from coat_store.policy.policy import Policy
 from coat_trainer.constraints.context import LoggedBookings, MarketContext
-from coat_trainer.constraints.rules import ConstrainedMarket
+from coat_trainer.constraints.kinds.rules import ConstrainedMarket
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation
 from coat_trainer.offers.offers import Offers

@@ -1,7 +1,8 @@
-"""The subsets that constraints name: of the features, and of one feature's values in a `where` table."""
+"""The features, values and ranges that constraints name, and their validation against `[features]`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Self, TypeAlias
 
@@ -11,6 +12,7 @@ from coat_store.policy.features import Feature, Name, read_cut
 from coat_store.policy.quantities import units_of
 from coat_store.policy.values import Value
 from coat_trainer.core.cells import Levels
+from coat_trainer.core.names import suggestion
 from coat_trainer.core.section import Label, Section
 
 FeatureSet: TypeAlias = Annotated[tuple[Name, ...], Field(min_length=2)]
@@ -69,3 +71,40 @@ def listed_values(where: Mapping[str, Subset]) -> Iterator[tuple[str, str]]:
     for name, subset in where.items():
         if not isinstance(subset, RangeSettings):
             yield from ((name, value) for value in subset)
+
+
+@dataclass(frozen=True)
+class DeclaredFeatures:
+    """The features as the config declares them. Each method raises a ValueError that begins with `place`."""
+
+    features: Mapping[str, Feature]
+    with_fixed_cuts: frozenset[str]
+    """The number features whose cuts the config gives, so that binning cannot add one."""
+
+    def require(self, place: str, name: str) -> Feature:
+        """The feature of this name, which must be declared."""
+        if name not in self.features:
+            raise ValueError(f'{place}: "{name}" is not in [features]; {suggestion(name, self.features)}')
+        return self.features[name]
+
+    def require_values(self, place: str, name: str, values: Iterable[str]) -> None:
+        """Check that the feature has these values. A category passes, as its values come from the log."""
+        feature = self.require(place, name)
+        for value in values if feature.type != "category" else ():
+            if feature.level(value) is None:
+                cure = suggestion(value, feature.values) if feature.values else "give a number"
+                raise ValueError(f'{place}: "{value}" is not a value of "{name}"; {cure}')
+
+    def require_subsets(self, place: str, where: Mapping[str, Subset]) -> None:
+        """Check that each subset suits its feature's type, and names only its values or cuts."""
+        for name, subset in where.items():
+            feature = self.require(place, name)
+            if isinstance(subset, RangeSettings) != (feature.type == "number"):
+                form = "a range like { at_least = 3, below = 14 }" if feature.type == "number" else "a list of values"
+                raise ValueError(f'{place}: "{name}" has type "{feature.type}"; give it {form}')
+            if not isinstance(subset, RangeSettings):
+                self.require_values(place, name, subset)
+            elif name in self.with_fixed_cuts and (missing := set(subset.ends) - set(feature.cuts)):
+                raise ValueError(
+                    f'{place}: {feature.format(min(missing))} is not a cut of "{name}"; add it to the cuts'
+                )

@@ -12,8 +12,8 @@ import numpy as np
 from coat_store.policy.policy import Policy
 from coat_trainer.constraints.base import DEFAULT_CURE, ConstraintSettings, ViolationDetails
 from coat_trainer.constraints.context import LoggedBookings, MarketContext
+from coat_trainer.constraints.kinds.rules import ConstrainedMarket
 from coat_trainer.constraints.policy_grid import PolicyGrid
-from coat_trainer.constraints.rules import ConstrainedMarket
 from coat_trainer.core.cells import Axis, Cells
 from coat_trainer.optimiser.checker import TableChecker
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from coat_store.document import Document
-from coat_trainer.core.suggestions import suggestion
+from coat_trainer.core.names import suggestion
 
 _IN_TOML_WORDS = {
     "missing": "this key is required; add it",

@@ -14,7 +14,6 @@ from coat_trainer.config.market import DemandSettings
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.demand.custom_model import DemandModel, fit_custom_model
 from coat_trainer.demand.extrapolation_penalty import ExtrapolationPenalty, fit_penalty
-from coat_trainer.demand.folds import FOLDS, Folds
 from coat_trainer.demand.outcome_model import OutcomeModel
 from coat_trainer.demand.overlap import Overlap, measure_overlap
 from coat_trainer.demand.parametric.design import ModelDesign
@@ -22,7 +21,7 @@ from coat_trainer.demand.parametric.model import fit_parametric, warm_start
 from coat_trainer.demand.parametric.peer_prior import fit_peer_prior
 from coat_trainer.demand.propensity import Propensity, fit_propensity
 from coat_trainer.demand.quantity_model import QuantityModel, fit_quantity_model
-from coat_trainer.demand.training_data import TrainingData
+from coat_trainer.demand.training_data import FOLDS, Folds, TrainingData
 from coat_trainer.offers.offers import Offers
 
 

@@ -15,8 +15,7 @@ import numpy as np
 import xgboost
 
 from coat_trainer.core.arrays import Floats, Ints
-from coat_trainer.demand.folds import Folds
-from coat_trainer.demand.training_data import TrainingData, usual_markup
+from coat_trainer.demand.training_data import Folds, TrainingData, usual_markup
 from coat_trainer.demand.trees import SINGLE_THREADED, predict, tree_matrix
 
 MIN_PROPENSITY = 0.004

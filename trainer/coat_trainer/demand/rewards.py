@@ -4,6 +4,7 @@
 
 q is the outcome model's probability, after the doubly robust correction and then the elasticity bounds. m is the
 expected quantity of a sale. With a cost, revenue is net of it, here and in all that is optimised: it is margin.
+share[c] is the forecast of next week's booking mix. Where a table is live, a switching cost is taken off the revenue.
 """
 
 from collections.abc import Iterator
@@ -22,13 +23,20 @@ from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.doubly_robust_correction import correction_factors
 from coat_trainer.demand.elasticity_bounds import bound_elasticity
 from coat_trainer.demand.extrapolation_penalty import USUAL, PenaltyRates
-from coat_trainer.demand.folds import FOLDS
+from coat_trainer.demand.overlap import Overlap
+from coat_trainer.demand.training_data import FOLDS
+from coat_trainer.offers.offers import Offers
 
 _FOLD_POLICY_ROWS = 30_000  # A fold's policy rests on this many rows. More make it better, and slower.
 _PREDICTIONS = 200_000  # Up to this many rows in all, a row is predicted by several folds' models and averaged.
 _CHUNK = 10_000  # Rows predicted at once: few enough to stay in the processor's cache.
-_MAX_ELASTICITY_ERROR = 1.0  # Beyond it, the correction would be all noise.
+# Beyond this the log says nothing: the correction would be all noise, and the extrapolation penalty holds prices still.
+_MAX_ELASTICITY_ERROR = 1.0
 _AUTO_Z, _DOUBLY_ROBUST_Z = 3.5, 2.0  # The correction's threshold under each method. A higher one corrects less.
+_WHOLE_LOG_WEIGHT = 0.1  # More follows recent weeks less, but a cell not seen lately still gets a sensible markup.
+# The switching cost, as shares of revenue. Higher costs change fewer prices, and leave more small gains behind.
+_SWITCHING_FLOOR = 0.003  # Less is not worth filing, however well it is known.
+_SWITCHING_RATE = 0.15  # An error e in the elasticity misjudges a typical move, of 15%, by 0.15 e.
 
 
 class Rewards(NamedTuple):
@@ -133,3 +141,30 @@ class RewardModel:
 
 def _chunks(rows: Ints) -> Iterator[Ints]:
     return (rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK))
+
+
+def forecast_shares(offers: Offers, aggregation: Aggregation, today: float | None, smoothing: float) -> Floats:
+    """Each cell's share of bookings, by exponential smoothing of its weekly counts. Weeks end on `today`.
+
+    An offer k weeks old has the weight (1 - smoothing)^k. Without dates, the forecast is the whole log's mix.
+    """
+    logged = aggregation.sum(np.ones(len(offers))) / (offers.scale * len(offers))
+    if offers.day is None or today is None:
+        return logged
+    recent = aggregation.sum((1 - smoothing) ** np.maximum((today - offers.day) // 7, 0))
+    return np.asarray((1 - _WHOLE_LOG_WEIGHT) * recent / recent.sum() + _WHOLE_LOG_WEIGHT * logged)
+
+
+def switching_cost(revenue: Floats, aggregation: Aggregation, live: Ints, overlap: Overlap) -> Floats:
+    """What a move (cells x markups) must be expected to gain, where `live` is each offer's live action.
+
+        cost[c, a] = (floor + rate * elasticity error) * |best revenue[c]| * share of c's offers that a would reprice
+
+    Near the best markup revenue is flat, so without a cost every retraining would follow the noise. The cost is the
+    same for a move of any size: a price that is worth changing goes all the way (hard thresholding; Donoho and
+    Johnstone, 1994).
+    """
+    offers = np.bincount(aggregation.cell * revenue.shape[1] + live, minlength=revenue.size).reshape(revenue.shape)
+    repriced = 1 - offers / np.maximum(offers.sum(axis=1, keepdims=True), 1)
+    share = _SWITCHING_FLOOR + _SWITCHING_RATE * min(overlap.elasticity_error, _MAX_ELASTICITY_ERROR)
+    return np.asarray(share * np.abs(revenue.max(axis=1, keepdims=True)) * repriced)

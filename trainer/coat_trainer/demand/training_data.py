@@ -1,4 +1,4 @@
-"""One market's offers as arrays for model fitting."""
+"""One market's offers as arrays for model fitting, and their grouped, stratified folds for cross-fitting."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -10,6 +10,7 @@ from coat_trainer.offers.offers import Covariate, Offers, last_day
 
 _MIN_DATE_SPAN = 14  # Days. A shorter log shows weekdays and not drift, so its dates are ignored.
 _MAX_HALF_LIVES = 20  # Keeps the weight of a very old offer above zero.
+FOLDS = 5  # With more, each model sees more of the log, and fitting takes longer in proportion.
 
 
 @dataclass(frozen=True)
@@ -94,3 +95,31 @@ class TrainingData:
 def usual_markup(markup: Floats) -> float:
     """The median positive markup, which is the scale of a market's prices."""
     return float(np.median(markup[markup > 0]))
+
+
+@dataclass(frozen=True)
+class Folds:
+    """The group and the fold of each offer."""
+
+    group: Ints
+    fold: Ints
+    order: Ints
+    """All rows, shuffled by group, so that any prefix is a random sample of groups."""
+
+    @classmethod
+    def of(cls, offers: Offers) -> Self:
+        """Folds that keep groups whole and spread sales evenly, so that no fold is left without any.
+
+        Groups are dealt out in order of their sales. scikit-learn's StratifiedGroupKFold loops over groups in Python,
+        and here every row may be a group.
+        """
+        group = offers.groups
+        sales, random = np.bincount(group, offers.is_paid_sale), np.random.default_rng(0)
+        shuffled = random.permutation(len(sales))
+        fold = np.empty(len(sales), dtype=np.int8)
+        fold[shuffled[np.argsort(-sales[shuffled], kind="stable")]] = np.arange(len(sales)) % FOLDS
+        return cls(group, fold[group], np.argsort(random.permutation(len(sales))[group], kind="stable"))
+
+    def training(self, fold: int) -> Ints:
+        """The rows outside `fold`, in random order with groups together."""
+        return np.asarray(self.order[self.fold[self.order] != fold])

@@ -9,11 +9,10 @@ import numpy as np
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import CellRule, Table, total_under_actions
 from coat_trainer.demand.cross_fitting import Demand
-from coat_trainer.demand.folds import Folds
+from coat_trainer.demand.training_data import Folds
 from coat_trainer.optimiser.checker import faults
+from coat_trainer.optimiser.earlier_table import has_regions, repriced_actions, restore
 from coat_trainer.optimiser.heuristic import HeuristicSolution
-from coat_trainer.optimiser.local_search.repricing import has_regions, repriced_actions
-from coat_trainer.optimiser.local_search.restoring import restore
 from coat_trainer.optimiser.problem import ProblemData
 
 _MAX_OPTIMISM = 0.002  # As a share of revenue. It caps what is given up for a shorter table.

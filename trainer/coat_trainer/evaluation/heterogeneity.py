@@ -18,7 +18,7 @@ import numpy as np
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.thresholds import Z_95
 from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
-from coat_trainer.demand.folds import FOLDS
+from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.evaluation.cross_fitted_policy import FoldPolicy, held_out_actions, modelled_gain
 from coat_trainer.evaluation.uplift import paired_gain
 

@@ -14,10 +14,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from coat_trainer.core.arrays import Bools, Floats
-from coat_trainer.demand.folds import Folds
 from coat_trainer.demand.overlap import LITTLE_VARIATION, measure_overlap
 from coat_trainer.demand.propensity import fit_propensity
-from coat_trainer.demand.training_data import TrainingData
+from coat_trainer.demand.training_data import Folds, TrainingData
 from coat_trainer.identification.hausman import elasticity_difference
 from coat_trainer.identification.structural_break import find_break
 from coat_trainer.offers.offers import Offers

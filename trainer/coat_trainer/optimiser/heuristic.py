@@ -7,7 +7,7 @@ from typing import Self
 
 from coat_trainer.core.cells import Table
 from coat_trainer.optimiser.deadline import Deadline
-from coat_trainer.optimiser.lagrangian.relaxation import Lagrangian, LagrangianRelaxation
+from coat_trainer.optimiser.lagrangian import Lagrangian, LagrangianRelaxation
 from coat_trainer.optimiser.parameters import RelaxationParameters
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.rule_space.graph import PolicyGraph

@@ -9,18 +9,17 @@ import numpy as np
 from coat_trainer.core.arrays import Ints
 from coat_trainer.core.cells import CellRule, Table
 from coat_trainer.optimiser.column_generation.algorithm import close_gap, generate_columns
-from coat_trainer.optimiser.column_generation.dual_ascent import dual_ascent
-from coat_trainer.optimiser.column_generation.duals import Duals
+from coat_trainer.optimiser.column_generation.duals import Duals, dual_ascent
 from coat_trainer.optimiser.constraints import Constraint
 from coat_trainer.optimiser.deadline import Deadline
+from coat_trainer.optimiser.edge_moves import move_edges
 from coat_trainer.optimiser.heuristic import HeuristicSolution
-from coat_trainer.optimiser.incumbent import Incumbent
-from coat_trainer.optimiser.lagrangian.relaxation import Lagrangian, LagrangianRelaxation
-from coat_trainer.optimiser.local_search.edge_moves import move_edges
+from coat_trainer.optimiser.lagrangian import Lagrangian, LagrangianRelaxation
 from coat_trainer.optimiser.parameters import SearchParameters
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.rule_space.space import BoxValues, RuleSpace, build_space
 from coat_trainer.optimiser.rule_space.tree_programme import TreeProgramme
+from coat_trainer.optimiser.search_state import SearchState
 
 _MAX_RULE_DUAL = 2  # times the reward range: no rule can gain that much, so a higher dual only loosens the bound
 
@@ -66,7 +65,7 @@ class Search:
         noise: float = 0.0,
         any_table: bool = False,
     ) -> None:
-        self.incumbent = Incumbent(problem, deadline)
+        self.state = SearchState(problem, deadline)
         self.parameters = parameters
         self.relaxation = LagrangianRelaxation(problem, parameters.relaxation)
         self._unrelaxed = self.relaxation.evaluate()
@@ -75,52 +74,52 @@ class Search:
         self.active_links: set[Constraint] = set()
         self._problem, self._deadline, self._noise, self._any_table = problem, deadline, noise, any_table
 
-    def run(self) -> Incumbent:
-        """Search, and return the incumbent with its bound. Its table is empty if none was found."""
+    def run(self) -> SearchState:
+        """Search, and return the final state. Its table is empty if none was found."""
         problem, parameters = self._problem, self.parameters
         self.lagrangian = self.relaxation.minimise(self._deadline.share(parameters.relaxation_time))
-        self.incumbent.bound = min(self._unrelaxed.bound, self.lagrangian.bound)
-        if not self.incumbent.infeasible:
+        self.state.bound = min(self._unrelaxed.bound, self.lagrangian.bound)
+        if not self.state.infeasible:
             share = parameters.constrained_graph_time if problem.rows or problem.links else parameters.graph_time
             deadline = self._deadline.share(share)
             self._search(
                 build_space(problem, self.lagrangian.rewards, parameters.memory, parameters.refinements, deadline)
             )
-        return self.incumbent
+        return self.state
 
     def _search(self, space: RuleSpace) -> None:
         """Find tables and bounds within a rule space: trees first, then the steps that close the gap."""
-        incumbent = self.incumbent
+        state = self.state
         if space.complete and not space.reaches_every_cell():
-            incumbent.bound = -math.inf
+            state.bound = -math.inf
             return
         if not self._is_small(space):
-            incumbent.relative_gap, incumbent.tolerance = self.parameters.gap, self._noise
-            if space.complete and self._noise > self.parameters.noisy * abs(incumbent.bound):
+            state.relative_gap, state.tolerance = self.parameters.gap, self._noise
+            if space.complete and self._noise > self.parameters.noisy * abs(state.bound):
                 self._bound_heuristic(space)
-                if self._should_stop() and incumbent.table:
+                if self._should_stop() and state.table:
                     return
         # Multipliers distort the rewards, so first see whether the best tree is feasible without any.
         unrelaxed = self._solve_tree(space, self._unrelaxed, 0.0)
-        if unrelaxed.table and incumbent.is_feasible(unrelaxed.table):
+        if unrelaxed.table and state.is_feasible(unrelaxed.table):
             self.lagrangian = unrelaxed.lagrangian
             self._tighten_bound(space, unrelaxed)
         else:
             self._lagrangian_search(space, unrelaxed)
-        if incumbent.duals and not self._should_stop():
-            self._close_gap(space, incumbent.duals)
-        if incumbent.duals and self.lagrangian.row_duals.any():
-            self.lagrangian = incumbent.duals.lagrangian
+        if state.duals and not self._should_stop():
+            self._close_gap(space, state.duals)
+        if state.duals and self.lagrangian.row_duals.any():
+            self.lagrangian = state.duals.lagrangian
 
     def _bound_heuristic(self, space: RuleSpace) -> None:
         """Offer the best tree of a small rule space, and bound it in the whole. Noisy rewards often need no more."""
         heuristic = HeuristicSolution.of(self._problem, self._deadline, self.lagrangian)
-        self.incumbent.offer(heuristic.table)
-        if self.incumbent.table and not self._should_stop():
+        self.state.offer(heuristic.table)
+        if self.state.table and not self._should_stop():
             self._ascend(space, self.lagrangian, heuristic.programme.penalty, self.parameters.ascent_steps[0])
 
     def _should_stop(self) -> bool:
-        return (self._any_table and bool(self.incumbent.table)) or self.incumbent.should_stop()
+        return (self._any_table and bool(self.state.table)) or self.state.should_stop()
 
     def _solve_tree(
         self, space: RuleSpace, lagrangian: Lagrangian, penalty: float, *, exact: bool = True
@@ -137,7 +136,7 @@ class Search:
         else:
             boxes = programme.rules
         table = space.table(box_values, boxes)
-        self.incumbent.offer(table)
+        self.state.offer(table)
         value = lagrangian.constant + programme.within[-1] + programme.penalty * self._problem.max_rules
         return _TreeSolution(
             lagrangian, box_values, programme, table, tuple(_with_neighbours(space, table, boxes)), value
@@ -146,7 +145,7 @@ class Search:
     def _lagrangian_search(self, space: RuleSpace, solution: _TreeSolution) -> None:
         """The Lagrangian heuristic: solve the tree under ever better multipliers, and repair its violations."""
         for action in np.flatnonzero(space.allowed[:, -1]).tolist():
-            self.incumbent.offer((CellRule(self._problem.cells.everything, action),))
+            self.state.offer((CellRule(self._problem.cells.everything, action),))
         if not solution.table:
             self._tighten_bound(space, replace(solution, lagrangian=self.lagrangian))
             return
@@ -154,8 +153,8 @@ class Search:
         self._repair(space, _Trees(solution), unrelaxed.table)
         if self._problem.rows and not self._should_stop():
             solution = self._cutting_plane_search(space, solution)
-        incumbent = self.incumbent
-        near = incumbent.bound - incumbent.value <= self.parameters.subgradient_gaps * incumbent.absolute_gap
+        state = self.state
+        near = state.bound - state.value <= self.parameters.subgradient_gaps * state.absolute_gap
         if not (near or self._should_stop()):
             self._subgradient_search(space, solution, unrelaxed.table)
 
@@ -176,7 +175,7 @@ class Search:
 
     def _subgradient_search(self, space: RuleSpace, solution: _TreeSolution, start: Table) -> None:
         """Rounds of subgradient steps on every multiplier, for where the rewards are far from concave."""
-        incumbent, relaxation, parameters = self.incumbent, self.relaxation, self.parameters
+        state, relaxation, parameters = self.state, self.relaxation, self.parameters
         if self._problem.links:
             relaxation.start_message_passing()
             lagrangian = relaxation.minimise(self._deadline.share(parameters.relaxation_time))
@@ -195,9 +194,9 @@ class Search:
                 if self._should_stop() or round_deadline.should_stop():
                     break
             self._repair(space, found, () if round_number else start, parameters.round_mip.columns * round_number)
-            previous_gap, gap = gap, incumbent.bound - incumbent.value
-            stalled = previous_gap - gap < incumbent.absolute_gap
-            if self._should_stop() or (incumbent.table and (stalled or round_number + 1 >= parameters.rounds)):
+            previous_gap, gap = gap, state.bound - state.value
+            stalled = previous_gap - gap < state.absolute_gap
+            if self._should_stop() or (state.table and (stalled or round_number + 1 >= parameters.rounds)):
                 return
 
     def _repair(self, space: RuleSpace, found: _Trees, start: Table = (), near_best: int = 0) -> None:
@@ -206,17 +205,17 @@ class Search:
         The trees fall on either side of the constraints. The master problem combines their rules, and edge moves then
         use up the rows' slack, in the results and in `start`.
         """
-        incumbent, best = self.incumbent, found.best
+        state, best = self.state, found.best
         self.lagrangian, self.active_links = best.lagrangian, self.relaxation.active_links()
         self._tighten_bound(space, best)
-        if incumbent.infeasible or (incumbent.table and self._should_stop()):
+        if state.infeasible or (state.table and self._should_stop()):
             return
         rules = [*start, *found.rules, *self._near_best(space, best, near_best)]
-        incumbent.solve_master(rules, self.parameters.round_mip.nodes)
+        state.solve_master(rules, self.parameters.round_mip.nodes)
         if self._problem.rows:
-            for table in dict.fromkeys(filter(None, (incumbent.table, best.table, start))):
+            for table in dict.fromkeys(filter(None, (state.table, best.table, start))):
                 if not self._should_stop():
-                    move_edges(incumbent, table)
+                    move_edges(state, table)
 
     def _near_best(self, space: RuleSpace, solution: _TreeSolution, count: int) -> Table:
         """Up to `count` rules of trees that are nearly as good as the best."""
@@ -229,27 +228,27 @@ class Search:
 
     def _tighten_bound(self, space: RuleSpace, solution: _TreeSolution) -> None:
         """Lower the bound by the Lagrangian bound and, if the rule space is complete, by dual ascent."""
-        incumbent = self.incumbent
-        incumbent.bound = min(incumbent.bound, solution.lagrangian.bound)
+        state = self.state
+        state.bound = min(state.bound, solution.lagrangian.bound)
         for steps in self.parameters.ascent_steps:
             # No duals for these multipliers can bound the value of their own tree any lower.
-            worthwhile = incumbent.duals is None or incumbent.bound - solution.value > incumbent.absolute_gap / 2
-            if space.complete and worthwhile and not incumbent.should_stop():
+            worthwhile = state.duals is None or state.bound - solution.value > state.absolute_gap / 2
+            if space.complete and worthwhile and not state.should_stop():
                 self._ascend(space, solution.lagrangian, solution.programme.penalty, steps)
 
     def _ascend(self, space: RuleSpace, lagrangian: Lagrangian, penalty: float, steps: int) -> None:
         """Lower the bound by dual ascent, with a tree's penalty as the dual of the number of rules."""
         rule_dual = min(penalty, _MAX_RULE_DUAL * self._problem.cells.reward_range)
         deadline = self._deadline.share(self.parameters.step_time)
-        self.incumbent.update_bound(dual_ascent(space, lagrangian, rule_dual, steps, deadline))
+        self.state.update_bound(dual_ascent(space, lagrangian, rule_dual, steps, deadline))
 
     def _close_gap(self, space: RuleSpace, duals: Duals) -> None:
         """Close the gap by column generation, if every cell is listed, and then by reduced-cost fixing."""
-        incumbent, cells = self.incumbent, self._problem.cells
-        pool = generate_columns(space, incumbent, duals, self.parameters) if len(cells) == cells.grid_size else []
+        state, cells = self.state, self._problem.cells
+        pool = generate_columns(space, state, duals, self.parameters) if len(cells) == cells.grid_size else []
         if not self._should_stop():
             budget = self.parameters.small_final_mip if self._is_small(space) else self.parameters.final_mip
-            close_gap(space, incumbent, incumbent.duals or duals, pool, budget)
+            close_gap(space, state, state.duals or duals, pool, budget)
 
     def _is_small(self, space: RuleSpace) -> bool:
         return space.allowed.size <= self.parameters.small_problem

@@ -12,13 +12,11 @@ from coat_store.policy.policy import MAX_FEATURES
 from coat_trainer.core.cells import Aggregation, CellRule, Table, total_under_actions
 from coat_trainer.optimiser.checker import faults
 from coat_trainer.optimiser.deadline import Deadline
-from coat_trainer.optimiser.diagnostics.constraint_status import constraint_statuses
-from coat_trainer.optimiser.diagnostics.infeasibility import explain_failure
-from coat_trainer.optimiser.local_search.pruning import prune
-from coat_trainer.optimiser.local_search.repricing import has_regions, reprice
-from coat_trainer.optimiser.local_search.restoring import restore
+from coat_trainer.optimiser.diagnostics import constraint_statuses, explain_failure
+from coat_trainer.optimiser.earlier_table import has_regions, reprice, restore
 from coat_trainer.optimiser.parameters import DEFAULT_PARAMETERS, SearchParameters
 from coat_trainer.optimiser.problem import ProblemData
+from coat_trainer.optimiser.pruning import prune
 from coat_trainer.optimiser.search import Search
 
 MAX_ACTIONS = 1000
@@ -75,18 +73,18 @@ def solve(
     problem, offset = _without_common_reward(problem)
     search = Search(problem, deadline, parameters, noise=noise)
     with threadpool_limits(1):  # Sums must not depend on how many threads share them.
-        incumbent = search.run()
+        state = search.run()
         if has_regions(problem):
-            reprice(incumbent, earlier)
-        if not incumbent.table:
+            reprice(state, earlier)
+        if not state.table:
             raise explain_failure(problem, search, deadline)
-    table = prune(incumbent.sums, incumbent.table, max_loss, pruning_deadline)
+    table = prune(state.sums, state.table, max_loss, pruning_deadline)
     table = restore(problem, table, earlier, max_loss)
     if wrong := list(faults(problem, table)):
         raise CoatError(f"The optimiser's table failed its check, so it was discarded: {wrong[0]}. Please report this.")
     objective = total_under_actions(cells.rewards, cells.actions(table))
     max_tie_costs = problem.max_rules * float(problem.tie_cost(np.array(len(cells.axes))))
-    bound = min(incumbent.bound + max_tie_costs + offset, float(cells.rewards.max(axis=1).sum()))
+    bound = min(state.bound + max_tie_costs + offset, float(cells.rewards.max(axis=1).sum()))
     in_order = tuple(sorted(table, key=lambda rule: _place(rule, earlier)))
     evidence = tuple(constraint_statuses(search, table, status_deadline))
     return Solution(in_order, objective, max(bound, objective), deadline.timed_out, evidence)

@@ -10,7 +10,7 @@ import numpy as np
 from coat_store.errors import InputError
 from coat_store.policy.values import value_key
 from coat_trainer.core.arrays import Floats
-from coat_trainer.core.suggestions import suggestion
+from coat_trainer.core.names import suggestion
 from coat_trainer.pilot.result import Time
 from coat_trainer.pilot.timeline import calendar_periods
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from coat_store.errors import InputError
 from coat_trainer.config.config import Config
-from coat_trainer.core.suggestions import suggestion
+from coat_trainer.core.names import suggestion
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.pilot.panel import BOOKINGS, CONVERSION, REVENUE, YIELD, Panel
 from coat_trainer.pilot.result import Time

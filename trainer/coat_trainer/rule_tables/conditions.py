@@ -12,7 +12,7 @@ from coat_store.policy.descriptions import level_phrases
 from coat_store.policy.features import Feature, read_cut
 from coat_store.policy.quantities import Unit, units_of
 from coat_store.policy.values import BLANK
-from coat_trainer.core.suggestions import suggestion
+from coat_trainer.core.names import suggestion
 from coat_trainer.rule_tables.cell_text import QUOTED, read_text, write_value
 
 ANY = "any"

@@ -14,7 +14,7 @@ from coat_store.policy.numerals import foreign_mark
 from coat_store.policy.policy import Rule, Unseen
 from coat_store.policy.values import exact_key, header_key, value_key
 from coat_trainer.config.config import Config
-from coat_trainer.core.suggestions import suggestion
+from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import spelling_key
 from coat_trainer.offers.spellings import group_spellings
 from coat_trainer.rule_tables.columns import DEFAULT_ROW, NEAREST, condition_header

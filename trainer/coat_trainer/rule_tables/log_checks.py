@@ -16,10 +16,9 @@ from coat_trainer.constraints.verification import violations_on_log
 from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.core.cells import Aggregation
 from coat_trainer.core.errors import TooLittleDataError
-from coat_trainer.demand.booking_mix import forecast_shares
 from coat_trainer.demand.cross_fitting import fit_demand
 from coat_trainer.demand.grid import choose_grid
-from coat_trainer.demand.rewards import RewardModel
+from coat_trainer.demand.rewards import RewardModel, forecast_shares
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.peers import Peer, read_peers

@@ -1,4 +1,4 @@
-"""Draws simulated offer logs, and writes the config that trains on them."""
+"""What a simulated airline starts with: an offer log, the config that trains on it, and a fixed price table."""
 
 import json
 from collections.abc import Sequence
@@ -11,6 +11,11 @@ from coat_store.policy.features import Feature
 from coat_trainer.core.arrays import Floats
 from coat_trainer.simulation.bookings import CONTEXT, FEATURES, draw_bookings
 from coat_trainer.simulation.worlds import World, evaluate
+
+_DAYS, _FULL_FARE = pl.col("days_to_departure"), pl.col("fare_class").is_in(["Y", "B"])
+_LEAD_TIMES = {"under 14": _DAYS < 14, "14 and over": _DAYS >= 14}
+_FARE_CLASSES = {"Y or B": _FULL_FARE, "M or H or Q or V": ~_FULL_FARE}
+_SAMPLE_ROWS = 5_000
 
 
 def draw_log(
@@ -91,3 +96,21 @@ def _draw_logged_markups(world: World, bookings: pl.DataFrame, random: np.random
     )  # (bookings, markups)
     chosen = (probabilities.cumsum(axis=1)[:, :-1] <= random.random((len(usual), 1))).sum(axis=1)
     return pl.DataFrame({"markup": grid[chosen], "offer_chance": probabilities[np.arange(len(usual)), chosen]})
+
+
+def fixed_table(world: World, market: str) -> pl.DataFrame:
+    """Return a four-rule table for `coat import`. Each markup is the logging policy's mean, rounded to the grid."""
+    bookings, grid = draw_log(world, _SAMPLE_ROWS, markets=[market], weeks=range(1)), np.array(world.grid)
+
+    def markup(covered: pl.DataFrame) -> int:
+        return int(grid[np.abs(grid - evaluate(world.logging_markup, covered).mean()).argmin()])
+
+    rules = [
+        (market, None, lead_time, fare_class, markup(bookings.filter(booked_then, in_class)))
+        for lead_time, booked_then in _LEAD_TIMES.items()
+        for fare_class, in_class in _FARE_CLASSES.items()
+    ]
+    default = (market, "default", None, None, markup(bookings))
+    return pl.DataFrame(
+        [*rules, default], ["market", "rule", "days_to_departure", "fare_class", "markup"], orient="row"
+    )

@@ -14,11 +14,10 @@ from coat_store.policy.money import currency_decimals
 from coat_store.policy.policy import Policy
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.guardrails import Guardrails
-from coat_trainer.demand.booking_mix import forecast_shares
 from coat_trainer.demand.cross_fitting import fit_demand
 from coat_trainer.demand.custom_model import DemandModel
 from coat_trainer.demand.grid import choose_grid
-from coat_trainer.demand.rewards import RewardModel
+from coat_trainer.demand.rewards import RewardModel, forecast_shares
 from coat_trainer.evaluation import diagnostics
 from coat_trainer.evaluation.cross_fitted_policy import optimism, sampling_noise
 from coat_trainer.evaluation.fairness import review_fairness

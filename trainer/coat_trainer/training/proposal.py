@@ -12,9 +12,8 @@ from coat_trainer.constraints.guardrails import Guardrails
 from coat_trainer.core.arrays import Ints
 from coat_trainer.core.cells import Table
 from coat_trainer.demand.extrapolation_penalty import BOLD, CONFINED, USUAL, PenaltyRates
-from coat_trainer.demand.folds import FOLDS
-from coat_trainer.demand.rewards import RewardModel, Rewards
-from coat_trainer.demand.switching_cost import switching_cost
+from coat_trainer.demand.rewards import RewardModel, Rewards, switching_cost
+from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.evaluation.cross_fitted_policy import FoldPolicy, held_out_actions
 from coat_trainer.evaluation.doubly_robust import PolicyScores, score_markups
 from coat_trainer.evaluation.heterogeneity import shows_no_difference

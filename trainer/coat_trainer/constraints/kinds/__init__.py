@@ -1,1 +1,1 @@
-"""The kinds of business constraint. Each module holds its config model, validation, translation and messages."""
+"""The kinds of business constraint. Each is one class, with its config keys, validation, translation and messages."""

@@ -10,13 +10,10 @@ from coat_store.policy.features import Name, format_number
 from coat_store.policy.money import MAX_AMOUNT
 from coat_trainer.constraints.base import ConstraintSettings, Scope, ViolationDetails
 from coat_trainer.constraints.context import LoggedBookings, MarketContext
-from coat_trainer.constraints.declared_features import DeclaredFeatures
-from coat_trainer.constraints.subsets import Subset, range_ends
+from coat_trainer.constraints.subsets import DeclaredFeatures, Subset, range_ends
 from coat_trainer.core.arrays import Floats
 from coat_trainer.offers.offers import exceeds_markup
-from coat_trainer.optimiser.constraints import (
-    RatioLimit,
-)
+from coat_trainer.optimiser.constraints import RatioLimit
 
 _Bound = Annotated[float, Field(gt=-MAX_AMOUNT, lt=MAX_AMOUNT, strict=True)]
 """A share, or for `mean_markup` an amount."""

@@ -11,9 +11,9 @@ from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation
 from coat_trainer.demand.cross_fitting import fit_demand
 from coat_trainer.demand.custom_model import DemandModel
-from coat_trainer.demand.folds import FOLDS
 from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.rewards import RewardModel
+from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.evaluation import diagnostics
 from coat_trainer.evaluation.doubly_robust import score_markups
 from coat_trainer.evaluation.repetition import repetition_warnings

@@ -15,7 +15,7 @@ import polars as pl
 from coat_store.errors import InputError
 from coat_store.policy.values import value_key
 from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
-from coat_trainer.core.suggestions import suggestion
+from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.empty_rows import MAX_EMPTY_ROWS
 from coat_trainer.files.reader import read_batches

@@ -26,7 +26,7 @@ from coat_trainer.core.cells import Table
 from coat_trainer.optimiser.column_generation.column_pool import ColumnPool
 from coat_trainer.optimiser.column_generation.duals import Duals
 from coat_trainer.optimiser.deadline import Deadline
-from coat_trainer.optimiser.lagrangian.relaxation import Lagrangian
+from coat_trainer.optimiser.lagrangian import Lagrangian
 
 _SCALE = 1e6  # The rewards' range in HiGHS's units, so that the costs that break ties exceed its tolerances.
 _MIN_SECONDS = 1.0  # Even past the deadline, this long turns the work done so far into a table.

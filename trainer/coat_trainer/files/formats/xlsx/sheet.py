@@ -18,7 +18,7 @@ from xlsxwriter.utility import xl_col_to_name
 
 from coat_store.errors import InputError
 from coat_trainer.config.file import FileSettings
-from coat_trainer.core.suggestions import suggestion
+from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.durations import duration_text
 from coat_trainer.files.formats.xlsx.merges import fill_merges, merged_header, range_name

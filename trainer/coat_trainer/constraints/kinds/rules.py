@@ -1,4 +1,4 @@
-"""The config's `[rules]` table: the size and shape of a rule table."""
+"""`[rules]`: the size and shape of a rule table, the support of each rule, and the features that may share one."""
 
 from collections.abc import Iterator, Mapping
 from typing import Protocol
@@ -6,13 +6,72 @@ from typing import Protocol
 from pydantic import Field
 
 from coat_store.policy.policy import MAX_FEATURES, MAX_RULES, Unseen
-from coat_trainer.constraints.base import ConstraintSettings
-from coat_trainer.constraints.kinds.always_together import AlwaysTogetherSettings
-from coat_trainer.constraints.kinds.min_bookings import MinBookingsSettings
-from coat_trainer.constraints.kinds.never_together import NeverTogetherSettings
-from coat_trainer.constraints.subsets import FeatureSet
+from coat_trainer.constraints.base import ConstraintSettings, ViolationDetails
+from coat_trainer.constraints.context import MarketContext
+from coat_trainer.constraints.subsets import DeclaredFeatures, FeatureSet
 from coat_trainer.core.section import Section
 from coat_trainer.optimiser.checker import TableChecker
+from coat_trainer.optimiser.constraints import ExclusiveAxes, JointAxes, MinCount
+
+
+class MinBookingsSettings(ConstraintSettings):
+    """`rules.min_bookings`: each rule covers at least `count` logged bookings."""
+
+    cure = "check its spelling, or merge it with another"
+
+    count: int
+
+    @property
+    def needs_log(self) -> bool:
+        return self.count > 0
+
+    def bind(self, name: str, market: MarketContext) -> MinCount:
+        return MinCount(name, self.count)
+
+    def describe(self, violation: ViolationDetails) -> str:
+        return f"the rule fits {violation.value:.0f} logged bookings, and {violation.place} is {self.count}"
+
+
+class NeverTogetherSettings(ConstraintSettings):
+    """`rules.never_together`: a rule tests at most one of the features."""
+
+    features: FeatureSet
+
+    def label(self, place: str) -> str:
+        return f"{place} ({', '.join(self.features)})"
+
+    def check_features(self, place: str, declared: DeclaredFeatures) -> None:
+        for name in self.features:
+            declared.require("rules.never_together", name)
+
+    def bind(self, name: str, market: MarketContext) -> ExclusiveAxes:
+        return ExclusiveAxes(name, frozenset(map(market.axis, self.features)))
+
+    def describe(self, violation: ViolationDetails) -> str:
+        tested = sorted(violation.tested[0].intersection(self.features))
+        return f"the rule tests {' and '.join(tested)}, against rules.never_together"
+
+
+class AlwaysTogetherSettings(ConstraintSettings):
+    """`rules.always_together`: a rule tests all of the features or none."""
+
+    features: FeatureSet
+
+    def label(self, place: str) -> str:
+        return f"{place} ({', '.join(self.features)})"
+
+    def check_features(self, place: str, declared: DeclaredFeatures) -> None:
+        for name in self.features:
+            declared.require("rules.always_together", name)
+
+    def bind(self, name: str, market: MarketContext) -> JointAxes:
+        return JointAxes(name, frozenset(map(market.axis, self.features)))
+
+    def describe(self, violation: ViolationDetails) -> str:
+        features, tested = set(self.features), violation.tested[0]
+        return (
+            f"the rule tests {min(features & tested)} without {min(features - tested)}, against rules.always_together"
+        )
 
 
 class Rules(Section):

@@ -5,7 +5,7 @@ import pytest
 from sklearn.isotonic import isotonic_regression
 
 from coat_trainer.optimiser.constraints import ActionRelation
-from coat_trainer.optimiser.lagrangian.link_multipliers import LinkMultipliers
+from coat_trainer.optimiser.link_multipliers import LinkMultipliers
 from tests.trainer.optimiser.problems import grid_of
 
 LEVELS, ACTIONS = 5, np.arange(6.0)

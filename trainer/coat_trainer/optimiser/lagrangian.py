@@ -18,7 +18,7 @@ from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import total_under_actions
 from coat_trainer.optimiser.constraints import Constraint
 from coat_trainer.optimiser.deadline import Deadline
-from coat_trainer.optimiser.lagrangian.link_multipliers import LinkMultipliers
+from coat_trainer.optimiser.link_multipliers import LinkMultipliers
 from coat_trainer.optimiser.parameters import CuttingPlanes, RelaxationParameters
 from coat_trainer.optimiser.problem import ProblemData
 

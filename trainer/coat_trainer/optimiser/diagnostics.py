@@ -1,32 +1,37 @@
-"""The status of each constraint in a finished table: its value, whether it binds, its shadow price and its cost.
+"""Explanations of a result: the status of each constraint in a table, and which conflict when there is no table.
 
-A constraint's cost is what the objective would gain were it alone removed. Where two hold the table back in the same
-way, removing one gains little, so costs do not add up.
+A status is a constraint's value, whether it binds, its shadow price and its cost. The cost is what the objective would
+gain were it alone removed. Where two hold the table back in the same way, removing one gains little, so costs do not
+add up.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from coat_store.errors import CoatError
 from coat_store.policy.evidence import ConstraintEvidence
 from coat_trainer.core.cells import Table, total_under_actions
+from coat_trainer.core.errors import InfeasibleError, OutOfTimeError
 from coat_trainer.optimiser.checker import Finding, check, faults, linked_actions
 from coat_trainer.optimiser.constraints import ActionRelation, Constraint, ExclusiveAxes, MinCount, RatioLimit
 from coat_trainer.optimiser.deadline import Deadline
 from coat_trainer.optimiser.heuristic import HeuristicSolution
+from coat_trainer.optimiser.parameters import SearchParameters
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.search import Search
 
 _MIN_GAIN = 1e-9  # times the reward range; a smaller gain is rounding
 _MIN_DUAL_EFFECT = 1e-4  # times the reward range; a dual that shifts the rewards by less is the search's noise
+_MANY_RULES = 500  # stands for no limit on the number of rules; more would slow the search
 
 
 def constraint_statuses(search: Search, table: Table, deadline: Deadline) -> Iterator[ConstraintEvidence]:
     """The status of `max_rules`, of `max_conditions`, and then of each constraint in order."""
-    problem = search.incumbent.problem
+    problem = search.state.problem
     tests = _BindingTests(problem, search, table, deadline)
     rules, conditions, *findings = check(problem, table)
     status = _evidence(rules, binds=rules.tight)
@@ -105,7 +110,7 @@ class _BindingTests:
         candidate = HeuristicSolution.of(relaxed, self.deadline).table
         if not candidate or any(faults(looser, candidate)) or not any(faults(self.problem, candidate)):
             return None
-        tables = candidate, self.search.incumbent.table, self.table
+        tables = candidate, self.search.state.table, self.table
         better, best, kept = (total_under_actions(cells.rewards, cells.actions(table)) for table in tables)
         # A gain smaller than what was given up for fewer rules would not have been taken either.
         return better - best if better - best > max(best - kept, _MIN_GAIN * cells.reward_range) else None
@@ -147,3 +152,55 @@ def _evidence(
         shadow_price=shadow_price,
         cost=cost,
     )
+
+
+def explain_failure(problem: ProblemData, search: Search, deadline: Deadline) -> CoatError:
+    """The error for a search that ended without a table: proven infeasible, out of time, or neither."""
+    if search.state.infeasible:
+        names = infeasible_subset(problem, deadline, search.parameters)
+        verdict = "cannot be met" if len(names) == 1 else "cannot all be met"
+        return InfeasibleError(f"No rule table is possible: {_listed(names)} {verdict}. Loosen or remove one.")
+    if deadline.timed_out:
+        return OutOfTimeError(
+            "Time ran out before a rule table that obeys the constraints was found; one may exist. Raise time_limit."
+        )
+    binding = {row.constraint for row, dual in zip(problem.rows, search.lagrangian.row_duals, strict=True) if dual > 0}
+    suspects = [each for each in problem.constraints if each in binding | search.active_links] or problem.constraints
+    return InfeasibleError(
+        "No rule table was found, though none is proven impossible. "
+        f"The hardest to meet were {_listed([*(each.name for each in suspects), 'max_rules'])}. Loosen one."
+    )
+
+
+def infeasible_subset(problem: ProblemData, deadline: Deadline, parameters: SearchParameters) -> list[str]:
+    """The names of requirements that are proven infeasible together, found by a deletion filter.
+
+    Each requirement is dropped in turn, and stays out if infeasibility is still proven (Chinneck and Dravnieks, 1991).
+    The subset is irreducible if every such search is conclusive.
+    """
+    loosenings: list[tuple[str, Callable[[ProblemData], ProblemData]]] = [
+        *((constraint.name, partial(ProblemData.without, constraint=constraint)) for constraint in problem.constraints),
+        ("group_categories", partial(replace, group_categories=True)),
+        ("max_conditions", partial(replace, max_conditions=len(problem.cells.axes))),
+        ("max_rules", partial(replace, max_rules=max(problem.max_rules, min(problem.cells.grid_size, _MANY_RULES)))),
+    ]
+    needed = []
+    for name, loosen in loosenings:
+        looser = loosen(problem)
+        if _settings(looser) == _settings(problem):
+            continue
+        if not deadline.should_stop() and Search(looser, deadline, parameters, any_table=True).run().infeasible:
+            problem = looser
+        else:
+            needed.append(name)
+    return needed
+
+
+def _settings(problem: ProblemData) -> tuple[int, ...]:
+    """The values that a loosening can change, to tell whether it changed anything."""
+    longest = min(problem.max_conditions, len(problem.cells.axes))
+    return len(problem.constraints), problem.group_categories, longest, problem.max_rules
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)

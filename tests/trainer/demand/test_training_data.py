@@ -1,6 +1,7 @@
 import numpy as np
+import pytest
 
-from coat_trainer.demand.folds import FOLDS, Folds
+from coat_trainer.demand.training_data import FOLDS, Folds, TrainingData
 from tests.trainer.demand.planted import draw, make_offers
 
 
@@ -17,3 +18,9 @@ def test_rare_sales_are_dealt_evenly():
     sold = np.arange(600) < 2 * FOLDS
     folds = Folds.of(make_offers(draw(600) | {"accepted": sold}))
     assert np.bincount(folds.fold, sold).tolist() == [2] * FOLDS
+
+
+def test_an_offer_counts_half_after_a_half_life_despite_a_mistyped_date():
+    day = np.append(np.arange(999) % 29, 30_000)
+    sample_weight = TrainingData.of(make_offers(draw(1_000) | {"day": day}), half_life_weeks=2).sample_weight
+    assert sample_weight[[0, 14, 28]] == pytest.approx([0.25, 0.5, 1])

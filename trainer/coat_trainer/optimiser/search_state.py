@@ -1,4 +1,4 @@
-"""The incumbent (the best feasible table found so far) and the lowest upper bound."""
+"""The state of a search: the incumbent, which is the best feasible table so far, and the lowest upper bound."""
 
 import math
 from collections.abc import Iterable
@@ -15,8 +15,8 @@ _ROUNDING = 1e-12  # times the reward range: a gap this small is closed
 _MIP_GAP_DIVISOR = 5  # The master problem is solved this much more tightly, leaving most of the gap for the bound.
 
 
-class Incumbent:
-    """The state of a search: its best feasible table and its lowest bound, both net of tie-breaking costs."""
+class SearchState:
+    """The best feasible table and the lowest bound, both net of tie-breaking costs."""
 
     def __init__(self, problem: ProblemData, deadline: Deadline) -> None:
         self.problem = problem

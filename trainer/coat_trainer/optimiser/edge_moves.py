@@ -14,7 +14,7 @@ from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import Box, CellRule, Levels, Table
 from coat_trainer.optimiser.checker import faults
 from coat_trainer.optimiser.constraints import TOLERANCE
-from coat_trainer.optimiser.incumbent import Incumbent
+from coat_trainer.optimiser.search_state import SearchState
 
 _MAX_MOVES = 8  # for one table; each takes a pass over its rules
 _MAX_TRIES = 40  # candidates for one move; each takes a full check
@@ -44,48 +44,46 @@ class _Move:
         return (*rules, kept, CellRule(_with_levels(box, axis, moved), self.action))
 
 
-def move_edges(incumbent: Incumbent, table: Table) -> None:
-    """Move the table's edges to use up the rows' slack or repair their violation, offering each result to the
-    incumbent.
-    """
-    problem, floor = incumbent.problem, incumbent.value
+def move_edges(state: SearchState, table: Table) -> None:
+    """Move the table's edges to use up the rows' slack or repair their violation, and offer each result."""
+    problem, floor = state.problem, state.value
     by_level: dict[tuple[Box, int], Floats] = {}
     for _ in range(_MAX_MOVES):
-        totals, moves = incumbent.sums.of_table(table), list[_Move]()
+        totals, moves = state.sums.of_table(table), list[_Move]()
         slack = np.array([row.right_side for row in problem.rows]) - totals[1:] + TOLERANCE / 2
         for rule in table:
-            if incumbent.should_stop():
+            if state.should_stop():
                 return
             if (rule.box, 0) not in by_level:
-                by_level |= {(rule.box, axis): sums for axis, sums in enumerate(_sums_by_level(incumbent, rule.box))}
+                by_level |= {(rule.box, axis): sums for axis, sums in enumerate(_sums_by_level(state, rule.box))}
             for axis in range(len(rule.box)):
-                moves += _moves(incumbent, rule, axis, by_level[rule.box, axis], slack)
+                moves += _moves(state, rule, axis, by_level[rule.box, axis], slack)
         min_gain = floor - totals[0] + _MIN_GAIN * problem.cells.reward_range
         best = sorted((move for move in moves if move.gain > min_gain), key=lambda move: -move.gain)[:_MAX_TRIES]
         for candidate in (move.applied_to(table) for move in best):
-            if incumbent.deadline.should_stop():
+            if state.deadline.should_stop():
                 return
-            if incumbent.is_feasible(candidate) and not any(faults(problem, candidate)):
-                incumbent.offer(candidate)
-                table, floor = candidate, incumbent.value
+            if state.is_feasible(candidate) and not any(faults(problem, candidate)):
+                state.offer(candidate)
+                table, floor = candidate, state.value
                 break
         else:
             return
 
 
-def _sums_by_level(incumbent: Incumbent, box: Box) -> Iterator[Floats]:
+def _sums_by_level(state: SearchState, box: Box) -> Iterator[Floats]:
     """For each axis, the box's objective and row coefficients by level: levels x (1 + rows) x actions."""
-    cells = incumbent.problem.cells
+    cells = state.problem.cells
     rows = np.flatnonzero(cells.inside(box))
-    values, ones, starts = incumbent.sums.stacked[rows], np.ones(len(rows)), np.arange(len(rows) + 1)
+    values, ones, starts = state.sums.stacked[rows], np.ones(len(rows)), np.arange(len(rows) + 1)
     for index, axis in enumerate(cells.axes):
         membership = sparse.csc_array((ones, cells.levels[rows, index], starts), shape=(axis.size, len(rows)))
-        yield (membership @ values).reshape(axis.size, -1, incumbent.problem.actions)
+        yield (membership @ values).reshape(axis.size, -1, state.problem.actions)
 
 
-def _moves(incumbent: Incumbent, rule: CellRule, axis: int, sums: Floats, slack: Floats) -> Iterator[_Move]:
+def _moves(state: SearchState, rule: CellRule, axis: int, sums: Floats, slack: Floats) -> Iterator[_Move]:
     """For each other action, the best run of levels that can take it within the slack of every row."""
-    problem, levels = incumbent.problem, np.array(sorted(rule.box[axis]))
+    problem, levels = state.problem, np.array(sorted(rule.box[axis]))
     ordered = problem.cells.axes[axis].ordered
     if len(levels) < 2 or not problem.may_test(problem.cells.tested(rule.box) | {axis}):
         return

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from coat_trainer.core.cells import Aggregation, Axis, CellRule
-from coat_trainer.optimiser.local_search.restoring import restore
+from coat_trainer.optimiser.earlier_table import restore
 from coat_trainer.optimiser.problem import ProblemData
 
 

@@ -1,4 +1,4 @@
-"""The config model that `[[allowed]]` and `[[reserved]]` share."""
+"""`[[allowed]]` and `[[reserved]]`: a segment gets only certain markups, or only a segment gets them."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -8,10 +8,11 @@ from pydantic import Field, model_validator
 
 from coat_store.policy.features import Name
 from coat_store.policy.money import Amount
-from coat_trainer.constraints.base import ConstraintSettings
-from coat_trainer.constraints.declared_features import DeclaredFeatures
-from coat_trainer.constraints.subsets import Subset, listed_values, range_ends
+from coat_trainer.constraints.base import ConstraintSettings, ViolationDetails
+from coat_trainer.constraints.context import MarketContext
+from coat_trainer.constraints.subsets import DeclaredFeatures, Subset, listed_values, range_ends
 from coat_trainer.core.arrays import Floats
+from coat_trainer.optimiser.constraints import AllowedActions, ReservedActions
 
 
 class SegmentMarkups(ConstraintSettings):
@@ -51,3 +52,25 @@ class SegmentMarkups(ConstraintSettings):
 
     def named_markups(self) -> Iterable[Decimal]:
         return self.markups or [end for end in (self.min, self.max) if end is not None]
+
+
+class AllowedSettings(SegmentMarkups):
+    """The bookings in `where` get only these markups."""
+
+    def bind(self, name: str, market: MarketContext) -> AllowedActions:
+        return AllowedActions(name, market.segment(name, self.where), self.actions(market.grid))
+
+    def describe(self, violation: ViolationDetails) -> str:
+        return f"the rule gives {violation.markups[0]} to bookings that {violation.place} holds to other markups"
+
+
+class ReservedSettings(SegmentMarkups):
+    """No booking outside `where` gets these markups."""
+
+    def bind(self, name: str, market: MarketContext) -> ReservedActions:
+        if not (actions := self.actions(market.grid)):
+            market.report_inactive(name, "none of its markups is on the grid")
+        return ReservedActions(name, market.segment(name, self.where), actions)
+
+    def describe(self, violation: ViolationDetails) -> str:
+        return f"the rule gives {violation.markups[0]} to bookings outside the segment of {violation.place}"

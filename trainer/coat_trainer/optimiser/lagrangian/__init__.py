@@ -1,1 +1,0 @@
-"""The Lagrangian relaxation of the constraints that span several rules."""
