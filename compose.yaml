@@ -1,4 +1,4 @@
-# The passwords go into URLs, so keep them to letters and digits. See docs/shipping.md.
+# The passwords go into URLs, so keep them to letters and digits. See docs/operating.md.
 name: coat
 
 services:

@@ -1,4 +1,4 @@
-# docs/weekly-loop.md lists the variables, the secrets and the environment that this needs.
+# docs/weekly-job.md lists the variables, the secrets and the environment that this needs.
 name: Train
 
 on:
