@@ -21,9 +21,9 @@ from sqlalchemy import delete, func, select, text
 from benchmarks.service import TOKEN, make_live, median_and_range, serving
 from benchmarks.simulated_log import UNITS, load_log
 from coat_store.quote_log.ids import day_of, first_id_on, quoted_at
-from coat_store.quote_log.rollup.pruning import prune
 from coat_store.quote_log.schema import outcome_log, quote_log
 from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
+from coat_store.workflows.rollup.pruning import prune
 from tests.servers import Postgres
 
 RUNS = 5

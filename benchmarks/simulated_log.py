@@ -28,13 +28,13 @@ from benchmarks.service_peers import RULES
 from coat_store.experiments.results.schema import PRODUCTS, arm_totals, comparison_moments, unit_totals
 from coat_store.monitoring.schema import active_hours
 from coat_store.quote_log.ids import day_number
-from coat_store.quote_log.rollup.backlog import roll_up
-from coat_store.quote_log.rollup.partitions import create_partitions
-from coat_store.quote_log.rollup.totals import market_totals, rule_totals
+from coat_store.quote_log.partitions import create_partitions
 from coat_store.quote_log.schema import booking_quotes, outcome_log, quote_log
 from coat_store.quote_log.sql_ids import IdMilliseconds
+from coat_store.quote_log.totals import market_totals, rule_totals
 from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
 from coat_store.sql.portable import upsert
+from coat_store.workflows.rollup.backlog import roll_up
 
 DAYS = 30
 UNITS = 600

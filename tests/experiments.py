@@ -5,9 +5,9 @@ from itertools import count
 from coat_store.experiments.periods import open_periods
 from coat_store.experiments.requests import ExperimentStart
 from coat_store.quote_log.batches import pack
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.writer import write_batch
 from coat_store.versions.records import Promotion
+from coat_store.workflows.rollup.backlog import roll_up
 from tests.policies import flat_policy
 from tests.quotes import arriving, make_entry
 

@@ -16,9 +16,9 @@ import coat
 from coat_service.quoting.spill import Spill
 from coat_store.experiments.results.history import record_looks
 from coat_store.quote_log.batches import OutcomeEntry, pack
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.settings import StoreSettings
 from coat_store.store import Store
+from coat_store.workflows.rollup.backlog import roll_up
 from coat_trainer.simulation.logs import draw_log
 from coat_trainer.simulation.worlds import WORLDS
 from tests.experiments import current_period

@@ -123,9 +123,9 @@ def _user() -> str:
 
 def catch_up() -> None:
     """Run the rollup before totals are read without `--url`, since no service may be running it."""
-    from coat_store.quote_log.rollup.backlog import roll_up
     from coat_store.settings import StoreSettings
     from coat_store.store import Store
+    from coat_store.workflows.rollup.backlog import roll_up
 
     with closing(Store(StoreSettings.from_environment())) as store:
         roll_up(store.database, seconds=_CATCH_UP_SECONDS)

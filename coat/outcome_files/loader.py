@@ -18,10 +18,10 @@ from coat.outcome_files.sender import FileSender
 from coat_store.admin import Admin
 from coat_store.errors import CorruptVersionError, InputError, NotFoundError
 from coat_store.operations import AdminConnection
-from coat_store.quote_log.outcome_loading import MAX_LOAD_ROWS, QuoteIds
 from coat_store.quote_log.outcomes import Outcome
 from coat_store.quote_log.schema import FACTS
 from coat_store.versions.records import VersionChoice
+from coat_store.workflows.outcome_loading import MAX_LOAD_ROWS, QuoteIds
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import NoRowsError, read_batches
 from coat_trainer.files.source import TableSource

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from coat_store.quote_log.outcome_loading import LoadCounts
+from coat_store.workflows.outcome_loading import LoadCounts
 
 _LINES = {
     "passenger_rows": "Rows added up as passengers of one sale: {:,}.",

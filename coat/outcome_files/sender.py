@@ -12,9 +12,9 @@ from coat.outcome_files.quote_rows import QuoteReader, Reading, UnclearRowsError
 from coat.outcome_files.rows import Row
 from coat_store.admin import Admin
 from coat_store.operations import AdminConnection
-from coat_store.quote_log.outcome_loading import MAX_LOAD_ROWS, QuoteIds, SalesLoad
 from coat_store.quote_log.outcomes import Outcome
 from coat_store.quote_log.refunds.records import MAX_QUOTE_ROWS, FileRefunds, Overlap, QuoteRefunds
+from coat_store.workflows.outcome_loading import MAX_LOAD_ROWS, QuoteIds, SalesLoad
 
 _CALL_ROWS = MAX_LOAD_ROWS - MAX_QUOTE_ROWS
 """A call takes this many rows, and then the rest of its last quote's."""

@@ -22,22 +22,12 @@ from coat_store.experiments.results.report import experiment_results
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.monitoring.records import DEFAULT_WAIT_HOURS, MonitorQuery, MonitorReport
 from coat_store.monitoring.report import amount_report, fleet_alerts, monitor_report
+from coat_store.monitoring.shadow_results import ShadowResults, shadow_results
 from coat_store.operations import Operation, P, R, operation
 from coat_store.policy.diff import VersionDiff, diff_policies
 from coat_store.policy.policy import Policy
-from coat_store.quote_log import outcome_loading
 from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery
-from coat_store.quote_log.outcome_loading import (
-    LoadCounts,
-    OutcomeLoad,
-    QuoteIds,
-    QuoteVersions,
-    SalesLoad,
-    SalesLoaded,
-)
 from coat_store.quote_log.refunds.records import FileSamples
-from coat_store.quote_log.rollup.backlog import refresh_totals
-from coat_store.quote_log.shadow_results import ShadowResults, shadow_results
 from coat_store.releases.preview import preview_release
 from coat_store.releases.records import MarketReleases, Preview, PreviewRequest, ReleaseRequest
 from coat_store.releases.release import prepare_release, release_versions
@@ -71,6 +61,16 @@ from coat_store.versions.records import (
     Tokens,
     VersionChoice,
 )
+from coat_store.workflows import outcome_loading
+from coat_store.workflows.outcome_loading import (
+    LoadCounts,
+    OutcomeLoad,
+    QuoteIds,
+    QuoteVersions,
+    SalesLoad,
+    SalesLoaded,
+)
+from coat_store.workflows.rollup.backlog import refresh_totals
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ from datetime import UTC, datetime, time, timedelta
 from time import monotonic
 
 from coat_service.periodic import PeriodicTask
-from coat_store.quote_log.rollup.backlog import roll_up
-from coat_store.quote_log.rollup.pruning import prune
 from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
+from coat_store.workflows.rollup.backlog import roll_up
+from coat_store.workflows.rollup.pruning import prune
 
 _ROLLUP_PAUSE_SECONDS = 5
 """Shorter keeps the totals fresher. Longer makes fewer and larger steps, which cost less for each quote."""

@@ -9,7 +9,6 @@ from coat_store.experiments.schema import PeriodRow
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.monitoring.report import fleet_alerts
 from coat_store.quote_log.batches import pack
-from coat_store.quote_log.rollup import backlog
 from coat_store.quote_log.writer import write_batch
 from tests.experiments import current_period, sell, start_trial
 
@@ -68,7 +67,7 @@ def test_an_arm_whose_sales_are_still_staged_stays_open(admin, store, monkeypatc
     write_batch(store.database, pack([], [(quote.quote_id, True) for quote in quotes[::2]]))
     if not catches_up:
         monkeypatch.setattr(loss_guard, "roll_up", lambda *_, **__: False)
-        monkeypatch.setattr(backlog, "_REFRESH_ROWS", 100)
+        monkeypatch.setattr("coat_store.quote_log.staging.REFRESH_ROWS", 100)
     close_losing_arms(store.database, admin)
     assert not closures(admin)
 

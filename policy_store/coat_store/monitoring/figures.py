@@ -12,7 +12,7 @@ from coat_store.monitoring.records import ActualAndExpected, CurrencyFigures, Da
 from coat_store.monitoring.schema import expectations
 from coat_store.policy.money import currency_decimals, to_money
 from coat_store.quote_log.ids import date_of
-from coat_store.quote_log.rollup.totals import AMOUNTS, COST_COUNTS, COUNTS, NO_RULE, market_totals, rule_totals
+from coat_store.quote_log.totals import AMOUNTS, COST_COUNTS, COUNTS, NO_RULE, market_totals, rule_totals
 from coat_store.sql.portable import among, set_locally
 
 K = TypeVar("K")

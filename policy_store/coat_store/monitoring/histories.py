@@ -14,7 +14,7 @@ from coat_store.monitoring.figures import TotalsScope, prepare_to_read
 from coat_store.monitoring.rule_mixes import MarketName, MixState, current_mixes
 from coat_store.monitoring.schema import active_hours, expectations, quote_blocks
 from coat_store.monitoring.traffic import FIRST_BLOCKS, LATEST_BLOCKS
-from coat_store.quote_log.rollup.totals import market_totals
+from coat_store.quote_log.totals import market_totals
 from coat_store.sql.database import Database
 from coat_store.versions.schema import MarketRow
 

@@ -29,12 +29,13 @@ from coat_store.monitoring.rule_mixes import MarketName
 from coat_store.monitoring.schema import expectations
 from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery, amount_faults, read_faults
 from coat_store.quote_log.ids import day_number
-from coat_store.quote_log.rollup.backlog import counted_until, refresh_totals
-from coat_store.quote_log.rollup.unmatched import unmatched_between
+from coat_store.quote_log.staging import counted_until
+from coat_store.quote_log.unmatched import unmatched_between
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.versions.queries import chosen_markets
 from coat_store.versions.schema import MarketRow
+from coat_store.workflows.rollup.backlog import refresh_totals
 
 log = logging.getLogger(__name__)
 

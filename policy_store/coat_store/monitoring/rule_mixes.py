@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, delete, func, insert, select
 from coat_store.errors import UnavailableError
 from coat_store.monitoring.alerts.history import HISTORY_DAYS, WEEK_DAYS, RuleMix
 from coat_store.monitoring.schema import rule_mixes
-from coat_store.quote_log.rollup.totals import rule_totals
+from coat_store.quote_log.totals import rule_totals
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among, on_postgres
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import BigInteger, Column, ColumnElement, Connection, Integer, Table, Text, case, cast, func, select
 
 from coat_store.quote_log.offers import MOST_AMOUNT, multiple_of
-from coat_store.quote_log.rollup.totals import LogChanges, bounded_quantity, market_totals, pricing_market, quote_day
+from coat_store.quote_log.totals import LogChanges, bounded_quantity, market_totals, pricing_market, quote_day
 from coat_store.sql.portable import FixedPoint, upsert
 from coat_store.sql.script import Script
 from coat_store.versions.schema import Base

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, literal, select, type_coerce, union
 
 from coat_store.document import Document
-from coat_store.quote_log.rollup.merging import merged_outcomes
+from coat_store.quote_log.merging import merged_outcomes
 from coat_store.quote_log.schema import outcome_log, outcome_reports
 from coat_store.sql.portable import FixedPoint, among
 

@@ -17,9 +17,9 @@ from coat_store.experiments.changes import ExperimentChanges
 from coat_store.experiments.results.comparisons import ProvenGain, proven_gain, proven_loss
 from coat_store.experiments.version_tables import VersionTables, judged_against
 from coat_store.monitoring.expectations import store_expectation
+from coat_store.monitoring.quoted_versions import highest_quoted_version
 from coat_store.policy.policy import Policy
 from coat_store.policy.values import value_key
-from coat_store.quote_log.quoted_versions import highest_quoted_version
 from coat_store.versions.history import MarketHistory
 from coat_store.versions.queries import (
     find_market,

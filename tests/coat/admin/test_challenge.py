@@ -7,8 +7,8 @@ import pytest
 from coat_store.experiments.assignment import Assignment
 from coat_store.monitoring.records import Alert
 from coat_store.policy.evidence import Evidence, LiveComparison
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.versions.records import Promotion, TokenRequest
+from coat_store.workflows.rollup.backlog import roll_up
 from coat_trainer.runs.folder import write_run
 from coat_trainer.runs.run import Run
 from coat_trainer.runs.summary import Summary

@@ -8,9 +8,9 @@ from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.quote_log.amount_faults import AmountQuery
-from coat_store.quote_log.outcome_loading import OutcomeLoad, QuoteIds, SalesLoad
 from coat_store.releases.records import PreviewRequest, ReleaseRequest
 from coat_store.versions import records
+from coat_store.workflows.outcome_loading import OutcomeLoad, QuoteIds, SalesLoad
 from tests.policies import flat_policy
 from tests.servers import ADMIN_TOKEN, Service
 

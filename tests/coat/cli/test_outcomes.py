@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 from sqlalchemy import select
 
-from coat_store.quote_log.rollup.backlog import roll_up
-from coat_store.quote_log.rollup.pruning import prune
 from coat_store.quote_log.schema import FACTS, outcome_log
+from coat_store.workflows.rollup.backlog import roll_up
+from coat_store.workflows.rollup.pruning import prune
 from tests.coat.command import run_coat
 from tests.policies import flat_policy
 from tests.quotes import log_quotes, make_entry

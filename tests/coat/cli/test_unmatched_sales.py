@@ -8,8 +8,8 @@ import pytest
 from coat_service.observability.alert_metrics import AlertMetrics
 from coat_service.observability.metrics import MetricSample
 from coat_store.quote_log.batches import OutcomeEntry, pack
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.writer import write_batch
+from coat_store.workflows.rollup.backlog import roll_up
 from tests.coat.command import run_coat
 from tests.policies import make_policy
 from tests.quotes import log_quotes, make_entry

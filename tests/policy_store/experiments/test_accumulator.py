@@ -13,10 +13,10 @@ from coat_store.experiments.results.schema import comparison_moments, unit_total
 from coat_store.experiments.results.totals import read_experiments
 from coat_store.quote_log.amounts import AmountSums
 from coat_store.quote_log.batches import OutcomeEntry, pack
-from coat_store.quote_log.rollup import pruning
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.writer import write_batch
 from coat_store.versions.records import Promotion
+from coat_store.workflows.rollup import pruning
+from coat_store.workflows.rollup.backlog import roll_up
 from tests.experiments import current_period, sell, start_trial
 from tests.quotes import arriving, log_quotes, make_entry, report, stored_quotes
 from tests.recount import count_offers, random_report
@@ -24,7 +24,7 @@ from tests.recount import count_offers, random_report
 
 @pytest.fixture(autouse=True)
 def _no_pauses(monkeypatch):
-    monkeypatch.setattr("coat_store.quote_log.rollup.log_lock._PAUSE_SECONDS", 0)
+    monkeypatch.setattr("coat_store.quote_log.log_lock._PAUSE_SECONDS", 0)
 
 
 def totals(store):

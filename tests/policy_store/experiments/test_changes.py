@@ -10,9 +10,9 @@ from coat_store.experiments.design import ScaledTable
 from coat_store.experiments.periods import open_periods
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.policy.evidence import Evidence
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.versions.records import MarketChange, Moment, Promotion, Rollback
 from coat_store.versions.schema import VersionRow
+from coat_store.workflows.rollup.backlog import roll_up
 from tests.policies import flat_policy
 from tests.quotes import log_quotes, make_entry
 

@@ -10,9 +10,9 @@ from coat_store.monitoring.records import MonitorQuery
 from coat_store.monitoring.schema import active_hours, quote_blocks
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.ids import day_of, quoted_at
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.writer import write_batch
 from coat_store.versions.records import Promotion
+from coat_store.workflows.rollup.backlog import roll_up
 from tests.evidence import evidenced_policy
 from tests.quotes import make_entry
 

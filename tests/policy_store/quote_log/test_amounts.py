@@ -12,9 +12,9 @@ from coat_store.monitoring.records import MonitorQuery
 from coat_store.quote_log.amount_faults import AmountQuery
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.outcomes import Outcome
-from coat_store.quote_log.rollup.pruning import prune
 from coat_store.quote_log.writer import write_batch
 from coat_store.versions.records import Promotion
+from coat_store.workflows.rollup.pruning import prune
 from tests.coat.command import run_coat
 from tests.policies import flat_policy
 from tests.policy_store.quote_log.test_export import exported

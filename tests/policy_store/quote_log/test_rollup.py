@@ -12,17 +12,19 @@ from sqlalchemy import Engine, event, func, select, text
 from sqlalchemy.engine.interfaces import CacheStats
 
 from coat_store.errors import UnavailableError
+from coat_store.quote_log import partitions
 from coat_store.quote_log.amount_faults import read_faults
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.ids import day_number, quoted_at
-from coat_store.quote_log.rollup import partitions, pruning, step
-from coat_store.quote_log.rollup.backlog import counted_until, roll_up
-from coat_store.quote_log.rollup.pruning import Pruned, prune
-from coat_store.quote_log.rollup.totals import COUNTS, market_totals, rule_totals
 from coat_store.quote_log.schema import booking_quotes
+from coat_store.quote_log.staging import counted_until
+from coat_store.quote_log.totals import COUNTS, market_totals, rule_totals
 from coat_store.quote_log.writer import write_batch
 from coat_store.sql.database import Database
 from coat_store.sql.portable import on_postgres
+from coat_store.workflows.rollup import pruning, step
+from coat_store.workflows.rollup.backlog import roll_up
+from coat_store.workflows.rollup.pruning import Pruned, prune
 from tests.quotes import arriving, log_quotes, make_entry, stored_outcomes, stored_quotes
 from tests.recount import count_quotes, count_totals, random_report
 from tests.servers import PgBouncer, find_program
@@ -30,7 +32,7 @@ from tests.servers import PgBouncer, find_program
 
 @pytest.fixture(autouse=True)
 def _no_pauses(monkeypatch):
-    monkeypatch.setattr("coat_store.quote_log.rollup.log_lock._PAUSE_SECONDS", 0)
+    monkeypatch.setattr("coat_store.quote_log.log_lock._PAUSE_SECONDS", 0)
 
 
 def traffic(rng, size=300):

@@ -14,10 +14,10 @@ import pytest
 from sqlalchemy import func, select
 
 from coat_store.quote_log.ids import quoted_at
-from coat_store.quote_log.rollup.backlog import roll_up
-from coat_store.quote_log.rollup.totals import market_totals
 from coat_store.quote_log.schema import quote_log
+from coat_store.quote_log.totals import market_totals
 from coat_store.sql.database import Database
+from coat_store.workflows.rollup.backlog import roll_up
 from tests.quotes import make_entry
 from tests.servers import Service, eventually
 

@@ -11,8 +11,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from coat_store.quote_log.rollup.pruning import prune
 from coat_store.sql.database import Database
+from coat_store.workflows.rollup.pruning import prune
 from tests.databases import sql, with_own_role
 from tests.quotes import log_quotes, make_entry, stored_quotes
 from tests.servers import find_program

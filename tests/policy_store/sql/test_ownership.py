@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.sql.database import Database
+from coat_store.workflows.rollup.backlog import roll_up
 from tests.coat.command import run_coat
 from tests.databases import old_postgres, sql, with_own_role
 from tests.quotes import log_quotes, make_entry

@@ -2,9 +2,9 @@ import pytest
 from sqlalchemy import update
 
 from coat_store.errors import CorruptVersionError
-from coat_store.quote_log.export.offer_export import OfferExport, Selection
 from coat_store.versions.records import DiffChoice, Promotion, Rollback, ShadowStart, VersionChoice
 from coat_store.versions.schema import VersionRow
+from coat_store.workflows.offer_export import OfferExport, Selection
 from tests.policies import flat_policy
 
 

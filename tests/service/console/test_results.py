@@ -12,11 +12,11 @@ from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
 from coat_store.policy.evidence import RuleEvidence
 from coat_store.policy.policy import Rule
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.quote_log.schema import log_state
 from coat_store.settings import StoreSettings
 from coat_store.store import Store
 from coat_store.versions.records import Promotion, Rollback, TokenRequest
+from coat_store.workflows.rollup.backlog import roll_up
 from tests.browser import NARROW, WIDE, open_tab, sign_in
 from tests.policies import flat_policy
 from tests.quotes import log_quotes, make_entry

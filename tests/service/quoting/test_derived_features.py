@@ -17,10 +17,10 @@ from coat_store.errors import InputError
 from coat_store.experiments.requests import ExperimentStart
 from coat_store.policy.diff import diff_in_words, diff_policies, same_prices
 from coat_store.policy.policy import Policy
-from coat_store.quote_log.export.offer_export import OfferExport, Selection
 from coat_store.quote_log.ids import quoted_at
 from coat_store.quote_log.outcomes import Outcome
 from coat_store.versions.records import Promotion
+from coat_store.workflows.offer_export import OfferExport, Selection
 from coat_trainer.config.loader import parse_config
 from coat_trainer.offers.parsing.batch_parser import covariate_column
 from coat_trainer.offers.partitions.market_split import split_log

@@ -14,8 +14,8 @@ from coat.cli.output import answer, warn
 from coat_store.errors import InputError
 
 if TYPE_CHECKING:
-    from coat_store.quote_log.export.offer_export import OfferExport
     from coat_store.sql.database import Database
+    from coat_store.workflows.offer_export import OfferExport
 
 log = typer.Typer(
     name="log",
@@ -68,7 +68,7 @@ def export(
     Example: coat log export --out this-week.csv --since 2026-03-01
     """
     from coat.cli.offer_file import NoOffersError, write_offers
-    from coat_store.quote_log.export.offer_export import OfferExport, Selection
+    from coat_store.workflows.offer_export import OfferExport, Selection
 
     start = None if since is None else parse_time("--since", since)
     end = None if until is None else parse_time("--until", until)
@@ -101,7 +101,7 @@ def prune(
 
     Example: coat log prune --keep-days 400
     """
-    from coat_store.quote_log.rollup import pruning
+    from coat_store.workflows.rollup import pruning
 
     with closing(_database()) as database:
         pruned = pruning.prune(database, datetime.now(UTC) - timedelta(days=keep_days))

@@ -17,11 +17,12 @@ from coat_store.experiments.results.totals import ExperimentTotals, read_experim
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.ids import day_number
-from coat_store.quote_log.rollup.backlog import counted_until, refresh_totals
+from coat_store.quote_log.staging import counted_until
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.versions.queries import find_version, read_policy
 from coat_store.versions.schema import MarketRow
+from coat_store.workflows.rollup.backlog import refresh_totals
 
 ASSUMED_CONVERSION = 0.1
 ASSUMED_OFFERS_PER_UNIT = 100

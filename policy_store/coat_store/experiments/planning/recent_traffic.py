@@ -9,7 +9,7 @@ from sqlalchemy import Connection, func, select
 from coat_store.experiments.planning.curves import Rates
 from coat_store.monitoring.expectations import same_version
 from coat_store.monitoring.schema import expectations
-from coat_store.quote_log.rollup.totals import market_totals
+from coat_store.quote_log.totals import market_totals
 from coat_store.sql.portable import among
 
 RECENT_DAYS = 28

@@ -27,7 +27,7 @@ from coat_store.experiments.results.schema import (
 )
 from coat_store.experiments.results.shoppers import add_shoppers
 from coat_store.quote_log.offers import Query
-from coat_store.quote_log.rollup.totals import (
+from coat_store.quote_log.totals import (
     COST_COUNTS,
     LogChanges,
     bounded_quantity,

@@ -11,7 +11,7 @@ from coat_store.experiments.results.flags import FlaggedInference
 from coat_store.experiments.results.schema import period_arms
 from coat_store.experiments.results.totals import IS_RUNNING, ExperimentTotals, read_experiments
 from coat_store.experiments.schema import ExperimentRow, PeriodRow
-from coat_store.quote_log.rollup.backlog import has_backlog
+from coat_store.quote_log.staging import has_backlog
 from coat_store.versions.schema import AuditRow, MarketRow
 
 

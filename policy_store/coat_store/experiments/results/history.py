@@ -12,8 +12,8 @@ from coat_store.experiments.results.schema import uplift_history
 from coat_store.experiments.results.totals import IS_RUNNING, read_experiments
 from coat_store.experiments.schema import ExperimentRow
 from coat_store.quote_log.ids import date_of, day_number
-from coat_store.quote_log.rollup.backlog import has_backlog
-from coat_store.quote_log.rollup.log_lock import locked_log
+from coat_store.quote_log.log_lock import locked_log
+from coat_store.quote_log.staging import has_backlog
 from coat_store.sql.database import Database
 
 _LOOK = uplift_history.c

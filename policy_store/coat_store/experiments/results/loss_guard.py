@@ -4,8 +4,9 @@ from sqlalchemy import Connection
 
 from coat_store.experiments.results.comparisons import ArmComparison
 from coat_store.experiments.results.totals import IS_RUNNING, read_experiments
-from coat_store.quote_log.rollup.backlog import has_backlog, roll_up
+from coat_store.quote_log.staging import has_backlog
 from coat_store.sql.database import Database
+from coat_store.workflows.rollup.backlog import roll_up
 
 _CATCH_UP_SECONDS = 10
 """The time given to what is still staged before a loss is believed. Longer clears a larger backlog in one run."""

@@ -21,11 +21,12 @@ from coat_store.experiments.results.records import (
     ResultsQuery,
 )
 from coat_store.experiments.results.totals import ExperimentTotals, read_experiments
-from coat_store.quote_log.rollup.backlog import counted_until, refresh_totals
+from coat_store.quote_log.staging import counted_until
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.versions.queries import chosen_markets
 from coat_store.versions.schema import MarketRow
+from coat_store.workflows.rollup.backlog import refresh_totals
 
 VERSION_ARMS = "versions"
 """The name of all markets' version arms together."""

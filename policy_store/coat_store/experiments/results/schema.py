@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Column, Double, Integer, Table, Text
 
-from coat_store.quote_log.rollup.totals import COST_COUNTS
+from coat_store.quote_log.totals import COST_COUNTS
 from coat_store.sql.portable import FixedPoint
 from coat_store.versions.schema import Base
 

@@ -7,7 +7,7 @@ from sqlalchemy import FromClause, Table, case, func, literal, select, union_all
 
 from coat_store.experiments.results.schema import arm_totals, shopper_arms
 from coat_store.quote_log.offers import Query
-from coat_store.quote_log.rollup.totals import LogChanges, quote_day
+from coat_store.quote_log.totals import LogChanges, quote_day
 from coat_store.sql.portable import look_up, upsert
 from coat_store.sql.script import Script
 

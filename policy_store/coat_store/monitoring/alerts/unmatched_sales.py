@@ -7,8 +7,8 @@ from sqlalchemy import Connection, func, select
 from coat_store.monitoring.alerts.history import WEEK_DAYS
 from coat_store.monitoring.records import Alert
 from coat_store.quote_log.ids import day_number
-from coat_store.quote_log.rollup.totals import market_totals
-from coat_store.quote_log.rollup.unmatched import unmatched_reported_since
+from coat_store.quote_log.totals import market_totals
+from coat_store.quote_log.unmatched import unmatched_reported_since
 
 _LEAST_SHARE = 0.01
 """Of the week's sales. A busy service always has a few sales that were written a moment before their quotes."""

@@ -10,8 +10,8 @@ from coat_store.experiments.planning.plans import PlanInputs, plan_market
 from coat_store.experiments.planning.power import Noise, offers_needed
 from coat_store.experiments.planning.records import PlanRequest
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart
-from coat_store.quote_log.rollup.backlog import roll_up
 from coat_store.versions.records import Promotion
+from coat_store.workflows.rollup.backlog import roll_up
 from tests.evidence import evidenced_policy
 from tests.policies import flat_policy
 from tests.quotes import log_quotes, make_entry

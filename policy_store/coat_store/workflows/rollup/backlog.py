@@ -7,31 +7,27 @@ So totals are exact whatever the order of arrival and the number of replicas, an
 import logging
 import math
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import Connection, func, select
 
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.ids import day_of, first_id_at, first_id_on, quoted_at
-from coat_store.quote_log.rollup.log_lock import LogBusyError, locked_log
-from coat_store.quote_log.rollup.step import run_step
-from coat_store.quote_log.schema import format_1_outcomes, log_state, outcome_reports, staged_quotes
+from coat_store.quote_log.log_lock import LogBusyError, locked_log
+from coat_store.quote_log.schema import log_state, staged_quotes
+from coat_store.quote_log.staging import REFRESH_ROWS, STAGED_IDS, nth_id
 from coat_store.sql.database import Database
 from coat_store.sql.portable import on_postgres
+from coat_store.workflows.rollup.step import run_step
 
 log = logging.getLogger(__name__)
 
 _STEP_ROWS = {"postgresql": 100_000, "sqlite": 40_000}
 """The most rows that a step takes from one table. More is faster, but on SQLite holds up the writers for longer."""
-_REFRESH_ROWS = 2000
-"""The size of the step that a reader takes. More leaves fewer quotes uncounted, and makes a page slower."""
 _STEP_DAYS = 32
 """The most days of quotes in a step. Each may need new partitions, and Postgres has few locks for a transaction."""
 _PROGRESS_SECONDS = 10
 """The time between messages to someone who is waiting for a backlog."""
-_BACKLOG_AGE = timedelta(minutes=1)
-"""A busy log always has seconds of rows staged. Longer acts on staler totals, and shorter waits more often."""
-_STAGED_IDS = staged_quotes.c.id, outcome_reports.c.quote_id, format_1_outcomes.c.quote_id
 
 
 def roll_up(
@@ -54,7 +50,7 @@ def roll_up(
     started = reported = time.monotonic()
     goal = first_id_at(until or datetime.now(UTC))
     with database.transaction() as session:
-        oldest = min(filter(None, (_nth_id(session.connection(), ids, 1) for ids in _STAGED_IDS)), default=None)
+        oldest = min(filter(None, (nth_id(session.connection(), ids, 1) for ids in STAGED_IDS)), default=None)
         if oldest is None or (until and oldest >= goal):
             return True
         if not _may_write(session.connection()):
@@ -86,22 +82,9 @@ def refresh_totals(database: Database, seconds: float = 0) -> None:
     A reader that will act on the totals gives `seconds` for further steps.
     """
     try:
-        roll_up(database, seconds=seconds, wait=seconds > 0, rows=_REFRESH_ROWS)
+        roll_up(database, seconds=seconds, wait=seconds > 0, rows=REFRESH_ROWS)
     except UnavailableError as error:  # The totals may still be readable, as when the disk is full.
         log.warning("The totals may lack the latest quotes. %s", error)
-
-
-def counted_until(connection: Connection) -> datetime:
-    """The time before which every quote that has reached the database is in the totals."""
-    now = datetime.now(UTC)
-    oldest = _nth_id(connection, staged_quotes.c.id, 1)
-    return quoted_at(oldest) if oldest and oldest < first_id_at(now) else now
-
-
-def has_backlog(connection: Connection) -> bool:
-    """Whether more rows of past quotes are staged than a reader's step takes, as after an upgrade or an outage."""
-    recent = first_id_at(datetime.now(UTC) - _BACKLOG_AGE)
-    return any((_nth_id(connection, ids, _REFRESH_ROWS) or recent) < recent for ids in _STAGED_IDS)
 
 
 def _may_write(connection: Connection) -> bool:
@@ -115,14 +98,9 @@ def _may_write(connection: Connection) -> bool:
 def _last_id_of_step(connection: Connection, rows: int) -> str | None:
     """The highest quote id that the next step takes, or None if it takes everything."""
     quote_ids = staged_quotes.c.id
-    limits = [_nth_id(connection, column, rows) for column in _STAGED_IDS]
-    if on_postgres(connection) and (oldest := _nth_id(connection, quote_ids, 1)):
+    limits = [nth_id(connection, column, rows) for column in STAGED_IDS]
+    if on_postgres(connection) and (oldest := nth_id(connection, quote_ids, 1)):
         far = first_id_on(day_of(oldest) + _STEP_DAYS)
         if connection.scalar(select(quote_ids).where(quote_ids > far).order_by(quote_ids).limit(1)):
             limits.append(far)
     return min(filter(None, limits), default=None)
-
-
-def _nth_id(connection: Connection, column: ColumnElement[str], n: int) -> str | None:
-    found = connection.scalar(select(column).order_by(column).offset(n - 1).limit(1))
-    return found and found.replace("-", "")

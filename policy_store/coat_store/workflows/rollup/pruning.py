@@ -11,14 +11,14 @@ from coat_store.experiments.schema import ExperimentRow
 from coat_store.quote_log.amount_faults import amount_faults
 from coat_store.quote_log.booking_index import unindex_quotes, with_kinds
 from coat_store.quote_log.ids import day_of, first_id_at, quoted_at
+from coat_store.quote_log.log_lock import locked_log
 from coat_store.quote_log.offers import Query
+from coat_store.quote_log.partitions import drop_partition, partitions_of
 from coat_store.quote_log.refunds.schema import refund_accounts, refund_files
-from coat_store.quote_log.rollup.backlog import roll_up
-from coat_store.quote_log.rollup.log_lock import locked_log
-from coat_store.quote_log.rollup.partitions import drop_partition, partitions_of
 from coat_store.quote_log.schema import booking_quotes, log_state, outcome_log, quote_log
 from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
 from coat_store.sql.portable import on_postgres
+from coat_store.workflows.rollup.backlog import roll_up
 
 _DELETE_ROWS = 20_000
 """Rows deleted in one transaction: more prunes faster, but holds up the rollup, and SQLite's writers, for longer."""

@@ -20,12 +20,12 @@ from coat_store.quote_log.export.missing_outcomes import REFUSAL, SALE, Gap, Out
 from coat_store.quote_log.export.offer_layout import MarketPolicies, OfferLayout
 from coat_store.quote_log.export.offer_pages import LoggedOffer, OfferPage, offer_pages
 from coat_store.quote_log.ids import first_id_at, quoted_at
-from coat_store.quote_log.rollup.backlog import roll_up
-from coat_store.quote_log.rollup.unmatched import unmatched_between
 from coat_store.quote_log.schema import log_state, quote_log
+from coat_store.quote_log.unmatched import unmatched_between
 from coat_store.sql.database import Database
 from coat_store.versions.queries import find_version, read_policy
 from coat_store.versions.schema import MarketRow
+from coat_store.workflows.rollup.backlog import roll_up
 
 LeftOut = Literal["repeated_or_unshown", "no_outcome", "too_recent", "default_market", "other_currency", "unreadable"]
 

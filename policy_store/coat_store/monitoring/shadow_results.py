@@ -6,11 +6,11 @@ from pydantic import Field
 from sqlalchemy import select
 
 from coat_store.document import Document
-from coat_store.quote_log.rollup.backlog import refresh_totals
-from coat_store.quote_log.rollup.totals import shadow_totals
+from coat_store.quote_log.totals import shadow_totals
 from coat_store.sql.database import Database
 from coat_store.versions.queries import find_market
 from coat_store.versions.records import MarketChoice
+from coat_store.workflows.rollup.backlog import refresh_totals
 
 _MEAN_DECIMALS = 4
 

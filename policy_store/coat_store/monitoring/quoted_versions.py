@@ -3,8 +3,8 @@
 from sqlalchemy import Connection, func, select
 
 from coat_store.monitoring.schema import quote_blocks
-from coat_store.quote_log.rollup.totals import pricing_market, shadow_totals
 from coat_store.quote_log.schema import staged_quotes
+from coat_store.quote_log.totals import pricing_market, shadow_totals
 
 _NEWEST_STAGED = 20_000
 """The staged quotes that are read. More finds a version in a longer backlog, and makes publishing slower."""

@@ -37,13 +37,13 @@ from coat_store.quote_log.amount_faults import relist_faults
 from coat_store.quote_log.amounts import add_amount_totals
 from coat_store.quote_log.booking_index import first_of_each_kind, index_quotes, unindex_quotes, with_kinds
 from coat_store.quote_log.ids import DAY_MILLISECONDS, HOUR_MILLISECONDS, first_id_at
+from coat_store.quote_log.merging import merged_outcomes
 from coat_store.quote_log.offers import OFFER_FACTS, Query, offers_among
-from coat_store.quote_log.rollup.merging import merged_outcomes
-from coat_store.quote_log.rollup.partitions import create_partitions
-from coat_store.quote_log.rollup.totals import LogChanges, add_daily_totals, add_shadow_totals
-from coat_store.quote_log.rollup.unmatched import add_unmatched, remove_matched
+from coat_store.quote_log.partitions import create_partitions
 from coat_store.quote_log.schema import format_1_outcomes, outcome_log, outcome_reports, quote_log, staged_quotes
 from coat_store.quote_log.sql_ids import IdMilliseconds
+from coat_store.quote_log.totals import LogChanges, add_daily_totals, add_shadow_totals
+from coat_store.quote_log.unmatched import add_unmatched, remove_matched
 from coat_store.sql.portable import look_up, on_postgres, set_locally
 from coat_store.sql.script import Script
 

@@ -1,0 +1,1 @@
+"""What changes several parts of the store at once."""
