@@ -10,18 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from coat_store.monitoring.alerts.checks import find_alerts
 from coat_store.monitoring.alerts.default_share import check_default_share
-from coat_store.monitoring.alerts.history import (
-    HISTORY_DAYS,
-    WEEK_DAYS,
-    DayCounts,
-    FaultCounts,
-    History,
-    RuleMix,
-    last_settled_day,
-)
 from coat_store.monitoring.expectations import RuleExpectations
+from coat_store.monitoring.recent_history import DayCounts, FaultCounts, History, last_settled_day
+from coat_store.monitoring.records import HISTORY_DAYS, WEEK_DAYS
+from coat_store.monitoring.report import find_alerts
+from coat_store.monitoring.rule_mixes import RuleMix
 from coat_store.monitoring.traffic import BLOCK_QUOTES, FIRST_BLOCKS, LATEST_BLOCKS
 
 DAYS = 60

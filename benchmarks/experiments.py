@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.pilot import AFTER, BEFORE, simulated_panel
-from coat_store.experiments.inference import ERROR_RATE, compare
-from coat_store.experiments.planning.power import POWER, Noise, offers_needed
+from coat_store.stats.confidence_sequences import ERROR_RATE, compare
+from coat_store.stats.power import POWER, Noise, offers_needed
 from coat_trainer.pilot.effect import measure_pilot
 from coat_trainer.pilot.result import SIGNIFICANCE
 from tests.flights import Flights, Look, daily_looks

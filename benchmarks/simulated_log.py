@@ -25,7 +25,7 @@ from sqlalchemy import (
 )
 
 from benchmarks.service_peers import RULES
-from coat_store.experiments.results.schema import PRODUCTS, arm_totals, comparison_moments, unit_totals
+from coat_store.experiments.schema import PRODUCTS, arm_totals, comparison_moments, unit_totals
 from coat_store.monitoring.schema import active_hours
 from coat_store.quote_log.ids import day_number
 from coat_store.quote_log.partitions import create_partitions

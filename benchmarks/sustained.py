@@ -22,7 +22,7 @@ from sqlalchemy import func, select
 from benchmarks.service import TOKEN, ServerProcess, make_live, serving
 from benchmarks.service_peers import RULES, simulated_request
 from benchmarks.simulated_log import UNITS
-from coat_store.experiments.results.schema import period_arms
+from coat_store.experiments.schema import period_arms
 from coat_store.quote_log.batches import LogBatch, QuoteEntry, pack
 from coat_store.quote_log.ids import new_quote_id
 from coat_store.quote_log.outcomes import Outcome

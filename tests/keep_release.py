@@ -14,7 +14,7 @@ import polars as pl
 
 import coat
 from coat_service.quoting.spill import Spill
-from coat_store.experiments.results.history import record_looks
+from coat_store.experiments.results.daily_looks import record_looks
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.settings import StoreSettings
 from coat_store.store import Store

@@ -8,7 +8,17 @@ from coat_store.document import Document
 from coat_store.errors import ConflictError
 from coat_store.operations import AdminConnection
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
-from coat_store.releases.records import (
+from coat_store.versions.records import (
+    MAX_AUDIT_PAGE,
+    AuditQuery,
+    MarketVersion,
+    Moves,
+    Publication,
+    Rollback,
+    Rollbacks,
+    Withdrawal,
+)
+from coat_store.workflows.release.records import (
     ChallengeOutcome,
     Exploration,
     Preview,
@@ -19,16 +29,6 @@ from coat_store.releases.records import (
     Repricing,
     RunFacts,
     Winner,
-)
-from coat_store.versions.records import (
-    MAX_AUDIT_PAGE,
-    AuditQuery,
-    MarketVersion,
-    Moves,
-    Publication,
-    Rollback,
-    Rollbacks,
-    Withdrawal,
 )
 from coat_trainer.runs.run import Run
 

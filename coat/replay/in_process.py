@@ -25,11 +25,11 @@ from coat_store.admin import Admin
 from coat_store.errors import CoatError
 from coat_store.experiments.requests import ExperimentStart
 from coat_store.policy.policy import Policy
-from coat_store.releases.records import ReleaseTerms
 from coat_store.sql.database import Database
 from coat_store.store import Store
 from coat_store.versions.records import StoredPolicy, VersionChoice
 from coat_store.workflows.offer_export import OfferExport, Selection
+from coat_store.workflows.release.records import ReleaseTerms
 from coat_trainer.config.loader import load_config
 from coat_trainer.rule_tables.importer import import_table
 from coat_trainer.runs.run import Run

@@ -16,8 +16,8 @@ from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
 from coat_store.document import Document
 from coat_store.policy.policy import Policy
-from coat_store.releases.records import ReleaseTerms
 from coat_store.store import Store
+from coat_store.workflows.release.records import ReleaseTerms
 from coat_trainer.simulation.bookings import FIRST_DAY
 from coat_trainer.simulation.logs import draw_log, quick_config_text
 from coat_trainer.simulation.network import draw_network

@@ -13,13 +13,13 @@ from sqlalchemy.orm import Session
 from coat_store.errors import NotFoundError, UnavailableError
 from coat_store.experiments.design import TableScaler
 from coat_store.experiments.periods import open_periods
-from coat_store.experiments.planning.plans import plan_experiments
-from coat_store.experiments.planning.records import ExperimentPlans, PlanRequest
+from coat_store.experiments.plans import ExperimentPlans, PlanRequest, plan_experiments
 from coat_store.experiments.proposals import propose_all
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart, StartedExperiments, StoppedExperiments
 from coat_store.experiments.results.records import ExperimentResults, ResultsQuery
 from coat_store.experiments.results.report import experiment_results
 from coat_store.experiments.version_tables import VersionTables
+from coat_store.live.catalogue import Catalogue, LiveVersions, catalogue, live_at
 from coat_store.monitoring.records import DEFAULT_WAIT_HOURS, MonitorQuery, MonitorReport
 from coat_store.monitoring.report import amount_report, fleet_alerts, monitor_report
 from coat_store.monitoring.shadow_results import ShadowResults, shadow_results
@@ -28,20 +28,13 @@ from coat_store.policy.diff import VersionDiff, diff_policies
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery
 from coat_store.quote_log.refunds.records import FileSamples
-from coat_store.releases.preview import preview_release
-from coat_store.releases.records import MarketReleases, Preview, PreviewRequest, ReleaseRequest
-from coat_store.releases.release import prepare_release, release_versions
 from coat_store.sql.database import Migration
 from coat_store.store import Store
 from coat_store.versions import queries
-from coat_store.versions.changes import ChangeSet
-from coat_store.versions.preparation import prepare_moves
 from coat_store.versions.records import (
     AuditPage,
     AuditQuery,
-    Catalogue,
     DiffChoice,
-    LiveVersions,
     MarketChange,
     MarketChoice,
     Moment,
@@ -62,6 +55,7 @@ from coat_store.versions.records import (
     VersionChoice,
 )
 from coat_store.workflows import outcome_loading
+from coat_store.workflows.change_set import ChangeSet
 from coat_store.workflows.outcome_loading import (
     LoadCounts,
     OutcomeLoad,
@@ -70,6 +64,10 @@ from coat_store.workflows.outcome_loading import (
     SalesLoad,
     SalesLoaded,
 )
+from coat_store.workflows.preparation import prepare_moves
+from coat_store.workflows.release.markets import prepare_release, release_versions
+from coat_store.workflows.release.preview import preview_release
+from coat_store.workflows.release.records import MarketReleases, Preview, PreviewRequest, ReleaseRequest
 from coat_store.workflows.rollup.backlog import refresh_totals
 
 log = logging.getLogger(__name__)
@@ -113,7 +111,7 @@ class Admin:
     def catalogue(self) -> Catalogue:
         """Every market's versions, and which is live."""
         with self._store.database.transaction() as session:
-            return queries.catalogue(session)
+            return catalogue(session)
 
     @operation("POST", "/policies", "publisher", status=201)
     def publish(self, policy: Policy) -> Publication:
@@ -227,6 +225,7 @@ class Admin:
     @operation("POST", "/experiments/plan", "admin")
     def plan_experiment(self, request: PlanRequest) -> ExperimentPlans:
         """What an experiment would cost, and how long it would take to show a lift. It changes nothing."""
+        refresh_totals(self._store.database)
         return plan_experiments(self._store.database, request, self._scaler)
 
     @operation("POST", "/experiments/start", "admin")
@@ -254,6 +253,7 @@ class Admin:
     @operation("GET", "/experiments/results", "admin")
     def experiment_results(self, query: ResultsQuery) -> ExperimentResults:
         """What each arm of the markets' latest experiments earned, and its uplift over the live arm."""
+        refresh_totals(self._store.database)
         return experiment_results(self._store.database, query)
 
     # Monitoring
@@ -261,11 +261,13 @@ class Admin:
     @operation("GET", "/monitor", "admin")
     def monitor(self, query: MonitorQuery) -> MonitorReport:
         """What the live prices earned, beside what training expected, and what is wrong now."""
+        refresh_totals(self._store.database)
         return monitor_report(self._store.database, query)
 
     @operation("GET", "/amounts", "admin")
     def amount_faults(self, query: AmountQuery) -> AmountFaults:
         """The reported amounts that cannot be right. Each counts at its quoted markup until it is corrected."""
+        refresh_totals(self._store.database)
         return amount_report(self._store.database, query)
 
     # Outcomes
@@ -323,7 +325,7 @@ class Admin:
     def live_at(self, moment: Moment) -> LiveVersions:
         """What was live at a given time."""
         with self._store.database.transaction() as session:
-            return queries.live_at(session, moment.at)
+            return live_at(session, moment.at)
 
     @operation("GET", "/audit", "admin")
     def audit(self, query: AuditQuery = _FIRST_AUDIT_PAGE) -> AuditPage:

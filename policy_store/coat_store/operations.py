@@ -4,23 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from inspect import getdoc
 from types import MethodType
-from typing import (
-    TYPE_CHECKING,
-    Concatenate,
-    Generic,
-    Literal,
-    ParamSpec,
-    Protocol,
-    Self,
-    TypeVar,
-    get_type_hints,
-    overload,
-)
+from typing import Any, Concatenate, Generic, Literal, ParamSpec, Protocol, Self, TypeVar, get_type_hints, overload
 
 from pydantic import BaseModel
-
-if TYPE_CHECKING:
-    from coat_store.admin import Admin
 
 P = ParamSpec("P")
 R = TypeVar("R", bound=BaseModel)
@@ -38,7 +24,7 @@ class Operation(Generic[P, R]):
     Like `property`, it is a descriptor: `Admin.retire` is this declaration, and `admin.retire` is the bound method.
     """
 
-    function: Callable[Concatenate["Admin", P], R]
+    function: Callable[Concatenate[Any, P], R]
     request_type: type[BaseModel] | None
     response_type: type[R]
     name: str
@@ -53,8 +39,8 @@ class Operation(Generic[P, R]):
     @overload
     def __get__(self, admin: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, admin: "Admin", owner: type) -> Callable[P, R]: ...
-    def __get__(self, admin: "Admin | None", owner: type) -> object:
+    def __get__(self, admin: object, owner: type) -> Callable[P, R]: ...
+    def __get__(self, admin: object, owner: type) -> object:
         return self if admin is None else MethodType(self.function, admin)
 
 
@@ -77,7 +63,7 @@ def operation(
     status: int = 200,
     secret: bool = False,
     exact: bool = False,
-) -> Callable[[Callable[Concatenate["Admin", P], R]], Operation[P, R]]:
+) -> Callable[[Callable[Concatenate[Any, P], R]], Operation[P, R]]:
     """Declare a method of `Admin` as an operation.
 
     The method takes at most one request document and returns a response document. Their types are read from its
@@ -94,7 +80,7 @@ def operation(
             them, because a service is upgraded before its callers.
     """
 
-    def declare(function: Callable[Concatenate["Admin", P], R]) -> Operation[P, R]:
+    def declare(function: Callable[Concatenate[Any, P], R]) -> Operation[P, R]:
         types = get_type_hints(function)
         response_type = types.pop("return")
         if len(types) > 1:

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from coat_store.live.state import LivePolicies
 from coat_store.settings import StoreSettings
 from coat_store.sql.database import Database
-from coat_store.versions.live import LivePolicies
 
 if TYPE_CHECKING:
-    from coat_store.versions.redis_copy import RedisCopy
+    from coat_store.live.redis_copy import RedisCopy
 
 
 class Store:
@@ -30,6 +30,6 @@ class Store:
 
 def _redis_copy(url: str, origin: str) -> "RedisCopy":
     """Imports Redis's client only where it is used, since that slows the start of every command."""
-    from coat_store.versions.redis_copy import RedisCopy
+    from coat_store.live.redis_copy import RedisCopy
 
     return RedisCopy(url, origin)

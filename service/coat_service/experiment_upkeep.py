@@ -5,9 +5,9 @@ from functools import partial
 
 from coat_service.periodic import PeriodicTask
 from coat_store.admin import Admin
-from coat_store.experiments.results.history import record_looks
-from coat_store.experiments.results.loss_guard import find_losses
+from coat_store.experiments.results.daily_looks import record_looks
 from coat_store.sql.database import Database
+from coat_store.workflows.loss_guard import find_losses
 
 log = logging.getLogger(__name__)
 

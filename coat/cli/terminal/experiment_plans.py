@@ -2,8 +2,8 @@
 
 from coat_service.pages.formats import duration, roughly
 from coat_store.experiments.allocation import loss_limit_in_words, percent
-from coat_store.experiments.planning.power import UNIT_SPREAD
-from coat_store.experiments.planning.records import ArmPlan, Cost, ExperimentPlans, MarketExperimentPlan
+from coat_store.experiments.plans import ArmPlan, Cost, ExperimentPlans, MarketExperimentPlan
+from coat_store.stats.power import UNIT_SPREAD
 
 _SOURCES = {"log": "as logged", "training": "as in training", "assumption": "assumed"}
 _LONG_DAYS = 182

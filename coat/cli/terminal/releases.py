@@ -7,7 +7,7 @@ from coat.admin.release import ChallengingPolicy, Release, ReleasedPolicy
 from coat_store.experiments.allocation import guard_in_words, percent
 from coat_store.policy.descriptions import money_in_words, objections_in_words
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
-from coat_store.releases.records import QuotedTable, Repricing
+from coat_store.workflows.release.records import QuotedTable, Repricing
 
 NOT_PROMOTED = {
     "not_recommended": "its evidence recommends keeping today's prices",

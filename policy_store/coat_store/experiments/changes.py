@@ -22,8 +22,7 @@ from coat_store.experiments.requests import (
     StoppedExperiments,
 )
 from coat_store.experiments.results.period_arms import add_period_arms
-from coat_store.experiments.results.schema import period_arms
-from coat_store.experiments.schema import ExperimentRow, PeriodRow
+from coat_store.experiments.schema import ExperimentRow, PeriodRow, period_arms
 from coat_store.experiments.version_tables import VersionTable, VersionTables
 from coat_store.versions.schema import MarketRow
 

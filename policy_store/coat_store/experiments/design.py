@@ -1,6 +1,8 @@
-"""The design of an experiment: which price tables a market's units are split among, and in what shares."""
+"""The design of an experiment: which price tables a market's units are split among, in what shares, and how."""
 
 from decimal import Decimal
+from hashlib import blake2b, sha256
+from struct import Struct
 from typing import Protocol
 
 from pydantic import Field, field_validator
@@ -16,6 +18,8 @@ DEFAULT_MAX_LOSS = 0.1
 """Less closes arms that cost little and still teach demand. More leaves a bad table on sale."""
 NO_LOSS_LIMIT = 1.0
 """The `max_loss` of an experiment whose guard is off."""
+_TWO_WORDS = Struct(">II")
+_WORD = 2**32
 
 
 class Arm(Document):
@@ -103,3 +107,40 @@ class TableScaler(Protocol):
 
     def __call__(self, policy: Policy, scale: Decimal) -> ScaledTable:
         """Move each markup by at most `scale` of itself, and as nearly by that as the policy's config allows."""
+
+
+class Assignment:
+    """The arm of each unit in one period, found with no I/O and the same in every process.
+
+    BLAKE2b (RFC 7693) of the unit, keyed by the salt, gives uniform u and v:
+
+        u < share              the version arm
+        u >= 1 - scaled_share  the arm of the slot that v picks
+        otherwise              live, which also takes the units of a closed arm
+
+    The two shares grow from opposite ends, so raising either takes units from live alone. Any change to the hash would
+    move the units of running experiments.
+    """
+
+    def __init__(self, period: Period) -> None:
+        settings, others = period.settings, [arm for arm in period.arms[1:] if not arm.closed]
+        open_arms = {arm.name for arm in others}
+        self._keyed = blake2b(key=sha256(period.salt.encode()).digest(), digest_size=_TWO_WORDS.size)
+        self._version_arm = next((arm.name for arm in others if arm.scale is None), LIVE_ARM)
+        self._slots = tuple(name if name in open_arms else LIVE_ARM for name in period.slots) or (LIVE_ARM,)
+        self._version_below = settings.share * _WORD
+        self._scaled_from = (1 - settings.scaled_share) * _WORD
+        self.shares = {LIVE_ARM: max(0.0, 1 - settings.share - settings.scaled_share)} | dict.fromkeys(open_arms, 0.0)
+        """The probability of each open arm."""
+        self.shares[self._version_arm] += settings.share
+        for name in self._slots:
+            self.shares[name] += settings.scaled_share / len(self._slots)
+
+    def arm(self, unit: bytes) -> str:
+        """The name of the arm of a unit, which is given as its `unit_key`."""
+        hashed = self._keyed.copy()
+        hashed.update(unit)
+        u, v = _TWO_WORDS.unpack(hashed.digest())
+        if u < self._version_below:
+            return self._version_arm
+        return self._slots[v % len(self._slots)] if u >= self._scaled_from else LIVE_ARM

@@ -14,6 +14,12 @@ from coat_store.versions.records import UtcDatetime
 DEFAULT_WAIT_HOURS = 24
 MAX_WAIT_HOURS = 24 * 365
 
+HISTORY_DAYS = 35
+"""Five whole weeks. More gives a steadier past, and makes each report slower."""
+WEEK_DAYS = 7
+
+MarketName = tuple[str, str]
+"""A product and a market."""
 MarketAlertCode = Literal[
     "default_share", "conversion", "booking_mix", "no_outcomes", "no_quotes", "arm_closed", "amounts"
 ]

@@ -7,11 +7,11 @@ from datetime import UTC, date, datetime, time, timedelta
 from sqlalchemy import Connection, select
 
 from coat_store.errors import UnavailableError
-from coat_store.monitoring.alerts.amounts import amount_alerts
-from coat_store.monitoring.alerts.checks import find_alerts
-from coat_store.monitoring.alerts.closed_arms import closure_alerts
-from coat_store.monitoring.alerts.history import History, last_settled_day, unmatched_share
-from coat_store.monitoring.alerts.unmatched_sales import unmatched_alerts
+from coat_store.monitoring.alerts.booking_mix import check_booking_mix
+from coat_store.monitoring.alerts.conversion import check_conversion
+from coat_store.monitoring.alerts.default_share import check_default_share
+from coat_store.monitoring.alerts.events import event_alerts, unmatched_alerts
+from coat_store.monitoring.alerts.silence import check_outcomes, check_quotes
 from coat_store.monitoring.expectations import NO_CURRENCY, backfill_expectations
 from coat_store.monitoring.figures import (
     TotalsScope,
@@ -23,9 +23,8 @@ from coat_store.monitoring.figures import (
     subtotals,
     version_figures,
 )
-from coat_store.monitoring.histories import read_histories
-from coat_store.monitoring.records import Alert, MarketFigures, MonitorQuery, MonitorReport
-from coat_store.monitoring.rule_mixes import MarketName
+from coat_store.monitoring.recent_history import History, last_settled_day, read_histories, unmatched_share
+from coat_store.monitoring.records import Alert, MarketFigures, MarketName, MonitorQuery, MonitorReport
 from coat_store.monitoring.schema import expectations
 from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery, amount_faults, read_faults
 from coat_store.quote_log.ids import day_number
@@ -35,14 +34,14 @@ from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.versions.queries import chosen_markets
 from coat_store.versions.schema import MarketRow
-from coat_store.workflows.rollup.backlog import refresh_totals
 
 log = logging.getLogger(__name__)
+
+_CHECKS = check_default_share, check_conversion, check_booking_mix, check_outcomes, check_quotes
 
 
 def monitor_report(database: Database, query: MonitorQuery) -> MonitorReport:
     """The report on the chosen markets. Raises `NotFoundError` if nothing is published under a name in the query."""
-    refresh_totals(database)
     first_day, last_day = query.since and query.since.date(), query.until and _last_day_before(query.until)
     with database.transaction() as session:
         markets, now = chosen_markets(session, query.market, query.product), counted_until(session.connection())
@@ -74,7 +73,7 @@ def monitor_report(database: Database, query: MonitorQuery) -> MonitorReport:
 def fleet_alerts(database: Database, wait_hours: float) -> tuple[dict[MarketName, tuple[Alert, ...]], timedelta]:
     """The alerts of every live market, the rest under blank names, and how far the totals are behind."""
     with database.transaction() as session:
-        now, events = counted_until(session.connection()), _event_alerts(session.connection())
+        now, events = counted_until(session.connection()), event_alerts(session.connection())
         of_no_market = {("", ""): unmatched_alerts(session.connection())}
     lag = datetime.now(UTC) - now
     histories = _histories(database, TotalsScope(), now, wait_hours)
@@ -82,20 +81,18 @@ def fleet_alerts(database: Database, wait_hours: float) -> tuple[dict[MarketName
     return of_markets | of_no_market, lag
 
 
+def find_alerts(history: History) -> tuple[Alert, ...]:
+    """A market's alerts. None is remembered, so each clears when its evidence does."""
+    return tuple(alert for check in _CHECKS if (alert := check(history)))
+
+
 def amount_report(database: Database, query: AmountQuery) -> AmountFaults:
     """The chosen markets' amounts that cannot be right."""
-    refresh_totals(database)
     with database.transaction() as session:
         markets, fault = chosen_markets(session, query.market, query.product), amount_faults.c
         conditions = [among(fault.product, {row.product for row in markets})] if query.market or query.product else []
         conditions += [among(fault.market, {row.market for row in markets})] if query.market else []
         return read_faults(session.connection(), query.limit, *conditions)
-
-
-def _event_alerts(connection: Connection) -> dict[MarketName, tuple[Alert, ...]]:
-    """The alerts that rest on what happened, and not on a market's history."""
-    closures, amounts = closure_alerts(connection), amount_alerts(connection)
-    return {name: closures.get(name, ()) + amounts.get(name, ()) for name in closures | amounts}
 
 
 def _histories(database: Database, scope: TotalsScope, now: datetime, wait_hours: float) -> dict[MarketName, History]:
@@ -126,7 +123,7 @@ def _market_figures(
     detailed = scope.markets is not None
     parts = subtotals(connection, scope, last_settled, "product", "market", *(("day", "version") if detailed else ()))
     by_market = grouped(parts, lambda part: (part["product"], part["market"]))
-    current, events = _current_currencies(connection), _event_alerts(connection)
+    current, events = _current_currencies(connection), event_alerts(connection)
     for row in markets:
         name = row.product, row.market
         by_currency = grouped(by_market.get(name, []), lambda part: part["currency"])

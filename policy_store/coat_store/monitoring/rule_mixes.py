@@ -1,14 +1,14 @@
 """Each live version's offers by rule. They are cached, because a fleet has a million daily totals of rules."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import orjson
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
 from coat_store.errors import UnavailableError
-from coat_store.monitoring.alerts.history import HISTORY_DAYS, WEEK_DAYS, RuleMix
+from coat_store.monitoring.records import HISTORY_DAYS, WEEK_DAYS, MarketName
 from coat_store.monitoring.schema import rule_mixes
 from coat_store.quote_log.totals import rule_totals
 from coat_store.sql.database import Database
@@ -16,8 +16,6 @@ from coat_store.sql.portable import among, on_postgres
 
 log = logging.getLogger(__name__)
 
-MarketName = tuple[str, str]
-"""A product and a market."""
 
 _STALE_GROWTH = 0.02
 """The change in a week's offers at which they are counted again. No share can have moved by more."""
@@ -33,6 +31,13 @@ _OFFERS_BY_RULE = (
     .where(_total.day > bindparam("history_before"))
     .group_by(_total.rule)
 )
+
+
+class RuleMix(NamedTuple):
+    """Offers by rule number, in the last week and in the weeks before it."""
+
+    recent: Sequence[int]
+    earlier: Sequence[int]
 
 
 class MixState(NamedTuple):

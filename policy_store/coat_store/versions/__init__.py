@@ -1,1 +1,1 @@
-"""Versions, live pointers, tokens and the audit trail, in SQL and in their Redis copy."""
+"""Versions, live pointers, tokens and the audit trail, in SQL."""

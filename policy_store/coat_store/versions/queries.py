@@ -1,31 +1,16 @@
 """Read-only SQL queries for markets, versions, tokens and audit entries."""
 
-from collections import defaultdict
-from datetime import datetime
+import json
+from typing import NamedTuple
 
 from pydantic import ValidationError
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from coat_store.errors import CorruptVersionError, InputError, NotFoundError
-from coat_store.experiments.design import Period
-from coat_store.experiments.periods import open_periods, periods_at
-from coat_store.policy.policy import Policy
+from coat_store.errors import CorruptVersionError, InputError, NoEarlierVersionError, NotFoundError
+from coat_store.policy.policy import Policy, document_hash
 from coat_store.policy.values import exact_key, value_key
-from coat_store.versions.live import Pointer, verified_document
-from coat_store.versions.records import (
-    AuditEntry,
-    AuditPage,
-    Catalogue,
-    LiveVersion,
-    LiveVersions,
-    MarketChoice,
-    MarketVersions,
-    RunningExperiment,
-    Token,
-    Tokens,
-    VersionSummary,
-)
+from coat_store.versions.records import AuditEntry, AuditPage, MarketChoice, Token, Tokens
 from coat_store.versions.schema import AuditRow, MarketRow, TokenRow, VersionRow
 
 MOVE_ACTIONS = "promote", "rollback", "retire"
@@ -111,51 +96,6 @@ def read_policy(market: MarketRow, row: VersionRow) -> Policy:
         ) from None
 
 
-def catalogue(session: Session) -> Catalogue:
-    """Every market with its versions, sorted by product and then by market."""
-    versions: dict[MarketRow, list[VersionSummary]] = defaultdict(list)
-    for market, version in session.execute(select(MarketRow, VersionRow).join(VersionRow).order_by(VersionRow.version)):
-        versions[market].append(VersionSummary.model_validate(version, from_attributes=True))
-    periods = open_periods(session)
-    return Catalogue(
-        markets=tuple(
-            MarketVersions(
-                product=row.product,
-                market=row.market,
-                live_version=row.live_version,
-                shadow_version=row.shadow_version,
-                experiment=_running(periods.get(row.id)),
-                versions=tuple(versions[row]),
-            )
-            for row in sorted(versions, key=lambda row: (row.product_key, row.market_key))
-        )
-    )
-
-
-def live_at(session: Session, at: datetime) -> LiveVersions:
-    """The versions and experiments of a time, from each market's last promotion, rollback or retirement by then."""
-    last_moves = select(func.max(AuditRow.id)).where(MOVES_LIVE_POINTER, AuditRow.at <= at).group_by(AuditRow.market_id)
-    query = (
-        select(MarketRow, AuditRow.version, AuditRow.at, AuditRow.actor)
-        .join(AuditRow)
-        .where(AuditRow.id.in_(last_moves), AuditRow.version.is_not(None))
-        .order_by(MarketRow.product_key, MarketRow.market_key)
-    )
-    periods = periods_at(session, at)
-    markets = tuple(
-        LiveVersion(
-            product=row.product,
-            market=row.market,
-            version=version,
-            since=since,
-            actor=actor,
-            experiment=_running(periods.get(row.id)),
-        )
-        for row, version, since, actor in session.execute(query)
-    )
-    return LiveVersions(at=at, markets=markets)
-
-
 def all_tokens(session: Session) -> Tokens:
     """Every stored token in order of name, revoked ones included."""
     rows = session.scalars(select(TokenRow).order_by(TokenRow.name))
@@ -172,12 +112,68 @@ def audit_page(session: Session, before: int | None, limit: int) -> AuditPage:
     )
 
 
-def _running(period: Period | None) -> RunningExperiment | None:
-    return RunningExperiment(settings=period.settings, arms=period.arms) if period else None
-
-
 def _audit_entry(row: AuditRow) -> AuditEntry:
     names = {"product": row.market and row.market.product, "market": row.market and row.market.market}
     return AuditEntry.model_validate(
         {name: getattr(row, name) for name in AuditEntry.model_fields.keys() - names} | names
     )
+
+
+class Pointer(NamedTuple):
+    """A reference to one stored version of a market's policy."""
+
+    product: str
+    market: str
+    version: int
+    content_hash: str
+
+
+class PeriodPointer(NamedTuple):
+    """A reference to the open period of a market's experiment."""
+
+    product: str
+    market: str
+    id: int
+    content_hash: str
+
+
+def verified_document(document: str | None, pointer: Pointer | PeriodPointer) -> str | None:
+    """The document if it matches the pointer's content hash, or else None.
+
+    Parsing alone is not enough: a changed digit would leave the document valid and its price wrong.
+    """
+    try:
+        return document if document_hash(json.loads(document or "")) == pointer.content_hash else None
+    except (ValueError, RecursionError):
+        return None
+
+
+def rollback_target(session: Session, market: MarketRow, *, or_retire: bool) -> int | None:
+    """The version that a rollback makes live. None, for no live version, is returned only with `or_retire`.
+
+    Raises:
+        NoEarlierVersionError: There is nothing to go back to.
+    """
+    earlier = rollback_stack(session, market)
+    if not earlier or (earlier[-1] is None and not or_retire):
+        raise NoEarlierVersionError(
+            f'Market "{market.market}" has no earlier live version to go back to. '
+            "Promote the one that you want, or retire the market."
+        )
+    return earlier[-1]
+
+
+def rollback_stack(session: Session, market: MarketRow) -> list[int | None]:
+    """The versions that successive rollbacks would restore, the next one last. None stands for no live version.
+
+    The stack is rebuilt from the audit: a promotion or a retirement pushes, and a rollback pops. Repeated rollbacks
+    therefore go further back, and never alternate between two versions.
+    """
+    stack: list[int | None] = [None]
+    moves = select(AuditRow.action, AuditRow.version).where(AuditRow.market_id == market.id, MOVES_LIVE_POINTER)
+    for action, version in session.execute(moves.order_by(AuditRow.id)):
+        if action == "rollback":
+            stack.pop()
+        else:
+            stack.append(version)
+    return stack[:-1]

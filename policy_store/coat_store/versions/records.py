@@ -6,8 +6,6 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, AwareDatetime, ConfigDict, Field
 
 from coat_store.document import Document
-from coat_store.experiments.design import Arm, ExperimentSettings
-from coat_store.policy.evidence import Recommendation
 from coat_store.policy.features import Name
 from coat_store.policy.policy import Policy
 
@@ -167,65 +165,12 @@ class Moves(Document):
     )
 
 
-class VersionSummary(Document):
-    """A stored version, without its document."""
-
-    version: int
-    content_hash: str
-    rules: int
-    recommendation: Recommendation | None
-    published_at: datetime
-    published_by: str
-
-
-class RunningExperiment(Document):
-    """An experiment's settings and arms at one time."""
-
-    settings: ExperimentSettings
-    arms: tuple[Arm, ...]
-
-
-class MarketVersions(Document):
-    """A market's versions, oldest first, and which are live, in shadow and in an experiment."""
-
-    product: str
-    market: str
-    live_version: int | None
-    shadow_version: int | None
-    experiment: RunningExperiment | None = None
-    versions: tuple[VersionSummary, ...]
-
-
-class Catalogue(Document):
-    """The stored markets and their versions."""
-
-    markets: tuple[MarketVersions, ...]
-
-
 class StoredPolicy(Document):
     """A stored version, with its document."""
 
     version: int
     live: bool
     policy: Policy
-
-
-class LiveVersion(Document):
-    """A version that was live, with when and by whom it was made so."""
-
-    product: str
-    market: str
-    version: int
-    since: datetime
-    actor: str
-    experiment: RunningExperiment | None = None
-
-
-class LiveVersions(Document):
-    """The versions that were live at one time."""
-
-    at: datetime
-    markets: tuple[LiveVersion, ...]
 
 
 class TokenChoice(Document):

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field, model_validator
 from coat_service.console.queries import MarketPointers
 from coat_store.errors import InputError
 from coat_store.experiments.design import DEFAULT_MAX_LOSS, ExperimentSettings
-from coat_store.experiments.planning.records import DEFAULT_LIFT, OfferCount, PlanRequest
+from coat_store.experiments.plans import DEFAULT_LIFT, OfferCount, PlanRequest
 from coat_store.experiments.requests import DEFAULT_SHARE, DEFAULT_VARY_SHARE, ExperimentStart
 from coat_store.versions.records import VersionNumber
 

@@ -13,11 +13,11 @@ from coat_store.experiments.design import Period
 from coat_store.experiments.periods import open_period
 from coat_store.experiments.results.totals import IS_RUNNING
 from coat_store.experiments.schema import ExperimentRow
+from coat_store.live.catalogue import VersionSummary
 from coat_store.policy.evidence import Estimate, Measure, Recommendation
 from coat_store.versions import queries
-from coat_store.versions.live import Pointer, verified_document
-from coat_store.versions.records import AuditEntry, MarketChoice, VersionSummary
-from coat_store.versions.rollback import rollback_stack
+from coat_store.versions.queries import Pointer, rollback_stack, verified_document
+from coat_store.versions.records import AuditEntry, MarketChoice
 from coat_store.versions.schema import AuditRow, MarketRow, VersionRow
 
 PAGE_SIZE = 25

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Literal, NamedTuple
 
 from coat_store.errors import CoatError
-from coat_store.versions.live import PeriodPointer, Pointer
+from coat_store.versions.queries import PeriodPointer, Pointer
 
 log = logging.getLogger(__name__)
 

@@ -6,15 +6,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from coat_service.quoting.context_keys import ContextKeys, context_keys
-from coat_store.experiments.assignment import Assignment
-from coat_store.experiments.design import LIVE_ARM, Period
+from coat_store.experiments.design import LIVE_ARM, Assignment, Period
 from coat_store.policy.cost import read_cost
 from coat_store.policy.kept_columns import hashed_column, kept_columns
 from coat_store.policy.matching import Matcher
 from coat_store.policy.money import minor_unit, round_to
 from coat_store.policy.policy import Policy
 from coat_store.policy.values import header_key
-from coat_store.versions.live import PeriodPointer, Pointer
+from coat_store.versions.queries import PeriodPointer, Pointer
 
 _PROPENSITY_DECIMALS = 12
 """Rounding keeps a sum of shares from passing 1, and the log short."""

@@ -7,16 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from coat_store.errors import UnavailableError
-from coat_store.versions.live import (
-    LiveSource,
-    LiveState,
-    PeriodPointer,
-    Pointer,
-    copy_documents,
-    read_state,
-    recorded_fallbacks,
-    verified_document,
-)
+from coat_store.live.state import LiveSource, LiveState, copy_documents, read_state, recorded_fallbacks
+from coat_store.versions.queries import PeriodPointer, Pointer, verified_document
 
 
 class DiskCopy:

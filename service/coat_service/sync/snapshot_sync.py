@@ -35,11 +35,12 @@ from coat_service.periodic import PeriodicTask, running_tasks
 from coat_service.sync.disk_copy import DiskCopy
 from coat_service.sync.snapshot import Snapshot, load_snapshot
 from coat_store.errors import UnavailableError
+from coat_store.live.redis_copy import RedisCopy
+from coat_store.live.state import LiveSource, LiveState, Stamp
 from coat_store.quote_log.id_hashes import IdHasher
 from coat_store.sql.database import DatabaseUnavailableError, WriteRefusedError
 from coat_store.store import Store
-from coat_store.versions.live import LiveSource, LiveState, PeriodPointer, Stamp
-from coat_store.versions.redis_copy import RedisCopy
+from coat_store.versions.queries import PeriodPointer
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from itertools import count
 
 import pytest
 
-from coat_store.experiments.assignment import Assignment
+from coat_store.experiments.design import Assignment
 from coat_store.monitoring.records import Alert
 from coat_store.policy.evidence import Evidence, LiveComparison
 from coat_store.versions.records import Promotion, TokenRequest

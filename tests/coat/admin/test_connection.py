@@ -3,14 +3,14 @@ from datetime import UTC, datetime
 from coat.admin.connection import open_admin
 from coat_store.admin import Admin
 from coat_store.errors import CoatError
-from coat_store.experiments.planning.records import PlanRequest
+from coat_store.experiments.plans import PlanRequest
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.quote_log.amount_faults import AmountQuery
-from coat_store.releases.records import PreviewRequest, ReleaseRequest
 from coat_store.versions import records
 from coat_store.workflows.outcome_loading import OutcomeLoad, QuoteIds, SalesLoad
+from coat_store.workflows.release.records import PreviewRequest, ReleaseRequest
 from tests.policies import flat_policy
 from tests.servers import ADMIN_TOKEN, Service
 

@@ -9,8 +9,8 @@ from sqlalchemy import event, select, update
 
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
-from coat_store.experiments.results.schema import comparison_moments, unit_totals
 from coat_store.experiments.results.totals import read_experiments
+from coat_store.experiments.schema import comparison_moments, unit_totals
 from coat_store.quote_log.amounts import AmountSums
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.writer import write_batch

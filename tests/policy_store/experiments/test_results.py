@@ -7,12 +7,12 @@ from sqlalchemy import update
 from coat_store.errors import NotFoundError
 from coat_store.experiments.requests import ExperimentScope
 from coat_store.experiments.results.comparisons import proven_gain
-from coat_store.experiments.results.history import record_looks
-from coat_store.experiments.results.loss_guard import find_losses
+from coat_store.experiments.results.daily_looks import record_looks
 from coat_store.experiments.results.records import ExperimentResults, ResultsQuery
-from coat_store.experiments.results.schema import uplift_history
+from coat_store.experiments.schema import uplift_history
 from coat_store.versions.queries import find_market
 from coat_store.versions.records import MarketChoice, Promotion
+from coat_store.workflows.loss_guard import find_losses
 from tests.experiments import current_period, sell, start_trial
 from tests.quotes import log_quotes, make_entry
 

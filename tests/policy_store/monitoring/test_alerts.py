@@ -89,6 +89,6 @@ def test_active_hours_are_those_of_the_quotes_however_often_each_is_seen(store):
 def test_totals_that_are_behind_are_not_taken_for_silence(admin, store, monkeypatch):
     trade(store, 400, days_old=3)
     write_batch(store.database, pack([make_entry(days_old=2.99)], []))
-    monkeypatch.setattr("coat_store.monitoring.report.refresh_totals", lambda database: None)
+    monkeypatch.setattr("coat_store.admin.refresh_totals", lambda database: None)
     assert (datetime.now(UTC) - admin.monitor(MonitorQuery()).counted_until).days == 2
     assert alerts(admin) == {}

@@ -10,8 +10,8 @@ from sqlalchemy import text
 
 import coat_store.experiments.schema  # noqa: F401
 from coat_store.errors import ConflictError, InputError, UnavailableError
+from coat_store.live.state import LivePolicies
 from coat_store.sql.database import Database
-from coat_store.versions.live import LivePolicies
 from coat_store.versions.schema import Base
 
 

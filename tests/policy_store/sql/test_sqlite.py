@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from coat_store.errors import UnavailableError
+from coat_store.live.state import LivePolicies
 from coat_store.sql import revisions
 from coat_store.sql.database import Database
-from coat_store.versions.live import LivePolicies
 from tests.coat.command import run_coat
 from tests.databases import old_sqlite, revision, sql
 

@@ -50,7 +50,7 @@ def plan(
     """
     from coat.cli.terminal.experiment_plans import plans_in_words
     from coat_store.admin import Admin
-    from coat_store.experiments.planning.records import PlanRequest
+    from coat_store.experiments.plans import PlanRequest
 
     _check_scope(market, all_markets)
     with open_admin(url) as admin:
@@ -103,7 +103,7 @@ def start(
     from coat.cli.terminal.experiment_arms import started_in_words
     from coat.cli.terminal.experiment_plans import plans_in_words
     from coat_store.admin import Admin
-    from coat_store.experiments.planning.records import PlanRequest
+    from coat_store.experiments.plans import PlanRequest
     from coat_store.experiments.requests import ExperimentStart
 
     _check_scope(market, all_markets)

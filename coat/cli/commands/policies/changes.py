@@ -44,7 +44,7 @@ def publish(
     """
     from coat.admin.release import release_run
     from coat.cli.terminal.releases import release_in_words, untrusted_challengers, without_room
-    from coat_store.releases.records import ReleaseTerms
+    from coat_store.workflows.release.records import ReleaseTerms
     from coat_trainer.runs.folder import read_run
 
     if force and not promote:

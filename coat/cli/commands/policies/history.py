@@ -10,7 +10,8 @@ from coat.cli.options import AsJson, Url, parse_time
 from coat.cli.output import answer
 
 if TYPE_CHECKING:
-    from coat_store.versions.records import AuditEntry, LiveVersion
+    from coat_store.live.catalogue import LiveVersion
+    from coat_store.versions.records import AuditEntry
 
 
 def live(

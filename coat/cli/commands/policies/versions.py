@@ -10,7 +10,7 @@ from coat.cli.output import answer
 from coat_store.errors import NotFoundError
 
 if TYPE_CHECKING:
-    from coat_store.versions.records import MarketVersions
+    from coat_store.live.catalogue import MarketVersions
 
 
 def versions(
@@ -24,7 +24,7 @@ def versions(
     Example: coat versions JFK-LAX
     """
     from coat_store.admin import Admin
-    from coat_store.versions.records import Catalogue
+    from coat_store.live.catalogue import Catalogue
 
     with open_admin(url) as admin:
         markets = admin.call(Admin.catalogue).markets

@@ -1,1 +1,1 @@
-"""What an experiment's arms earned: the totals that the rollup keeps, their comparison, and the loss guard."""
+"""What an experiment's arms earned: the totals that the rollup keeps, and their comparison."""

@@ -1,31 +1,14 @@
-"""The rollup's part in experiments: totals by arm and by unit.
+"""The rollup's part in experiments: totals by arm, by unit and by shopper.
 
 Comparisons go by *bounded* revenue: at the quoted markup, for at most `LARGEST_PARTY` items, and net of a bounded cost.
 So no one offer can decide a verdict or prevent one, as with the capped metrics of Kohavi, Tang and Xu (2020).
 """
 
-from sqlalchemy import (
-    ColumnElement,
-    FromClause,
-    Table,
-    case,
-    exists,
-    func,
-    literal,
-    or_,
-    select,
-    union_all,
-)
+from sqlalchemy import ColumnElement, FromClause, Table, case, exists, func, literal, or_, select, union_all
 
 from coat_store.experiments.design import LIVE_ARM
 from coat_store.experiments.results.moment_upkeep import add_moments, arrivals, recount_imprecise, unit_states
-from coat_store.experiments.results.schema import (
-    NO_ARM,
-    arm_totals,
-    period_arms,
-    unit_totals,
-)
-from coat_store.experiments.results.shoppers import add_shoppers
+from coat_store.experiments.schema import NO_ARM, arm_totals, period_arms, shopper_arms, unit_totals
 from coat_store.quote_log.offers import Query
 from coat_store.quote_log.totals import (
     COST_COUNTS,
@@ -45,6 +28,9 @@ _OFFER_SUMS = (
 )
 _MOST_COST = 10
 """As a multiple of the markup, the most that an item's cost counts for in a comparison."""
+SAMPLING = 8
+"""One shopper in this many is followed, chosen by the hash. Fewer cost the rollup less, and give a rougher share."""
+_SHOPPER_KEY = shopper_arms.primary_key.columns.keys()
 
 
 def add_experiment_totals(script: Script, changes: LogChanges) -> None:
@@ -58,7 +44,7 @@ def add_experiment_totals(script: Script, changes: LogChanges) -> None:
         add_moments(script, states)
         upsert(script, arm_totals, _arm_changes(changed, states))
         upsert(script, unit_totals, select(*changed.c[*unit_totals.c.keys()]))
-        add_shoppers(script, changes)
+        _add_shoppers(script, changes)
     recount_imprecise(script)
 
 
@@ -133,3 +119,51 @@ def _arm_changes(changed: Table, states: Table) -> Query:
     )
     sums = (func.sum(row[name]).label(name) for name in ("units", *_OFFER_SUMS))
     return select(row.period, row.arm, zero.label("quotes"), *sums).group_by(row.period, row.arm)
+
+
+def _add_shoppers(script: Script, changes: LogChanges) -> None:
+    """Add one step's changes to each arm's `shoppers`, and to those of them who are `comparing`.
+
+    A shopper who is quoted in several arms may choose the cheapest. That moves a sale from one arm to another, and
+    neither then earns what it would alone.
+    """
+    offer = changes.offers.c
+    sampled = (
+        select(*offer[*_SHOPPER_KEY, "sign"], quote_day(changes.offers))
+        .where(offer.shopper % SAMPLING == 0)
+        .subquery()
+        .c
+    )
+    offers = func.sum(sampled.sign).label("offers")
+    rows = select(*sampled[*_SHOPPER_KEY], offers, func.max(sampled.day).label("last_day")).group_by(
+        *sampled[*_SHOPPER_KEY]
+    )
+    changed = script.table("shopper_changes", rows.having(offers != 0))
+    upsert(script, arm_totals, _shopper_count_changes(_shopper_states(script, changed)))
+    upsert(script, shopper_arms, select(changed))
+
+
+def _shopper_states(script: Script, changed: Table) -> FromClause:
+    """Whether each touched shopper has offers in each arm of a period, `before` the step and `after` it, as 0 or 1."""
+    touched = select(changed.c.shopper, changed.c.period).distinct().subquery()
+    match = (shopper_arms.c.shopper == touched.c.shopper) & (shopper_arms.c.period == touched.c.period)
+    joined, stored = look_up(script, touched, shopper_arms, match)
+    earlier = select(*stored.c[*_SHOPPER_KEY, "offers"], literal(1).label("stored")).select_from(joined)
+    parts = earlier.where(stored.c.shopper.is_not(None)), select(*changed.c[*_SHOPPER_KEY, "offers"], literal(0))
+    row = union_all(*parts).subquery().c
+    sums = {"before": func.sum(row.offers * row.stored), "after": func.sum(row.offers)}
+    present = (case((offers > 0, 1), else_=0).label(time) for time, offers in sums.items())
+    return select(*row[*_SHOPPER_KEY], *present).group_by(*row[*_SHOPPER_KEY]).subquery()
+
+
+def _shopper_count_changes(states: FromClause) -> Query:
+    state = states.c
+    before, after = (
+        case((func.sum(state[time]).over(partition_by=(state.shopper, state.period)) > 1, state[time]), else_=0)
+        for time in ("before", "after")
+    )
+    changes = (state.after - state.before).label("shoppers"), (after - before).label("comparing")
+    row = select(state.period, state.arm, *changes).subquery().c
+    others = (literal(0).label(each.name) for each in arm_totals.c if each.name not in row)
+    sums = (func.sum(row[name]).label(name) for name in ("shoppers", "comparing"))
+    return select(row.period, row.arm, *sums, *others).group_by(row.period, row.arm)

@@ -6,12 +6,11 @@ from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
 from coat_store.experiments.allocation import version_arm_name
-from coat_store.experiments.inference import Verdict, compare
 from coat_store.experiments.results.flags import FlaggedInference
-from coat_store.experiments.results.schema import period_arms
 from coat_store.experiments.results.totals import IS_RUNNING, ExperimentTotals, read_experiments
-from coat_store.experiments.schema import ExperimentRow, PeriodRow
+from coat_store.experiments.schema import ExperimentRow, PeriodRow, period_arms
 from coat_store.quote_log.staging import has_backlog
+from coat_store.stats.confidence_sequences import Verdict, compare
 from coat_store.versions.schema import AuditRow, MarketRow
 
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from coat_store.experiments.inference import Inference, Verdict
 from coat_store.experiments.results.records import ArmFinding, UpliftInterval
 from coat_store.experiments.results.totals import ArmPeriod
+from coat_store.stats.confidence_sequences import Inference, Verdict
 
 _MIN_REFUSALS_REPORTED = 0.25
 """The share of unsold offers with an outcome above which an engine is taken to report refusals, not just refunds."""

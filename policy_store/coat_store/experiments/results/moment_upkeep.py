@@ -24,7 +24,7 @@ from sqlalchemy import (
 )
 
 from coat_store.experiments.design import LIVE_ARM
-from coat_store.experiments.results.schema import PRODUCTS, comparison_moments, period_arms, unit_totals
+from coat_store.experiments.schema import PRODUCTS, comparison_moments, period_arms, unit_totals
 from coat_store.policy.money import MAX_DECIMALS
 from coat_store.quote_log.offers import Query
 from coat_store.sql.portable import look_up, upsert

@@ -4,7 +4,7 @@ from sqlalchemy import bindparam, insert, select
 from sqlalchemy.orm import Session
 
 from coat_store.experiments.design import LIVE_ARM, Period
-from coat_store.experiments.results.schema import period_arms
+from coat_store.experiments.schema import period_arms
 from coat_store.experiments.version_tables import VersionTable
 from coat_store.versions.schema import MarketRow
 

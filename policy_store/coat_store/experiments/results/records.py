@@ -8,9 +8,9 @@ from pydantic import Field
 
 from coat_store.document import Document
 from coat_store.experiments.design import ExperimentSettings
-from coat_store.experiments.inference import Verdict
 from coat_store.policy.evidence import Measure
 from coat_store.policy.features import Name
+from coat_store.stats.confidence_sequences import Verdict
 
 _DOUBTS = {
     "compared_arms": "Many shoppers saw several arms and could choose between them, so a cheaper arm takes sales from "

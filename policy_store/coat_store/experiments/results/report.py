@@ -7,10 +7,9 @@ from decimal import Decimal
 from typing import Any
 
 from coat_store.experiments.design import LIVE_ARM
-from coat_store.experiments.inference import compare_pooled
 from coat_store.experiments.results.comparisons import evidence_for
+from coat_store.experiments.results.daily_looks import read_looks
 from coat_store.experiments.results.flags import FlaggedInference
-from coat_store.experiments.results.history import read_looks
 from coat_store.experiments.results.records import (
     ArmResult,
     DayUplift,
@@ -24,9 +23,9 @@ from coat_store.experiments.results.totals import ExperimentTotals, read_experim
 from coat_store.quote_log.staging import counted_until
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
+from coat_store.stats.confidence_sequences import compare_pooled
 from coat_store.versions.queries import chosen_markets
 from coat_store.versions.schema import MarketRow
-from coat_store.workflows.rollup.backlog import refresh_totals
 
 VERSION_ARMS = "versions"
 """The name of all markets' version arms together."""
@@ -36,7 +35,6 @@ Looks = Mapping[tuple[int, str], Sequence[DayUplift]]
 
 def experiment_results(database: Database, query: ResultsQuery) -> ExperimentResults:
     """The chosen markets' results. Raises `NotFoundError` if nothing is published under a name in the query."""
-    refresh_totals(database)
     with database.transaction() as session:
         connection, conditions = session.connection(), []
         if query.market or query.product:

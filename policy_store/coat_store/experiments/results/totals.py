@@ -10,12 +10,19 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Row, cast, func, null, select, union_all
 
 from coat_store.experiments.design import LIVE_ARM, Period
-from coat_store.experiments.moments import Moments, PeriodTotals
-from coat_store.experiments.results.schema import NO_ARM, PRODUCTS, arm_totals, comparison_moments, period_arms
-from coat_store.experiments.sample_ratio import ArmUnits, has_mismatch
-from coat_store.experiments.schema import ExperimentRow, PeriodRow
+from coat_store.experiments.schema import (
+    NO_ARM,
+    PRODUCTS,
+    ExperimentRow,
+    PeriodRow,
+    arm_totals,
+    comparison_moments,
+    period_arms,
+)
 from coat_store.quote_log.amounts import AmountSums, OfferCounts, amount_totals
 from coat_store.quote_log.offers import Query
+from coat_store.stats.moments import Moments, PeriodTotals
+from coat_store.stats.sample_ratio import ArmUnits, has_mismatch
 from coat_store.versions.schema import MarketRow
 
 IS_RUNNING = ExperimentRow.stopped_at.is_(None)

@@ -1,1 +1,1 @@
-"""The checks that raise alerts. Each is a pure function of a market's `History`."""
+"""The checks that raise alerts. Each but those of `events` is a pure function of a market's `History`."""

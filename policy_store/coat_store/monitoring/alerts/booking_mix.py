@@ -10,8 +10,8 @@ but for a probability of alpha: a bound on its mean, plus McDiarmid's inequality
 
 import math
 
-from coat_store.monitoring.alerts.history import WEEK_DAYS, History
-from coat_store.monitoring.records import Alert
+from coat_store.monitoring.recent_history import History
+from coat_store.monitoring.records import WEEK_DAYS, Alert
 
 _WEEK_DISTANCE = 0.15
 """The distance tolerated over a whole week, in which weekday patterns cancel. Less flags ordinary seasons."""

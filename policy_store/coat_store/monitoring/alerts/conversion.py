@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import NormalDist
 
-from coat_store.monitoring.alerts.history import WEEK_DAYS, DayCounts, History
 from coat_store.monitoring.alerts.silence import MIN_MISSED_OUTCOMES
-from coat_store.monitoring.records import Alert
+from coat_store.monitoring.recent_history import DayCounts, History
+from coat_store.monitoring.records import WEEK_DAYS, Alert
 
 _Z = 4.0
 """Standard errors. Fewer catch a smaller change, and raise more false alarms."""

@@ -9,7 +9,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from coat_store.monitoring.alerts.history import FaultCounts, History, unmatched_share
+from coat_store.monitoring.recent_history import FaultCounts, History, unmatched_share
 from coat_store.monitoring.records import Alert
 
 _UNMATCHED_RISE = 0.1

@@ -2,8 +2,8 @@
 
 from itertools import takewhile
 
-from coat_store.monitoring.alerts.history import WEEK_DAYS, History
-from coat_store.monitoring.records import Alert
+from coat_store.monitoring.recent_history import History
+from coat_store.monitoring.records import WEEK_DAYS, Alert
 from coat_store.quote_log.ids import date_of
 
 MIN_MISSED_OUTCOMES = 20

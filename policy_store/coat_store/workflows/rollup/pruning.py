@@ -6,8 +6,7 @@ from sqlalchemy import Column, ColumnElement, Table, delete, exists, select, tup
 
 from coat_store.document import Document
 from coat_store.errors import UnavailableError
-from coat_store.experiments.results.schema import shopper_arms, unit_totals
-from coat_store.experiments.schema import ExperimentRow
+from coat_store.experiments.schema import ExperimentRow, shopper_arms, unit_totals
 from coat_store.quote_log.amount_faults import amount_faults
 from coat_store.quote_log.booking_index import unindex_quotes, with_kinds
 from coat_store.quote_log.ids import day_of, first_id_at, quoted_at

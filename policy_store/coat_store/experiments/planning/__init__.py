@@ -1,1 +1,0 @@
-"""What an experiment would cost, and how long it would take to show a lift."""
