@@ -26,8 +26,8 @@ from coat_store.experiments.schema import period_arms
 from coat_store.quote_log.batches import LogBatch, QuoteEntry, pack
 from coat_store.quote_log.ids import new_quote_id
 from coat_store.quote_log.outcomes import Outcome
+from coat_store.quote_log.staging import write_batch
 from coat_store.quote_log.totals import market_totals
-from coat_store.quote_log.writer import write_batch
 from coat_store.sql.database import Database
 from coat_store.workflows.rollup.backlog import roll_up
 from tests.servers import Postgres

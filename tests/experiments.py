@@ -5,7 +5,7 @@ from itertools import count
 from coat_store.experiments.periods import open_periods
 from coat_store.experiments.requests import ExperimentStart
 from coat_store.quote_log.batches import pack
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.versions.records import Promotion
 from coat_store.workflows.rollup.backlog import roll_up
 from tests.policies import flat_policy

@@ -9,7 +9,7 @@ from coat_store.quote_log.batches import QuoteEntry, pack
 from coat_store.quote_log.ids import first_id_at, new_quote_id
 from coat_store.quote_log.outcomes import Outcome
 from coat_store.quote_log.schema import outcome_log, quote_log
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.workflows.rollup.backlog import roll_up
 
 EVERY_QUOTE = "(SELECT * FROM quotes UNION SELECT * FROM quote_log) AS every_quote"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import polars as pl
 
 from coat.outcome_files.columns import called_refunds, columns_of, labels
-from coat.outcome_files.rows import Row
+from coat.outcome_files.quote_rows import Row
 from coat.outcome_files.times import INSTANT, date_marks, read_instants
 from coat_store.policy.money import MAX_DECIMALS, currency_decimals
 from coat_store.policy.numerals import currencies_named

@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from decimal import Decimal
 from itertools import groupby
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from coat.outcome_files.rows import Row, as_money
+from coat_store.policy.money import MAX_DECIMALS
 from coat_store.quote_log.outcomes import MAX_QUANTITY, Outcome
-from coat_store.quote_log.refunds.records import MAX_QUOTE_ROWS, Mark, QuoteRefunds, Refund, RefundsAre
+from coat_store.quote_log.refunds.rows import MAX_QUOTE_ROWS, Mark, QuoteRefunds, Refund, RefundsAre
 
 _NOW = datetime.max.replace(tzinfo=UTC)
 _ADD_OR_LATEST = (
@@ -21,6 +22,34 @@ _SALES_OR_REFUNDS = (
     "include some marked refunded, which may be further passengers, or refunds of the other rows. Give "
     "--refunded-rows sales or --refunded-rows refunds"
 )
+
+
+class Row(NamedTuple):
+    """A good row of a sales file. Its rows are held in a frame with these columns, until all have been read."""
+
+    quote_id: str
+    line: int | None
+    """None for a passenger who is carried over from an earlier file of the folder."""
+    accepted: bool | None
+    shown: bool | None
+    refunded: bool | None
+    correction: bool | None
+    amount: int | None
+    """The row's `markup` cell. It and `quoted` are in ten-thousandths of the currency's unit."""
+    quoted: int | None
+    """The quote's markup, if the row has an amount and the log has the quote."""
+    quantity: int | None
+    refunded_quantity: int | None
+    reported_at: datetime | None
+    passenger: str | None
+    transaction: str | None
+    date: str | None
+    is_credit: bool
+    """Whether its quantity is negative, or its amount has the opposite sign to its quote."""
+
+
+def as_money(ten_thousandths: int) -> Decimal:
+    return Decimal(ten_thousandths).scaleb(-MAX_DECIMALS)
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from coat_store.operations import Operation, P, R, operation
 from coat_store.policy.diff import VersionDiff, diff_policies
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery
-from coat_store.quote_log.refunds.records import FileSamples
+from coat_store.quote_log.refunds.rows import FileSamples
 from coat_store.sql.database import Migration
 from coat_store.store import Store
 from coat_store.versions import queries

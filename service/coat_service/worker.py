@@ -9,9 +9,8 @@ from fastapi import Depends, Request
 from coat_service.experiment_upkeep import LOSS_GUARD, experiment_tasks
 from coat_service.http.access import Access
 from coat_service.log_upkeep import upkeep_tasks
-from coat_service.observability.alert_metrics import AlertMetrics
 from coat_service.observability.health import Health
-from coat_service.observability.metrics import Counters, Metrics, MetricSample
+from coat_service.observability.metrics import AlertMetrics, Counters, Metrics, MetricSample
 from coat_service.periodic import running_tasks
 from coat_service.quoting.log_writer import LogWriter
 from coat_service.quoting.quoter import Quoter

@@ -8,7 +8,7 @@ from coat_store.experiments.schema import PeriodRow
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.monitoring.report import fleet_alerts
 from coat_store.quote_log.batches import pack
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.workflows import loss_guard
 from tests.experiments import current_period, sell, start_trial
 

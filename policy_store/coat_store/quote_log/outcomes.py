@@ -1,6 +1,8 @@
-"""The outcome of a quote as a booking engine reports it, over HTTP or in a file."""
+"""The outcome of a quote as a booking engine reports it, over HTTP or in a file, and the stamp that orders reports."""
 
-from datetime import UTC, datetime
+import threading
+import time
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Self
 
@@ -10,8 +12,7 @@ from pydantic_core import PydanticCustomError
 from coat_store.document import Document
 from coat_store.policy.money import MAX_DECIMALS, round_to
 from coat_store.quote_log.batches import OutcomeEntry
-from coat_store.quote_log.ids import QUOTE_ID_PATTERN
-from coat_store.quote_log.stamps import new_stamp
+from coat_store.quote_log.ids import EPOCH, QUOTE_ID_PATTERN
 
 # The product of these two is within the range in which a `FixedPoint` is exact on SQLite.
 MAX_MARKUP = 10**9
@@ -19,6 +20,14 @@ MAX_QUANTITY = 500
 
 _SMALLEST_AMOUNT = Decimal(1).scaleb(-MAX_DECIMALS)
 _YEARS = range(1970, 3000)
+
+_DIGITS = 14
+"""Of each of a stamp's two times, which are Unix microseconds in hexadecimal."""
+STAMP_LENGTH = 2 * _DIGITS
+
+_MICROSECOND = timedelta(microseconds=1)
+_last_arrival = 0
+_arrival_lock = threading.Lock()
 
 
 class Outcome(Document):
@@ -113,3 +122,26 @@ class Unmatched(Document):
             "Refunds reported after their quote was pruned": self.refunds_after_pruning,
         }
         return [f"{words}: {count:,}." for words, count in counts.items() if count]
+
+
+def new_stamp(reported_at: datetime | None) -> str:
+    """The stamp of a report that arrives now: text that sorts by the time which it gives, and then by its arrival.
+
+    A report that gives no time has that of its arrival.
+    """
+    arrived = _arrival()
+    said = max(0, (reported_at - EPOCH) // _MICROSECOND) if reported_at else arrived
+    return f"{said:0{_DIGITS}x}{arrived:0{_DIGITS}x}"
+
+
+def time_of(stamp: str | None) -> datetime:
+    """The time that a report gave, or `EPOCH` if it has no stamp. A new report with that time just outranks it."""
+    return EPOCH + (int(stamp[:_DIGITS], 16) if stamp else 0) * _MICROSECOND
+
+
+def _arrival() -> int:
+    """The Unix time in microseconds, and always later than the last, so that the reports of a batch keep its order."""
+    global _last_arrival
+    with _arrival_lock:
+        _last_arrival = max(time.time_ns() // 1000, _last_arrival + 1)
+        return _last_arrival

@@ -118,6 +118,23 @@ booking_quotes = Table(
 )
 """The index from a booking to its quotes. A lookup probes every partition, so they are longer than the log's."""
 
+refund_accounts = Table(
+    "refund_accounts",
+    Base.metadata,
+    Column("quote_id", _ID, primary_key=True),
+    Column("document", Text, nullable=False),
+)
+"""The `Account` of each quote for which a file had a refund row. It is pruned with the quote."""
+
+refund_files = Table(
+    "refund_files",
+    Base.metadata,
+    Column("key", Text, primary_key=True),
+    Column("last_quote_id", _ID, nullable=False),
+    Column("document", Text, nullable=False),
+)
+"""The `FileSample` of each file that an account names. It is pruned with the last of those accounts."""
+
 log_state = Table(
     "log_state",
     Base.metadata,

@@ -16,14 +16,14 @@ from coat_store.policy.features import Name
 from coat_store.policy.values import value_key
 from coat_store.quote_log.batches import pack
 from coat_store.quote_log.ids import QUOTE_ID_PATTERN
+from coat_store.quote_log.merging import several_items, stored_outcomes
 from coat_store.quote_log.offers import can_be_right
 from coat_store.quote_log.outcomes import Outcome
 from coat_store.quote_log.refunds.ledger import files_of, settle_accounts
-from coat_store.quote_log.refunds.records import FileRefunds, FileSamples, RefundCounts
+from coat_store.quote_log.refunds.rows import FileRefunds, FileSamples, RefundCounts
 from coat_store.quote_log.schema import log_state, quote_log, staged_quotes
-from coat_store.quote_log.stored_outcomes import several_items, stored_outcomes
+from coat_store.quote_log.staging import write_batch
 from coat_store.quote_log.totals import pricing_market
-from coat_store.quote_log.writer import write_batch
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.versions.records import VersionChoice

@@ -13,7 +13,7 @@ from contextlib import AbstractContextManager, suppress
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 from uuid import uuid4
 
 from prometheus_client import generate_latest
@@ -23,11 +23,16 @@ from pydantic import TypeAdapter
 
 from coat_service.periodic import PeriodicTask, running_tasks
 from coat_store.errors import UnavailableError
+from coat_store.monitoring.records import MarketAlertCode
+from coat_store.monitoring.report import fleet_alerts
+from coat_store.sql.database import Database
 
 BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1.0, 5.0)
 REPORT_SECONDS = 1
 STALE_SECONDS = 5
 """The age of report at which a worker counts as dead. Shorter drops its gauges sooner, but may drop a busy one's."""
+_ALERT_SECONDS = 20
+"""The time between looks for alerts. Shorter shows an alert sooner, and takes more of the worker's time from quotes."""
 
 
 class MetricSample(NamedTuple):
@@ -170,3 +175,27 @@ class Metrics(Collector):
                 draft.replace(draft.with_suffix(".json"))
             except OSError as error:
                 raise UnavailableError(f"Metrics cannot be shared between workers: {error}.") from error
+
+
+class AlertMetrics:
+    """The monitor's alerts as samples. They are found in the background, so a scrape never waits for SQL.
+
+    While the database is away they stand, and the task reports that it is failing.
+    """
+
+    def __init__(self, database: Database, wait_hours: float) -> None:
+        self._database = database
+        self._wait_hours = wait_hours
+        self.samples: list[MetricSample] = []
+        self.task = PeriodicTask("alerts", self.refresh, _ALERT_SECONDS)
+
+    def refresh(self) -> None:
+        """Find the alerts. Only a raised one has a series by market, so a large fleet adds few."""
+        alerts, lag = fleet_alerts(self._database, self._wait_hours)
+        raised = [(*market, alert.code) for market, of_market in alerts.items() for alert in of_market]
+        codes = [code for *_, code in raised]
+        self.samples = [
+            *(MetricSample("alert", labels, 1) for labels in raised),
+            *(MetricSample("alerting_markets", (code,), codes.count(code)) for code in get_args(MarketAlertCode)),
+            MetricSample("totals_lag_seconds", (), lag.total_seconds()),
+        ]

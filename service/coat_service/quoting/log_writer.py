@@ -25,7 +25,7 @@ from coat_service.quoting.state_folder import StateFolder
 from coat_service.settings import ServiceSettings
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.batches import LogBatch, OutcomeEntry, QuoteEntry, join, pack
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.store import Store
 
 log = logging.getLogger(__name__)

@@ -1,7 +1,9 @@
 """Looking a booking up in one table: resolving its keys, matching a rule, and checking the values that rules test."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from coat_service.sync.compiled import CompiledPolicy
@@ -13,6 +15,8 @@ from coat_store.policy.values import is_blank
 from coat_store.quote_log.ids import day_of
 
 _LARGEST_NUMBER = 1e20
+MAX_NEW_KEYS = 5
+MAX_KEY_LENGTH = 64
 
 
 class Lookup:
@@ -84,3 +88,26 @@ def _check_currency(name: str, text: str, currency: str) -> None:
         raise InputError(
             f"context.{name}: this amount is in {mark}, but the market's rules are in {currency}. Convert it."
         )
+
+
+def key_faults(context: Mapping[str, object], irregular: Sequence[Irregular], named: Collection[str]) -> str | None:
+    """The missing and unknown keys as JSON, or None. The monitor explains a rise in default prices by them.
+
+    It holds names only, never a customer's values.
+    `missing` lists the tested keys that are absent, and `unknown` those whose value no level holds. If any is missing,
+    `new` lists a few of the sent keys that are not among those `named` by the policy: one may be its new name.
+    """
+    missing = [name for name, _ in irregular if name not in context]
+    unknown = [name for name, level in irregular if level is None and name in context]
+    if not (missing or unknown):
+        return None
+    new = {key[:MAX_KEY_LENGTH] for key in context if key not in named} if missing else ()
+    return _as_json(tuple(missing), tuple(unknown), tuple(sorted(new)[:MAX_NEW_KEYS]))
+
+
+@lru_cache(maxsize=1024)
+def _as_json(missing: tuple[str, ...], unknown: tuple[str, ...], new: tuple[str, ...]) -> str:
+    """The lists that are not empty, in ASCII and without NUL, so that any database can store and parse them."""
+    storable = [key.replace("\0", "\ufffd") for key in new]
+    faults = {"missing": sorted(missing), "unknown": sorted(unknown), "new": storable}
+    return json.dumps({kind: names for kind, names in faults.items() if names}, separators=(",", ":"))

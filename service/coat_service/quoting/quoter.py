@@ -9,9 +9,8 @@ from pydantic import ValidationError
 from coat_service.http.problems import Problem, problem_of
 from coat_service.observability.metrics import Counters
 from coat_service.quoting.explanations import explain_quote
-from coat_service.quoting.key_faults import key_faults
 from coat_service.quoting.log_writer import LogWriter
-from coat_service.quoting.lookups import Lookup
+from coat_service.quoting.lookups import Lookup, key_faults
 from coat_service.quoting.messages import (
     OutcomeRequests,
     QuoteRequest,

@@ -10,7 +10,7 @@ import pytest
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.batches import pack
 from coat_store.quote_log.export.offer_layout import RowWriter
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from tests.coat.command import run_coat
 from tests.policies import make_policy
 from tests.quotes import log_quotes, make_entry

@@ -15,9 +15,9 @@ from coat.outcome_files.times import read_instants
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.batches import pack
 from coat_store.quote_log.outcomes import Outcome
-from coat_store.quote_log.refunds.schema import refund_accounts, refund_files
+from coat_store.quote_log.schema import refund_accounts, refund_files
+from coat_store.quote_log.staging import write_batch
 from coat_store.quote_log.totals import market_totals
-from coat_store.quote_log.writer import write_batch
 from coat_store.workflows import outcome_loading
 from coat_store.workflows.rollup.backlog import roll_up
 from coat_store.workflows.rollup.pruning import prune

@@ -5,10 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from coat_service.observability.alert_metrics import AlertMetrics
-from coat_service.observability.metrics import MetricSample
+from coat_service.observability.metrics import AlertMetrics, MetricSample
 from coat_store.quote_log.batches import OutcomeEntry, pack
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.workflows.rollup.backlog import roll_up
 from tests.coat.command import run_coat
 from tests.policies import make_policy

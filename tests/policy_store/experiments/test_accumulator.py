@@ -13,7 +13,7 @@ from coat_store.experiments.results.totals import read_experiments
 from coat_store.experiments.schema import comparison_moments, unit_totals
 from coat_store.quote_log.amounts import AmountSums
 from coat_store.quote_log.batches import OutcomeEntry, pack
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.versions.records import Promotion
 from coat_store.workflows.rollup import pruning
 from coat_store.workflows.rollup.backlog import roll_up

@@ -10,7 +10,7 @@ from coat_store.monitoring.records import MonitorQuery
 from coat_store.monitoring.schema import active_hours, quote_blocks
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.ids import day_of, quoted_at
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.versions.records import Promotion
 from coat_store.workflows.rollup.backlog import roll_up
 from tests.evidence import evidenced_policy

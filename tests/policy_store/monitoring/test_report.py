@@ -8,7 +8,7 @@ from coat_store.errors import NotFoundError
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.monitoring.schema import expectations
 from coat_store.quote_log.batches import OutcomeEntry, pack
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.versions.records import Promotion
 from tests.evidence import evidenced_policy
 from tests.policies import flat_policy

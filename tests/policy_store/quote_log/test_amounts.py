@@ -12,7 +12,7 @@ from coat_store.monitoring.records import MonitorQuery
 from coat_store.quote_log.amount_faults import AmountQuery
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.outcomes import Outcome
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.versions.records import Promotion
 from coat_store.workflows.rollup.pruning import prune
 from tests.coat.command import run_coat

@@ -12,8 +12,8 @@ from coat_store.policy.derived import Derivation
 from coat_store.policy.evidence import Provenance
 from coat_store.quote_log.amounts import AmountSums
 from coat_store.quote_log.batches import OutcomeEntry, pack
+from coat_store.quote_log.staging import write_batch
 from coat_store.quote_log.totals import market_totals
-from coat_store.quote_log.writer import write_batch
 from coat_store.versions.records import Promotion
 from coat_store.workflows.offer_export import OfferExport, Selection
 from tests.policies import flat_policy, make_policy

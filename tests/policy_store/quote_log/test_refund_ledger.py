@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from coat_store.quote_log.stored_outcomes import stored_outcomes
+from coat_store.quote_log.merging import stored_outcomes
 from coat_store.workflows.outcome_loading import SalesLoad, load_sales
 from coat_store.workflows.rollup.backlog import roll_up
 from tests.quotes import log_quotes, make_entry

@@ -17,9 +17,8 @@ from coat_store.quote_log.amount_faults import read_faults
 from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.ids import day_number, quoted_at
 from coat_store.quote_log.schema import booking_quotes
-from coat_store.quote_log.staging import counted_until
+from coat_store.quote_log.staging import counted_until, write_batch
 from coat_store.quote_log.totals import COUNTS, market_totals, rule_totals
-from coat_store.quote_log.writer import write_batch
 from coat_store.sql.database import Database
 from coat_store.sql.portable import on_postgres
 from coat_store.workflows.rollup import pruning, step

@@ -11,14 +11,18 @@ from sqlalchemy import Connection, delete, func, insert, select
 
 from coat_store.quote_log.batches import OutcomeEntry
 from coat_store.quote_log.ids import EPOCH
-from coat_store.quote_log.outcomes import MAX_QUANTITY, Outcome
-from coat_store.quote_log.refunds.matching import LoadedRefund, match_refunds
-from coat_store.quote_log.refunds.records import FileRefunds, FileSample, QuoteRefunds, RefundCounts
-from coat_store.quote_log.refunds.schema import refund_accounts, refund_files
+from coat_store.quote_log.merging import StoredOutcome, stored_outcomes
+from coat_store.quote_log.outcomes import MAX_QUANTITY, Outcome, time_of
+from coat_store.quote_log.refunds.rows import (
+    FileRefunds,
+    FileSample,
+    LoadedRefund,
+    QuoteRefunds,
+    RefundCounts,
+    match_refunds,
+)
 from coat_store.quote_log.refunds.settling import settle
-from coat_store.quote_log.schema import outcome_reports
-from coat_store.quote_log.stamps import time_of
-from coat_store.quote_log.stored_outcomes import StoredOutcome, stored_outcomes
+from coat_store.quote_log.schema import outcome_reports, refund_accounts, refund_files
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among, on_postgres
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from coat_store.policy.money import MAX_DECIMALS
 from coat_store.quote_log.offers import LEAST_AMOUNT, LEAST_TOTAL, can_be_right
-from coat_store.quote_log.refunds.records import Refund
+from coat_store.quote_log.refunds.rows import Refund
 
 _CENTS = 100
 _ROUNDING = Decimal("0.005")

@@ -13,8 +13,7 @@ from coat_store.quote_log.ids import day_of, first_id_at, quoted_at
 from coat_store.quote_log.log_lock import locked_log
 from coat_store.quote_log.offers import Query
 from coat_store.quote_log.partitions import drop_partition, partitions_of
-from coat_store.quote_log.refunds.schema import refund_accounts, refund_files
-from coat_store.quote_log.schema import booking_quotes, log_state, outcome_log, quote_log
+from coat_store.quote_log.schema import booking_quotes, log_state, outcome_log, quote_log, refund_accounts, refund_files
 from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
 from coat_store.sql.portable import on_postgres
 from coat_store.workflows.rollup.backlog import roll_up

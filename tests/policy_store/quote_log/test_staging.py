@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 
 from coat_store.quote_log.batches import MAX_TEXT, join, pack
-from coat_store.quote_log.writer import write_batch
+from coat_store.quote_log.staging import write_batch
 from coat_store.settings import StoreSettings
 from coat_store.store import Store
 from tests.quotes import log_quotes, make_entry, stored_outcomes, stored_quotes
