@@ -17,7 +17,7 @@ from coat_trainer.demand.cross_fitting import fit_demand, predict_out_of_fold
 from coat_trainer.evaluation.doubly_robust import score_markups
 from coat_trainer.evaluation.uplift import estimate_performance
 from coat_trainer.offers.levels import bin_offers
-from coat_trainer.offers.parsing.batch_parser import covariate_column
+from coat_trainer.offers.reading.batch_parser import covariate_column
 
 _OFFERS = 900
 _BANDS, _BAND_SHARES = np.array([[50, 60], [125, 135], [0, 150]]), [0.47, 0.47, 0.06]

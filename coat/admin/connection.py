@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from coat_store.errors import InputError, NotFoundError
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 
 if TYPE_CHECKING:
     from coat_store.operations import AdminConnection

@@ -4,9 +4,9 @@ import re
 
 import polars as pl
 
-from coat_store.policy.values import header_key
+from coat_store.text.values import header_key
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.numbers import is_missing_marker, plain_width
+from coat_trainer.parsing.cells import is_missing_marker, plain_width
 
 _NUMBER = "(id|no|nr|num|number|ref|reference|#)"
 _EVENT = "(transaction|txn|refund|credit|creditnote|payment)"

@@ -9,17 +9,17 @@ import polars as pl
 
 from coat.outcome_files.columns import called_refunds, columns_of, labels
 from coat.outcome_files.quote_rows import Row
-from coat.outcome_files.times import INSTANT, date_marks, read_instants
-from coat_store.policy.money import MAX_DECIMALS, currency_decimals
-from coat_store.policy.numerals import currencies_named
 from coat_store.quote_log.ids import QUOTE_ID_PATTERN
 from coat_store.quote_log.outcomes import MAX_MARKUP, MAX_QUANTITY
+from coat_store.text.money import MAX_DECIMALS, currency_decimals
+from coat_store.text.numerals import currencies_named
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.batch_parser import parse_boolean
-from coat_trainer.offers.parsing.currencies import is_currency_header
-from coat_trainer.offers.parsing.notation import AmbiguityError, Notation
-from coat_trainer.offers.parsing.numbers import is_missing_marker, plain_width, read_numbers
-from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
+from coat_trainer.offers.reading.market_currencies import is_currency_header
+from coat_trainer.parsing.cells import is_missing_marker, parse_boolean, plain_width
+from coat_trainer.parsing.instants import INSTANT, date_marks, read_instants
+from coat_trainer.parsing.notation import AmbiguityError, Notation
+from coat_trainer.parsing.numbers import read_numbers
+from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, percentages
 
 _SHOWN_CHARACTERS = 48
 _SCALE: int = 10**MAX_DECIMALS

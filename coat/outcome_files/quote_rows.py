@@ -9,9 +9,9 @@ from decimal import Decimal
 from itertools import groupby
 from typing import Literal, NamedTuple
 
-from coat_store.policy.money import MAX_DECIMALS
 from coat_store.quote_log.outcomes import MAX_QUANTITY, Outcome
 from coat_store.quote_log.refunds.rows import MAX_QUOTE_ROWS, Mark, QuoteRefunds, Refund, RefundsAre
+from coat_store.text.money import MAX_DECIMALS
 
 _NOW = datetime.max.replace(tzinfo=UTC)
 _ADD_OR_LATEST = (

@@ -8,8 +8,8 @@ from typing import Protocol
 from pydantic import Field, field_validator
 
 from coat_store.document import Document
-from coat_store.policy.money import Amount
 from coat_store.policy.policy import Policy
+from coat_store.text.money import Amount
 
 LIVE_ARM = "live"
 SCALE_STEPS = (-1.0, -0.5, 0.5, 1.0)

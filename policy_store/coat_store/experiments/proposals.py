@@ -23,7 +23,7 @@ from coat_store.experiments.requests import (
 )
 from coat_store.experiments.version_tables import VersionTable, VersionTables
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_store.versions.queries import find_market, newest_version
 from coat_store.versions.records import MarketChoice
 from coat_store.versions.schema import MarketRow

@@ -14,7 +14,7 @@ from pydantic import (
 from coat_store.document import Document
 from coat_store.experiments.design import DEFAULT_MAX_LOSS, NO_LOSS_LIMIT, Arm, ExperimentSettings
 from coat_store.policy.features import Name
-from coat_store.policy.money import Amount
+from coat_store.text.money import Amount
 from coat_store.versions.records import AuditReason, VersionNumber
 
 DEFAULT_SHARE = 0.2

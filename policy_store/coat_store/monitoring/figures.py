@@ -10,10 +10,10 @@ from sqlalchemy import BigInteger, ColumnElement, Connection, FromClause, Table,
 from coat_store.monitoring.expectations import NO_CURRENCY, RuleExpectations, same_version
 from coat_store.monitoring.records import ActualAndExpected, CurrencyFigures, DayFigures, RuleFigures, VersionFigures
 from coat_store.monitoring.schema import expectations
-from coat_store.policy.money import currency_decimals, to_money
 from coat_store.quote_log.ids import date_of
 from coat_store.quote_log.totals import AMOUNTS, COST_COUNTS, COUNTS, NO_RULE, market_totals, rule_totals
 from coat_store.sql.portable import among, set_locally
+from coat_store.text.money import currency_decimals, to_money
 
 K = TypeVar("K")
 Subtotal = dict[str, Any]

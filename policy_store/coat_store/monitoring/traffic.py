@@ -18,11 +18,11 @@ from sqlalchemy import (
 
 from coat_store.monitoring.expectations import same_version
 from coat_store.monitoring.schema import active_hours, quote_blocks
-from coat_store.policy.derived import HOURS_IN_A_DAY
 from coat_store.quote_log.offers import Query
 from coat_store.quote_log.totals import LogChanges, market_first, pricing_market
 from coat_store.sql.portable import look_up, upsert
 from coat_store.sql.script import Script
+from coat_store.text.times import HOURS_IN_A_DAY
 
 BLOCK_QUOTES = 200
 LATEST_BLOCKS = 3

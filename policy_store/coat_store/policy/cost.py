@@ -7,9 +7,9 @@ from pydantic import BaseModel, ValidationError
 
 from coat_store.policy.evidence import Evidence, Provenance
 from coat_store.policy.features import Name
-from coat_store.policy.money import MAX_AMOUNT, Amount
-from coat_store.policy.numerals import foreign_mark, parse_number
-from coat_store.policy.values import value_key
+from coat_store.text.money import MAX_AMOUNT, Amount
+from coat_store.text.numerals import foreign_mark, parse_number
+from coat_store.text.values import value_key
 
 
 class SaleCost(NamedTuple):

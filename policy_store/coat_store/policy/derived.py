@@ -4,18 +4,17 @@ A date and its time of day count as written. An offset or a `Z` is dropped and n
 00:30+02:00 leaves at hour 0 of its own day, and daylight saving cannot move a booking to another day.
 """
 
-import re
 from collections.abc import Mapping
-from datetime import date
-from functools import lru_cache
-from typing import Any, Literal, NamedTuple, Self
+from datetime import timedelta
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from coat_store.document import Document
 from coat_store.errors import InputError
 from coat_store.policy.features import Name
-from coat_store.policy.values import is_blank, value_key
+from coat_store.text.times import EPOCH, LocalTime, read_iso
+from coat_store.text.values import is_blank
 
 Kind = Literal["days", "weekday", "hour", "month"]
 
@@ -23,24 +22,6 @@ NAMES: dict[Kind, tuple[str, ...]] = {
     "weekday": ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"),
     "month": ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"),
 }
-HOURS_IN_A_DAY = 24
-
-_EPOCH = date(1970, 1, 1).toordinal()
-_LAST_DAY = date.max.toordinal() - _EPOCH
-_LONGEST_TEXT = 100
-# `datetime.fromisoformat` would take the offset of 2026-03-31+02:00 for a time, and a date alone for midnight.
-_ISO_8601 = re.compile(
-    r"(?P<date>[0-9]{4}-[0-9]{2}-[0-9]{2}|(?:19|20)[0-9]{6})"
-    r"(?:[t ](?P<hour>[01][0-9]|2[0-3]|24(?![0:.,]*[1-9]))(?::?[0-5][0-9](?::?(?:[0-5][0-9]|60)(?:[.,][0-9]+)?)?)?)?"
-    r"(?: ?(?:z|utc|[+-](?:[01][0-9]|2[0-3])(?::?[0-5][0-9])?))?(?:\[[a-z0-9_/+-]+\])?"
-)
-
-
-class LocalTime(NamedTuple):
-    """A date as days since 1970-01-01, and its hour if it has a time of day."""
-
-    day: int
-    hour: int | None = None
 
 
 class Derivation(Document):
@@ -94,7 +75,7 @@ class Derivation(Document):
 
     def on_day(self, day: int) -> int | str:
         """The weekday or the month of a day since 1970-01-01."""
-        when = date.fromordinal(day + _EPOCH)
+        when = EPOCH + timedelta(day)
         number = when.isoweekday() if self.kind == "weekday" else when.month
         return NAMES[self.kind][number - 1] if self.named else number
 
@@ -117,26 +98,6 @@ def with_derived(context: Mapping[str, Any], derived: Mapping[str, Derivation], 
         if (own is None or is_blank(own)) and (value := derivation.value(context, today)) is not None:
             values[name] = value
     return values
-
-
-def read_iso(text: str) -> LocalTime | None:
-    """An ISO 8601 calendar date, with or without a time and a zone; or None. 24:00 is hour 0 of the next day."""
-    return _read_iso(text) if len(text) <= _LONGEST_TEXT else None
-
-
-@lru_cache(maxsize=4096)
-def _read_iso(text: str) -> LocalTime | None:
-    found = _ISO_8601.fullmatch(value_key(text))
-    if not found:
-        return None
-    try:
-        day = date.fromisoformat(found["date"]).toordinal() - _EPOCH
-    except ValueError:
-        return None
-    if not found["hour"]:
-        return LocalTime(day)
-    carry, hour = divmod(int(found["hour"]), HOURS_IN_A_DAY)
-    return LocalTime(day + carry, hour) if day + carry <= _LAST_DAY else None
 
 
 def _local_time(context: Mapping[str, Any], key: str) -> LocalTime | None:

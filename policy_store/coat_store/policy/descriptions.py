@@ -15,9 +15,9 @@ from coat_store.policy.evidence import (
     PooledUplift,
 )
 from coat_store.policy.features import Feature
-from coat_store.policy.money import currency_decimals, to_money
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import BLANK
+from coat_store.text.money import currency_decimals, to_money
+from coat_store.text.values import BLANK
 
 _OBJECTIONS: dict[Objection, str] = {
     "leakage": "a column gives away the outcome",

@@ -13,7 +13,7 @@ from coat_store.errors import InputError
 from coat_store.policy.descriptions import conditions_in_words, fallback_in_words, money_in_words
 from coat_store.policy.policy import Policy
 from coat_store.policy.regions import Box, Region, SharedAxis, known_box, overlaps, regions, shared_axes
-from coat_store.policy.values import header_key
+from coat_store.text.values import header_key
 
 MAX_PAIRS = 1_000_000
 """The most pairs of regions to intersect. It bounds the time that one diff can take."""

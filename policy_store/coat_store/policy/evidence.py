@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, JsonValue, NonNegativeInt, PositiveInt, model_validator
 
 from coat_store.document import Document
-from coat_store.policy.money import Amount
+from coat_store.text.money import Amount
 
 Recommendation = Literal["promote", "keep"]
 Objection = Literal["leakage", "repeated_rows", "confounding", "observed_earned_more"]

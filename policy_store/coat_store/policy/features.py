@@ -9,20 +9,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from coat_store.document import Document
-from coat_store.policy.meanings import meaning_of
-from coat_store.policy.numerals import parse_number
-from coat_store.policy.quantities import Unit, format_quantity, parse_quantity, to_whole_seconds
-from coat_store.policy.values import (
-    BLANK,
-    MISSING_MARKERS,
-    NO,
-    YES,
-    Value,
-    by_name,
-    exact_key,
-    find_named,
-    yes_or_no,
-)
+from coat_store.text.meanings import meaning_of
+from coat_store.text.numerals import parse_number
+from coat_store.text.times import Unit, format_quantity, parse_quantity, to_whole_seconds
+from coat_store.text.values import BLANK, MISSING_MARKERS, NO, YES, Value, by_name, exact_key, find_named, yes_or_no
 
 MAX_LEVELS = 2000
 MAX_NAME = 200

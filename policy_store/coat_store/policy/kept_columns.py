@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from coat_store.policy.features import Name
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import header_key
+from coat_store.text.values import header_key
 
 
 class _Demand(BaseModel):

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from coat_store.policy.features import Feature
 from coat_store.policy.policy import MAX_RULES, Policy
-from coat_store.policy.values import Value
+from coat_store.text.values import Value
 
 Reason = Literal["matched", "default_action", "nearest_rule", "default_market"]
 

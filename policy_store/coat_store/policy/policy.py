@@ -15,7 +15,7 @@ from coat_store.policy.cost import SaleCost, sale_cost
 from coat_store.policy.derived import Derivation
 from coat_store.policy.evidence import Evidence, Provenance, RuleEvidence
 from coat_store.policy.features import Feature, Name
-from coat_store.policy.money import MAX_DECIMALS, Amount, Currency, implied_decimals, to_money
+from coat_store.text.money import MAX_DECIMALS, Amount, Currency, implied_decimals, to_money
 
 CATCH_ALL_MARKET = "*"
 MAX_FEATURES = 64

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from coat_store.errors import InputError
 from coat_store.policy.features import Feature
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import BLANK, NO, YES
+from coat_store.text.values import BLANK, NO, YES
 
 MAX_SPLITS = 20_000
 """The most boxes to examine for unmatched values. It bounds the time that one diff can take."""

@@ -4,7 +4,7 @@ import unicodedata
 from functools import lru_cache
 from hashlib import blake2b, sha256
 
-from coat_store.policy.values import MISSING_MARKERS, exact_key
+from coat_store.text.values import MISSING_MARKERS, exact_key
 
 _NO_ID = frozenset({"", "undefined", *MISSING_MARKERS})
 """What engines send where they have no id. Taken for ids, these would join all such shoppers into one."""

@@ -10,9 +10,9 @@ from pydantic import Field, StrictBool, StrictInt, field_validator, model_valida
 from pydantic_core import PydanticCustomError
 
 from coat_store.document import Document
-from coat_store.policy.money import MAX_DECIMALS, round_to
 from coat_store.quote_log.batches import OutcomeEntry
 from coat_store.quote_log.ids import EPOCH, QUOTE_ID_PATTERN
+from coat_store.text.money import MAX_DECIMALS, round_to
 
 # The product of these two is within the range in which a `FixedPoint` is exact on SQLite.
 MAX_MARKUP = 10**9

@@ -9,12 +9,12 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Double, SmallInteger, Table, TextClause, Uuid, exc, select, text
 from sqlalchemy.types import TypeEngine
 
-from coat_store.policy.money import MAX_DECIMALS
 from coat_store.quote_log.batches import LogBatch, escape_text, halves
 from coat_store.quote_log.ids import first_id_at, quoted_at
 from coat_store.quote_log.schema import format_1_outcomes, outcome_reports, staged_quotes
 from coat_store.sql.database import Database, UnstorableTextError
 from coat_store.sql.portable import FixedPoint
+from coat_store.text.money import MAX_DECIMALS
 
 log = logging.getLogger(__name__)
 

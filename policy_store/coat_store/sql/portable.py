@@ -30,8 +30,8 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
-from coat_store.policy.money import MAX_DECIMALS
 from coat_store.sql.script import Script
+from coat_store.text.money import MAX_DECIMALS
 
 BYTEWISE_TEXT = Text().with_variant(Text(collation="C"), "postgresql")
 """Text that sorts by its bytes, whatever the database's locale."""

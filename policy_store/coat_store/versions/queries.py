@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from coat_store.errors import CorruptVersionError, InputError, NoEarlierVersionError, NotFoundError
 from coat_store.policy.policy import Policy, document_hash
-from coat_store.policy.values import exact_key, value_key
+from coat_store.text.values import exact_key, value_key
 from coat_store.versions.records import AuditEntry, AuditPage, MarketChoice, Token, Tokens
 from coat_store.versions.schema import AuditRow, MarketRow, TokenRow, VersionRow
 

@@ -19,7 +19,7 @@ from coat_store.experiments.version_tables import VersionTables, judged_against
 from coat_store.monitoring.expectations import store_expectation
 from coat_store.monitoring.quoted_versions import highest_quoted_version
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_store.versions.queries import (
     find_market,
     find_version,

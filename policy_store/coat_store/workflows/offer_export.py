@@ -14,7 +14,6 @@ from sqlalchemy.orm import Session
 from coat_store.errors import CorruptVersionError, InputError, NotFoundError
 from coat_store.experiments.periods import last_tried_version
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.policy.values import value_key
 from coat_store.quote_log.export.asked_prices import AskedPrices
 from coat_store.quote_log.export.missing_outcomes import REFUSAL, SALE, Gap, OutcomeTally, reported
 from coat_store.quote_log.export.offer_layout import MarketPolicies, OfferLayout
@@ -23,6 +22,7 @@ from coat_store.quote_log.ids import first_id_at, quoted_at
 from coat_store.quote_log.schema import log_state, quote_log
 from coat_store.quote_log.unmatched import unmatched_between
 from coat_store.sql.database import Database
+from coat_store.text.values import value_key
 from coat_store.versions.queries import find_version, read_policy
 from coat_store.versions.schema import MarketRow
 from coat_store.workflows.rollup.backlog import roll_up

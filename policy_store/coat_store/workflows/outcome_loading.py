@@ -13,7 +13,6 @@ from sqlalchemy.orm import Session
 from coat_store.document import Document
 from coat_store.errors import ConflictError, NotFoundError
 from coat_store.policy.features import Name
-from coat_store.policy.values import value_key
 from coat_store.quote_log.batches import pack
 from coat_store.quote_log.ids import QUOTE_ID_PATTERN
 from coat_store.quote_log.merging import several_items, stored_outcomes
@@ -26,6 +25,7 @@ from coat_store.quote_log.staging import write_batch
 from coat_store.quote_log.totals import pricing_market
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
+from coat_store.text.values import value_key
 from coat_store.versions.records import VersionChoice
 from coat_store.versions.schema import MarketRow
 

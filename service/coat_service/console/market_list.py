@@ -7,7 +7,7 @@ from typing import NamedTuple, get_args
 from coat_service.console.queries import MarketPointers
 from coat_store.experiments.results.records import ExperimentResults, MarketResults
 from coat_store.monitoring.records import Alert, AlertCode, MarketFigures, MonitorReport
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 
 
 class ListedMarket(NamedTuple):

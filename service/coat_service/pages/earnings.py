@@ -10,7 +10,7 @@ from coat_service.pages.charts import Json
 from coat_service.pages.time_series import Event, Series, time_series_chart
 from coat_store.monitoring.records import CurrencyFigures, DayFigures, Figures, MarketFigures, RuleFigures
 from coat_store.policy.evidence import Estimate
-from coat_store.policy.money import currency_decimals
+from coat_store.text.money import currency_decimals
 from coat_store.versions.records import AuditEntry
 
 T = TypeVar("T")

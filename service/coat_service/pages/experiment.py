@@ -7,7 +7,7 @@ from typing import NamedTuple
 from coat_service.pages.charts import BLUE, INK, Json, figure, label, titled
 from coat_service.pages.time_series import Event, Series, time_series_chart
 from coat_store.experiments.results.records import ArmFinding, ArmResult, LiveArmResult, MarketResults
-from coat_store.policy.money import currency_decimals
+from coat_store.text.money import currency_decimals
 from coat_store.versions.records import AuditEntry
 
 _FEWEST_DAYS = 7

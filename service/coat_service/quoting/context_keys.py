@@ -6,7 +6,7 @@ from typing import Any
 
 from coat_store.errors import InputError
 from coat_store.policy.features import MAX_NAME
-from coat_store.policy.values import header_key, value_key
+from coat_store.text.values import header_key, value_key
 
 # More than a booking engine sends, and a bound on the memory that made-up keys can take.
 _MAX_REMEMBERED = 256

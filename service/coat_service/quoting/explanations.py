@@ -6,9 +6,9 @@ from decimal import Decimal
 from coat_service.quoting.lookups import Lookup
 from coat_store.policy.descriptions import conditions_in_words, money_in_words
 from coat_store.policy.matching import Match, Matcher
-from coat_store.policy.money import Currency
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.policy.values import Value, is_blank
+from coat_store.text.money import Currency
+from coat_store.text.values import Value, is_blank
 
 _MAX_VALUE_LENGTH = 50
 

@@ -10,9 +10,9 @@ from coat_service.sync.compiled import CompiledPolicy
 from coat_store.errors import InputError
 from coat_store.policy.derived import Derivation, with_derived
 from coat_store.policy.matching import Irregular, Match
-from coat_store.policy.numerals import foreign_mark
-from coat_store.policy.values import is_blank
 from coat_store.quote_log.ids import day_of
+from coat_store.text.numerals import foreign_mark
+from coat_store.text.values import is_blank
 
 _LARGEST_NUMBER = 1e20
 MAX_NEW_KEYS = 5

@@ -11,8 +11,8 @@ from coat_service.http.problems import Problem
 from coat_store.document import Document
 from coat_store.policy.features import Name
 from coat_store.policy.matching import Reason
-from coat_store.policy.money import MAX_AMOUNT
 from coat_store.quote_log.outcomes import Outcome
+from coat_store.text.money import MAX_AMOUNT
 
 MAX_BATCH = 1000
 MAX_ID_LENGTH = 256

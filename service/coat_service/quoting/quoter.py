@@ -25,11 +25,11 @@ from coat_service.sync.snapshot import Snapshot
 from coat_service.sync.snapshot_sync import SnapshotSync
 from coat_store.errors import InputError
 from coat_store.experiments.design import LIVE_ARM
-from coat_store.policy.money import round_to
 from coat_store.quote_log.batches import QuoteEntry
 from coat_store.quote_log.id_hashes import unit_key
 from coat_store.quote_log.ids import new_quote_id
 from coat_store.quote_log.outcomes import Outcome
+from coat_store.text.money import round_to
 
 
 class Quoter:

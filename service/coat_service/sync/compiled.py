@@ -10,9 +10,9 @@ from coat_store.experiments.design import LIVE_ARM, Assignment, Period
 from coat_store.policy.cost import read_cost
 from coat_store.policy.kept_columns import hashed_column, kept_columns
 from coat_store.policy.matching import Matcher
-from coat_store.policy.money import minor_unit, round_to
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import header_key
+from coat_store.text.money import minor_unit, round_to
+from coat_store.text.values import header_key
 from coat_store.versions.queries import PeriodPointer, Pointer
 
 _PROPENSITY_DECIMALS = 12

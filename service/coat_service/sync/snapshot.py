@@ -11,7 +11,7 @@ from coat_store.errors import InputError
 from coat_store.experiments.design import Period
 from coat_store.live.state import LiveSource, LiveState
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
-from coat_store.policy.values import by_name, exact_key, find_named
+from coat_store.text.values import by_name, exact_key, find_named
 from coat_store.versions.queries import PeriodPointer, Pointer
 from coat_store.versions.tokens import Grant
 

@@ -14,7 +14,7 @@ from coat_store.policy.matching import Matcher
 from coat_store.versions.records import Promotion
 from coat_trainer.config.loader import load_config
 from coat_trainer.evaluation.diagnostics import cost_warnings
-from coat_trainer.offers.parsing.validation_report import BadCellsError
+from coat_trainer.parsing.validation_report import BadCellsError
 from tests.coat.command import run_coat
 from tests.evidence import evidenced_policy
 from tests.policies import flat_policy

@@ -8,7 +8,7 @@ import pytest
 
 from coat_trainer.config.loader import load_config
 from coat_trainer.config_inference.column_profiles import ColumnProfile
-from coat_trainer.offers.parsing.outcome_names import means_no_sale
+from coat_trainer.offers.reading.outcome_names import means_no_sale
 from tests.coat.command import run_coat
 from tests.trainer.offers.logs import simulated_log
 

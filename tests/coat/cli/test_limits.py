@@ -14,7 +14,7 @@ from xlsxwriter import Workbook
 from coat_trainer.config.loader import parse_config
 from coat_trainer.files import empty_rows, text_blocks
 from coat_trainer.files.reader import read_batches
-from coat_trainer.offers.parsing import cardinality
+from coat_trainer.offers.reading import cardinality
 from coat_trainer.runs.folder import write_run
 from coat_trainer.runs.run import Run
 from coat_trainer.runs.summary import Summary

@@ -11,7 +11,6 @@ import polars as pl
 import pytest
 from sqlalchemy import func, select
 
-from coat.outcome_files.times import read_instants
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.batches import pack
 from coat_store.quote_log.outcomes import Outcome
@@ -22,7 +21,8 @@ from coat_store.workflows import outcome_loading
 from coat_store.workflows.rollup.backlog import roll_up
 from coat_store.workflows.rollup.pruning import prune
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.notation import Notation
+from coat_trainer.parsing.instants import read_instants
+from coat_trainer.parsing.notation import Notation
 from tests.coat.command import run_coat
 from tests.policies import flat_policy
 from tests.quotes import log_quotes, make_entry

@@ -22,8 +22,8 @@ from coat_store.quote_log.outcomes import Outcome
 from coat_store.versions.records import Promotion
 from coat_store.workflows.offer_export import OfferExport, Selection
 from coat_trainer.config.loader import parse_config
-from coat_trainer.offers.parsing.batch_parser import covariate_column
 from coat_trainer.offers.partitions.market_split import split_log
+from coat_trainer.offers.reading.batch_parser import covariate_column
 from coat_trainer.rule_tables.batch_pricing import price
 from coat_trainer.rule_tables.exporter import export_table
 from coat_trainer.rule_tables.importer import import_table

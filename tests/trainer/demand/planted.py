@@ -16,7 +16,7 @@ from coat_trainer.demand.rewards import RewardModel
 from coat_trainer.evaluation.doubly_robust import score_markups
 from coat_trainer.evaluation.uplift import estimate_performance
 from coat_trainer.offers.levels import bin_offers
-from coat_trainer.offers.parsing.batch_parser import covariate_column
+from coat_trainer.offers.reading.batch_parser import covariate_column
 
 GRID = np.array([40.0, 60.0, 80.0])
 KEEN = {"keen": {"type": "number", "cuts": [1]}}

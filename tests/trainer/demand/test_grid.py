@@ -5,8 +5,8 @@ import pytest
 
 from coat_store.errors import InputError
 from coat_store.policy.evidence import Provenance
-from coat_store.policy.money import minor_unit
 from coat_store.policy.policy import Policy, Rule
+from coat_store.text.money import minor_unit
 from coat_trainer.demand.grid import choose_grid
 from tests.trainer.demand.planted import make_settings
 

@@ -8,8 +8,8 @@ import pytest
 import xlsxwriter
 
 from coat_store.errors import InputError
-from coat_store.policy.numerals import parse_number
-from coat_store.policy.quantities import parse_quantity
+from coat_store.text.numerals import parse_number
+from coat_store.text.times import parse_quantity
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.python_values import text_and_types
 from coat_trainer.files.reader import read_batches

@@ -9,7 +9,7 @@ import pytest
 from coat_store.errors import InputError
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.writer import write_table
-from coat_trainer.offers.parsing.notation import Notation
+from coat_trainer.parsing.notation import Notation
 from tests.workbooks import Shown, edit_sheet, hide_column, hide_row, write_workbook
 
 HEADER = ["market", "channel", "markup"]

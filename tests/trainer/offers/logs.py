@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.files.reader import read_batches
 from coat_trainer.offers.levels import bin_offers
-from coat_trainer.offers.parsing import notation
 from coat_trainer.offers.partitions import market_split
 from coat_trainer.offers.partitions.market_split import split_log
+from coat_trainer.parsing import notation
 
 CONFIG = """
 [columns]

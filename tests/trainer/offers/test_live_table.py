@@ -9,7 +9,7 @@ from coat_store.policy.policy import Policy, Rule
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.live_table import LiveTable
-from coat_trainer.offers.parsing.batch_parser import covariate_column
+from coat_trainer.offers.reading.batch_parser import covariate_column
 
 GRID = np.array([40.0, 55, 70])
 LIVE = Policy(

@@ -7,7 +7,7 @@ from coat_store.quote_log.export.own_columns import TRACING_COLUMNS
 from coat_trainer.demand.training_data import Folds
 from coat_trainer.offers import unfolding
 from coat_trainer.offers.data_hash import data_hash
-from coat_trainer.offers.parsing.validation_report import BadCellsError
+from coat_trainer.parsing.validation_report import BadCellsError
 from tests.trainer.offers.logs import make_config, make_log, offers_of, read_log, simulated_log
 
 COLUMNS = {role: role for role in ("market", "markup", "accepted")} | {"weight": "w"}

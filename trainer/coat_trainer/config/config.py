@@ -8,8 +8,8 @@ from pydantic import Field, ValidationError, model_validator
 
 from coat_store.errors import InputError
 from coat_store.policy.features import Name
-from coat_store.policy.quantities import Unit
-from coat_store.policy.values import header_key, value_key
+from coat_store.text.times import Unit
+from coat_store.text.values import header_key, value_key
 from coat_trainer.config.file import FileSettings
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.names import suggestion

@@ -6,12 +6,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from coat_store.policy.derived import HOURS_IN_A_DAY, NAMES, Derivation, Kind
+from coat_store.policy.derived import NAMES, Derivation, Kind
 from coat_store.policy.features import Feature, Name, read_cut
-from coat_store.policy.money import Amount, Currency, minor_unit, to_money
 from coat_store.policy.policy import MAX_FEATURES
-from coat_store.policy.quantities import Unit, units_of
-from coat_store.policy.values import header_key, value_key
+from coat_store.text.money import Amount, Currency, minor_unit, to_money
+from coat_store.text.times import HOURS_IN_A_DAY, Unit, units_of
+from coat_store.text.values import header_key, value_key
 from coat_trainer.constraints.base import ConstraintSettings, find_constraints
 from coat_trainer.constraints.kinds.limits import LimitSettings
 from coat_trainer.constraints.kinds.max_move import MaxMoveSettings

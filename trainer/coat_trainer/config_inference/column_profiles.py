@@ -8,14 +8,14 @@ from itertools import chain
 
 import polars as pl
 
-from coat_store.policy.quantities import parse_quantity, units_of
-from coat_store.policy.values import header_key, is_blank
+from coat_store.text.times import parse_quantity, units_of
+from coat_store.text.values import header_key, is_blank
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.core.names import name_words
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.batch_parser import parse_boolean
-from coat_trainer.offers.parsing.dates import DateOrder, read_days
-from coat_trainer.offers.parsing.numbers import is_code, is_missing_marker, read_numbers
+from coat_trainer.parsing.cells import is_code, is_missing_marker, parse_boolean
+from coat_trainer.parsing.dates import DateOrder, read_days
+from coat_trainer.parsing.numbers import read_numbers
 
 # Collection of a column's distinct values stops at this cardinality, to bound memory.
 _MAX_DISTINCT_VALUES = 2000

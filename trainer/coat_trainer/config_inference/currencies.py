@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from coat_store.errors import InputError
-from coat_store.policy.numerals import currencies_named
-from coat_store.policy.values import is_blank
+from coat_store.text.numerals import currencies_named
+from coat_store.text.values import is_blank
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProfile
-from coat_trainer.offers.parsing.currencies import AMOUNT_ROLES, is_currency_header
 from coat_trainer.offers.partitions.market_split import SplitLog
+from coat_trainer.offers.reading.market_currencies import AMOUNT_ROLES, is_currency_header
 
 
 @dataclass(frozen=True)

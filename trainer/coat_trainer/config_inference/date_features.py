@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import polars as pl
 
 from coat_store.policy.derived import NAMES
-from coat_store.policy.values import header_key
+from coat_store.text.values import header_key
 from coat_trainer.config.market import FeatureSettings
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProfile
-from coat_trainer.offers.parsing.dates import local_times, read_days
+from coat_trainer.parsing.dates import local_times, read_days
 
 # With less of the log in any month, a table by month would guess that month's price from the others.
 _MIN_MONTH_SHARE = 0.02

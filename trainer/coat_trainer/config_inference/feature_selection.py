@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from coat_store.policy.features import MAX_NAME
-from coat_store.policy.values import value_key
 from coat_store.quote_log.export.own_columns import MARKUP_CHANGED, PROPENSITY, REVISED_AT, UNIT
+from coat_store.text.values import value_key
 from coat_trainer.config.market import FeatureSettings
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProfile, lenient_numbers
 from coat_trainer.config_inference.currencies import holds_currencies
 from coat_trainer.config_inference.date_features import date_features, departure_column
-from coat_trainer.offers.parsing.batch_parser import parse_boolean
+from coat_trainer.parsing.cells import parse_boolean
 
 # A first table should be quick to train and to read. The analyst can move more features in.
 _MAX_FEATURES = 6

@@ -18,11 +18,11 @@ from coat_trainer.config_inference.price_endings import EndingSettings, found_en
 from coat_trainer.config_inference.toml_writer import config_text, market_advice
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
-from coat_trainer.offers.parsing.currencies import CurrencyError
-from coat_trainer.offers.parsing.notation import AmbiguityError
-from coat_trainer.offers.parsing.validation_report import BadCellsError
-from coat_trainer.offers.parsing.weight_columns import ONE_OFFER_A_ROW, UnreadWeightsError
 from coat_trainer.offers.partitions.market_split import SplitLog, split_log
+from coat_trainer.offers.reading.market_currencies import CurrencyError
+from coat_trainer.offers.reading.weight_columns import ONE_OFFER_A_ROW, UnreadWeightsError
+from coat_trainer.parsing.notation import AmbiguityError
+from coat_trainer.parsing.validation_report import BadCellsError
 
 _INVALID = "The options do not make a config"
 

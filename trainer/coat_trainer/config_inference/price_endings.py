@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from coat_store.policy.money import minor_unit, to_money
+from coat_store.text.money import minor_unit, to_money
 from coat_trainer.core.endings import Ending, ending_counts, read_endings
 from coat_trainer.offers.partitions.market_split import SplitLog
 from coat_trainer.offers.partitions.partition import Partition

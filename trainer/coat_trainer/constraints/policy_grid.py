@@ -9,7 +9,7 @@ import numpy as np
 
 from coat_store.policy.features import Feature
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import BLANK, value_key
+from coat_store.text.values import BLANK, value_key
 from coat_trainer.core.cells import CellRule, Levels, Table
 
 _ANY_OTHER_VALUE = "\0"

@@ -9,8 +9,8 @@ from typing import Annotated, Self, TypeAlias
 from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from coat_store.policy.features import Feature, Name, read_cut
-from coat_store.policy.quantities import units_of
-from coat_store.policy.values import Value
+from coat_store.text.times import units_of
+from coat_store.text.values import Value
 from coat_trainer.core.cells import Levels
 from coat_trainer.core.names import suggestion
 from coat_trainer.core.section import Label, Section

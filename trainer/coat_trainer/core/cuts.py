@@ -7,7 +7,7 @@ from itertools import count, pairwise
 
 import numpy as np
 
-from coat_store.policy.quantities import Unit
+from coat_store.text.times import Unit
 from coat_trainer.core.arrays import Floats
 
 _QUANTILE_WINDOW = (-0.25, 0.25)  # how far a cut may move to be round, in bins; wider gives rounder, less even bins

@@ -8,8 +8,8 @@ from itertools import pairwise, product
 import numpy as np
 
 from coat_store.errors import InputError
-from coat_store.policy.money import minor_unit, to_money
 from coat_store.policy.policy import Policy
+from coat_store.text.money import minor_unit, to_money
 from coat_trainer.config.market import MAX_GRID, MarketSettings, Prices
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.endings import Ending, nearest_with, round_step, round_steps

@@ -8,7 +8,7 @@ from typing import Literal
 import polars as pl
 
 from coat_store.errors import InputError
-from coat_store.policy.values import header_key
+from coat_store.text.values import header_key
 from coat_trainer.core.names import suggestion
 from coat_trainer.files.durations import duration_text
 from coat_trainer.files.panics import refusing_panics

@@ -16,7 +16,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from coat_store.errors import InputError
-from coat_store.policy.values import header_key
+from coat_store.text.values import header_key
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.listing import PACKED_SUFFIXES, TABLE_SUFFIXES
 from coat_trainer.files.unpacking import File

@@ -8,7 +8,7 @@ from functools import partial
 
 from babel.numbers import is_currency
 
-from coat_store.policy.values import is_blank
+from coat_store.text.values import is_blank
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.layout import SAMPLE_ROWS
 

@@ -14,8 +14,8 @@ from xlsxwriter.worksheet import Worksheet
 
 from coat_store.errors import InputError
 from coat_store.policy.features import format_number
-from coat_store.policy.numerals import parse_number
-from coat_store.policy.values import header_key
+from coat_store.text.numerals import parse_number
+from coat_store.text.values import header_key
 from coat_trainer.files.atomic_write import output_suffix, staged
 from coat_trainer.files.batch import RowBatch, spelling_key
 from coat_trainer.files.formulas import as_text, column_as_text

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from coat_store.policy.values import value_key, yes_or_no
+from coat_store.text.values import value_key, yes_or_no
 from coat_trainer.offers.offers import Offers
 
 

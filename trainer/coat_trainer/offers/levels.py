@@ -6,18 +6,19 @@ import polars as pl
 from coat_store.errors import InputError
 from coat_store.policy.features import MAX_LEVELS, Feature
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import BLANK, header_key
+from coat_store.text.values import BLANK, header_key
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.arrays import Ints
 from coat_trainer.core.cuts import choose_cuts
 from coat_trainer.offers.costs import row_costs
 from coat_trainer.offers.live_table import tested_cuts
 from coat_trainer.offers.offers import Covariate, Offers
-from coat_trainer.offers.parsing.batch_parser import covariate_column
-from coat_trainer.offers.parsing.numbers import is_code, is_missing_marker, plain_numbers
-from coat_trainer.offers.parsing.units import guess_unit, read_hours
+from coat_trainer.offers.reading.batch_parser import covariate_column
 from coat_trainer.offers.spellings import group_spellings
 from coat_trainer.offers.unfolding import offers_per_row, unfold
+from coat_trainer.parsing.cells import is_code, is_missing_marker
+from coat_trainer.parsing.numbers import plain_numbers
+from coat_trainer.parsing.units import guess_unit, read_hours
 
 _MAX_SHARED_CELLS = 0.05
 """The share of a segment's offers whose features a randomised offer may have too."""

@@ -14,7 +14,7 @@ from coat_store.policy.bulk_matching import match_rows
 from coat_store.policy.features import Feature
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import BLANK
+from coat_store.text.values import BLANK
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import Box, CellRule, Table
 from coat_trainer.offers.offers import Covariate, Offers

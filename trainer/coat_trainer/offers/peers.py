@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from coat_store.errors import InputError
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.offers import Offers

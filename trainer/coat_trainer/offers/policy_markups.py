@@ -6,7 +6,7 @@ from coat_store.errors import InputError
 from coat_store.policy.bulk_matching import match_rows
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import Policy
-from coat_trainer.offers.parsing.batch_parser import covariate_column
+from coat_trainer.offers.reading.batch_parser import covariate_column
 
 
 def quote_rows(policy: Policy, rows: pl.DataFrame) -> pl.DataFrame:

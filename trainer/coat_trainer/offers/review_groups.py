@@ -11,15 +11,15 @@ import polars as pl
 
 from coat_store.policy.descriptions import level_phrases
 from coat_store.policy.features import Feature
-from coat_store.policy.quantities import Unit
-from coat_store.policy.values import header_key
+from coat_store.text.times import Unit
+from coat_store.text.values import header_key
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cuts import choose_cuts
 from coat_trainer.offers.levels import context_covariate
 from coat_trainer.offers.offers import Offers
-from coat_trainer.offers.parsing.batch_parser import review_column
-from coat_trainer.offers.parsing.units import guess_unit
+from coat_trainer.offers.reading.batch_parser import review_column
+from coat_trainer.parsing.units import guess_unit
 
 _BINS = 6  # For a number. More show a narrower group, and make the review longer.
 _MAX_LISTED = 12  # A number with no more values than this, such as a party's size or a code, has a group for each.

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from coat_store.policy.meanings import meaning_of
-from coat_store.policy.values import BLANK, value_key, yes_or_no
+from coat_store.text.meanings import meaning_of
+from coat_store.text.values import BLANK, value_key, yes_or_no
 
 
 def canonical_spelling(counts: Mapping[str, int]) -> str:

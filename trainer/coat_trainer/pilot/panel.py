@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from coat_store.errors import InputError
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.names import suggestion
 from coat_trainer.pilot.result import Time

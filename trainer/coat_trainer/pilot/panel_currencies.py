@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from coat_store.errors import InputError
-from coat_store.policy.money import currency_decimals
-from coat_store.policy.numerals import currencies_named
-from coat_store.policy.values import header_key, is_blank, value_key
+from coat_store.text.money import currency_decimals
+from coat_store.text.numerals import currencies_named
+from coat_store.text.values import header_key, is_blank, value_key
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.currencies import is_currency_header
+from coat_trainer.offers.reading.market_currencies import is_currency_header
 
 _NOT_MONEY = re.compile(
     r"(conversion|conv|take|takeup|acceptance|attach|attachment|upsell|upgrade)(rate|pct|%)|conversion|conv|loadfactor"

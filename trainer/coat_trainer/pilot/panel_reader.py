@@ -9,18 +9,19 @@ import polars as pl
 from babel.numbers import is_currency
 
 from coat_store.errors import InputError
-from coat_store.policy.money import MAX_AMOUNT
-from coat_store.policy.values import value_key
+from coat_store.text.money import MAX_AMOUNT
+from coat_store.text.values import value_key
 from coat_trainer.config.config import MAX_MARKETS
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
-from coat_trainer.offers.parsing.notation import Notation
-from coat_trainer.offers.parsing.numbers import is_missing_marker, plain_numbers
-from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, names_money, percentages
-from coat_trainer.offers.parsing.validation_report import ValidationReport
 from coat_trainer.offers.spellings import canonical_spelling
+from coat_trainer.parsing.cells import is_missing_marker
+from coat_trainer.parsing.notation import Notation
+from coat_trainer.parsing.numbers import plain_numbers
+from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, names_money, percentages
+from coat_trainer.parsing.validation_report import ValidationReport
 from coat_trainer.pilot.panel import Panel, require_size
 from coat_trainer.pilot.panel_currencies import StatedCurrency, stated_currencies
 from coat_trainer.pilot.result import Time

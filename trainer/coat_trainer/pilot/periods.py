@@ -11,7 +11,7 @@ from typing import Literal, Self
 
 from babel.dates import get_month_names
 
-from coat_trainer.offers.parsing.dates import parse_year
+from coat_trainer.parsing.dates import parse_year
 
 PeriodKind = Literal["month", "quarter", "week"]
 

@@ -9,11 +9,11 @@ from itertools import pairwise
 import polars as pl
 
 from coat_store.errors import InputError
-from coat_store.policy.money import MAX_AMOUNT
+from coat_store.text.money import MAX_AMOUNT
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.dates import read_days
-from coat_trainer.offers.parsing.notation import Notation
-from coat_trainer.offers.parsing.numbers import plain_numbers
+from coat_trainer.parsing.dates import read_days
+from coat_trainer.parsing.notation import Notation
+from coat_trainer.parsing.numbers import plain_numbers
 from coat_trainer.pilot.periods import MONTH_BEFORE_YEAR, CalendarPeriod, may_lack_a_year, parse_period, parse_periods
 from coat_trainer.pilot.result import Time
 

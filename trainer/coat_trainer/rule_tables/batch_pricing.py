@@ -14,8 +14,8 @@ from coat_store.errors import InputError
 from coat_store.policy.bulk_matching import ANSWERS, match_rows
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.policy.values import by_name, exact_key, header_key, value_key
 from coat_store.quote_log.ids import day_number
+from coat_store.text.values import by_name, exact_key, header_key, value_key
 from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.atomic_write import check_not_an_input
@@ -23,8 +23,8 @@ from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.files.writer import write_table
-from coat_trainer.offers.parsing.notation import Notation
-from coat_trainer.offers.parsing.validation_report import ValidationReport
+from coat_trainer.parsing.notation import Notation
+from coat_trainer.parsing.validation_report import ValidationReport
 from coat_trainer.rule_tables.booking_values import (
     check_amounts,
     check_currency,

@@ -7,14 +7,14 @@ import polars as pl
 from coat_store.errors import InputError
 from coat_store.policy.derived import Derivation
 from coat_store.policy.features import Feature
-from coat_store.policy.numerals import currencies_named, foreign_mark
-from coat_store.policy.values import is_blank
+from coat_store.text.numerals import currencies_named, foreign_mark
+from coat_store.text.values import is_blank
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.derived_columns import NOT_A_DATE, DerivedColumns
-from coat_trainer.offers.parsing.minor_units import signed_thousands
-from coat_trainer.offers.parsing.notation import Notation
-from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
-from coat_trainer.offers.parsing.validation_report import ValidationReport
+from coat_trainer.parsing.derived_columns import NOT_A_DATE, DerivedColumns
+from coat_trainer.parsing.minor_units import signed_thousands
+from coat_trainer.parsing.notation import Notation
+from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, percentages
+from coat_trainer.parsing.validation_report import ValidationReport
 
 
 def feature_values(

@@ -1,6 +1,6 @@
 """The column names and reserved words of a rule table."""
 
-from coat_store.policy.values import header_key
+from coat_store.text.values import header_key
 from coat_trainer.rule_tables.cell_text import write_name
 
 FORMAT = 1

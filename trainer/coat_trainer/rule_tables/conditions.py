@@ -10,8 +10,8 @@ from itertools import pairwise
 from coat_store.errors import InputError
 from coat_store.policy.descriptions import level_phrases
 from coat_store.policy.features import Feature, read_cut
-from coat_store.policy.quantities import Unit, units_of
-from coat_store.policy.values import BLANK
+from coat_store.text.times import Unit, units_of
+from coat_store.text.values import BLANK
 from coat_trainer.core.names import suggestion
 from coat_trainer.rule_tables.cell_text import QUOTED, read_text, write_value
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from itertools import combinations
 
 from coat_store.policy.features import Feature
-from coat_store.policy.values import BLANK
+from coat_store.text.values import BLANK
 from coat_trainer.rule_tables.cell_text import write_value
 from coat_trainer.rule_tables.draft import Draft
 from coat_trainer.rule_tables.problems import Problems

@@ -9,10 +9,10 @@ from functools import cached_property
 from coat_store.errors import InputError
 from coat_store.policy.evidence import RuleEvidence
 from coat_store.policy.features import Feature
-from coat_store.policy.money import MAX_AMOUNT, minor_unit, to_money
-from coat_store.policy.numerals import foreign_mark
 from coat_store.policy.policy import Rule, Unseen
-from coat_store.policy.values import exact_key, header_key, value_key
+from coat_store.text.money import MAX_AMOUNT, minor_unit, to_money
+from coat_store.text.numerals import foreign_mark
+from coat_store.text.values import exact_key, header_key, value_key
 from coat_trainer.config.config import Config
 from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import spelling_key

@@ -7,9 +7,9 @@ from pathlib import Path
 from babel.numbers import is_currency
 from pydantic import ValidationError
 
-from coat_store.policy.money import currency_decimals
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
-from coat_store.policy.values import value_key
+from coat_store.text.money import currency_decimals
+from coat_store.text.values import value_key
 from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
 from coat_trainer.constraints.verification import needing_log, violations_without_log

@@ -12,9 +12,9 @@ import polars as pl
 from babel.numbers import is_currency
 
 from coat_store.errors import InputError
-from coat_store.policy.money import implied_decimals
 from coat_store.policy.policy import MAX_FEATURES, MAX_RULES
-from coat_store.policy.values import header_key, value_key
+from coat_store.text.money import implied_decimals
+from coat_store.text.values import header_key, value_key
 from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.batch import RowBatch
@@ -22,9 +22,9 @@ from coat_trainer.files.layout import column_names
 from coat_trainer.files.python_values import text_and_types
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
-from coat_trainer.offers.parsing.notation import AmbiguityError, Notation
-from coat_trainer.offers.parsing.numbers import is_error_value
-from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
+from coat_trainer.parsing.cells import is_error_value
+from coat_trainer.parsing.notation import AmbiguityError, Notation
+from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, percentages
 from coat_trainer.rule_tables.cell_text import read_text
 from coat_trainer.rule_tables.columns import DEFAULT_ROW, FORMAT, OWN
 from coat_trainer.rule_tables.conditions import tests_nothing

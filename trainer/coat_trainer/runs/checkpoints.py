@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from coat_store.document import Document
 from coat_store.errors import InputError
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.runs.folder import read_run
 from coat_trainer.runs.summary import MarketSummary, summarise
 

@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError
 from coat_store.document import Document
 from coat_store.errors import InputError
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.runs.run import Run
 from coat_trainer.runs.summary import Summary
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from coat_store.errors import InputError
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.runs.summary import Summary
 
 

@@ -18,8 +18,8 @@ from coat_store.policy.evidence import (
     Recommendation,
     RuleEvidence,
 )
-from coat_store.policy.money import Amount
 from coat_store.policy.policy import Policy
+from coat_store.text.money import Amount
 
 Status = Literal["trained", "imported", "skipped", "infeasible", "failed"]
 

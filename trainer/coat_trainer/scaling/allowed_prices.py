@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from coat_store.policy.money import minor_unit
 from coat_store.policy.policy import Policy
+from coat_store.text.money import minor_unit
 from coat_trainer.config.market import MAX_GRID, MarketSettings
 from coat_trainer.core.endings import Ending, ending_counts, nearest_with, round_step
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from coat_store.errors import CoatError, InputError
 from coat_store.policy.evidence import Provenance
-from coat_store.policy.money import currency_decimals
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy, Rule
-from coat_store.policy.values import value_key
+from coat_store.text.money import currency_decimals
+from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.evaluation.pooling.fleet_gain import MarketSize, fleet_gain
 from coat_trainer.evaluation.pooling.verdicts import judge_fleet, judged_alone

@@ -10,8 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from coat_store.policy.evidence import Evidence, Objection, Provenance
-from coat_store.policy.money import currency_decimals
 from coat_store.policy.policy import Policy
+from coat_store.text.money import currency_decimals
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.guardrails import Guardrails
 from coat_trainer.demand.cross_fitting import fit_demand

@@ -8,7 +8,7 @@ import polars as pl
 
 from coat_store.document import Document
 from coat_store.errors import CoatError
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.constraints.guardrails import Guardrails
 from coat_trainer.core.errors import TooLittleDataError

@@ -10,7 +10,7 @@ import typer
 from coat.admin.connection import open_admin
 from coat.cli.options import Url
 from coat_store.errors import InputError
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 
 if TYPE_CHECKING:
     from coat_store.operations import AdminConnection

@@ -12,7 +12,7 @@ from coat.cli.options import AsJson, OfferLog, Scheduler, Scratch, SkipBadRows, 
 from coat.cli.output import answer, warn
 from coat.cli.signals import stoppable
 from coat_store.errors import InputError
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 
 _WORKER_LIBRARIES = ("highspy", "numba", "scipy", "xgboost")
 

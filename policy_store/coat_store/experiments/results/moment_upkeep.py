@@ -25,10 +25,10 @@ from sqlalchemy import (
 
 from coat_store.experiments.design import LIVE_ARM
 from coat_store.experiments.schema import PRODUCTS, comparison_moments, period_arms, unit_totals
-from coat_store.policy.money import MAX_DECIMALS
 from coat_store.quote_log.offers import Query
 from coat_store.sql.portable import look_up, upsert
 from coat_store.sql.script import Script
+from coat_store.text.money import MAX_DECIMALS
 
 _MOST_SUBTRACTED = 1e9
 """As a multiple of the sums of squares. Doubles keep 16 digits, so beyond this fewer than 7 may be right."""

@@ -14,13 +14,10 @@ from pydantic import BaseModel, JsonValue
 
 from coat_store.errors import InputError
 from coat_store.policy.cost import read_cost
-from coat_store.policy.derived import read_iso, with_derived
+from coat_store.policy.derived import with_derived
 from coat_store.policy.features import MAX_NAME, Feature, format_number
 from coat_store.policy.kept_columns import hashed_column, kept_columns
-from coat_store.policy.money import currency_decimals
 from coat_store.policy.policy import Policy
-from coat_store.policy.quantities import units_of
-from coat_store.policy.values import BLANK, header_key, is_blank, value_key
 from coat_store.quote_log.export.offer_pages import LoggedOffer
 from coat_store.quote_log.export.own_columns import (
     BOOKING,
@@ -34,6 +31,9 @@ from coat_store.quote_log.export.own_columns import (
     UNIT,
 )
 from coat_store.quote_log.ids import day_of, quoted_at
+from coat_store.text.money import currency_decimals
+from coat_store.text.times import read_iso, units_of
+from coat_store.text.values import BLANK, header_key, is_blank, value_key
 
 _ROLES = (
     *("market", "fare", "markup", "price", "accepted", "date", "currency", "quantity", "refunded", "propensity"),

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from coat_store.policy.money import MAX_DECIMALS
 from coat_store.quote_log.offers import LEAST_AMOUNT, LEAST_TOTAL, can_be_right
 from coat_store.quote_log.refunds.rows import Refund
+from coat_store.text.money import MAX_DECIMALS
 
 _CENTS = 100
 _ROUNDING = Decimal("0.005")

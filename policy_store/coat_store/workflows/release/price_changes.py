@@ -10,7 +10,7 @@ from coat_store.experiments.design import Period
 from coat_store.experiments.periods import open_periods
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_store.versions.schema import MarketRow
 from coat_store.workflows.release.promotions import markets_without_table
 from coat_store.workflows.release.records import QuotedTable, Repricing

@@ -8,7 +8,7 @@ from coat_store.experiments.results.comparisons import ProvenGain, winning_versi
 from coat_store.experiments.results.totals import ExperimentTotals
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_store.versions.queries import product_markets
 from coat_store.versions.schema import MarketRow
 from coat_store.workflows.past_changes import MarketHistory

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from coat_store.document import Document
 from coat_store.experiments.requests import LossLimit, Share
 from coat_store.policy.features import Name
-from coat_store.policy.money import Amount
 from coat_store.policy.policy import Policy
+from coat_store.text.money import Amount
 from coat_store.versions.records import MAX_BATCH, AuditReason, MarketVersion, UtcDatetime
 
 PromotionOutcome = Literal["promoted", "already_live", "not_recommended", "superseded", "withdrawn", "unjudged"]

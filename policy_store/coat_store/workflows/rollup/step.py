@@ -32,7 +32,6 @@ from sqlalchemy import (
 
 from coat_store.experiments.results.accumulator import add_experiment_totals
 from coat_store.monitoring.traffic import add_active_hours, add_quote_blocks
-from coat_store.policy.derived import HOURS_IN_A_DAY
 from coat_store.quote_log.amount_faults import relist_faults
 from coat_store.quote_log.amounts import add_amount_totals
 from coat_store.quote_log.booking_index import first_of_each_kind, index_quotes, unindex_quotes, with_kinds
@@ -46,6 +45,7 @@ from coat_store.quote_log.totals import LogChanges, add_daily_totals, add_shadow
 from coat_store.quote_log.unmatched import add_unmatched, remove_matched
 from coat_store.sql.portable import look_up, on_postgres, set_locally
 from coat_store.sql.script import Script
+from coat_store.text.times import HOURS_IN_A_DAY
 
 ACCUMULATORS: tuple[Callable[[Script, LogChanges], None], ...] = (
     add_daily_totals,

@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.screening import CONFIG, HONEST, PLANTED, Airline, shuffled
 from coat_trainer.config.config import Config
-from coat_trainer.offers.parsing.batch_parser import covariate_column
 from coat_trainer.offers.partitions.partition import Partition
+from coat_trainer.offers.reading.batch_parser import covariate_column
 from coat_trainer.offers.screening.screen import screen
 
 COLUMNS = ["market", "days", "channel", "markup", "accepted"]

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from coat_store.policy.features import Name, format_number
-from coat_store.policy.money import MAX_AMOUNT
+from coat_store.text.money import MAX_AMOUNT
 from coat_trainer.constraints.base import ConstraintSettings, Scope, ViolationDetails
 from coat_trainer.constraints.context import LoggedBookings, MarketContext
 from coat_trainer.constraints.subsets import DeclaredFeatures, Subset, range_ends

@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from coat_store.policy.features import Name
-from coat_store.policy.money import Amount
+from coat_store.text.money import Amount
 from coat_trainer.constraints.base import ConstraintSettings, ViolationDetails
 from coat_trainer.constraints.context import MarketContext
 from coat_trainer.constraints.subsets import DeclaredFeatures, Subset, listed_values, range_ends

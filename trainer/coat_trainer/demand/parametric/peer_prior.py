@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 from scipy.special import logit
 
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.core.arrays import Floats
 from coat_trainer.demand.parametric.design import ModelDesign
 from coat_trainer.demand.parametric.likelihood import PARTICIPATION

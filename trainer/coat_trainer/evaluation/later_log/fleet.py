@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from coat_store.errors import InputError
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.errors import TooLittleDataError

@@ -9,7 +9,7 @@ import numpy as np
 from coat_store.policy.descriptions import pooling_in_words
 from coat_store.policy.evidence import Estimate, Evidence, Measure, PooledEvidence, PooledUplift
 from coat_store.policy.policy import Policy
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.core.thresholds import FLAT_ELASTICITY
 from coat_trainer.evaluation.pooling.model import DirectEstimates, sample_gains

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 import polars as pl
 
 from coat_store.errors import InputError
-from coat_store.policy.values import header_key
+from coat_store.text.values import header_key
 from coat_trainer.files.batch import BATCH_CELLS, RowBatch, spelling_key
 from coat_trainer.files.layout import MAX_COLUMNS
 from coat_trainer.files.python_values import text_and_types

@@ -13,21 +13,21 @@ from typing import NamedTuple
 import polars as pl
 
 from coat_store.errors import InputError
-from coat_store.policy.values import value_key
+from coat_store.text.values import value_key
 from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
 from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.empty_rows import MAX_EMPTY_ROWS
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
-from coat_trainer.offers.parsing.batch_parser import BatchParser
-from coat_trainer.offers.parsing.cardinality import Cardinalities
-from coat_trainer.offers.parsing.currencies import MarketCurrencies
-from coat_trainer.offers.parsing.notation import AmbiguityError, Notation, is_export
-from coat_trainer.offers.parsing.units import InferredUnits
-from coat_trainer.offers.parsing.validation_report import ValidationReport
 from coat_trainer.offers.partitions.partition import Partition
+from coat_trainer.offers.reading.batch_parser import BatchParser
+from coat_trainer.offers.reading.cardinality import Cardinalities
+from coat_trainer.offers.reading.market_currencies import MarketCurrencies
 from coat_trainer.offers.screening.screen import screen
+from coat_trainer.parsing.notation import AmbiguityError, Notation, is_export
+from coat_trainer.parsing.units import InferredUnits
+from coat_trainer.parsing.validation_report import ValidationReport
 
 # Rows are buffered until there are this many, so that interleaved markets do not get a file for every batch.
 _BUFFER_ROWS = 1_000_000

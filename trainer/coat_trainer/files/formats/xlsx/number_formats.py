@@ -6,7 +6,7 @@ from locale import windows_locale
 
 from babel.numbers import get_territory_currencies
 
-from coat_store.policy.numerals import CURRENCY_CODES, currencies_named
+from coat_store.text.numerals import CURRENCY_CODES, currencies_named
 
 BUILT_IN = {1: "0", 2: "0.00", 3: "#,##0", 4: "#,##0.00", 9: "0%", 10: "0.00%"} | {
     # These show the currency of whoever opens the file, so they state none.

@@ -1,6 +1,5 @@
 """Parsing and validating a batch of a log: text cells in, typed columns out, and every invalid cell recorded."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 
@@ -8,10 +7,7 @@ import polars as pl
 
 from coat_store.policy.derived import Derivation
 from coat_store.policy.features import MAX_NAME, Feature
-from coat_store.policy.money import MAX_AMOUNT, currency_decimals
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.policy.quantities import Unit, format_quantity
-from coat_store.policy.values import header_key, value_key, yes_or_no
 from coat_store.quote_log.export.own_columns import (
     BOOKING,
     MARKUP_CHANGED,
@@ -23,18 +19,22 @@ from coat_store.quote_log.export.own_columns import (
     UNIT,
 )
 from coat_store.quote_log.ids import QUOTE_ID_PATTERN
+from coat_store.text.money import MAX_AMOUNT, currency_decimals
+from coat_store.text.times import Unit, format_quantity
+from coat_store.text.values import header_key
 from coat_trainer.config.config import ONLY_MARKET, Columns, Config
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.currencies import unknown_currencies
-from coat_trainer.offers.parsing.derived_columns import NOT_A_DATE, DerivedColumns
-from coat_trainer.offers.parsing.minor_units import has_signs, signed_thousands
-from coat_trainer.offers.parsing.notation import Notation, is_export
-from coat_trainer.offers.parsing.numbers import is_error_value, is_missing_marker, plain_numbers
-from coat_trainer.offers.parsing.outcome_names import means_no_sale
-from coat_trainer.offers.parsing.percentages import NOT_AN_AMOUNT, percentages
-from coat_trainer.offers.parsing.units import InferredUnits, read_hours
-from coat_trainer.offers.parsing.validation_report import ValidationReport
-from coat_trainer.offers.parsing.weight_columns import unread_weight_warnings
+from coat_trainer.offers.reading.market_currencies import unknown_currencies
+from coat_trainer.offers.reading.outcome_names import means_no_sale
+from coat_trainer.offers.reading.weight_columns import unread_weight_warnings
+from coat_trainer.parsing.cells import is_error_value, is_missing_marker, parse_boolean
+from coat_trainer.parsing.derived_columns import NOT_A_DATE, DerivedColumns
+from coat_trainer.parsing.minor_units import has_signs, signed_thousands
+from coat_trainer.parsing.notation import Notation, is_export
+from coat_trainer.parsing.numbers import plain_numbers
+from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, percentages
+from coat_trainer.parsing.units import InferredUnits, read_hours
+from coat_trainer.parsing.validation_report import ValidationReport
 
 # More than any currency has, and few enough to remove the float noise from a price less a fare.
 _MARKUP_DECIMALS = 6
@@ -43,10 +43,6 @@ _SIGN_ROWS = 1000
 # A larger number is an amount or an id in the wrong column.
 _MAX_QUANTITY = 1_000_000
 _MAX_WEIGHT = 1_000_000_000_000
-_LOCALISED_BOOLEANS = {
-    **dict.fromkeys(("wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "ja", "oui", "sí", "si", "sim"), True),
-    **dict.fromkeys(("falsch", "faux", "falso", "onwaar", "nein", "nee", "non", "não"), False),
-}
 
 
 def covariate_column(name: str) -> str:
@@ -354,11 +350,6 @@ class BatchParser:
         """Record `problem` for the cells that `bad` selects, and mark their rows as bad."""
         self._findings.errors.add(self._batch, column, bad, problem)
         self._bad |= bad.fill_null(False)
-
-
-def parse_boolean(cell: str) -> bool | None:
-    """Parse a yes/no cell, including the booleans of spreadsheets in other languages. None if it is neither."""
-    return _LOCALISED_BOOLEANS.get(value_key(cell), yes_or_no(re.sub(",0{1,2}$", "", cell)))
 
 
 def _map_distinct(cells: pl.Series, predicate: Callable[[str], bool | None]) -> pl.Series:

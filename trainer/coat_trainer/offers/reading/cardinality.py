@@ -7,8 +7,8 @@ import polars as pl
 from coat_store.errors import InputError
 from coat_trainer.config.config import Config
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.currencies import currency_columns
-from coat_trainer.offers.parsing.numbers import read_numbers
+from coat_trainer.offers.reading.market_currencies import currency_columns
+from coat_trainer.parsing.numbers import read_numbers
 
 MAX_LABELS = 100_000
 """In one column of the whole log. It leaves room for every market to have values of its own."""

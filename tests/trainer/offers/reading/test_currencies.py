@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 from coat_store.errors import InputError
-from coat_store.policy.numerals import parse_number
+from coat_store.text.numerals import parse_number
 from coat_trainer.offers.partitions.market_split import split_log
 from tests.trainer.offers.logs import make_config, make_log, offers_of
 

@@ -6,10 +6,10 @@ from functools import cache
 
 import polars as pl
 
-from coat_store.policy.quantities import Unit, parse_quantity, units_of
-from coat_store.policy.values import header_key
+from coat_store.text.times import Unit, parse_quantity, units_of
+from coat_store.text.values import header_key
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.numbers import is_missing_marker
+from coat_trainer.parsing.cells import is_missing_marker
 
 # Enough filled cells to outvote a few typos.
 _SAMPLE_CELLS = 200

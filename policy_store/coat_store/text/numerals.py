@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from babel.numbers import list_currencies
 
-from coat_store.policy.money import implied_decimals
+from coat_store.text.money import implied_decimals
 
 _DOLLARS = (
     "USD ARS AUD BBD BMD BND BRL BSD BZD CAD CLP COP CUP CVE DOP FJD GYD HKD JMD KYD LRD MOP MXN NAD NIO NZD SBD SGD "

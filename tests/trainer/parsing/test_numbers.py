@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from coat_trainer.offers.parsing.numbers import read_numbers
+from coat_trainer.parsing.numbers import read_numbers
 
 
 @pytest.mark.parametrize(

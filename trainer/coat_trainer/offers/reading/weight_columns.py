@@ -13,12 +13,12 @@ import numpy as np
 import polars as pl
 
 from coat_store.errors import InputError
-from coat_store.policy.values import header_key
+from coat_store.text.values import header_key
 from coat_trainer.config.config import Config
 from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.core.names import name_words, word_set
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.numbers import read_numbers
+from coat_trainer.parsing.numbers import read_numbers
 
 ONE_OFFER_A_ROW = "Each row counts as one offer"
 """The start of a warning about a column that may hold weights."""

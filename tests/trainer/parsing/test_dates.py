@@ -3,7 +3,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from coat_trainer.offers.parsing.dates import read_days
+from coat_trainer.parsing.dates import read_days
 
 
 def read(cell, order):

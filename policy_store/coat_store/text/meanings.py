@@ -10,9 +10,9 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from coat_store.policy.numerals import currencies_named, parse_number
-from coat_store.policy.quantities import format_quantity, parse_quantity
-from coat_store.policy.values import Value, value_key
+from coat_store.text.numerals import currencies_named, parse_number
+from coat_store.text.times import format_quantity, parse_quantity
+from coat_store.text.values import Value, value_key
 
 _LONGEST_TEXT = 64
 _CLOCK = re.compile(r"(?:[0-9]+ days?,? )?[0-9]+:[0-9]{2}(?::[0-9]{2}(?:\.0+)?)?|[0-9:.]+ ?[ap]\.?m\.?")

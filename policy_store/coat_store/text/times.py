@@ -1,17 +1,21 @@
-"""Times of day and durations as numbers of hours, read from the forms that people and programs write."""
+"""Times of day and durations as hours, in the forms that people and programs write, and dates in ISO 8601."""
 
 import math
 import re
-from datetime import datetime, time, timedelta
-from typing import Literal
+from datetime import date, datetime, time, timedelta
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
-from coat_store.policy.values import Value, value_key
+from coat_store.text.values import Value, value_key
 
 Unit = Literal["time", "duration"]
 """What a number feature measures: hours since midnight, or hours elapsed."""
 
+EPOCH = date(1970, 1, 1)
+HOURS_IN_A_DAY = 24
+
 _HOUR = 3600
-_DAY = 24 * _HOUR
+_DAY = HOURS_IN_A_DAY * _HOUR
 _LONGEST_TEXT = 64
 _AMOUNT = r"([0-9]+(?:[.,][0-9]+)?)"
 _SECONDS = r"(?::([0-5][0-9](?:[.,][0-9]+)?))?"
@@ -32,6 +36,42 @@ _WORDED_DURATION = re.compile(
         for names in ("d|days?", "h|hrs?|hours?", "m|mins?|minutes?", "s|secs?|seconds?")
     )
 )
+
+_LAST_DAY = (date.max - EPOCH).days
+_LONGEST_DATE = 100
+# `datetime.fromisoformat` would take the offset of 2026-03-31+02:00 for a time, and a date alone for midnight.
+_ISO_8601 = re.compile(
+    r"(?P<date>[0-9]{4}-[0-9]{2}-[0-9]{2}|(?:19|20)[0-9]{6})"
+    r"(?:[t ](?P<hour>[01][0-9]|2[0-3]|24(?![0:.,]*[1-9]))(?::?[0-5][0-9](?::?(?:[0-5][0-9]|60)(?:[.,][0-9]+)?)?)?)?"
+    r"(?: ?(?:z|utc|[+-](?:[01][0-9]|2[0-3])(?::?[0-5][0-9])?))?(?:\[[a-z0-9_/+-]+\])?"
+)
+
+
+class LocalTime(NamedTuple):
+    """A date as days since 1970-01-01, and its hour if it has a time of day."""
+
+    day: int
+    hour: int | None = None
+
+
+def read_iso(text: str) -> LocalTime | None:
+    """An ISO 8601 calendar date, with or without a time and a zone; or None. 24:00 is hour 0 of the next day."""
+    return _read_iso(text) if len(text) <= _LONGEST_DATE else None
+
+
+@lru_cache(maxsize=4096)
+def _read_iso(text: str) -> LocalTime | None:
+    found = _ISO_8601.fullmatch(value_key(text))
+    if not found:
+        return None
+    try:
+        day = (date.fromisoformat(found["date"]) - EPOCH).days
+    except ValueError:
+        return None
+    if not found["hour"]:
+        return LocalTime(day)
+    carry, hour = divmod(int(found["hour"]), HOURS_IN_A_DAY)
+    return LocalTime(day + carry, hour) if day + carry <= _LAST_DAY else None
 
 
 def parse_quantity(value: Value | datetime, unit: Unit) -> float | None:

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import polars as pl
 
 from coat_store.errors import InputError
-from coat_store.policy.numerals import CURRENCY_CODES, currencies_named
-from coat_store.policy.values import header_key, value_key
+from coat_store.text.numerals import CURRENCY_CODES, currencies_named
+from coat_store.text.values import header_key, value_key
 from coat_trainer.config.config import Config
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.numbers import is_missing_marker
-from coat_trainer.offers.parsing.validation_report import ValidationReport
+from coat_trainer.parsing.cells import is_missing_marker
+from coat_trainer.parsing.validation_report import ValidationReport
 
 _CURRENCY_HEADER = re.compile(
     r"(fare|markup|price|offer|amount|iso)?"

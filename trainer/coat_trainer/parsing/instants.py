@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 import polars as pl
 
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.dates import local_times, read_days
-from coat_trainer.offers.parsing.notation import Notation
-from coat_trainer.offers.parsing.numbers import plain_width
+from coat_trainer.parsing.cells import plain_width
+from coat_trainer.parsing.dates import local_times, read_days
+from coat_trainer.parsing.notation import Notation
 
 INSTANT = pl.Datetime("us", "UTC")
 

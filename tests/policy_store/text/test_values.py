@@ -1,6 +1,6 @@
 import pytest
 
-from coat_store.policy.values import value_key, yes_or_no
+from coat_store.text.values import value_key, yes_or_no
 
 
 @pytest.mark.parametrize(

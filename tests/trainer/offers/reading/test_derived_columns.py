@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from coat_store.errors import InputError
 from coat_store.policy.derived import with_derived
-from coat_trainer.offers.parsing.batch_parser import covariate_column
 from coat_trainer.offers.partitions.market_split import split_log
+from coat_trainer.offers.reading.batch_parser import covariate_column
 from coat_trainer.runs.provenance import provenance
 from tests.trainer.offers.logs import make_config, make_log
 

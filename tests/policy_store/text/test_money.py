@@ -4,8 +4,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from coat_store.policy.descriptions import fallback_in_words
 from coat_store.policy.matching import Matcher
-from coat_store.policy.money import Amount, Currency, currency_decimals, minor_unit, to_money
 from coat_store.policy.policy import Policy
+from coat_store.text.money import Amount, Currency, currency_decimals, minor_unit, to_money
 from tests.policies import flat_policy
 
 

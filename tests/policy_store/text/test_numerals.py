@@ -1,6 +1,6 @@
 import pytest
 
-from coat_store.policy.numerals import foreign_mark, parse_number
+from coat_store.text.numerals import foreign_mark, parse_number
 
 
 @pytest.mark.parametrize(

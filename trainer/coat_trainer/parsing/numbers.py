@@ -8,41 +8,18 @@ from typing import Literal
 
 import polars as pl
 
-from coat_store.policy.numerals import CURRENCY_CODES
-from coat_store.policy.values import MISSING_MARKERS
+from coat_store.text.numerals import CURRENCY_CODES
 
 DecimalMark = Literal[".", ","]
 
-_ERROR_VALUE = r"^(?:#[\p{Lu}¡¿][\p{Lu}_/0]+[!?]|#{8})$"
 _GROUP_SEPARATORS = r"\s'\u2019"
 _CURRENCY_WORDS = r"kr\.?|Fr\.|zł|Kč|Ft|lei|Rs\.?|Rp\.?|RM|円|元"
-
-
-def plain_width(cells: pl.Series) -> pl.Series:
-    """Replace full-width digits and letters, and Unicode's other compatibility forms, by the plain ones (NFKC)."""
-    is_ascii = cells.str.len_bytes().sum() == cells.str.len_chars().sum()
-    return cells if is_ascii else cells.str.normalize("NFKC")
 
 
 def plain_numbers(cells: pl.Series) -> pl.Series:
     """Cast cells to floats, with null for anything but a finite number in plain or scientific notation."""
     numbers = cells.cast(pl.Float64, strict=False)
     return numbers.set(~numbers.is_finite().fill_null(True), None)
-
-
-def is_missing_marker(cells: pl.Series) -> pl.Series:
-    """Return a mask of the cells that are missing-value markers, such as N/A."""
-    return plain_width(cells).str.to_lowercase().is_in(MISSING_MARKERS)
-
-
-def is_error_value(cells: pl.Series) -> pl.Series:
-    """Return a mask of the cells that are a spreadsheet's errors, such as #REF!. #N/A is a missing-value marker."""
-    return cells.str.contains(_ERROR_VALUE)
-
-
-def is_code(cells: pl.Series) -> pl.Series:
-    """Return a mask of the cells that are digits with a leading zero, such as 007: codes rather than numbers."""
-    return cells.str.contains(r"^[0\uff10]\d+$")
 
 
 def read_numbers(cells: pl.Series, decimal: DecimalMark) -> pl.Series:

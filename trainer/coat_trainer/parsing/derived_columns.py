@@ -7,10 +7,10 @@ import polars as pl
 
 from coat_store.policy.derived import Derivation
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.parsing.dates import local_times
-from coat_trainer.offers.parsing.notation import Notation, is_export
-from coat_trainer.offers.parsing.numbers import is_missing_marker
-from coat_trainer.offers.parsing.validation_report import ValidationReport
+from coat_trainer.parsing.cells import is_missing_marker
+from coat_trainer.parsing.dates import local_times
+from coat_trainer.parsing.notation import Notation, is_export
+from coat_trainer.parsing.validation_report import ValidationReport
 
 NOT_A_DATE = "is not a date like 2026-03-31"
 

@@ -11,20 +11,16 @@ from typing import Any
 import polars as pl
 
 from coat_store.errors import InputError
-from coat_store.policy.money import implied_decimals
 from coat_store.quote_log.export.own_columns import TRACING_COLUMNS
+from coat_store.text.money import implied_decimals
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
-from coat_trainer.offers.parsing.dates import read_days
-from coat_trainer.offers.parsing.minor_units import (
-    forced_decimal_mark,
-    likely_decimal_mark,
-    outlying_row,
-    signed_thousands,
-)
-from coat_trainer.offers.parsing.numbers import plain_numbers, plain_width, read_numbers
+from coat_trainer.parsing.cells import plain_width
+from coat_trainer.parsing.dates import read_days
+from coat_trainer.parsing.minor_units import forced_decimal_mark, likely_decimal_mark, outlying_row, signed_thousands
+from coat_trainer.parsing.numbers import plain_numbers, read_numbers
 
 
 class AmbiguityError(InputError):

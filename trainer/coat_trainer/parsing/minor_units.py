@@ -4,9 +4,10 @@ import math
 
 import polars as pl
 
-from coat_store.policy.money import currency_decimals, implied_decimals
-from coat_store.policy.numerals import parse_number
-from coat_trainer.offers.parsing.numbers import DecimalMark, plain_width, read_numbers
+from coat_store.text.money import currency_decimals, implied_decimals
+from coat_store.text.numerals import parse_number
+from coat_trainer.parsing.cells import plain_width
+from coat_trainer.parsing.numbers import DecimalMark, read_numbers
 
 _GROUP_DIGITS = 3
 _THOUSAND = 10**_GROUP_DIGITS

@@ -11,12 +11,11 @@ from typing import Literal
 
 import polars as pl
 
-from coat_store.policy.derived import HOURS_IN_A_DAY, read_iso
-from coat_trainer.offers.parsing.numbers import plain_width
+from coat_store.text.times import EPOCH, HOURS_IN_A_DAY, read_iso
+from coat_trainer.parsing.cells import plain_width
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
-_EPOCH = date(1970, 1, 1)
 _EXCEL_EPOCH = date(1899, 12, 30)
 # 1954 to 2119. Any other number is more likely a count than a date.
 _EXCEL_SERIALS = range(20_000, 80_000)
@@ -89,7 +88,7 @@ def _other_hour(text: str | None) -> int | None:
 def _epoch_days(text: str, order: DateOrder) -> int | None:
     """Return a date's days since 1970-01-01, ignoring a leading weekday, or None if it is not a date."""
     try:
-        return (_parse_date(_WEEKDAY.sub("", text.lower()), order) - _EPOCH).days
+        return (_parse_date(_WEEKDAY.sub("", text.lower()), order) - EPOCH).days
     except (ValueError, KeyError):
         time = read_iso(text)
         return time.day if time else None
