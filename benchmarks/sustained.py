@@ -13,6 +13,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -120,10 +121,24 @@ def backlog(database: Database, quotes: int) -> Iterator[LogBatch]:
             market, rule = rng.choice(markets), rng.randrange(RULES) + 1
             drawn = rng.getrandbits(63), *rng.choices(arms[market], [each.share for each in arms[market]])
             unit, arm = placed.setdefault((market, rng.randrange(UNITS)), drawn)
-            priced = "upgrade", market, 1, rule, "matched", "249.00", f"{40 + rule % 16 * 10}.00", context, (*context,)
-            ids = {"booking": rng.getrandbits(63), "shopper": rng.getrandbits(63), "unit": unit}
-            first.append(QuoteEntry(new_quote_id(), *priced, period=arm.period, arm=arm.arm, **ids))
-        second = [quote._replace(quote_id=new_quote_id()) for quote in first]
+            quote = QuoteEntry(
+                quote_id=new_quote_id(),
+                product="upgrade",
+                market=market,
+                version=1,
+                rule=rule,
+                reason="matched",
+                fare="249.00",
+                markup=f"{40 + rule % 16 * 10}.00",
+                context=context,
+                booking=rng.getrandbits(63),
+                shopper=rng.getrandbits(63),
+                unit=unit,
+                period=arm.period,
+                arm=arm.arm,
+            )
+            first.append(quote)
+        second = [replace(quote, quote_id=new_quote_id()) for quote in first]
         outcomes = [Outcome(quote_id=quote.quote_id, accepted=rng.random() < SOLD).entry() for quote in second]
         yield pack(first + second, outcomes)
 

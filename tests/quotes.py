@@ -1,5 +1,6 @@
 """Logged quotes for tests."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
@@ -28,9 +29,8 @@ def make_entry(days_old=0, **changes):
         fare=Decimal("249.00"),
         markup=Decimal("140.00"),
         context={"days_to_departure": 5, "fare_class": "Y"},
-        kept=("days_to_departure", "fare_class"),
     )
-    return entry._replace(**changes)
+    return replace(entry, **changes)
 
 
 def arriving(reports):

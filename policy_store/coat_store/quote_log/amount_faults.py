@@ -1,6 +1,7 @@
 """The reported amounts that cannot be right. Each counts at its quoted markup, and is listed until it is corrected."""
 
 from decimal import Decimal
+from typing import Any
 
 from pydantic import Field
 from sqlalchemy import (
@@ -9,6 +10,7 @@ from sqlalchemy import (
     Connection,
     FromClause,
     Integer,
+    Row,
     Table,
     Text,
     Uuid,
@@ -66,33 +68,30 @@ class AmountFaults(Document):
 def relist_faults(script: Script, before: FromClause, after: FromClause, *partitions: ColumnElement[bool]) -> None:
     """Replace the faults of some quotes, given as `with_outcomes` found them before a step and after it."""
     script.execute(delete(amount_faults).where(_ROW.quote_id.in_(select(before.c.id).where(before.c.impossible > 0))))
-    quotes = (
-        select(*after.c["id", "product"], pricing_market(after), after.c.markup)
-        .where(after.c.impossible > 0)
-        .subquery()
+    faulty = select(
+        after.c.id.label("quote_id"), after.c.product, pricing_market(after), after.c.markup.label("quoted")
     )
-    joined, outcome = look_up(script, quotes, outcome_log, outcome_log.c.quote_id == quotes.c.id, *partitions)
-    rows = select(quotes, *outcome.c["markup", "quantity"]).select_from(joined)
-    script.execute(insert(amount_faults).from_select(list(_ROW), rows))
+    quotes = faulty.where(after.c.impossible > 0).subquery()
+    joined, outcome = look_up(script, quotes, outcome_log, outcome_log.c.quote_id == quotes.c.quote_id, *partitions)
+    rows = select(quotes, outcome.c.markup.label("reported"), outcome.c.quantity).select_from(joined)
+    script.execute(insert(amount_faults).from_select(rows.selected_columns.keys(), rows))
 
 
 def read_faults(connection: Connection, limit: int, *conditions: ColumnElement[bool]) -> AmountFaults:
     """The faults that meet some conditions on `amount_faults`."""
     total = connection.execute(select(func.count()).select_from(amount_faults).where(*conditions)).scalar_one()
     rows = connection.execute(select(amount_faults).where(*conditions).order_by(_ROW.quote_id.desc()).limit(limit))
-    return AmountFaults(total=total, amounts=tuple(as_fault(*row) for row in rows))
+    return AmountFaults(total=total, amounts=tuple(map(as_fault, rows)))
 
 
-def as_fault(
-    quote_id: str, product: str, market: str, quoted: str, reported: Decimal, quantity: int | None
-) -> AmountFault:
-    """A row of `amount_faults` as a document."""
-    like_the_quote = reported.quantize(Decimal(quoted))
+def as_fault(row: Row[Any]) -> AmountFault:
+    """A row with the columns of `amount_faults`, as a document."""
+    like_the_quote = row.reported.quantize(Decimal(row.quoted))
     return AmountFault(
-        quote_id=quote_id.replace("-", ""),
-        product=product,
-        market=market,
-        quoted=Decimal(quoted),
-        reported=like_the_quote if like_the_quote == reported else reported,
-        quantity=quantity,
+        quote_id=row.quote_id.replace("-", ""),
+        product=row.product,
+        market=row.market,
+        quoted=Decimal(row.quoted),
+        reported=like_the_quote if like_the_quote == row.reported else row.reported,
+        quantity=row.quantity,
     )

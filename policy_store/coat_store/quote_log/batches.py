@@ -1,9 +1,15 @@
-"""Batches of quotes and outcomes serialised as JSON: the one format used in memory, in the spill and for SQL."""
+"""Batches of quotes and outcomes serialised as JSON: the one format used in memory, in the spill and for SQL.
+
+A row is an array of an entry's fields, in the order in which they are declared. Spills hold such rows, so add a field
+only at the end, and raise the spill's format. The cells that an earlier format lacks are read as null.
+"""
 
 import json
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from decimal import Decimal
+from operator import attrgetter
 from typing import NamedTuple
 
 import orjson
@@ -16,8 +22,9 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _PLAIN_INTEGERS = range(-(2**63), 2**63)
 
 
-class QuoteEntry(NamedTuple):
-    """One answered quote. Without `kept`, its fields are the columns of the `quotes` table, in order."""
+@dataclass(slots=True, kw_only=True)
+class QuoteEntry:
+    """One answered quote. Each field is stored in the column of its name, and `quote_id` in `id`."""
 
     quote_id: str
     product: str
@@ -28,9 +35,7 @@ class QuoteEntry(NamedTuple):
     fare: Decimal | str | None
     markup: Decimal | str
     context: Mapping[str, object]
-    """The request's own, not a copy."""
-    kept: tuple[str, ...]
-    """The keys of `context` that may be stored."""
+    """Only the keys that may be stored."""
     shadow_version: int | None = None
     shadow_markup: Decimal | str | None = None
     booking: int | None = None
@@ -53,7 +58,7 @@ class QuoteEntry(NamedTuple):
 
 
 class OutcomeEntry(NamedTuple):
-    """One report of what became of a quote. None is "not said". The fields are the columns of `outcome_reports`."""
+    """One report of what became of a quote. None is "not said". Each field is stored in the column of its name."""
 
     quote_id: str
     accepted: bool | None = None
@@ -69,10 +74,8 @@ class OutcomeEntry(NamedTuple):
     """Text that sorts as reports take effect: by the time that each gives, and then by its arrival."""
 
 
-_CONTEXT = QuoteEntry._fields.index("context")
-_KEPT = QuoteEntry._fields.index("kept")
-_KEY_FAULTS = QuoteEntry._fields.index("key_faults") - 1  # A row lacks `kept`.
-_NAMES = slice(QuoteEntry._fields.index("product"), QuoteEntry._fields.index("market") + 1)
+QUOTE_CELLS = tuple(field.name for field in fields(QuoteEntry))
+_quote_row = attrgetter(*QUOTE_CELLS)
 
 
 class LogBatch(NamedTuple):
@@ -120,33 +123,27 @@ def escape_text(batch: LogBatch, *, names: bool) -> LogBatch:
     A context is stored as JSON, so its escapes read back as the same text. With `names`, the product and the market
     are escaped too, and those stay escaped.
     """
-    rows = orjson.loads(b"[%b]" % batch.quotes)
-    for row in rows:
-        if not isinstance(row[_CONTEXT], str):  # Else it is escaped already.
-            row[_CONTEXT] = json.dumps(row[_CONTEXT], ensure_ascii=True)
-        if names:
-            row[_NAMES] = [name.encode("ascii", "backslashreplace").decode() for name in row[_NAMES]]
-    return batch._replace(quotes=orjson.dumps(rows)[1:-1])
+    quotes = [dict(zip(QUOTE_CELLS, row, strict=False)) for row in orjson.loads(b"[%b]" % batch.quotes)]
+    for quote in quotes:
+        quote["context"] = json.dumps(quote["context"], ensure_ascii=True)
+        for name in ("product", "market") if names else ():
+            quote[name] = quote[name].encode("ascii", "backslashreplace").decode()
+    return batch._replace(quotes=orjson.dumps([list(quote.values()) for quote in quotes])[1:-1])
 
 
 def _pack_quote(entry: QuoteEntry) -> bytes:
-    """One quote as a JSON array, with only the context keys that may be stored."""
-    context = entry.context
-    values = {name: context[name] for name in entry.kept if name in context}
-    row: list[object] = [*entry]
-    row[_CONTEXT] = values
-    del row[_KEPT]
+    """One quote as a JSON array."""
     # Nearly every row is short and plain, and it is cheaper to look at the result than at each value.
     try:
-        packed = orjson.dumps(row, default=str)
+        packed = orjson.dumps(_quote_row(entry), default=str)
         if len(packed) < _PLAIN_ROW_BYTES and b"\\u0000" not in packed:
             return packed
     except orjson.JSONEncodeError:
         pass
-    cleaned = {name: _sanitise(value) for name, value in values.items()}
-    cells = [cleaned if cell is values else _sanitise(cell) for cell in row]
-    cells[_KEY_FAULTS] = entry.key_faults
-    return orjson.dumps(cells, default=str)
+    cells = {name: _sanitise(getattr(entry, name)) for name in QUOTE_CELLS}
+    cells["context"] = {name: _sanitise(value) for name, value in entry.context.items()}
+    cells["key_faults"] = entry.key_faults
+    return orjson.dumps(list(cells.values()), default=str)
 
 
 def _sanitise(value: object) -> object:

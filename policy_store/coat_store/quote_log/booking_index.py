@@ -8,25 +8,14 @@ booking's history. Otherwise a robot, or an engine that sends one id for all its
 import operator
 from functools import reduce
 
-from sqlalchemy import (
-    ColumnElement,
-    FromClause,
-    Text,
-    case,
-    cast,
-    delete,
-    func,
-    insert,
-    literal,
-    select,
-    tuple_,
-)
+from sqlalchemy import ColumnElement, FromClause, Text, case, cast, delete, func, insert, literal, select, tuple_
 
 from coat_store.quote_log.offers import Query, with_outcomes
 from coat_store.quote_log.schema import booking_quotes
 from coat_store.sql.portable import Target
 
 _ENTRY = booking_quotes.c
+_KEY = _ENTRY.booking, _ENTRY.kind, _ENTRY.quote_id
 
 
 def with_kinds(target: Target, quotes: FromClause, *partitions: ColumnElement[bool]) -> Query:
@@ -47,12 +36,12 @@ def with_kinds(target: Target, quotes: FromClause, *partitions: ColumnElement[bo
 
 def index_quotes(target: Target, quotes: FromClause) -> None:
     """Add some quotes, as `with_kinds` gives them."""
-    target.execute(insert(booking_quotes).from_select(list(_ENTRY), _entries(quotes).order_by(quotes.c.booking)))
+    target.execute(insert(booking_quotes).from_select(_KEY, _entries(quotes).order_by(quotes.c.booking)))
 
 
 def unindex_quotes(target: Target, quotes: FromClause) -> None:
     """Remove some quotes, as `with_kinds` gives them, before their outcomes change or are deleted."""
-    target.execute(delete(booking_quotes).where(tuple_(*_ENTRY).in_(_entries(quotes))))
+    target.execute(delete(booking_quotes).where(tuple_(*_KEY).in_(_entries(quotes))))
 
 
 def first_of_each_kind(bookings: FromClause, first_kept: str | ColumnElement[str]) -> Query:

@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Double, SmallInteger, Table, TextClause, Uuid, exc, select, text
 from sqlalchemy.types import TypeEngine
 
-from coat_store.quote_log.batches import LogBatch, escape_text, halves
+from coat_store.quote_log.batches import QUOTE_CELLS, LogBatch, OutcomeEntry, escape_text, halves
 from coat_store.quote_log.ids import first_id_at, quoted_at
 from coat_store.quote_log.schema import format_1_outcomes, outcome_reports, staged_quotes
 from coat_store.sql.database import Database, UnstorableTextError
@@ -18,6 +18,11 @@ from coat_store.text.money import MAX_DECIMALS
 
 log = logging.getLogger(__name__)
 
+_CELL_COLUMNS = {
+    staged_quotes: tuple("id" if name == "quote_id" else name for name in QUOTE_CELLS),
+    outcome_reports: OutcomeEntry._fields,
+}
+"""The column of each cell in a batch's row."""
 _CELLS = {"postgresql": "value ->> {}", "sqlite": "json_extract(value, '$[{}]')"}
 _ROWS = {
     # The ORDER BY keeps two writers from deadlock.
@@ -35,13 +40,14 @@ STAGED_IDS = staged_quotes.c.id, outcome_reports.c.quote_id, format_1_outcomes.c
 
 @cache
 def _insert_from_json(table: Table, dialect: str) -> TextClause:
-    """The INSERT of a JSON array of rows, each an array of the table's columns. Cells missing at its end are null.
+    """The INSERT of a JSON array of a batch's rows. Cells missing at the end of a row are null.
 
     The database unpacks the batch itself, so Python does no work for each row and releases the GIL once.
     """
-    cells = [_cast(_CELLS[dialect].format(index), column.type, dialect) for index, column in enumerate(table.columns)]
+    names = _CELL_COLUMNS[table]
+    cells = [_cast(_CELLS[dialect].format(place), table.c[name].type, dialect) for place, name in enumerate(names)]
     return text(
-        f"INSERT INTO {table.name} ({', '.join(table.columns.keys())}) SELECT {', '.join(cells)} "
+        f"INSERT INTO {table.name} ({', '.join(names)}) SELECT {', '.join(cells)} "
         f"FROM {_ROWS[dialect]} ON CONFLICT DO NOTHING"
     )
 

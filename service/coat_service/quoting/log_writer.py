@@ -36,7 +36,7 @@ MAX_BACKLOG_BYTES = 2 * 2**20
 """The backlog's size at which it spills. Small, because a batch is copied several times on its way to SQL."""
 
 _PACK_SECONDS = 0.02
-"""The packer's interval. Short, so that it holds the GIL briefly and requests' contexts are soon freed."""
+"""The packer's interval. Short, so that it holds the GIL briefly."""
 _WRITE_SECONDS = 0.25
 """The writer's interval. Longer makes fewer transactions, but a crash loses more quotes."""
 _OVERDUE_SECONDS = 2

@@ -20,7 +20,7 @@ from coat_service.quoting.messages import (
     Receipt,
     Receipts,
 )
-from coat_service.sync.compiled import CompiledPolicy
+from coat_service.sync.compiled import CompiledExperiment, CompiledPolicy
 from coat_service.sync.snapshot import Snapshot
 from coat_service.sync.snapshot_sync import SnapshotSync
 from coat_store.errors import InputError
@@ -87,11 +87,10 @@ class Quoter:
         if live.refusal:
             raise InputError(live.refusal)
         unit = None if request.unit is None else unit_key(request.unit)
-        markup, context, kept, hashed = live.markup, live.context, table.kept, table.hashed
+        markup, context = live.markup, live.context
         period = arm = propensity = None
-        cost = table.cost
         if experiment := table.experiment:
-            period, kept, hashed, cost = experiment.pointer.id, experiment.kept, experiment.hashed, experiment.cost
+            period = experiment.pointer.id
             other = experiment.version and Lookup(experiment.version, request.context, quote_id)
             if other and experiment.added:
                 context = {**context, **{key: other.context[key] for key in experiment.added if key in other.context}}
@@ -122,43 +121,45 @@ class Quoter:
         if request.explain:
             quote["explanation"] = explain_quote(chosen, own_market, arm, markup)
 
-        # A shadow is compared with the live table, so it skips the quotes of other arms.
-        shadowed = table.shadow if arm is None or arm == LIVE_ARM else None
-        shadow_version, shadow_markup = _shadow_quote(shadowed, request.context, quote_id) if shadowed else (None, None)
-        unit_cost, assumed = cost.of(context) if cost else (None, None)
-        booking, hasher = request.booking, self._sync.id_hasher
-        for group in hashed:
-            if group in context:
-                context = {**context, group: hasher and hasher.group(product, context[group])}
-        cells = (
-            quote_id,
-            product,
-            market,
-            version,
-            rule,
-            reason,
-            None if fare is None else str(fare),
-            markup_text,
-            context,
-            kept,
-            shadow_version,
-            shadow_markup,
-            hasher.booking(product, market, booking, unit if arm else None) if hasher and booking is not None else None,
-            key_faults(chosen.values, chosen.irregular, chosen.table.kept) if chosen.irregular else None,
-            period,
-            arm,
-            hasher.unit(product, unit) if hasher and unit else None,
-            propensity,
-            unit_cost,
-            assumed,
-            hasher.shopper(booking) if hasher and booking is not None and arm else None,
+        logged = experiment or table
+        entry = QuoteEntry(
+            quote_id=quote_id,
+            product=product,
+            market=market,
+            version=version,
+            rule=rule,
+            reason=reason,
+            fare=None if fare is None else str(fare),
+            markup=markup_text,
+            context=self._storable(context, logged, product),
+            key_faults=key_faults(chosen.values, chosen.irregular, chosen.table.kept) if chosen.irregular else None,
+            period=period,
+            arm=arm,
+            propensity=propensity,
         )
+        if logged.cost:
+            entry.cost, entry.cost_assumed = logged.cost.of(context)
+        # A shadow is compared with the live table, so it skips the quotes of other arms.
+        if table.shadow and arm in (None, LIVE_ARM):
+            shadow = Lookup(table.shadow, request.context, quote_id)
+            if not shadow.refusal:
+                entry.shadow_version, entry.shadow_markup = table.shadow.pointer.version, str(shadow.markup)
+        if hasher := self._sync.id_hasher:
+            entry.unit = hasher.unit(product, unit) if unit else None
+            if request.booking is not None:
+                entry.booking = hasher.booking(product, market, request.booking, unit if arm else None)
+                entry.shopper = hasher.shopper(request.booking) if arm else None
         self._counters.quotes[reason] += 1
-        self._log_writer.quote(QuoteEntry._make(cells))  # Faster than the constructor, with so many fields.
+        self._log_writer.quote(entry)
         return quote
 
-
-def _shadow_quote(shadow: CompiledPolicy, context: Mapping[str, Any], quote_id: str) -> tuple[int | None, str | None]:
-    """The shadow's version and markup for the booking, or two Nones if it cannot price it."""
-    lookup = Lookup(shadow, context, quote_id)
-    return (None, None) if lookup.refusal else (shadow.pointer.version, str(lookup.markup))
+    def _storable(
+        self, context: Mapping[str, Any], logged: CompiledPolicy | CompiledExperiment, product: str
+    ) -> dict[str, Any]:
+        """The part of a context that the log may keep, with a group's id as its keyed hash."""
+        kept = {name: context[name] for name in logged.kept if name in context}
+        for group in logged.hashed:
+            if group in kept:
+                hasher = self._sync.id_hasher
+                kept[group] = hasher and hasher.group(product, kept[group])
+        return kept

@@ -3,6 +3,7 @@
 It is an SQLite file, which gives atomic writes, a size limit and locking between workers.
 """
 
+import os
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -23,6 +24,7 @@ _PAGE_BYTES = 4096
 _CORRUPTION_CODES = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
 # AUTOINCREMENT never reuses a number, so of two workers that replay one batch, the slower cannot remove another.
 _TABLE = "batches (number INTEGER PRIMARY KEY AUTOINCREMENT, row_count INTEGER, quotes BLOB, outcomes BLOB)"
+_OLDEST = "SELECT number, row_count, quotes, outcomes FROM batches ORDER BY number"
 
 
 class Spilled(NamedTuple):
@@ -49,15 +51,15 @@ class Spill:
         with self._open() as spill:
             spill.execute(f"PRAGMA max_page_count = {self._max_pages}")
             spill.execute("PRAGMA synchronous = EXTRA")  # With FULL, a power cut can undo the last commit.
-            spill.execute("INSERT INTO batches VALUES (NULL, ?, ?, ?)", row)
+            spill.execute("INSERT INTO batches (row_count, quotes, outcomes) VALUES (?, ?, ?)", row)
             self.last_size = self.file.stat().st_size
 
     def oldest(self) -> Spilled | None:
         """The oldest batches, if there are any."""
-        if not self._exists():
+        if not os.path.exists(self.file):
             return None
         number, whole, rows, damaged_rows = None, [], 0, 0
-        with self._open() as spill, closing(spill.execute("SELECT * FROM batches ORDER BY number")) as found:
+        with self._open() as spill, closing(spill.execute(_OLDEST)) as found:
             while rows < _REPLAY_ROWS and (row := found.fetchone()):
                 number, count, quotes, outcomes = row
                 rows += count
@@ -75,23 +77,17 @@ class Spill:
     def size(self) -> int:
         """The bytes on disk, or 0 if no batch waits."""
         size = 0
-        if self._exists():
+        if os.path.exists(self.file):
             with self._open() as spill:
                 size = self.file.stat().st_size if spill.execute("SELECT 1 FROM batches LIMIT 1").fetchone() else 0
         self.last_size = size
         return size
 
-    def _exists(self) -> bool:
-        try:
-            return self.file.exists()
-        except OSError:
-            return False
-
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
         """Connect to the file, creating it if need be. Disk and SQLite errors become `UnavailableError`."""
         try:
-            if not self._exists():
+            if not os.path.exists(self.file):
                 self.file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
                 self.file.touch(mode=0o600)
             with closing(sqlite3.connect(self.file, timeout=_LOCK_SECONDS, isolation_level=None)) as spill:

@@ -91,7 +91,7 @@ def test_training_on_overlapping_exports_sees_the_later_reports(store, admin, tm
 def test_a_context_key_called_quantity_is_not_the_number_sold(store, admin, tmp_path, named, column):
     config = {"columns": {"market": "market", "fare": "fare", "markup": "markup", "accepted": "accepted"} | named}
     admin.publish(make_policy(context=("quantity",), provenance=Provenance(software="tests", config=config)))
-    quote = make_entry(context={"quantity": 5}, kept=("quantity",))
+    quote = make_entry(context={"quantity": 5})
     write_batch(store.database, pack([quote], [OutcomeEntry(quote.quote_id, accepted=True, quantity=2)]))
     [row], export = exported(store)
     assert (row["quantity"], row[column]) == ("5", "2")
@@ -111,7 +111,7 @@ def test_the_columns_that_only_a_challenger_reads_are_exported(store, admin, sto
         {"booked_on": "2026-03-01", "departs_at": departs, "fare_class": "Y", "bid_price": cost}
         for departs, cost in [("2026-03-09T00:30+02:00", 42.5), ("soon", "high")]
     ]
-    quotes = [make_entry(2 - age, context=each, kept=tuple(each)) for age, each in enumerate(contexts)]
+    quotes = [make_entry(2 - age, context=each) for age, each in enumerate(contexts)]
     write_batch(store.database, pack(quotes, []))
     if stopped:
         admin.stop_experiment(ExperimentScope(market="JFK-LAX"))

@@ -3,6 +3,7 @@ import subprocess
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 
@@ -210,7 +211,7 @@ def test_the_rollup_works_through_a_pooler_on_latin1(postgres):
     quotes, reports = traffic(random.Random(6), 60)
     with PgBouncer(postgres.new_database("LATIN1"), connections=2) as pooler, closing(Database(pooler.url)) as database:
         write_batch(
-            database, pack([quote._replace(context={"fare_class": "Ł"}) for quote in quotes], arriving(reports))
+            database, pack([replace(quote, context={"fare_class": "Ł"}) for quote in quotes], arriving(reports))
         )
         roll_up(database, rows=40)
         prune(database, datetime.now(UTC) - timedelta(days=10))

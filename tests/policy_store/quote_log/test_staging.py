@@ -1,17 +1,70 @@
 import json
 from contextlib import closing
+from uuid import UUID
 
 import pytest
+from sqlalchemy import select
 
-from coat_store.quote_log.batches import MAX_TEXT, join, pack
+from coat_store.quote_log.batches import MAX_TEXT, OutcomeEntry, QuoteEntry, join, pack
+from coat_store.quote_log.schema import outcome_reports, staged_quotes
 from coat_store.quote_log.staging import write_batch
 from coat_store.settings import StoreSettings
 from coat_store.store import Store
 from tests.quotes import log_quotes, make_entry, stored_outcomes, stored_quotes
 
+QUOTE = {
+    "product": "bag",
+    "market": "JFK-LAX",
+    "version": 3,
+    "rule": 4,
+    "reason": "matched",
+    "fare": "249.00",
+    "markup": "40.00",
+    "context": {},
+    "shadow_version": 5,
+    "shadow_markup": "45.00",
+    "booking": 6,
+    "key_faults": "[]",
+    "period": 7,
+    "arm": "live",
+    "unit": 8,
+    "propensity": 0.25,
+    "cost": 9.5,
+    "cost_assumed": True,
+    "shopper": 10,
+}
+OUTCOME = {
+    "accepted": True,
+    "shown": False,
+    "markup": "35.5",
+    "quantity": 3,
+    "refunded": None,
+    "refunded_quantity": 2,
+    "sale_reports": 1,
+    "correction": True,
+    "stamp": "0a",
+}
 
-def test_a_quote_is_stored_once_with_only_the_kept_context(store):
-    context = {"fare_class": "'); DROP TABLE quotes; --", "email": "ana@example.com"}
+
+def test_rows_are_packed_as_spills_of_format_3_hold_them():
+    batch = pack([QuoteEntry(quote_id="f0", **QUOTE)], [OutcomeEntry(quote_id="f0", **OUTCOME)])
+    priced = b'"f0","bag","JFK-LAX",3,4,"matched","249.00","40.00",{}'
+    assert batch.quotes == b'[%b,5,"45.00",6,"[]",7,"live",8,0.25,9.5,true,10]' % priced
+    assert batch.outcomes == b'["f0",true,false,"35.5",3,null,2,1,true,"0a"]'
+
+
+def test_every_column_holds_the_field_of_its_name(store):
+    key = make_entry().quote_id
+    write_batch(store.database, pack([QuoteEntry(quote_id=key, **QUOTE)], [OutcomeEntry(quote_id=key, **OUTCOME)]))
+    with store.database.transaction() as session:
+        quote = session.execute(select(staged_quotes)).mappings().one()
+        outcome = session.execute(select(outcome_reports)).mappings().one()
+    assert quote == QUOTE | {"id": str(UUID(key)), "context": "{}"}
+    assert outcome == OUTCOME | {"quote_id": str(UUID(key)), "markup": 35.5}
+
+
+def test_a_quote_is_stored_once(store):
+    context = {"fare_class": "'); DROP TABLE quotes; --"}
     entry = make_entry(context=context, rule=None, shadow_version=2, shadow_markup="0.10")
     log_quotes(store, [entry, entry])
     log_quotes(store, [entry])

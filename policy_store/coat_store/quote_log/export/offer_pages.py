@@ -103,14 +103,13 @@ def _read_page(database: Database, ids: _IdRange, wanted: Sequence[ColumnElement
         quotes, span = _with_deciding_quotes(connection, own, ids)
         facts, _ = with_outcomes(connection, quotes, span.holds(outcome_log.c.quote_id))
         offer = offers_among(facts.cte(), _QUOTE_COLUMNS, ("impossible", "unchecked", "revised_at")).subquery().c
-        query = select(
-            func.replace(cast(offer.id, Text), "-", ""),
-            *offer["market", "version", "reason", "fare", "markup", "context"],
-            case((offer.further == 0, offer.booking)),
-            *offer["unit", "propensity"],
-            case((offer.offered != fixed_point(offer.markup), offer.offered), else_=offer.amount),
-            *offer["answered", "quantity", "refunded", "impossible", "unchecked", "revised_at"],
-        )
+        cells = {name: offer[name] for name in LoggedOffer._fields if name in offer} | {
+            "quote_id": func.replace(cast(offer.id, Text), "-", ""),
+            "quoted_markup": offer.markup,
+            "booking": case((offer.further == 0, offer.booking)),
+            "amount": case((offer.offered != fixed_point(offer.markup), offer.offered), else_=offer.amount),
+        }
+        query = select(*(cells[name] for name in LoggedOffer._fields))
         rows = connection.execute(query.where(ids.holds(offer.id)).order_by(offer.id)).all()
         count = connection.execute(select(func.count()).select_from(own)).scalar_one()
     return OfferPage(count, list(map(LoggedOffer._make, rows)))

@@ -144,7 +144,7 @@ class _Sale:
 
 def _accounts(connection: Connection, quote_ids: Collection[str]) -> dict[str, Account]:
     rows = connection.execute(select(refund_accounts).where(among(refund_accounts.c.quote_id, quote_ids)))
-    return {key.replace("-", ""): Account.model_validate_json(document) for key, document in rows}
+    return {row.quote_id.replace("-", ""): Account.model_validate_json(row.document) for row in rows}
 
 
 def _store(connection: Connection, accounts: Mapping[str, Account], entries: list[OutcomeEntry]) -> None:
