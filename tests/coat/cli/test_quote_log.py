@@ -66,10 +66,10 @@ def test_training_reads_the_export_with_the_policys_own_config(store, capsys, tm
 
     first = train("first.csv", "first")
     assert run_coat(capsys, "publish", "first").code == 0
-    entries = [make_entry(context=b, kept=tuple(b), markup=Decimal(m)) for b, m in zip(bookings, markups, strict=True)]
+    entries = [make_entry(context=b, markup=Decimal(m)) for b, m in zip(bookings, markups, strict=True)]
     for answer in (True, False):
         log_quotes(store, [entry for entry, a in zip(entries, bought, strict=True) if a == answer], answer)
-    refused = [make_entry(fare=None), make_entry(context={"day": "Sun"}, kept=("day",))]
+    refused = [make_entry(fare=None), make_entry(context={"day": "Sun"})]
     log_quotes(store, refused, accepted=True)
     assert "Left out 2 with a value" in run_coat(capsys, "log", "export", "--out", f"next.{suffix}").out
     second = train(f"next.{suffix}", "second")

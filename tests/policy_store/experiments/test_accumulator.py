@@ -1,5 +1,6 @@
 import random
 from collections import defaultdict
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
@@ -134,7 +135,7 @@ def test_an_absurd_sale_on_each_side_leaves_no_trace_once_it_is_refunded(admin, 
     before = totals(store).moments("version 2")
     absurd = {"accepted": True, "markup": "999999999", "quantity": 500}
     if stored_by == "0.2.0":
-        odd = [quote._replace(quote_id=make_entry().quote_id) for quote in odd]
+        odd = [replace(quote, quote_id=make_entry().quote_id) for quote in odd]
         write_batch(store.database, pack(odd, [OutcomeEntry(quote.quote_id, **absurd) for quote in odd]))
         roll_up(store.database)
         report(store, odd, accepted=False, shown=False, correction=True)

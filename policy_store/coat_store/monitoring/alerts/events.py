@@ -80,11 +80,11 @@ def _impossible(connection: Connection, first_day: int) -> dict[MarketName, str]
     )
     ranked = select(amount_faults, *ranks).where(fault.quote_id >= first_id_on(first_day)).subquery()
     details = {}
-    for *row, total, _ in connection.execute(select(ranked).where(ranked.c.place == 1)):
-        first = as_fault(*row)
+    for row in connection.execute(select(ranked).where(ranked.c.place == 1)):
+        first = as_fault(row)
         details[first.product, first.market] = (
-            f"Amounts that cannot be right, and count at the quoted markup: {total:,}. The first is {first.reported:,} "
-            f"for a quote of {first.quoted:,} ({first.quote_id}). `coat log amounts` lists them."
+            f"Amounts that cannot be right, and count at the quoted markup: {row.total:,}. The first is "
+            f"{first.reported:,} for a quote of {first.quoted:,} ({first.quote_id}). `coat log amounts` lists them."
         )
     return details
 
