@@ -141,17 +141,20 @@ class Quoter:
             entry.cost, entry.cost_assumed = logged.cost.of(context)
         # A shadow is compared with the live table, so it skips the quotes of other arms.
         if table.shadow and arm in (None, LIVE_ARM):
-            shadow = Lookup(table.shadow, request.context, quote_id)
-            if not shadow.refusal:
-                entry.shadow_version, entry.shadow_markup = table.shadow.pointer.version, str(shadow.markup)
-        if hasher := self._sync.id_hasher:
-            entry.unit = hasher.unit(product, unit) if unit else None
-            if request.booking is not None:
-                entry.booking = hasher.booking(product, market, request.booking, unit if arm else None)
-                entry.shopper = hasher.shopper(request.booking) if arm else None
+            _add_shadow(entry, Lookup(table.shadow, request.context, quote_id))
+        self._add_hashes(entry, request.booking, unit)
         self._counters.quotes[reason] += 1
         self._log_writer.quote(entry)
         return quote
+
+    def _add_hashes(self, entry: QuoteEntry, booking: str | int | None, unit: bytes | None) -> None:
+        """Give an entry the keyed hashes of the engine's ids, unless the key is not yet known."""
+        hasher = self._sync.id_hasher
+        if hasher and unit:
+            entry.unit = hasher.unit(entry.product, unit)
+        if hasher and booking is not None:
+            entry.booking = hasher.booking(entry.product, entry.market, booking, unit if entry.arm else None)
+            entry.shopper = hasher.shopper(booking) if entry.arm else None
 
     def _storable(
         self, context: Mapping[str, Any], logged: CompiledPolicy | CompiledExperiment, product: str
@@ -163,3 +166,9 @@ class Quoter:
                 hasher = self._sync.id_hasher
                 kept[group] = hasher and hasher.group(product, kept[group])
         return kept
+
+
+def _add_shadow(entry: QuoteEntry, shadow: Lookup) -> None:
+    """Give an entry the shadow's version and markup, unless it cannot price the booking."""
+    if not shadow.refusal:
+        entry.shadow_version, entry.shadow_markup = shadow.table.pointer.version, str(shadow.markup)

@@ -3,7 +3,6 @@
 It is an SQLite file, which gives atomic writes, a size limit and locking between workers.
 """
 
-import os
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -56,7 +55,7 @@ class Spill:
 
     def oldest(self) -> Spilled | None:
         """The oldest batches, if there are any."""
-        if not os.path.exists(self.file):
+        if not self._exists():
             return None
         number, whole, rows, damaged_rows = None, [], 0, 0
         with self._open() as spill, closing(spill.execute(_OLDEST)) as found:
@@ -77,17 +76,23 @@ class Spill:
     def size(self) -> int:
         """The bytes on disk, or 0 if no batch waits."""
         size = 0
-        if os.path.exists(self.file):
+        if self._exists():
             with self._open() as spill:
                 size = self.file.stat().st_size if spill.execute("SELECT 1 FROM batches LIMIT 1").fetchone() else 0
         self.last_size = size
         return size
 
+    def _exists(self) -> bool:
+        try:
+            return self.file.exists()
+        except OSError:
+            return False
+
     @contextmanager
     def _open(self) -> Iterator[sqlite3.Connection]:
         """Connect to the file, creating it if need be. Disk and SQLite errors become `UnavailableError`."""
         try:
-            if not os.path.exists(self.file):
+            if not self._exists():
                 self.file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
                 self.file.touch(mode=0o600)
             with closing(sqlite3.connect(self.file, timeout=_LOCK_SECONDS, isolation_level=None)) as spill:
