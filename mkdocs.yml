@@ -42,36 +42,26 @@ plugins:
 
 nav:
   - index.md
-  - Getting started:
-      - first-experiment.md
+  - For analysts:
       - tutorial.md
-      - glossary.md
-  - The loop:
+      - training.md
       - rule-tables.md
-      - http.md
       - experiments.md
-      - quote-log.md
-      - sales-files.md
-      - reports.md
-      - versions.md
+      - promotion.md
       - monitoring.md
-      - console.md
-      - weekly-loop.md
-  - Guides:
-      - costs.md
-      - scale.md
-      - python.md
-      - pilots.md
-      - replay.md
-      - shipping.md
+      - glossary.md
+  - For engineers:
       - operating.md
-      - access.md
+      - http.md
+      - quote-log.md
+      - weekly-job.md
   - Reference:
       - commands.md
       - config.md
       - constraints.md
       - files.md
-      - screening.md
+      - pilots.md
+      - python.md
       - api.md
   - Method:
       - method.md

@@ -1,5 +1,6 @@
 """The manual against the code: its examples run, its links lead somewhere, and its reference leaves nothing out."""
 
+import ast
 import json
 import os
 import re
@@ -8,17 +9,25 @@ import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from typing import get_args
 
 import httpx
 import polars as pl
 import pytest
 
 import coat
+from coat_store.policy.descriptions import objections_in_words
+from coat_store.policy.evidence import Objection
+from coat_store.workflows.release.records import ChallengeOutcome, PromotionOutcome
+from coat_trainer.simulation.logs import draw_log
+from coat_trainer.simulation.worlds import WORLDS
 from tests.releases.interface import commands, config_keys, settings
 from tests.servers import PLAIN_HTTP, Server
 
 ROOT = Path(__file__).parents[1]
-README, TUTORIAL = ROOT / "README.md", ROOT / "docs/tutorial.md"
+README, TUTORIAL, TRAINING = ROOT / "README.md", ROOT / "docs/tutorial.md", ROOT / "docs/training.md"
+RULE_TABLES, PROMOTION = ROOT / "docs/rule-tables.md", ROOT / "docs/promotion.md"
+SOURCE = [file for package in ("coat", "policy_store", "service", "trainer") for file in (ROOT / package).rglob("*.py")]
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "examples/README.md", *sorted(ROOT.glob("docs/*.md"))]
 MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
 TRAIN = "coat train examples/offers.csv --config examples/coat.toml --out run"
@@ -59,7 +68,7 @@ class SecondTerminal(Server):
 
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
-    """The one training that both pages ask for: its folder, and what it printed."""
+    """The one training that several pages ask for: its folder, and what it printed."""
     folder = tmp_path_factory.mktemp("trained")
     shutil.copytree(ROOT / "examples", folder / "examples")
     return folder, shell(TRAIN, folder)
@@ -67,6 +76,8 @@ def trained(tmp_path_factory):
 
 def run_examples(examples, folder):
     """Runs shell examples in order, on a free port and with seeded experiments, and returns what they printed."""
+    if any("curl " in example for example in examples) and not shutil.which("curl"):
+        pytest.skip("curl is not installed")
     terminal, output = SecondTerminal(folder), ""
     with ExitStack() as stack:
         for example in examples:
@@ -80,44 +91,84 @@ def run_examples(examples, folder):
     return output
 
 
-def follow(page, trained, folder):
-    """Runs the page's shell examples, and checks the rules and the quote that it shows."""
-    if not shutil.which("curl"):
-        pytest.skip("curl is not installed")
+def follow_after_training(page, trained, folder):
+    """Runs the page's shell examples but for the shared training, and checks the verdict and rules that it shows."""
     trained_folder, printed = trained
     shutil.copytree(trained_folder, folder, dirs_exist_ok=True)
     # `make test` is what runs this test.
     examples = [block for block in blocks(page, "sh") if not block.startswith("make ")]
-    assert f"{TRAIN}\n" in examples
-    output = run_examples([example.replace(TRAIN, "") for example in examples], folder)
-
-    (table,), (quote,) = blocks(page, "text"), blocks(page, "json")
+    examples.remove(f"{TRAIN}\n")
+    (table,) = blocks(page, "text")
     shown = re.findall(r"Recommendation: \w+|\d\. .*: \$\d+$", table, re.MULTILINE)
     assert len(shown) > 1
     assert [line for line in shown if line not in printed] == []
-    assert json.loads(re.search(r'\{"quote_id".*?\}', output)[0]) | {"quote_id": "..."} == json.loads(quote)
-    return output
+    return run_examples(examples, folder)
+
+
+def first_quote(output):
+    return json.loads(re.search(r'\{"quote_id".*?\}', output)[0]) | {"quote_id": "..."}
 
 
 def test_the_readme_works_as_written(trained, tmp_path):
-    follow(README, trained, tmp_path)
+    output = follow_after_training(README, trained, tmp_path)
+    assert [first_quote(output)] == [json.loads(block) for block in blocks(README, "json")]
 
 
-def test_the_tutorial_works_as_written(trained, tmp_path):
-    output = follow(TUTORIAL, trained, tmp_path)
-    assert (tmp_path / "examples/offers.csv").read_text().startswith(blocks(TUTORIAL, "csv")[0])
-    assert (tmp_path / "edited.csv").read_text("utf-8") != (tmp_path / "rules.csv").read_text("utf-8")
-    assert "Trial over" in output
-    assert pl.read_csv(tmp_path / "logs/next-week.csv").select("market", "markup").rows() == [("JFK-LAX", 150)]
-
-
-def test_the_first_experiment_leads_from_a_fixed_table_to_a_proven_gain(tmp_path):
-    page = ROOT / "docs/first-experiment.md"
+def test_the_tutorial_leads_from_a_fixed_table_to_a_proven_gain(tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    output = run_examples(blocks(page, "sh"), tmp_path)
-    assert blocks(page, "csv") == [(tmp_path / "examples/first-experiment/today.csv").read_text()]
-    assert blocks(page, "text")[0] in output
+    output = run_examples(blocks(TUTORIAL, "sh"), tmp_path)
+    (arms,) = blocks(TUTORIAL, "text")
+    (march,) = (policy for policy in coat.read_run(tmp_path / "march").policies if policy.market == "JFK-LAX")
+    outside_experiments = pl.read_csv(tmp_path / "log.csv").filter(pl.col("quote_unit").is_null())
+    assert blocks(TUTORIAL, "csv") == [(tmp_path / "examples/first-experiment/today.csv").read_text()]
+    assert [first_quote(output)] == [json.loads(block) for block in blocks(TUTORIAL, "json")]
+    assert outside_experiments.select("market", "markup", "accepted").rows() == [("JFK-LAX", 50, 1)]
+    assert arms in output
+    assert march.rules[0].markup > 50
+    assert march.rules[-1].markup < 40
     assert re.search(r"promote JFK-LAX \(seat\), version 2, was 1, \[.+\]", output), output
+    assert re.search(r"version \d is now live, in place of version \d.\n$", output), output
+
+
+def test_the_training_page_works_as_written(trained, tmp_path):
+    draw_log(WORLDS["segments"], 6_000, seed=1).write_csv(tmp_path / "later.csv")
+    output = follow_after_training(TRAINING, trained, tmp_path)
+    assert (tmp_path / "examples/offers.csv").read_text().startswith(blocks(TRAINING, "csv")[0])
+    assert "JFK-LAX: ready." in output
+    assert "JFK-LAX (upgrade): version 1 published, now live." in output
+    assert "No change to the live table is worth making." in output
+    assert "Uplift over the logged prices: +" in output
+
+
+def test_the_rule_tables_page_works_as_written(trained, tmp_path):
+    shutil.copytree(trained[0], tmp_path, dirs_exist_ok=True)
+    shutil.copy(ROOT / "examples/offers.csv", tmp_path / "bookings.csv")
+    (tmp_path / "rules.csv").write_text(blocks(RULE_TABLES, "csv")[0])
+    run_examples(blocks(RULE_TABLES, "sh"), tmp_path)
+    assert pl.read_csv(tmp_path / "live.csv")["markup"].to_list() == [140, 90, 110, 60, 50]
+    assert (tmp_path / "priced.xlsx").exists()
+
+
+def quoted_messages(page):
+    """The words in double quotes in the first column of the page's tables."""
+    first_cells = re.findall(r"^\| (.*?) \|", prose(page), re.MULTILINE)
+    return [message for cell in first_cells for message in re.findall(r'"(.+?)"', cell)]
+
+
+@pytest.mark.parametrize("page", [TRAINING, PROMOTION, ROOT / "docs/experiments.md"], ids=lambda page: page.name)
+def test_every_message_that_a_page_explains_is_in_the_source(page):
+    nodes = (node for file in SOURCE for node in ast.walk(ast.parse(file.read_text("utf-8"))))
+    literals = "\n".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+    assert quoted_messages(page)
+    assert [message for message in quoted_messages(page) if message not in literals] == []
+
+
+def test_the_promotion_page_explains_every_way_to_be_held_back():
+    on_sale = {"promoted", "already_live", "started"}
+    codes = {*get_args(PromotionOutcome), *get_args(ChallengeOutcome)} - on_sale
+    objections = {objections_in_words([objection]) for objection in get_args(Objection)}
+    assert codes - set(re.findall(r"\(`(\w+)`\)", prose(PROMOTION))) == set()
+    assert objections - set(quoted_messages(PROMOTION)) == set()
 
 
 def anchors(page):
@@ -158,8 +209,5 @@ def test_every_config_key_is_in_the_manual():
 
 
 def test_every_setting_is_in_the_manual():
-    source = [
-        file for package in ("coat", "policy_store", "service", "trainer") for file in (ROOT / package).rglob("*.py")
-    ]
-    spelled_out = {name for file in source for name in re.findall(r"COAT_[A-Z_]+", file.read_text("utf-8"))}
+    spelled_out = {name for file in SOURCE for name in re.findall(r"COAT_[A-Z_]+", file.read_text("utf-8"))}
     assert spelled_out.union(settings()) - set(re.findall(r"COAT_[A-Z_]+", MANUAL)) == set()
