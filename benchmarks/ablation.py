@@ -1,7 +1,10 @@
-"""Measures what each part of the `demand` model and each phase of the `optimiser` earns, by leaving it out."""
+"""Measures what each part of the `demand` model and each phase of the `optimiser` earns, by leaving it out.
+
+Parts may cover for each other, so `--together` leaves several out at once.
+"""
 
 import tomllib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -107,37 +110,37 @@ class Market:
         return np.asarray(by_cell / revenue.max(axis=1).sum())
 
 
-def demand_gains(case: Case) -> dict[str, float]:
-    """The points of share that each part of the demand model earns on a case."""
+def demand_gains(case: Case, together: Sequence[str]) -> dict[str, float]:
+    """The points of share that each part of the demand model earns on a case, or that some earn together."""
     with threadpool_limits(1), ThreadPoolExecutor(1) as threads:
         market = Market.of(case, threads)
         with _watching(FITTED_PARTS) as results:
             demand = market.fit()
-        whole, gains = market.share(demand), dict.fromkeys(FITTED_PARTS, 0.0)
+        whole, gains = market.share(demand), {}
         # A part that found nothing in any fold changed nothing.
-        used = [name for name, own in results.items() if any(isinstance(each, np.ndarray) or each for each in own)]
-        for name in (*used, *REWARD_PARTS):
-            with patch(*(FITTED_PARTS | REWARD_PARTS)[name]):
-                gains[name] = whole - market.share(market.fit() if name in FITTED_PARTS else demand)
-        if case.rows < _MAX_ROWS_WITH_PEERS:
+        used = {name for name, own in results.items() if any(isinstance(each, np.ndarray) or each for each in own)}
+        for label, names in _groups(FITTED_PARTS | REWARD_PARTS, together).items():
+            with _leaving_out(names):
+                gains[label] = whole - market.share(demand if used.isdisjoint(names) else market.fit())
+        if case.rows < _MAX_ROWS_WITH_PEERS and not together:
             others = [case._replace(seed=_PEER_SEEDS + _PEERS * case.seed + peer) for peer in range(_PEERS)]
             peers = [read_offers(other.log(), market.config) for other in others]
             gains["The peer prior"] = market.share(market.fit(peers)) - whole
     return gains
 
 
-def optimiser_gains(case: Case) -> dict[str, float]:
+def optimiser_gains(case: Case, together: Sequence[str]) -> dict[str, float]:
     """What each phase of the optimiser earns on a case's rewards, with or without constraints, whichever is more."""
     with threadpool_limits(1), ThreadPoolExecutor(1) as threads:
         market = Market.of(case, threads)
         demand = market.fit()
         problems = [market.problem(demand, constraints) for constraints in ("", _CONSTRAINTS)]
-        gains = [phase_gains(problem, sampling_noise(demand, rewards.revenue)) for problem, rewards in problems]
-    return {phase: max(each[phase] for each in gains) for phase in PHASES}
+        gains = [phase_gains(each, together, sampling_noise(demand, rewards.revenue)) for each, rewards in problems]
+    return {label: max(each[label] for each in gains) for label in gains[0]}
 
 
-def phase_gains(problem: ProblemData, noise: float = 0.0) -> dict[str, float]:
-    """The points by which each phase narrows the proven gap. No table at all counts as a gap of 100."""
+def phase_gains(problem: ProblemData, together: Sequence[str], noise: float = 0.0) -> dict[str, float]:
+    """The points by which each phase, or some together, narrow the proven gap. No table counts as a gap of 100."""
 
     def gap() -> float:
         try:
@@ -146,12 +149,24 @@ def phase_gains(problem: ProblemData, noise: float = 0.0) -> dict[str, float]:
             return 100
 
     with _watching(PHASES) as results:
-        whole = gap()
-    gains = dict.fromkeys(PHASES, 0.0)
-    for phase in filter(results.__getitem__, PHASES):
-        with patch(*PHASES[phase]):
-            gains[phase] = gap() - whole
+        whole, gains = gap(), {}
+    for label, names in _groups(PHASES, together).items():
+        with _leaving_out(names):
+            gains[label] = gap() - whole if any(results[name] for name in names) else 0.0
     return gains
+
+
+def _groups(parts: Iterable[str], together: Sequence[str]) -> dict[str, Sequence[str]]:
+    """By label, the parts to leave out at once: those of `together` if there are any, or else each alone."""
+    return {" + ".join(together): together} if together else {name: [name] for name in parts}
+
+
+@contextmanager
+def _leaving_out(names: Iterable[str]) -> Iterator[None]:
+    with ExitStack() as stack:
+        for name in names:
+            stack.enter_context(patch(*(FITTED_PARTS | REWARD_PARTS | PHASES)[name]))
+        yield
 
 
 @contextmanager
@@ -172,20 +187,20 @@ def _watching(parts: Mapping[str, tuple[str, Any]]) -> Iterator[dict[str, list[A
         yield results
 
 
-def _hard_problems() -> Iterator[tuple[str, dict[str, float]]]:
+def _hard_problems(together: Sequence[str]) -> Iterator[tuple[str, dict[str, float]]]:
     """The phases' gains on the optimiser's own benchmark problems."""
     makers: dict[str, Callable[[], ProblemData]] = {
         "Six constraints": partial(airline, constrained=True),
         "Tight caps": partial(against_demand, tight=True),
     }
-    yield from ((name, phase_gains(make())) for name, make in makers.items())
-    yield "Small problems", _mean_gains(small_problem, _SMALL_PROBLEMS)
-    yield "Medium problems", _mean_gains(medium_problem, _MEDIUM_PROBLEMS)
+    yield from ((name, phase_gains(make(), together)) for name, make in makers.items())
+    yield "Small problems", _mean_gains(small_problem, _SMALL_PROBLEMS, together)
+    yield "Medium problems", _mean_gains(medium_problem, _MEDIUM_PROBLEMS, together)
 
 
-def _mean_gains(make: Callable[[int], ProblemData], seeds: int) -> dict[str, float]:
-    gains = [phase_gains(make(seed)) for seed in range(seeds)]
-    return {phase: mean(each[phase] for each in gains) for phase in PHASES}
+def _mean_gains(make: Callable[[int], ProblemData], seeds: int, together: Sequence[str]) -> dict[str, float]:
+    gains = [phase_gains(make(seed), together) for seed in range(seeds)]
+    return {label: mean(each[label] for each in gains) for label in gains[0]}
 
 
 def _cell(gains: Mapping[Case, Mapping[str, float]], part: str, rows: int) -> str:
@@ -203,12 +218,18 @@ def _cell(gains: Mapping[Case, Mapping[str, float]], part: str, rows: int) -> st
 def main() -> None:
     parser = options(__doc__, sizes=[3_000, 100_000], seeds=1, worlds=ALL_WORLDS)
     parser.add_argument("half", choices=["demand", "optimiser"])
+    parser.add_argument("--together", nargs="+", default=[], metavar="PART", help="parts to leave out at once")
     arguments = parser.parse_args()
+    measure, parts = (
+        (demand_gains, FITTED_PARTS | REWARD_PARTS) if arguments.half == "demand" else (optimiser_gains, PHASES)
+    )
+    if not set(arguments.together) <= set(parts):
+        parser.error(f"the parts are: {', '.join(parts)}")
     gains = {}
-    for case, own in run_all(demand_gains if arguments.half == "demand" else optimiser_gains, arguments):
+    for case, own in run_all(partial(measure, together=arguments.together), arguments):
         gains[case] = own
         print(f"{case}:", ", ".join(f"{part} {gain:+z.2f}" for part, gain in own.items()), flush=True)
-    hard = dict(_hard_problems()) if arguments.half == "optimiser" else {}
+    hard = dict(_hard_problems(arguments.together)) if arguments.half == "optimiser" else {}
     table = (
         [
             part,
