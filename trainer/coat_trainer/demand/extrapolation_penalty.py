@@ -76,15 +76,12 @@ class ExtrapolationPenalty:
 def fit_penalty(
     data: TrainingData, propensity: Propensity, overlap: Overlap, model: OutcomeModel, rows: Ints
 ) -> ExtrapolationPenalty:
-    """The penalty for `model`, whose training rows are `rows`, in random order."""
-    return ExtrapolationPenalty(overlap, _by_preferred_markup(data, propensity, model, rows[:_SAMPLE_ROWS]))
+    """The penalty for `model`, whose training rows are `rows`, in random order.
 
-
-def _by_preferred_markup(data: TrainingData, propensity: Propensity, model: OutcomeModel, sample: Ints) -> Floats:
-    """The distance of markups above those tested on bookings whose preferred markup is at least as high.
-
-    An additive model can combine two effects into a price that was never tested on a booking with both.
+    It measures the distance of markups above those tested on bookings whose preferred markup is at least as high. An
+    additive model can combine two effects into a price that was never tested on a booking with both.
     """
+    sample = rows[:_SAMPLE_ROWS]
     grid, offered = propensity.grid, data.markup[sample]
     preferred = (data.grid_margins(grid, sample) * model.predict(data.values_of(sample), grid[None])).argmax(axis=1)
     distance = np.zeros((len(grid), len(grid)))
@@ -94,4 +91,4 @@ def _by_preferred_markup(data: TrainingData, propensity: Propensity, model: Outc
         offers_needed = _SALES_TO_TEST / conversion * len(sample) / len(data)
         highest = descending[min(int(offers_needed), len(descending) // 4)]
         distance[action:] = relative_distance(np.maximum(grid, highest), highest, propensity.usual)
-    return distance
+    return ExtrapolationPenalty(overlap, distance)

@@ -12,11 +12,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import xgboost
 
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.demand.training_data import Folds, TrainingData, usual_markup
-from coat_trainer.demand.trees import SINGLE_THREADED, predict, tree_matrix
+from coat_trainer.demand.trees import boost, predict, tree_matrix
 
 MIN_PROPENSITY = 0.004
 """A markup with a lower propensity has no support in the stratum. A lower limit admits larger, noisier weights."""
@@ -153,7 +152,7 @@ def _cross_fitted(data: TrainingData, folds: Folds, target: Floats, min_leaf: in
     if not data.covariates or not np.ptp(target):
         return predicted
     scaled = (target - target.mean()) / target.std()
-    params = {**_TREES, "min_child_weight": min_leaf, "base_score": 0, **SINGLE_THREADED}
+    settings = _TREES | {"min_child_weight": min_leaf, "base_score": 0}
     part = folds.fold % 2 if len(data) > _ROWS_FOR_HALVES else folds.fold
     for each in np.unique(part):
         rows, held_out = folds.order[part[folds.order] != each][:_TRAINING_ROWS], np.flatnonzero(part == each)
@@ -161,15 +160,7 @@ def _cross_fitted(data: TrainingData, folds: Folds, target: Floats, min_leaf: in
             tree_matrix(data.covariates, data.values_of(own), label=scaled[own])
             for own in np.split(rows, [len(rows) // 5])
         )
-        booster = xgboost.train(
-            params,
-            training,
-            _MAX_ROUNDS,
-            evals=[(validation, "validation")],
-            early_stopping_rounds=_PATIENCE,
-            verbose_eval=False,
-        )
-        booster = booster[: booster.best_iteration + 1]
+        booster, _ = boost(settings, training, validation, _MAX_ROUNDS, _PATIENCE)
         predicted[held_out] += target.std() * predict(booster, data.values_of(held_out))
     return predicted
 

@@ -12,7 +12,7 @@ import xgboost
 
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.demand.training_data import TrainingData
-from coat_trainer.demand.trees import SINGLE_THREADED, predict, tree_matrix
+from coat_trainer.demand.trees import boost, predict, tree_matrix
 
 _TREES = {"max_depth": 3, "eta": 0.3, "min_child_weight": 5}  # Shallow, because sales are few beside offers.
 _MAX_ROUNDS, _PATIENCE = 100, 5
@@ -59,30 +59,23 @@ def fit_quantity_model(data: TrainingData, rows: Ints) -> QuantityModel:
     validation, training = sales.take(slice(split)), sales.take(slice(split, None))
     for uses_markup, z_threshold in ((False, _COVARIATES_Z), (True, _MARKUP_Z)):
         if uses_markup or data.covariates:
-            richer = _boost(training, validation, model.mean, uses_markup)
+            richer = _with_trees(training, validation, model.mean, uses_markup)
             gains = _squared_errors(model, validation) - _squared_errors(richer, validation)
             if gains.mean() > z_threshold * gains.std() / np.sqrt(len(gains)):
                 model = richer
     return model
 
 
-def _boost(training: TrainingData, validation: TrainingData, mean: float, uses_markup: bool) -> QuantityModel:
-    """Trees fitted to `training`, as many as lower the error on `validation`."""
+def _with_trees(training: TrainingData, validation: TrainingData, mean: float, uses_markup: bool) -> QuantityModel:
+    """The model whose trees start from `mean`, with or without the markup among their inputs."""
 
     def matrix(sales: TrainingData) -> xgboost.DMatrix:
         values = np.column_stack([sales.values, sales.markup]) if uses_markup else sales.values
         weight = sales.sample_weight / sales.sample_weight.mean()
         return tree_matrix(sales.covariates, values, label=sales.quantity, weight=weight)
 
-    trees = xgboost.train(
-        _TREES | SINGLE_THREADED | {"base_score": mean},
-        matrix(training),
-        _MAX_ROUNDS,
-        evals=[(matrix(validation), "validation")],
-        early_stopping_rounds=_PATIENCE,
-        verbose_eval=False,
-    )
-    return QuantityModel(mean, trees.best_score**2, trees[: trees.best_iteration + 1], uses_markup)
+    trees, error = boost(_TREES | {"base_score": mean}, matrix(training), matrix(validation), _MAX_ROUNDS, _PATIENCE)
+    return QuantityModel(mean, error**2, trees, uses_markup)
 
 
 def _squared_errors(model: QuantityModel, sales: TrainingData) -> Floats:

@@ -1,6 +1,6 @@
-"""XGBoost settings and input handling, shared by the propensity and quantity models."""
+"""Boosted regression trees by XGBoost, shared by the propensity and quantity models."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xgboost
@@ -9,7 +9,7 @@ from coat_trainer.core.arrays import Floats
 from coat_trainer.offers.offers import Covariate
 
 # Folds run side by side instead: XGBoost's own threads crawl on a busy machine, and could change its sums.
-SINGLE_THREADED = {"nthread": 1, "max_bin": 64, "verbosity": 0}
+_SINGLE_THREADED = {"nthread": 1, "max_bin": 64, "verbosity": 0}
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -23,6 +23,15 @@ def tree_matrix(covariates: Sequence[Covariate], values: Floats, **info: Floats)
     return xgboost.DMatrix(
         values.clip(-_LARGEST, _LARGEST), feature_types=types, enable_categorical=True, nthread=1, **info
     )
+
+
+def boost(
+    settings: Mapping[str, float], training: xgboost.DMatrix, validation: xgboost.DMatrix, rounds: int, patience: int
+) -> tuple[xgboost.Booster, float]:
+    """Trees fitted to `training`, as many as lower the error on `validation`; and that root mean squared error."""
+    parameters, evals = {**settings, **_SINGLE_THREADED}, [(validation, "validation")]
+    trees = xgboost.train(parameters, training, rounds, evals=evals, early_stopping_rounds=patience, verbose_eval=False)
+    return trees[: trees.best_iteration + 1], trees.best_score
 
 
 def predict(booster: xgboost.Booster, values: Floats) -> Floats:

@@ -16,7 +16,6 @@ from coat_trainer.optimiser.checker import TableChecker, faults
 from coat_trainer.optimiser.constraints import ActionsByRegion
 from coat_trainer.optimiser.deadline import Deadline
 from coat_trainer.optimiser.lagrangian import LagrangianRelaxation
-from coat_trainer.optimiser.parameters import RelaxationParameters
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.search_state import SearchState
 
@@ -52,11 +51,8 @@ def repriced_actions(problem: ProblemData, earlier: Table) -> Ints:
 
     Constraints across rules are relaxed, and the size of the table is not limited.
     """
-    cells = problem.cells
-    rewards = LagrangianRelaxation(problem, RelaxationParameters()).minimise(Deadline(np.inf)).rewards
-    barred = np.zeros(rewards.shape, dtype=bool)
-    for constraint in problem.constraints:
-        constraint.bar_actions(cells, barred)
+    cells, barred = problem.cells, problem.barred
+    rewards = LagrangianRelaxation(problem).minimise(Deadline(np.inf)).rewards
     rule = cells.actions(tuple(CellRule(box, index) for index, (box, _) in enumerate(earlier)))
     group = np.unique(np.column_stack([rule, np.packbits(barred, axis=1)]), axis=0, return_inverse=True)[1].ravel()
     totals = np.zeros((group.max() + 1, problem.actions))

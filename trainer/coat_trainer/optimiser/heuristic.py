@@ -8,7 +8,6 @@ from typing import Self
 from coat_trainer.core.cells import Table
 from coat_trainer.optimiser.deadline import Deadline
 from coat_trainer.optimiser.lagrangian import Lagrangian, LagrangianRelaxation
-from coat_trainer.optimiser.parameters import RelaxationParameters
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.rule_space.graph import PolicyGraph
 from coat_trainer.optimiser.rule_space.space import BoxValues, RuleSpace, build_space
@@ -43,7 +42,7 @@ class HeuristicSolution:
     ) -> Self:
         """Solve a problem, reusing a `lagrangian` or a `graph` if given. A deadline that passes makes it rougher."""
         deadline = deadline or Deadline(math.inf)
-        lagrangian = lagrangian or LagrangianRelaxation(problem, RelaxationParameters()).minimise(deadline)
+        lagrangian = lagrangian or LagrangianRelaxation(problem).minimise(deadline)
         if graph is None:
             refinements = _REFINEMENTS if len(problem.cells.axes) > _AXES_IN_ONE_SUBGRAPH else 0
             space = build_space(problem, lagrangian.rewards, _MEMORY, refinements, deadline)

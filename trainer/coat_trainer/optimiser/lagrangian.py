@@ -19,7 +19,7 @@ from coat_trainer.core.cells import total_under_actions
 from coat_trainer.optimiser.constraints import Constraint
 from coat_trainer.optimiser.deadline import Deadline
 from coat_trainer.optimiser.link_multipliers import LinkMultipliers
-from coat_trainer.optimiser.parameters import CuttingPlanes, RelaxationParameters
+from coat_trainer.optimiser.parameters import DEFAULT_PARAMETERS, CuttingPlanes, RelaxationParameters
 from coat_trainer.optimiser.problem import ProblemData
 
 _RANGE_FLOOR = 1e-3  # times the mean range, so that a cell whose actions all tie has a finite scale
@@ -46,12 +46,9 @@ class LagrangianRelaxation:
     The links' come from isotonic regression, until `start_message_passing` is called.
     """
 
-    def __init__(self, problem: ProblemData, parameters: RelaxationParameters) -> None:
+    def __init__(self, problem: ProblemData, parameters: RelaxationParameters = DEFAULT_PARAMETERS.relaxation) -> None:
         self._problem, self._parameters, self._message_passing = problem, parameters, False
         self._links = LinkMultipliers(problem.cells, problem.links)
-        self._barred = np.zeros(problem.cells.rewards.shape, dtype=bool)
-        for constraint in problem.constraints:
-            constraint.bar_actions(problem.cells, self._barred)
         self._right_sides = np.array([row.right_side for row in problem.rows])
         self._row_duals: Floats = np.zeros(len(problem.rows))
         self._ranges = np.array([np.ptp(row.amounts, axis=1).sum() or 1.0 for row in problem.rows])
@@ -67,8 +64,8 @@ class LagrangianRelaxation:
         for dual, row in zip(self._row_duals, self._problem.rows, strict=True):
             rewards -= dual * row.amounts
         constant = 0.0 if self._message_passing else self._links.fit(rewards, sweeps)
-        if self._barred.any():
-            rewards -= self._barred * 2 * (np.ptp(rewards, axis=1).sum() or 1.0)
+        if (barred := self._problem.barred).any():
+            rewards -= barred * 2 * (np.ptp(rewards, axis=1).sum() or 1.0)
         constant += self._links.apply(rewards, sweeps if self._message_passing else 0)
         return Lagrangian(rewards, constant + float(self._row_duals @ self._right_sides), self._row_duals)
 
@@ -144,9 +141,8 @@ class LagrangianRelaxation:
 
             multipliers = max(0, multipliers + target_decrease * range / (d' S d) * S d)
         """
-        ranges = np.ptp(
-            np.where(self._barred, lagrangian.rewards.max(axis=1, keepdims=True), lagrangian.rewards), axis=1
-        )
+        rewards = lagrangian.rewards
+        ranges = np.ptp(np.where(self._problem.barred, rewards.max(axis=1, keepdims=True), rewards), axis=1)
         ranges += _RANGE_FLOOR * (ranges.mean() or 1.0)
         # A link's multiplier can matter only as much as the smaller of its two cells' ranges.
         link_scale = 1 / (1 / ranges[self._links.pairs[:, :2]]).sum(axis=1, keepdims=True)

@@ -40,6 +40,14 @@ class ProblemData:
     def links(self) -> list[Link]:
         return [link for constraint in self.constraints for link in constraint.links()]
 
+    @cached_property
+    def barred(self) -> Bools:
+        """Cells x actions: those that the constraints let no rule give."""
+        barred = np.zeros(self.cells.rewards.shape, dtype=bool)
+        for constraint in self.constraints:
+            constraint.bar_actions(self.cells, barred)
+        return barred
+
     def without(self, constraint: Constraint) -> Self:
         return replace(self, constraints=tuple(other for other in self.constraints if other is not constraint))
 
