@@ -9,10 +9,9 @@ from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import Aggregation, Axis
 from coat_trainer.optimiser.constraints import ActionRelation, Constraint, MinCount, RatioLimit
 from coat_trainer.optimiser.problem import ProblemData
-from coat_trainer.simulation import curves
 from coat_trainer.simulation.bookings import FEATURES
 from coat_trainer.simulation.logs import draw_log
-from coat_trainer.simulation.worlds import WORLDS, World
+from coat_trainer.simulation.worlds import WORLDS, World, logistic
 
 ROWS = 300_000
 GRID = np.array(WORLDS["smooth"].grid, dtype=float)
@@ -107,7 +106,7 @@ def many_values(categories: int, *, constrained: bool = False) -> ProblemData:
 def _problem(axes: list[Axis], levels: Ints, effect: Floats, constrained: bool) -> ProblemData:
     """A problem with logistic demand, where `effect` shifts each row's log willingness to pay."""
     aggregation = Aggregation.of(axes, levels)
-    sales = aggregation.total(0.35 * curves.logistic(GRID, 100 * np.exp(effect)[:, None]))
+    sales = aggregation.total(0.35 * logistic(GRID, 100 * np.exp(effect)[:, None]))
     cells = aggregation.cells(sales * GRID / ROWS)
     cap = 0.9 * sales[np.arange(len(cells)), cells.rewards.argmax(axis=1)].sum() / ROWS
     constraints = (RatioLimit("conversion", sales, cells.counts, high=cap), _falling(axes, 0)) if constrained else ()

@@ -8,6 +8,6 @@ from coat_store.policy.policy import Policy
 
 def scale_lazily(policy: Policy, scale: Decimal) -> ScaledTable:
     """The trainer's `scale_table`, imported on first use so that a process with no experiment never loads it."""
-    from coat_trainer.scaling.scaler import scale_table
+    from coat_trainer.scaling import scale_table
 
     return scale_table(policy, scale)

@@ -9,7 +9,7 @@ import pytest
 
 from coat_trainer.config.loader import load_config, parse_config
 from coat_trainer.runs.folder import read_run
-from coat_trainer.scaling.scaler import scale_table
+from coat_trainer.scaling import scale_table
 from tests.coat.command import run_coat
 from tests.trainer.offers.logs import make_log, simulated_log
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from coat_trainer.core.cells import Aggregation
-from coat_trainer.demand.doubly_robust_correction import correction_factors
+from coat_trainer.demand.corrections import correction_factors
 from coat_trainer.demand.rewards import forecast_shares
 from tests.trainer.demand.planted import (
     GRID,

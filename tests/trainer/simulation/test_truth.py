@@ -2,10 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from coat_trainer.simulation.curves import linear
 from coat_trainer.simulation.logs import draw_log
 from coat_trainer.simulation.truth import best_markups, score
-from coat_trainer.simulation.worlds import WORLDS, World
+from coat_trainer.simulation.worlds import WORLDS, World, linear
 
 
 def test_a_worked_example_scores_as_on_paper():

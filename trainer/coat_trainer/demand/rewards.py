@@ -19,9 +19,8 @@ from coat_store.policy.evidence import RewardMethod
 from coat_trainer.config.market import DemandSettings
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import Aggregation
+from coat_trainer.demand.corrections import bound_elasticity, correction_factors
 from coat_trainer.demand.cross_fitting import Demand
-from coat_trainer.demand.doubly_robust_correction import correction_factors
-from coat_trainer.demand.elasticity_bounds import bound_elasticity
 from coat_trainer.demand.extrapolation_penalty import USUAL, PenaltyRates
 from coat_trainer.demand.overlap import Overlap
 from coat_trainer.demand.training_data import FOLDS

@@ -32,8 +32,8 @@ class MinBookingsSettings(ConstraintSettings):
         return f"the rule fits {violation.value:.0f} logged bookings, and {violation.place} is {self.count}"
 
 
-class NeverTogetherSettings(ConstraintSettings):
-    """`rules.never_together`: a rule tests at most one of the features."""
+class _TogetherSettings(ConstraintSettings):
+    """A constraint on which of some features one rule may test."""
 
     features: FeatureSet
 
@@ -42,7 +42,11 @@ class NeverTogetherSettings(ConstraintSettings):
 
     def check_features(self, place: str, declared: DeclaredFeatures) -> None:
         for name in self.features:
-            declared.require("rules.never_together", name)
+            declared.require(place.partition("[")[0], name)
+
+
+class NeverTogetherSettings(_TogetherSettings):
+    """`rules.never_together`: a rule tests at most one of the features."""
 
     def bind(self, name: str, market: MarketContext) -> ExclusiveAxes:
         return ExclusiveAxes(name, frozenset(map(market.axis, self.features)))
@@ -52,17 +56,8 @@ class NeverTogetherSettings(ConstraintSettings):
         return f"the rule tests {' and '.join(tested)}, against rules.never_together"
 
 
-class AlwaysTogetherSettings(ConstraintSettings):
+class AlwaysTogetherSettings(_TogetherSettings):
     """`rules.always_together`: a rule tests all of the features or none."""
-
-    features: FeatureSet
-
-    def label(self, place: str) -> str:
-        return f"{place} ({', '.join(self.features)})"
-
-    def check_features(self, place: str, declared: DeclaredFeatures) -> None:
-        for name in self.features:
-            declared.require("rules.always_together", name)
 
     def bind(self, name: str, market: MarketContext) -> JointAxes:
         return JointAxes(name, frozenset(map(market.axis, self.features)))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coat_trainer.demand.elasticity_bounds import bound_elasticity
+from coat_trainer.demand.corrections import bound_elasticity
 
 GRID = np.array([20.0, 30, 50, 60, 90])
 RAGGED = np.random.default_rng(0).uniform(0.01, 0.05, (200, len(GRID)))
