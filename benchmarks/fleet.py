@@ -12,7 +12,8 @@ import polars as pl
 
 from benchmarks.simulated import LOGGED_WEEKS, print_table, quoted
 from coat_trainer.config.config import Config
-from coat_trainer.evaluation.pooling.verdicts import is_promoted, judged_alone
+from coat_trainer.decision.parameters import DecisionParameters
+from coat_trainer.evaluation.pooling.pools import is_promoted, judged_alone
 from coat_trainer.runs.run import Run
 from coat_trainer.simulation.logs import config_text, draw_log
 from coat_trainer.simulation.truth import Score, score
@@ -72,7 +73,7 @@ def measure(fleet: str, seed: int, arguments: argparse.Namespace, folder: Path) 
 def _cells(run: Run, scores: Sequence[Score]) -> list[str]:
     """The share of the best revenue under each way of choosing tables, then how pooling's claims held up."""
     new, old, best = np.array([(each.revenue, each.old_revenue, each.best_revenue) for each in scores]).T
-    alone = np.array([is_promoted(judged_alone(policy)) for policy in run.policies])
+    alone = np.array([is_promoted(judged_alone(policy, DecisionParameters())) for policy in run.policies])
     pooled = np.array([is_promoted(policy) for policy in run.policies])
     assert run.summary.fleet is not None
     stated = run.summary.fleet.uplift

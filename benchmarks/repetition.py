@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from coat_trainer.core.arrays import Ints
-from coat_trainer.evaluation.repetition import repeated_share
+from coat_trainer.decision.findings import Findings, LogFindings
+from coat_trainer.decision.parameters import DecisionParameters
+from coat_trainer.decision.verdict import decide
+from coat_trainer.identification.repetition import find_repeats
 from coat_trainer.offers.offers import Covariate, Offers
 
 HONEST = ("continuous fare", "few discrete features", "sharp segments", "price set by the day", "sorted by outcome")
@@ -47,11 +50,19 @@ def _bookings(kind: str, size: int) -> Ints:
     return row if kind in HONEST else row // {"twice": 2, "six times": 6}.get(kind, 3)
 
 
+def repetition_warnings(offers: Offers, doubtful_rows: int = 0) -> tuple[str, ...]:
+    """What the decision says of the offers' repeats."""
+    found = LogFindings(repeats=find_repeats(offers), has_groups=offers.group is not None, doubtful_rows=doubtful_rows)
+    return decide(Findings(offers.market, "upgrade", None, log=found), DecisionParameters()).warnings
+
+
 def main() -> None:
     """Print how many logs of each kind and size draw the warning."""
     print(f"Warnings in {_SEEDS} logs of {_SIZES} offers")
     for kind in (*HONEST, *REPEATED):
-        counts = [sum(repeated_share(simulate(kind, size, seed)) > 0 for seed in range(_SEEDS)) for size in _SIZES]
+        counts = [
+            sum(bool(repetition_warnings(simulate(kind, size, seed))) for seed in range(_SEEDS)) for size in _SIZES
+        ]
         print(f"{kind:24}{counts}")
 
 

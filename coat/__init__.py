@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from coat_trainer.config.loader import load_config
     from coat_trainer.core.errors import InfeasibleError, OutOfTimeError
     from coat_trainer.demand.custom_model import DemandModel
-    from coat_trainer.evaluation.later_log.fleet import evaluate
-    from coat_trainer.evaluation.later_log.results import Evaluation
+    from coat_trainer.later_log.fleet import evaluate
+    from coat_trainer.later_log.results import Evaluation
     from coat_trainer.pilot.power import PilotPlan
     from coat_trainer.pilot.result import PilotResult
     from coat_trainer.pilot.study import pilot, plan
@@ -81,7 +81,7 @@ _MODULES = {
     "CoatError": "coat_store.errors",
     "Config": "coat_trainer.config.config",
     "DemandModel": "coat_trainer.demand.custom_model",
-    "Evaluation": "coat_trainer.evaluation.later_log.results",
+    "Evaluation": "coat_trainer.later_log.results",
     "InfeasibleError": "coat_trainer.core.errors",
     "InputError": "coat_store.errors",
     "Limit": "coat_trainer.action_tree.constraints",
@@ -98,7 +98,7 @@ _MODULES = {
     "Relation": "coat_trainer.action_tree.constraints",
     "Reserved": "coat_trainer.action_tree.constraints",
     "Run": "coat_trainer.runs.run",
-    "evaluate": "coat_trainer.evaluation.later_log.fleet",
+    "evaluate": "coat_trainer.later_log.fleet",
     "load_config": "coat_trainer.config.loader",
     "pilot": "coat_trainer.pilot.study",
     "plan": "coat_trainer.pilot.study",

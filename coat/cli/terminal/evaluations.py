@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from coat.cli.terminal.policies import performance_in_words, uplift_in_words
 from coat_store.policy.descriptions import money_in_words
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_trainer.evaluation.later_log.results import Evaluation, MarketEvaluation
+from coat_trainer.later_log.results import Evaluation, MarketEvaluation
 
 
 def evaluation_in_words(evaluation: Evaluation) -> str:

@@ -5,7 +5,7 @@ from coat_store.policy.evidence import Provenance
 from coat_store.policy.policy import Policy
 from coat_trainer.demand.quantity_model import fit_quantity_model
 from coat_trainer.demand.training_data import TrainingData
-from coat_trainer.evaluation.later_log.market import evaluate_markups
+from coat_trainer.later_log.market import evaluate_markups
 from coat_trainer.training.market import TrainingInputs, train_market
 from tests.trainer.demand.planted import GRID, draw, make_offers, make_settings, true_probability
 

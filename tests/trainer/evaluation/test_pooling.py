@@ -1,10 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 from coat_store.policy.evidence import Estimate, Identification, LiveComparison, PoolingInputs
+from coat_trainer.decision.parameters import DecisionParameters
+from coat_trainer.evaluation.pooling import pools as pooling
 from coat_trainer.evaluation.pooling.fleet_gain import MarketSize, fleet_gain
-from coat_trainer.evaluation.pooling.verdicts import judge_fleet, judged_alone
 from tests.evidence import evidenced_policy
+
+judge_fleet = partial(pooling.judge_fleet, parameters=DecisionParameters())
+judged_alone = partial(pooling.judged_alone, parameters=DecisionParameters())
 
 
 @pytest.fixture(autouse=True)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from coat_trainer.decision.verdict import is_proven
 from coat_trainer.evaluation.doubly_robust import score_markups
-from coat_trainer.evaluation.uplift import estimate_performance, paired_gain, recommend
+from coat_trainer.evaluation.uplift import estimate_performance, paired_gain
 from tests.trainer.demand.planted import (
     GRID,
     RIGHT_MODEL,
@@ -44,12 +45,13 @@ def test_the_uplift_is_right_if_either_model_is(model, right_propensity, right):
     assert uplift.high - uplift.low < 0.15
 
 
-def test_a_gain_is_recommended_and_a_loss_is_not():
+def test_a_gain_is_proven_and_a_loss_is_not():
     log = draw(5_000)
     demand, best = fit(log, model=RIGHT_MODEL), 2 * log["keen"].astype(int)
     gain = performance_of(demand, best, np.ones_like(best))
     assert gain.conversion.estimate == pytest.approx(true_probability(log["keen"], GRID[best]).mean(), abs=0.03)
-    assert (recommend(gain.uplift), recommend(performance_of(demand, 2 - best, best).uplift)) == ("promote", "keep")
+    assert is_proven(gain.uplift)
+    assert not is_proven(performance_of(demand, 2 - best, best).uplift)
 
 
 def test_copies_of_an_offer_in_one_group_do_not_narrow_the_interval():
@@ -62,7 +64,7 @@ def test_copies_of_an_offer_in_one_group_do_not_narrow_the_interval():
 @pytest.mark.parametrize("offered", [[80], [20, 30, 40]], ids=["one price", "no overlap"])
 def test_the_uplift_is_null_where_the_log_cannot_tell(offered):
     performance = flat(fit(draw(1_000, markups=offered), model=RIGHT_MODEL), 2)
-    assert (performance.uplift, recommend(performance.uplift)) == (None, "keep")
+    assert performance.uplift is None
 
 
 def test_a_spike_in_the_model_between_the_markups_offered_earns_nothing():

@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
-from coat_trainer.identification.confounding import PriceResponse, confounding_warnings
+from coat_trainer.decision.findings import Findings
+from coat_trainer.decision.objections import doubts
+from coat_trainer.decision.parameters import DecisionParameters
+from coat_trainer.identification.confounding import PriceResponse
+from coat_trainer.identification.examination import examine_log, raises_observed_prices
 from tests.trainer.demand.planted import WRONG_MODEL, draw, fit, make_offers
 
 MARKUPS = np.arange(40.0, 100, 5)
@@ -12,8 +16,9 @@ def warnings_of(probability, *, new_markup=95.0, randomised=False, market="A"):
     if randomised:
         log["propensity"] = log["offer_probability"]
     demand, offers = fit(log, model=WRONG_MODEL), make_offers(log, market=market)
-    markups = np.full(len(offers), new_markup)
-    return list(confounding_warnings(demand, PriceResponse.of(demand), markups, offers, "upgrade"))
+    raises = raises_observed_prices(np.full(len(offers), new_markup), offers)
+    findings = Findings(market, "upgrade", None, log=examine_log(offers, demand), raises_observed_prices=raises)
+    return [doubt.words for doubt in doubts(findings, DecisionParameters()) if doubt.objection]
 
 
 def flat(keen, markup):

@@ -4,8 +4,8 @@ import pytest
 
 from coat_trainer.config.config import Config
 from coat_trainer.evaluation.balancing_weights import LoggedOffers, balance
-from coat_trainer.evaluation.later_log.fleet import evaluate
 from coat_trainer.files.source import TableSource
+from coat_trainer.later_log.fleet import evaluate
 from coat_trainer.training.fleet import train
 from coat_trainer.training.preflight import check_log
 

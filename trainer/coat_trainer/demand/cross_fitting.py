@@ -3,12 +3,14 @@
 Each offer is predicted by models fitted without its fold, so that overfitting does not bias the doubly robust score.
 """
 
-from collections.abc import Sequence
-from concurrent.futures import Executor
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from coat_trainer.config.market import DemandSettings
 from coat_trainer.core.arrays import Floats, Ints
@@ -48,6 +50,13 @@ class Demand:
         if any(model.trees is not None for model in self.quantity_models):
             return predict_out_of_fold(self.data, self.folds, self.quantity_models, markups)
         return np.array([model.mean for model in self.quantity_models])[self.folds.fold]
+
+
+@contextmanager
+def fold_threads(threads: int) -> Iterator[Executor]:
+    """Threads for the folds to share. Each task runs on one, so that no sum depends on how many there are."""
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as executor:
+        yield executor
 
 
 def fit_demand(

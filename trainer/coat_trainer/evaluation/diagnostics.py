@@ -1,4 +1,4 @@
-"""Diagnostics of a log and its policy, as warnings that each name a cure."""
+"""Warnings about an estimate or a table that decide nothing. Each names a cure."""
 
 from collections.abc import Iterator, Sequence
 
@@ -10,14 +10,9 @@ from coat_store.policy.policy import Rule
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.overlap import LITTLE_VARIATION
-from coat_trainer.demand.training_data import TrainingData
 from coat_trainer.evaluation.uplift import MAX_ELASTICITY_ERROR, MAX_UNSUPPORTED
 
 _NOTABLE_SHARE = 0.1  # Of bookings. A lower one would warn on most healthy logs.
-_LEAKAGE_R2 = 0.6  # Of the outcome's variance. Legitimate covariates explain a few percent.
-_NEARLY_ALL, _FEW_SALES = 0.9, 10
-_MOST_ODDS_RATIO = 10  # By which a rare markup may be likelier among sales than among refusals.
-_MAX_BINS, _MIN_BIN_SIZE = 20, 20  # Finer bins find subtler leakage, but estimate their rates less well.
 
 
 def log_warnings(demand: Demand, performance: Performance) -> Iterator[str]:
@@ -81,53 +76,3 @@ def cost_warnings(rules: Sequence[Rule], default_markup: float, mean_cost: float
             f"The default markup, {format_number(default_markup)}, is below the mean cost of {mean_cost:.2f}. "
             "Set prices.default above it."
         )
-
-
-def leakage_warnings(data: TrainingData) -> Iterator[str]:
-    """A warning for each covariate with target leakage: binned, it alone explains most of the outcome's variance.
-
-    A column recorded after the sale would do so. So would a markup that is recorded otherwise for sales.
-    """
-    if unasked := _sales_at_unasked_amounts(data):
-        yield (
-            f"The markup gives away the outcome: {unasked:,} sales are at amounts that nobody refused. They may be "
-            "net of tax or commission, in cents, or a line's total. Give every row the price that was offered, or "
-            "export the quote log again. Until then the policy is not recommended."
-        )
-    for covariate, values in zip(data.covariates, data.values.T, strict=True):
-        bins = _bins(values) if covariate.labels is None else values.astype(int)
-        offers, sales = np.bincount(bins), np.bincount(bins, data.sold)
-        # Leave-one-out, so that an identifier with a bin for each offer explains nothing.
-        rate, others = data.sold.mean(), np.maximum(offers, 1)
-        squared_error = (
-            sales @ (1 - (sales - 1 + rate) / others) ** 2 + (offers - sales) @ ((sales + rate) / others) ** 2
-        )
-        if squared_error < (1 - _LEAKAGE_R2) * len(data) * rate * (1 - rate):
-            yield (
-                f'"{covariate.name}" gives away the outcome: alone, it nearly tells who bought. If it is recorded '
-                "after the offer, remove it from the config. Until then the policy is not recommended."
-            )
-
-
-def _sales_at_unasked_amounts(data: TrainingData) -> int:
-    """The number of sales at markups that no refusal has, or 0 if chance or a low price explains them.
-
-    A new offer has such a markup about as often as a refusal is alone at its own (Good, 1953).
-    """
-    seen = np.ones(len(data)) if data.copies is None else 1 / data.copies
-    refused, place = np.unique(data.markup[~data.sold], return_inverse=True)
-    if not len(refused):
-        return 0
-    refusals, sales = np.bincount(place, seen[~data.sold]).round(), seen[data.sold].sum()
-    unasked = data.sold & ~np.isin(data.markup, refused)
-    # Everyone may accept a low price. Only if nearly all sales are at such prices is that too neat to believe.
-    telling = unasked if seen[unasked].sum() > _NEARLY_ALL * sales else unasked & (data.markup > refused[0])
-    by_chance = _MOST_ODDS_RATIO * (refusals <= 1).sum() / seen[~data.sold].sum() * sales
-    return int(unasked.sum()) if seen[telling].sum() > by_chance + max(_NOTABLE_SHARE * sales, _FEW_SALES) else 0
-
-
-def _bins(values: Floats) -> Ints:
-    """The quantile bin of each value. A value equal to a cut has its own bin, which sets a common zero apart."""
-    known = np.sort(values[~np.isnan(values)][:100_000])
-    cuts = np.unique(known[:: max(len(known) // _MAX_BINS, _MIN_BIN_SIZE)])
-    return np.asarray(np.searchsorted(cuts, values) + np.searchsorted(cuts, values, side="right") + np.isnan(values))

@@ -1,4 +1,4 @@
-"""A policy's uplift over the logged prices, its 95% confidence interval, and the rule for promoting it.
+"""A policy's uplift over the logged prices, and its 95% confidence interval.
 
 The uplift is R = sum D_i / sum B_i, where B is the logged revenue and D the doubly robust revenue score less B. The
 interval is by the delta method, with a cluster-robust variance over groups g (Deng, Knoblich and Lu, 2018):
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coat_store.policy.evidence import Estimate, LiveComparison, Performance, Recommendation
+from coat_store.policy.evidence import Estimate, Evidence, LiveComparison, Performance
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.core.thresholds import MIN_DENOMINATOR_Z, Z_95
 from coat_trainer.demand.cross_fitting import Demand
@@ -119,10 +119,10 @@ def paired_gain(demand: Demand, new: Floats, old: Floats, among: Bools | None = 
     return Gain(None, clip_estimate(money, *((end - baseline) / weight.sum() for end in possible)))
 
 
-def deciding_gain(performance: Performance, live: LiveComparison | None) -> Gain:
+def deciding_gain(found: Evidence | Performance, live: LiveComparison | None) -> Gain:
     """The gain that the recommendation rests on: over the live table if there is one, else over the logged prices."""
-    compared = live or performance
-    return Gain(compared.uplift, compared.gain if performance.measure == "margin" else None)
+    compared = live or (found.performance if isinstance(found, Evidence) else found)
+    return Gain((live or found).uplift, compared.gain if compared and found.measure == "margin" else None)
 
 
 def estimate_ratio(numerator: Scores, denominator: Scores, groups: Ints) -> Estimate | None:
@@ -151,8 +151,3 @@ def _clip_total(scores: Scores, weight: Floats, low: float, high: float) -> Scor
 def _clustered_error(residuals: Floats, groups: Ints) -> float:
     """The cluster-robust standard error of a sum, given its terms' residuals."""
     return float(np.linalg.norm(np.bincount(groups, residuals)))
-
-
-def recommend(uplift: Estimate | None) -> Recommendation:
-    """The recommendation rule: promote if the whole interval is above zero, a one-sided test at 2.5%."""
-    return "promote" if uplift and uplift.low > 0 else "keep"

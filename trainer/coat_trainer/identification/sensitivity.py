@@ -11,6 +11,11 @@ with any slope for each booking. For the gain of markups pi over markups b, with
     alpha = ((pi - cost) * (pi - m) - (b - cost) * (b - m)) * d / E[d^2]
 
 The robustness value is the R2_y = R2_a at which the bound reaches the low end of the gain's interval.
+
+It is set beside a confounder as strong as the strongest logged covariate. If that has the partial R2 of r_a and r_y,
+Cinelli and Hazlett's bound on the confounder's own (their section 4.4, with k = 1) is
+
+    R2_a = r_a / (1 - r_a),    R2_y <= r_y / (1 - r_y) * (1 + R2_a) / (1 - R2_a)
 """
 
 import numpy as np
@@ -23,6 +28,7 @@ from coat_trainer.demand.parametric.basis import Basis, empty_entries
 from coat_trainer.demand.training_data import TrainingData
 
 _BENCHMARK_ROWS = 20_000  # Enough to measure a share of variance to about a tenth of a point.
+_ALL = 1 - 1e-9  # A share of variance. A covariate that explains over half of the markups' leaves no other bound.
 _RIDGE = 1e-3  # In offers. It only makes the collinear columns invertible.
 
 
@@ -57,10 +63,16 @@ def equal_strength(bias_factor: float) -> float:
     return float(2 * bias_factor / (bias_factor + np.sqrt(bias_factor**2 + 4)))
 
 
-def covariate_strengths(data: TrainingData, rows: Ints) -> dict[str, float]:
-    """How strong a confounder each covariate would be if it were hidden, on the robustness value's scale.
+def benchmark_bound(of_markup: float, of_sales: float) -> tuple[float, float]:
+    """The most R2_a and R2_y of a confounder that is as strong as a covariate with these partial R2."""
+    markup = min(of_markup / (1 - of_markup), _ALL)
+    return markup, min(of_sales / (1 - of_sales) * (1 + markup) / (1 - markup), _ALL)
 
-    Its two partial R2, adjusted for degrees of freedom, are from additive regressions on `rows` with and without it.
+
+def covariate_strengths(data: TrainingData, rows: Ints) -> dict[str, float]:
+    """The bound on a confounder that is as strong as each covariate, on the robustness value's scale.
+
+    A covariate's partial R2, adjusted for degrees of freedom, are from additive regressions on `rows`.
     """
     basis, data = Basis(data.covariates), data.take(rows)
     columns, weights = empty_entries(len(data), basis.nonzeros)
@@ -81,6 +93,7 @@ def covariate_strengths(data: TrainingData, rows: Ints) -> dict[str, float]:
     owner = np.repeat(np.arange(-1, len(basis.terms)), [1, *(term.width for term in basis.terms)])
     with_all, strengths = unexplained(np.arange(basis.width)), {}
     for number, covariate in enumerate(data.covariates):
-        of_markup, of_sales = np.maximum(1 - with_all / unexplained(np.flatnonzero(owner != number)), 0)
+        partial_r2 = np.clip(1 - with_all / unexplained(np.flatnonzero(owner != number)), 0, _ALL)
+        of_markup, of_sales = benchmark_bound(*partial_r2)
         strengths[covariate.name] = equal_strength(np.sqrt(of_sales * of_markup / (1 - of_markup)))
     return strengths

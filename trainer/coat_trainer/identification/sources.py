@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from coat_trainer.core.arrays import Bools, Floats
+from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.demand.overlap import LITTLE_VARIATION, measure_overlap
 from coat_trainer.demand.propensity import fit_propensity
 from coat_trainer.demand.training_data import Folds, TrainingData
@@ -37,6 +37,8 @@ class Sources:
 
     offers: Offers
     """The offers that decide the price response and the verdict."""
+    rows: Ints
+    """Their places in the log."""
     peers: Sequence[Offers]
     """Samples of other markets, for the outcome model's prior."""
     history: Sequence[Offers] = ()
@@ -102,26 +104,26 @@ def _since_break(sources: Sources) -> Sources:
         f"bought {abs(found.change):.0%} {'more' if found.change > 0 else 'less'} often than before. Only those days' "
         "offers decide the prices."
     )
-    return Sources(recent, sources.peers, _history(offers, since), (*sources.warnings, warning))
+    return Sources(recent, sources.rows[since], sources.peers, _history(offers, since), (*sources.warnings, warning))
 
 
 def _by_randomisation(offers: Offers, peers: Sequence[Offers], grid: Floats, half_life_weeks: float) -> Sources:
-    is_randomised = offers.is_randomised
+    is_randomised, every = offers.is_randomised, np.arange(len(offers))
     if is_randomised.all():
-        return Sources(offers, _randomised_only(peers))
+        return Sources(offers, every, _randomised_only(peers))
     if not is_randomised.any():
-        return Sources(offers, peers)
+        return Sources(offers, every, peers)
     data = TrainingData.of(offers, half_life_weeks)
     weighted_sales = data.sample_weight * data.sold
     if (randomised := _Source.of(offers, is_randomised, weighted_sales, grid)) is None:
-        return Sources(offers, peers)
-    alone = Sources(offers.take(is_randomised), _randomised_only(peers))
+        return Sources(offers, every, peers)
+    alone = Sources(offers.take(is_randomised), every[is_randomised], _randomised_only(peers))
     if (observed := _Source.of(offers, ~is_randomised, weighted_sales, grid)) is None:
         return alone
     if observed.varies and (warning := _disagreement(offers, data, randomised, observed)):
         return replace(alone, warnings=(warning,))
     if not _is_enough(randomised, observed):
-        return Sources(offers, peers)
+        return Sources(offers, every, peers)
     return replace(alone, history=_history(offers, is_randomised))
 
 

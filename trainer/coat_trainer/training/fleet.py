@@ -10,8 +10,9 @@ from coat_store.policy.policy import CATCH_ALL_MARKET, Policy, Rule
 from coat_store.text.money import currency_decimals
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
+from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.evaluation.pooling.fleet_gain import MarketSize, fleet_gain
-from coat_trainer.evaluation.pooling.verdicts import judge_fleet, judged_alone
+from coat_trainer.evaluation.pooling.pools import judge_fleet, judged_alone
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.partitions.totals import logged_margin, logged_offers, logged_revenue, weeks_logged
@@ -190,14 +191,14 @@ def _result(partition: Partition, attempt: Attempt[Trained], finished: Mapping[s
     kept = finished[fingerprint]
     assert kept.policy is not None
     # An earlier run's verdict may have rested on markets that have since changed.
-    return kept.with_policy(judged_alone(kept.policy), resumed=True)
+    return kept.with_policy(judged_alone(kept.policy, DecisionParameters()), resumed=True)
 
 
 def _judge_together(
     results: Sequence[MarketResult], partitions: Sequence[Partition], config: Config
 ) -> tuple[list[MarketResult], FleetSummary, list[str]]:
     """The results with their recommendations after pooling, the gain from following those, and any warnings."""
-    verdict = judge_fleet([result.policy for result in results if result.policy])
+    verdict = judge_fleet([result.policy for result in results if result.policy], DecisionParameters())
     revised = verdict.revised
     judged = [each.with_policy(policy) if (policy := revised.get(each.summary.market)) else each for each in results]
     sizes = {each.market: _size(each, config.for_market(each.market)) for each in partitions}

@@ -33,8 +33,8 @@ def evaluate(
     Example: coat evaluate run later.csv
     """
     from coat.cli.terminal.evaluations import evaluation_in_words
+    from coat_service.console.overview import fleet
     from coat_trainer.config.loader import load_config
-    from coat_trainer.evaluation.later_log import fleet
     from coat_trainer.runs.folder import read_run
 
     from_store = live or version is not None

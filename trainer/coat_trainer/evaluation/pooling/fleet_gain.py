@@ -15,7 +15,7 @@ import numpy as np
 from coat_store.policy.evidence import Estimate
 from coat_store.policy.policy import Policy
 from coat_trainer.core.thresholds import MIN_DENOMINATOR_Z, Z_95
-from coat_trainer.evaluation.pooling.verdicts import Pool, is_promoted
+from coat_trainer.evaluation.pooling.pools import Pool, is_promoted
 from coat_trainer.runs.summary import FleetSummary, MoneyGain
 
 

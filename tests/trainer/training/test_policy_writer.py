@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from coat_trainer.training.policy_parts import rule_evidence
+from coat_trainer.training.policy_writer import rule_evidence
 
 GRID = np.array([40.0, 50.0, 60.0])
 

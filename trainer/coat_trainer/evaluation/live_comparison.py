@@ -1,4 +1,4 @@
-"""Comparison of a new policy with the incumbent: the one that is live.
+"""Comparison of a new policy with the one that is live.
 
 A log mixes the live prices with older and experimental ones, so beating the log does not mean beating the live table.
 If that was trained on some of these offers, they flatter it, which errs towards keeping it.
@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from coat_store.policy.evidence import Estimate, LiveComparison
-from coat_trainer.core.arrays import Ints
+from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.evaluation.uplift import Gain, paired_gain
 from coat_trainer.offers.live_table import LiveTable
@@ -30,11 +30,9 @@ def gain_over_live(demand: Demand, live: LiveTable | None, held_out: Ints) -> Ga
     return paired_gain(demand, markups, live.markups)
 
 
-def compare_with_live(demand: Demand, live: LiveTable | None, final: Ints, gain: Gain) -> LiveComparison | None:
-    """The evidence for the finished table, whose actions are `final`. None if there is no table that could stay."""
-    if live is None or not live.within_bounds:
-        return None
-    changed = float(np.average(demand.grid[final] != live.markups, weights=demand.data.sample_weight))
+def compare_with_live(demand: Demand, live: LiveTable, final: Floats, gain: Gain) -> LiveComparison:
+    """The evidence for the finished table, whose markups are `final`."""
+    changed = float(np.average(final != live.markups, weights=demand.data.sample_weight))
     if not changed:
         return LiveComparison(uplift=Estimate(estimate=0, low=0, high=0), changed=changed)
     mean_markup = float(live.markups.mean())
@@ -43,14 +41,9 @@ def compare_with_live(demand: Demand, live: LiveTable | None, final: Ints, gain:
     )
 
 
-def incumbent_warnings(live: LiveTable | None, problem: ProblemData) -> Iterator[str]:
-    """A warning if the config rules the live table out, or does not read a column that it tests (`live` is None)."""
-    if live is None:
-        yield (
-            "The live table tests a column that the config does not read, so the new one cannot be compared with it, "
-            "and is not recommended. Add the column to demand.context, or promote the new table with --force."
-        )
-    elif not live.within_bounds:
+def live_table_warnings(live: LiveTable, problem: ProblemData) -> Iterator[str]:
+    """A warning if the config rules the live table out."""
+    if not live.within_bounds:
         yield "The live table is outside the floor or ceiling, so the new one is judged against the logged prices."
     elif fault := _fault(live, problem):
         yield (

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from coat_store.document import Document
-from coat_store.policy.evidence import Estimate, Measure, Performance
+from coat_store.policy.evidence import Estimate, Identification, Measure, Objection, Performance
 
 
 class Observed(Document):
@@ -26,6 +26,8 @@ class Quoted(Document):
     mean_markup: float
     as_logged: float
     """The share of bookings that were in fact offered the policy's markup."""
+    pay_more: float
+    """The share that were offered less."""
     reasons: dict[str, int]
     """How many bookings a rule matched, and how many took each fallback."""
     below_cost: float | None = None
@@ -47,6 +49,10 @@ class MarketEvaluation(Document):
     """That of `uplift`: margin if the config gives a cost, and `performance` then has the uplift in revenue too."""
     uplift: Estimate | None = None
     performance: Performance | None = None
+    identification: Identification | None = None
+    """Which offers the estimates rest on."""
+    objections: tuple[Objection, ...] = ()
+    """Why the estimates cannot be trusted. These would block a promotion in training."""
     warnings: tuple[str, ...] = ()
     reason: str | None = None
     """Why the market has no estimate."""

@@ -1,6 +1,6 @@
 """Evaluating policies on a later offer log: split the log by market, and evaluate each market's policy."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,12 +10,15 @@ import polars as pl
 from pydantic import ValidationError
 
 from coat_store.errors import InputError
+from coat_store.policy.descriptions import pooling_in_words
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.errors import TooLittleDataError
-from coat_trainer.evaluation.later_log.results import Evaluation, MarketEvaluation, Observed, Quoted
+from coat_trainer.decision.parameters import DecisionParameters
+from coat_trainer.decision.shared_driver import FleetMember, find_shared_driver
+from coat_trainer.later_log.results import Evaluation, MarketEvaluation, Observed, Quoted
 from coat_trainer.offers.data_hash import data_hash
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.offers import exceeds_markup
@@ -120,15 +123,17 @@ def evaluate(
             for partition in chosen
         ]
         results = [(job, attempt.result) for job, attempt in pool.run(_run_job, jobs)]
-    markets = [
-        job.result(status="failed", reason=result.reason) if isinstance(result, Failure) else result
-        for job, result in results
-    ]
+    markets, shared_driver = _with_shared_driver(
+        [
+            job.result(status="failed", reason=each.reason) if isinstance(each, Failure) else each
+            for job, each in results
+        ]
+    )
     absent = by_market.keys() - {CATCH_ALL_MARKET, *(value_key(each.market) for each in markets)}
     unseen = [f"{by_market[key].market} has no offers in the log." for key in sorted(absent) if not market]
     return Evaluation(
         markets=tuple(sorted(markets, key=lambda each: value_key(each.market))),
-        warnings=(*log.notes, *unseen),
+        warnings=(*shared_driver, *log.notes, *unseen),
     )
 
 
@@ -162,25 +167,36 @@ def _run_job(job: _Job, threads: int) -> MarketEvaluation:
     quoted = Quoted(
         mean_markup=markups.mean(),
         as_logged=np.isclose(markups, offers.markup, rtol=0).mean(),
+        pay_more=exceeds_markup(markups, offers.markup).mean(),
         reasons={name: offers.logged(count) for name, count in sorted(quotes["reason"].value_counts().iter_rows())},
         below_cost=None if offers.cost is None else exceeds_markup(offers.cost, markups).mean(),
     )
     # Imported here so that bad input is reported without waiting for the models to load.
-    from coat_trainer.evaluation.later_log.market import evaluate_markups
+    from coat_trainer.later_log.market import evaluate_markups
 
     model = job.demand_model.unpack() if isinstance(job.demand_model, PackedModel) else job.demand_model
     try:
-        performance, warnings = evaluate_markups(offers, markups, job.config, threads, model)
+        found = evaluate_markups(offers, markups, job.config, threads, model, job.partition.doubtful_rows)
     except TooLittleDataError as error:
         return job.result(status="skipped", observed=observed, quoted=quoted, reason=str(error))
-    return job.result(
-        status="evaluated",
-        observed=observed,
-        quoted=quoted,
-        uplift=performance.uplift,
-        performance=performance,
-        warnings=(_SAME_DATA, *warnings) if data_hash(offers) == policy.provenance.data_hash else tuple(warnings),
-    )
+    if data_hash(offers) == policy.provenance.data_hash:
+        found = found._replace(warnings=(_SAME_DATA, *found.warnings))
+    uplift = found.performance.uplift
+    return job.result(status="evaluated", observed=observed, quoted=quoted, uplift=uplift, **found._asdict())
+
+
+def _with_shared_driver(markets: Sequence[MarketEvaluation]) -> tuple[list[MarketEvaluation], list[str]]:
+    """The results, with an objection to each that a hidden driver of the whole fleet could mislead, and its warning."""
+    members = [
+        FleetMember(each.identification, each.objections, each.quoted is not None and each.quoted.pay_more > 0.5)
+        for each in markets
+    ]
+    if (sign := find_shared_driver(members, DecisionParameters()).sign) is None:
+        return list(markets), []
+    return [
+        each.model_copy(update={"objections": ("confounding",)}) if member.is_exposed and not each.objections else each
+        for each, member in zip(markets, members, strict=True)
+    ], [pooling_in_words(sign)]
 
 
 def _observe(rows: pl.DataFrame, cost: Floats | None = None) -> Observed:

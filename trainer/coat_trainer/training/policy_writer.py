@@ -1,33 +1,117 @@
-"""Building the parts of a policy document from the optimiser's table and the fitted demand."""
+"""Writing a trained table, its evidence and its verdict as a policy document."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
-from coat_store.policy.evidence import DemandCurve, Estimation, Identification, RuleEvidence, Sensitivity
+from coat_store.policy.evidence import (
+    DemandCurve,
+    Estimation,
+    Evidence,
+    GroupReview,
+    Identification,
+    Provenance,
+    RuleEvidence,
+)
 from coat_store.policy.policy import Policy, Rule
-from coat_trainer.config.market import MarketSettings
+from coat_store.text.money import currency_decimals
 from coat_trainer.core.arrays import Bools, Floats, Ints
-from coat_trainer.core.cells import Aggregation, Table
-from coat_trainer.demand.rewards import RewardModel, Rewards
-from coat_trainer.identification.confounding import PriceResponse
+from coat_trainer.decision.verdict import Verdict
+from coat_trainer.demand.rewards import RewardModel
+from coat_trainer.evaluation.diagnostics import cost_warnings
+from coat_trainer.evaluation.uplift import deciding_gain
+from coat_trainer.identification.examination import identification
+from coat_trainer.identification.sensitivity import sensitivity
 from coat_trainer.offers.offers import Offers, exceeds_markup
+from coat_trainer.optimiser.checker import TableChecker
+from coat_trainer.training.assessment import Assessment
+from coat_trainer.training.default_markup import default_markup
+from coat_trainer.training.problem import Market
+from coat_trainer.training.proposal import FinalTable, Proposal
 
 
-def write_rules(
-    table: Table,
-    offers: Offers,
-    aggregation: Aggregation,
-    markups: Sequence[Decimal],
-    rewards: Rewards,
-    live: Floats | None,
-) -> tuple[Rule, ...]:
+def write_policy(
+    market: Market,
+    proposal: Proposal,
+    table: FinalTable,
+    assessment: Assessment,
+    verdict: Verdict,
+    fairness: tuple[GroupReview, ...],
+    provenance: Provenance,
+) -> Policy:
+    """The policy document of one market's training."""
+    settings, solution, performance, live = market.settings, table.solution, assessment.performance, assessment.live
+    reprices = live is not None and live.changed > 0
+    document = partial(
+        Policy,
+        product=settings.product,
+        market=market.offers.market,
+        currency=settings.currency,
+        decimals=currency_decimals(settings.currency),
+        features=market.offers.features,
+        derived=settings.derivations(),
+        context=settings.demand.context,
+        rules=_rules(market, table, market.live.markups if market.live and reprices else None),
+        default_markup=default_markup(
+            settings,
+            market.markups,
+            table.rewards.revenue,
+            market.guardrails,
+            TableChecker(table.problem.cells, solution.table),
+            is_live=live is not None and not reprices,
+        ),
+        unseen=settings.rules.unseen,
+        provenance=provenance,
+    )
+    policy, move_limit = document(), settings.prices.move_limit
+    evidence = Evidence(
+        rows=market.log.logged(len(market.log)),
+        measure=performance.measure,
+        objective=solution.objective,
+        bound=solution.bound,
+        gap=solution.gap,
+        timed_out=solution.timed_out,
+        constraints=solution.constraints,
+        uplift=performance.uplift,
+        performance=performance,
+        live=live,
+        estimation=_estimation(proposal.model, market.markups, market.sources.peers),
+        identification=_identification(market, proposal, assessment, verdict),
+        recommendation=verdict.recommendation,
+        objections=verdict.objections,
+        pooling_inputs=assessment.held_out.pooling_inputs,
+        sizes=assessment.held_out.sizes,
+        priced_alike=proposal.alike,
+        fairness=fairness,
+        warnings=(
+            *verdict.warnings,
+            *assessment.warnings,
+            *cost_warnings(policy.rules, float(policy.default_markup), performance.mean_cost),
+            *market.guardrails.warnings,
+            *(move_limit.warnings(market.live_policy, policy) if move_limit and market.live_policy else ()),
+        ),
+    )
+    return document(evidence=evidence)
+
+
+def _identification(market: Market, proposal: Proposal, assessment: Assessment, verdict: Verdict) -> Identification:
+    """What the verdict rests on. A gain on observed prices with no sign of a hidden driver gets its sensitivity."""
+    demand, robustness = proposal.model.demand, None
+    if not market.offers.all_randomised and "confounding" not in verdict.objections:
+        baseline = market.to_beat.markups if market.to_beat else demand.propensity.expected_markup
+        gain = deciding_gain(assessment.performance, assessment.live)
+        robustness = sensitivity(demand, market.grid[proposal.actions], baseline, *gain)
+    return identification(market.offers, assessment.findings.log, robustness)
+
+
+def _rules(market: Market, table: FinalTable, live: Floats | None) -> tuple[Rule, ...]:
     """The optimiser's table as policy rules, each with its evidence. `live` is each offer's markup that it replaces."""
-    sales = rewards.sales
-    cells, grid = aggregation.cells(sales), np.array(markups, dtype=float)
+    offers, aggregation, grid, rewards = market.offers, market.aggregation, market.grid, table.rewards
+    sales, cells = rewards.sales, table.problem.cells
     rules = []
-    for box, action in table:
+    for box, action in table.solution.table:
         when = {
             offers.features[axis].name: tuple(offers.features[axis].labels[level] for level in sorted(box[axis]))
             for axis in sorted(cells.tested(box))
@@ -44,7 +128,7 @@ def write_rules(
             evidence = evidence.model_copy(update={"mean_cost": float(cost.mean()), "below_cost": below})
         if live is not None and rows.any():
             evidence = evidence.model_copy(update={"live_markup": float(live[rows].mean())})
-        rules.append(Rule(when=when, markup=markups[action], evidence=_in_logged_offers(evidence, offers)))
+        rules.append(Rule(when=when, markup=market.markups[action], evidence=_in_logged_offers(evidence, offers)))
     return tuple(rules)
 
 
@@ -108,26 +192,7 @@ def _markup_groups(offered: Floats, grid: Floats) -> Ints:
     return np.unique(np.searchsorted((padded[:-1] + padded[1:]) / 2, offered), return_inverse=True)[1]
 
 
-def default_markup(
-    settings: MarketSettings,
-    markups: Sequence[Decimal],
-    revenue: Floats,
-    kept: Policy | None = None,
-    allowed: Callable[[Decimal], bool] = lambda markup: True,
-) -> Decimal:
-    """The configured default, or that of a live table which is `kept`, or the best flat markup that is not reserved.
-
-    The last is chosen among those that are `allowed`.
-    """
-    if settings.prices.default is not None:
-        return settings.prices.default
-    if kept and settings.prices.allow(kept.default_markup):
-        return kept.default_markup
-    free = [not any(table.includes(float(markup)) for table in settings.reserved) for markup in markups]
-    return markups[int(np.lexsort((revenue.sum(axis=0), free, list(map(allowed, markups))))[-1])]
-
-
-def estimation(model: RewardModel, markups: Sequence[Decimal], peers: Sequence[Offers]) -> Estimation:
+def _estimation(model: RewardModel, markups: Sequence[Decimal], peers: Sequence[Offers]) -> Estimation:
     """The record of how demand was estimated: the model, the method, the propensities, the grid and the peers."""
     propensity = model.demand.propensity
     supported = propensity.probability.max(axis=0) > 0
@@ -139,15 +204,4 @@ def estimation(model: RewardModel, markups: Sequence[Decimal], peers: Sequence[O
         grid=tuple(markups),
         outcome_only=tuple(markup for markup, known in zip(markups, supported, strict=True) if not known),
         borrowed_from=tuple(peer.market for peer in peers),
-    )
-
-
-def identification(offers: Offers, response: PriceResponse, sensitivity: Sensitivity | None) -> Identification:
-    """The record of what the verdict rests on, given the offers that decided it."""
-    elasticity = response.elasticity()
-    return Identification(
-        source="randomised" if offers.all_randomised else "observed",
-        offers=offers.logged(len(offers)),
-        elasticity=elasticity.interval if elasticity else None,
-        sensitivity=sensitivity,
     )

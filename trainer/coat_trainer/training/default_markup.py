@@ -1,15 +1,19 @@
-"""`prices.max_move` and the default markup, which a booking falls to when a new rule tests a value that it lacks.
+"""The default markup, which a booking gets if no rule fits, as when a rule tests a value that it lacks.
 
-The search counts on the default staying about where it is. Afterwards it may move wherever the table still obeys.
+Under `prices.max_move` the search counts on it staying about where it is. Afterwards it may move wherever the table
+still obeys.
 """
 
 from collections.abc import Sequence
 from decimal import Decimal
 
+import numpy as np
+
 from coat_store.policy.policy import Policy
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.context import MarketContext
 from coat_trainer.constraints.guardrails import Guardrails
+from coat_trainer.core.arrays import Floats
 from coat_trainer.optimiser.checker import TableChecker
 
 
@@ -22,7 +26,29 @@ def provisional_default(settings: MarketSettings, markups: Sequence[Decimal], li
     return min(markups, key=lambda markup: abs(markup - live.default_markup))
 
 
-def may_be_default(markup: Decimal, settings: MarketSettings, guardrails: Guardrails, checker: TableChecker) -> bool:
+def default_markup(
+    settings: MarketSettings,
+    markups: Sequence[Decimal],
+    revenue: Floats,
+    guardrails: Guardrails,
+    checker: TableChecker,
+    *,
+    is_live: bool,
+) -> Decimal:
+    """The configured default, or the live one if the table `is_live` already, or else the best flat markup.
+
+    That is one which `prices.max_move` allows and which is not reserved, if there is any.
+    """
+    if settings.prices.default is not None:
+        return settings.prices.default
+    if is_live and guardrails.live and settings.prices.allow(guardrails.live.default_markup):
+        return guardrails.live.default_markup
+    allowed = [_within_move(markup, settings, guardrails, checker) for markup in markups]
+    free = [not any(table.includes(float(markup)) for table in settings.reserved) for markup in markups]
+    return markups[int(np.lexsort((revenue.sum(axis=0), free, allowed))[-1])]
+
+
+def _within_move(markup: Decimal, settings: MarketSettings, guardrails: Guardrails, checker: TableChecker) -> bool:
     """Whether the checker's table obeys `prices.max_move` with this default markup."""
     limit, live = settings.prices.move_limit, guardrails.live
     if limit is None or live is None:
@@ -32,12 +58,3 @@ def may_be_default(markup: Decimal, settings: MarketSettings, guardrails: Guardr
     default = None if guardrails.default is None else markup
     bound = limit.bind("", MarketContext(guardrails.offers.features, guardrails.grid, live=live, default=default))
     return bound is None or checker.measure(bound).holds
-
-
-def with_move_warnings(policy: Policy, live: Policy | None, settings: MarketSettings) -> Policy:
-    """The trained policy, with a warning in its evidence if some booking escapes `prices.max_move`."""
-    limit, evidence = settings.prices.move_limit, policy.evidence
-    if limit is None or live is None or evidence is None:
-        return policy
-    warnings = (*evidence.warnings, *limit.warnings(live, policy))
-    return policy.model_copy(update={"evidence": evidence.model_copy(update={"warnings": warnings})})

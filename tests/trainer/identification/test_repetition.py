@@ -3,9 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.repetition import HONEST, REPEATED, simulate
-from coat_trainer.evaluation import repetition
-from coat_trainer.evaluation.repetition import repetition_warnings
+from benchmarks.repetition import HONEST, REPEATED, repetition_warnings, simulate
+from coat_trainer.identification import repetition
 
 
 @pytest.mark.parametrize("kind", HONEST)
@@ -30,4 +29,5 @@ def test_rows_that_were_left_out_in_doubt_draw_a_warning():
 
 def test_a_large_market_is_narrowed_without_parting_the_copies(monkeypatch):
     monkeypatch.setattr(repetition, "_MAX_ROWS", 2000)
-    assert repetition.repeated_share(simulate("twice", 20_000, 0)) == 1
+    (warning,) = repetition_warnings(simulate("twice", 20_000, 0))
+    assert "100% of offers match another" in warning

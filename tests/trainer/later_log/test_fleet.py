@@ -6,7 +6,7 @@ from coat_store.errors import InputError
 from coat_store.policy.evidence import Provenance
 from coat_store.policy.features import Feature
 from coat_store.policy.policy import Policy, Rule
-from coat_trainer.evaluation.later_log.fleet import evaluate
+from coat_trainer.later_log.fleet import evaluate
 from tests.policies import flat_policy
 from tests.trainer.offers.logs import make_config, simulated_log
 

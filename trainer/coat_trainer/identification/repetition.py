@@ -10,18 +10,17 @@ mean(D) / var(r) estimates the correlation within a profile that smooth demand d
 of mean(D) says whether it is chance.
 
 A profile too large for that test is a segment or a robot's burst. `offers.screening.bursts` leaves out bursts as the
-log is read, and one that is in doubt is objected to here.
+log is read.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from coat_trainer.core.arrays import Floats, Ints
+from coat_trainer.decision.findings import Repeats
 from coat_trainer.offers.offers import Offers
 
-_MIN_Z = 4.0  # Standard errors. High, since a fleet has many markets and a false alarm blocks a promotion.
-_MIN_CORRELATION = 0.2  # A lower one finds looser repeats, but also sharp segments in a long honest log.
 _MIN_SHARE = 0.1  # Of offers in repeated profiles. Fewer barely move the estimate.
 _MIN_PROFILES = 30  # Repeated ones, for the normal approximation.
 _MAX_COPIES = 50  # A larger profile is a segment, whose rate a model may fairly learn.
@@ -30,25 +29,8 @@ _MARKUP_BINS = 10
 _MAX_ROWS = 100_000  # Bounds the time on a large market.
 
 
-def repetition_warnings(offers: Offers, doubtful_rows: int = 0) -> Iterator[str]:
-    """A warning if `doubtful_rows` were left out, and one if bookings recur with no group column to join them."""
-    if doubtful_rows:
-        yield (
-            f"Rows look repeated: {doubtful_rows:,} were left out as a robot's burst, but may be real shoppers' "
-            "offers, which would change the prices. Remove them, or add a column that marks them to demand.context. "
-            "Until then the policy is not recommended."
-        )
-    if share := repeated_share(offers):
-        cure = "the customer's or booking's id" if offers.group is None else "an id that the copies share"
-        yield (
-            f"Rows look repeated: {share:.0%} of offers match another in their details, and share its outcome far "
-            "more often than chance allows. Counted as independent, they inflate the uplift. Set columns.group to "
-            f"{cure}, or remove the copies. Until then the policy is not recommended."
-        )
-
-
-def repeated_share(offers: Offers) -> float:
-    """The share of offers in repeated profiles if the test finds them to be copies, and otherwise 0.
+def find_repeats(offers: Offers) -> tuple[Repeats, ...]:
+    """The test's result for each definition of a profile under which enough offers are repeated.
 
     Only each group's first offer counts, so a group column clears the copies that it joins, and no others.
     """
@@ -61,7 +43,7 @@ def repeated_share(offers: Offers) -> float:
     keys = []
     for key in map(_coarsest_first, [columns, columns[:-1]] if day else [columns]):
         keys += [key, *(key[:index] + key[index + 1 :] for index in range(len(key))[-_FINE_COLUMNS:])]
-    return next((share for key in keys if key and (share := _copied_share(key, residual))), 0.0)
+    return tuple(found for key in keys if key and (found := _repeats(key, residual)))
 
 
 def _block(columns: Sequence[Floats | Ints], rows: Ints) -> Ints:
@@ -83,25 +65,27 @@ def _residual(sold: Floats, markup: Floats) -> Floats:
     return np.asarray(sold - np.bincount(bins, sold)[bins] / np.bincount(bins)[bins])
 
 
-def _copied_share(key: list[Ints], residual: Floats) -> float:
-    """The share of offers in repeated profiles of `key`, or 0 unless they differ from neighbours in each direction."""
-    share = 0.0
+def _repeats(key: list[Ints], residual: Floats) -> Repeats | None:
+    """How the repeated profiles of `key` differ from their neighbours, in the direction where they differ least."""
+    correlation = z = np.inf
     for index in reversed(range(len(key))[-_FINE_COLUMNS:]):
         profile = _profiles([*key[:index], *key[index + 1 :], key[index]])
         sizes = np.bincount(profile)
         repeated = np.flatnonzero((sizes > 1) & (sizes <= _MAX_COPIES))
         share = float(sizes[repeated].sum() / len(profile))
         if len(repeated) < _MIN_PROFILES or share < _MIN_SHARE:
-            return 0.0
+            return None
         mean = np.bincount(profile, residual) / sizes
         variance = np.bincount(profile, residual**2) / sizes - mean**2
         between = (variance + np.roll(variance, -1) + (mean - np.roll(mean, -1)) ** 2) / 2
         excess = between[repeated] - variance[repeated] * sizes[repeated] / (sizes[repeated] - 1)
+        if excess.mean() <= 0:
+            return None
         # Successive terms share a profile, which about doubles the variance of their mean.
         error = np.sqrt(2 * excess.var() / len(excess))
-        if excess.mean() <= max(_MIN_Z * error, _MIN_CORRELATION * residual.var()):
-            return 0.0
-    return share
+        correlation = min(correlation, excess.mean() / residual.var())
+        z = min(z, excess.mean() / error) if error else z
+    return Repeats(share, correlation, z)
 
 
 def _profiles(columns: Sequence[Ints]) -> Ints:

@@ -1,0 +1,108 @@
+from dataclasses import replace
+
+import pytest
+
+from coat_store.policy.evidence import ConfoundedPeers, Estimate, PooledUplift
+from coat_trainer.decision.findings import (
+    Earnings,
+    Findings,
+    LogFindings,
+    Measured,
+    PooledGain,
+    Repeats,
+    Rise,
+    UnaskedAmounts,
+)
+from coat_trainer.decision.parameters import DecisionParameters
+from coat_trainer.decision.verdict import decide, takes_confined_step
+
+DEFAULTS = DecisionParameters()
+
+
+def gain(estimate, half_width=0.1):
+    return Estimate(estimate=estimate, low=estimate - half_width, high=estimate + half_width)
+
+
+def findings(estimate=0.2, **changes):
+    return replace(Findings("JFK-LAX", "seat", gain(estimate)), **changes)
+
+
+def pool(mean=0.1, loss=0.01, rate=0.01, may_promote=True):
+    return PooledGain(PooledUplift(markets=9, uplift=gain(mean), loss_probability=loss), rate, may_promote)
+
+
+@pytest.mark.parametrize(("estimate", "expected"), [(0.2, "promote"), (0.1, "keep"), (0.05, "keep"), (-0.2, "keep")])
+def test_with_nothing_against_it_a_table_is_promoted_if_its_interval_is_above_zero(estimate, expected):
+    verdict = decide(findings(estimate), DEFAULTS)
+    assert verdict.recommendation == expected
+    assert verdict.warnings == ()
+
+
+def test_a_gain_that_is_unknown_or_over_the_wrong_prices_proves_nothing():
+    assert decide(findings(gain=None, fleet=pool()), DEFAULTS).recommendation == "keep"
+    verdict = decide(findings(comparable=False), DEFAULTS)
+    assert verdict.recommendation == "keep"
+    assert "cannot be compared" in verdict.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("log", "objection", "looser"),
+    [
+        (LogFindings(outcome_explained={"seat": 0.7}), "leakage", {"leakage_r2": 0.8}),
+        (LogFindings(unasked=UnaskedAmounts(40, 40, 0, 100)), "leakage", {"unasked_share": 0.5}),
+        (LogFindings(repeats=(Repeats(0.5, correlation=0.9, z=5),)), "repeated_rows", {"repetition_z": 6}),
+        (LogFindings(rises=(Rise("", 0.001),)), "confounding", {"rise_false_alarms": 0.0001}),
+        (LogFindings(elasticity=Measured(0, 0.05)), "confounding", {"flat_elasticity": 0}),
+    ],
+)
+def test_an_objection_outweighs_any_gain_and_any_pool_at_the_threshold_that_is_given(log, objection, looser):
+    found = findings(5, log=log, raises_observed_prices=True, fleet=pool())
+    verdict = decide(found, DEFAULTS)
+    assert verdict.recommendation == "keep"
+    assert verdict.objections == (objection,)
+    assert "not recommended" in verdict.warnings[0]
+    assert decide(found, DecisionParameters(**looser)).recommendation == "promote"
+
+
+@pytest.mark.parametrize(
+    ("observed", "warnings", "expected"), [(10, 0, "promote"), (13, 1, "promote"), (20, 1, "keep")]
+)
+def test_observed_prices_object_only_if_they_earned_more_than_the_table_would(observed, warnings, expected):
+    earnings = Earnings(Measured(observed, 0.5), Measured(10, 0.5), gain(4, 1), "USD")
+    verdict = decide(findings(earnings=earnings), DEFAULTS)
+    assert verdict.recommendation == expected
+    assert len(verdict.warnings) == warnings
+
+
+@pytest.mark.parametrize(
+    ("estimate", "fleet", "expected", "is_overruled"),
+    [
+        pytest.param(0.05, pool(), "promote", True, id="carried by its peers"),
+        pytest.param(0.05, pool(loss=0.08, rate=0.015), "promote", True, id="within the rate"),
+        pytest.param(0.05, pool(loss=0.08, rate=0.03), "keep", False, id="beyond the rate"),
+        pytest.param(0.05, pool(loss=0.2, rate=0.015), "keep", False, id="too doubtful itself"),
+        pytest.param(0.05, pool(may_promote=False), "keep", False, id="a driver is not ruled out"),
+        pytest.param(-0.01, pool(), "keep", False, id="its own log is against it"),
+        pytest.param(0.2, pool(loss=0.4, rate=1), "promote", False, id="proven alone"),
+        pytest.param(0.2, pool(mean=-0.01), "keep", True, id="lucky"),
+        pytest.param(0.2, ConfoundedPeers(markets=9, confounded=4), "keep", True, id="a shared driver"),
+    ],
+)
+def test_the_fleet_is_given_as_a_reason_only_where_it_overrules_the_market(estimate, fleet, expected, is_overruled):
+    verdict = decide(findings(estimate, fleet=fleet), DEFAULTS)
+    assert verdict.recommendation == expected
+    assert (verdict.pooled is not None) == is_overruled
+
+
+@pytest.mark.parametrize(
+    ("step", "can_try_leap", "is_taken"),
+    [
+        pytest.param(gain(0.05), False, False, id="unproven"),
+        pytest.param(gain(0.12), False, True, id="no experiment to wait for"),
+        pytest.param(gain(0.12), True, False, id="small beside the leap"),
+        pytest.param(gain(0.12, 0.02), True, True, id="small but beyond doubt"),
+        pytest.param(gain(0.3, 0.25), True, True, id="most of the leap"),
+    ],
+)
+def test_a_proven_step_replaces_an_unproven_leap_unless_it_can_wait(step, can_try_leap, is_taken):
+    assert takes_confined_step(step, gain(0.4, 0.5), DEFAULTS, can_try_leap=can_try_leap) == is_taken

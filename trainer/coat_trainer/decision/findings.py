@@ -1,0 +1,107 @@
+"""The evidence for a decision: what was measured of a table, its log and its fleet, with no threshold applied."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from coat_store.policy.evidence import ConfoundedPeers, Estimate, PooledElasticity, PooledUplift
+from coat_trainer.core.thresholds import Z_95
+
+SharedDriver = PooledElasticity | ConfoundedPeers
+"""A sign that something outside the log drove prices and demand in a whole fleet."""
+
+
+class Measured(NamedTuple):
+    """An estimate with its standard error."""
+
+    estimate: float
+    error: float
+
+    @property
+    def interval(self) -> Estimate:
+        half_width = Z_95 * self.error
+        return Estimate(estimate=self.estimate, low=self.estimate - half_width, high=self.estimate + half_width)
+
+
+class UnaskedAmounts(NamedTuple):
+    """Sales at markups that no refusal has."""
+
+    rows: int
+    telling: float
+    """How many of them a low price does not explain."""
+    by_chance: float
+    """How many there would be if sales and refusals had the same markups."""
+    all_sales: float
+
+
+class Repeats(NamedTuple):
+    """Offers with the same details as another, by one definition of the same."""
+
+    share: float
+    correlation: float
+    """Of their outcomes, beyond what smooth demand explains."""
+    z: float
+
+
+class Rise(NamedTuple):
+    """The part of a log in which sales most clearly rise with price, of one family of parts."""
+
+    where: str
+    p_value: float
+    """One-sided, and Bonferroni-corrected for the family."""
+
+
+@dataclass(frozen=True)
+class LogFindings:
+    """What a log shows of itself, whatever the table. The defaults are those of a log with nothing against it."""
+
+    outcome_explained: Mapping[str, float] = field(default_factory=dict)
+    """The share of the outcome's variance that each covariate explains alone."""
+    unasked: UnaskedAmounts | None = None
+    repeats: tuple[Repeats, ...] = ()
+    has_groups: bool = False
+    doubtful_rows: int = 0
+    """The number left out as a robot's that may be real offers."""
+    rises: tuple[Rise, ...] = ()
+    elasticity: Measured | None = None
+    """Of sales to the markup, among like bookings."""
+    cheap_elasticity: Measured | None = None
+    """The same among the offers that were cheap for their kind."""
+    dear_elasticity: Measured | None = None
+
+
+class Earnings(NamedTuple):
+    """What an offer earns, where a log's randomised offers decide and its observed ones were left out."""
+
+    observed: Measured
+    randomised: Measured
+    gain: Estimate
+    """The table's over `randomised`."""
+    currency: str
+
+
+class PooledGain(NamedTuple):
+    """A market's gain in the light of its pool."""
+
+    posterior: PooledUplift
+    false_discovery_rate: float
+    """The mean probability of a loss, were it promoted with the proven markets and all the surer candidates."""
+    may_promote: bool = True
+    """False where a shared hidden driver is neither shown nor ruled out."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All that the decision on one market's table rests on."""
+
+    market: str
+    product: str
+    gain: Estimate | None
+    """On held-out offers: over the live table if there is one, else over the logged prices. None if unknown."""
+    comparable: bool = True
+    """False if there is a live table that the log cannot price, so that the gain is over the wrong prices."""
+    log: LogFindings = field(default_factory=LogFindings)
+    raises_observed_prices: bool = False
+    """Whether the table raises most prices, on the word of offers that were not randomised."""
+    earnings: Earnings | None = None
+    fleet: PooledGain | SharedDriver | None = None

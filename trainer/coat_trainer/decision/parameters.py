@@ -1,0 +1,61 @@
+"""The thresholds of the decision."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class DecisionParameters:
+    """Every threshold between a finding and a verdict.
+
+    Attributes:
+        leakage_r2: The share of the outcome's variance above which one column gives it away. Legitimate covariates
+            explain a few percent.
+        unasked_odds_ratio: By how much a rare markup may be likelier among sales than among refusals.
+        unasked_share: The further share of sales that may be at amounts which nobody refused, as goodwill prices are.
+        unasked_sales: The same as a number, for a short log.
+        repetition_z: The standard errors by which repeated rows must share their outcome. High, since a fleet has
+            many markets and a false alarm blocks a promotion.
+        repetition_correlation: The least such correlation. A lower one finds looser repeats, but also sharp segments
+            in a long honest log.
+        rise_false_alarms: The size of each family of tests for sales that rise with price, where demand is wholly
+            flat. Falling demand raises far fewer.
+        flat_elasticity: Demand is implausibly flat above this, where doubling the price would lose only an eighth of
+            the sales.
+        levelling_elasticity: A response that levels off is suspect above this. Below, two kinds of buyer could
+            explain it.
+        elasticity_spread: The standard deviation of markets' true elasticities. It keeps one large market from
+            speaking for all the thin ones.
+        confounded_peers: How many of a fleet's markets must show a hidden driver for the rest to be suspect. One
+            market's tests seldom raise a false alarm, and often miss a driver.
+        confounded_peer_share: The same as a share of the markets that rest on observed prices. Both must be reached.
+        false_discovery_rate: The expected share of a pool's promotions that may lose revenue.
+        max_loss_probability: That of any one market, so that the sure ones cannot pay for a doubtful one.
+        worth_confining: The share of bookings moved to untested markups from which a table confined to tested ones is
+            tried too. With fewer, it would be much alike.
+        small_step: The share of a bold table's estimated gain under which a confined one can wait. Promoting less
+            would put off the trial that finds the rest.
+        beyond_doubt: The interval's low end over the estimate at which a confined table waits no longer. A half is
+            about four standard errors.
+    """
+
+    leakage_r2: float = 0.6
+    unasked_odds_ratio: float = 10
+    unasked_share: float = 0.1
+    unasked_sales: int = 10
+
+    repetition_z: float = 4.0
+    repetition_correlation: float = 0.2
+
+    rise_false_alarms: float = 0.005
+    flat_elasticity: float = -0.2
+    levelling_elasticity: float = -0.5
+
+    elasticity_spread: float = 0.3
+    confounded_peers: int = 2
+    confounded_peer_share: float = 0.2
+    false_discovery_rate: float = 0.02
+    max_loss_probability: float = 0.1
+
+    worth_confining: float = 0.05
+    small_step: float = 0.5
+    beyond_doubt: float = 0.5

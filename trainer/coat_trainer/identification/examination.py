@@ -1,0 +1,74 @@
+"""The findings on a log and a table that training and `coat evaluate` both put before the decision."""
+
+import numpy as np
+
+from coat_store.policy.evidence import Estimate, Identification, Sensitivity
+from coat_trainer.config.market import MarketSettings
+from coat_trainer.core.arrays import Floats
+from coat_trainer.decision.findings import Earnings, LogFindings, Measured
+from coat_trainer.demand.cross_fitting import Demand
+from coat_trainer.demand.training_data import TrainingData
+from coat_trainer.identification.confounding import PriceResponse, find_rises
+from coat_trainer.identification.leakage import outcome_explained, unasked_amounts
+from coat_trainer.identification.repetition import find_repeats
+from coat_trainer.offers.offers import Offers
+from coat_trainer.offers.sufficiency import has_sufficient_data
+
+_DAYS_BEFORE = 28  # Of the deciding offers. Earlier ones are more, but likelier to be of another season.
+
+
+def examine_log(offers: Offers, demand: Demand, doubtful_rows: int = 0) -> LogFindings:
+    """Measure the signs of leakage, repeated rows and a hidden driver in the offers that `demand` was fitted to."""
+    response = PriceResponse.of(demand)
+    is_cheap = response.markup_residual < np.median(response.markup_residual)
+    return LogFindings(
+        outcome_explained=outcome_explained(demand.data),
+        unasked=unasked_amounts(demand.data),
+        repeats=find_repeats(offers),
+        has_groups=offers.group is not None,
+        doubtful_rows=doubtful_rows,
+        rises=tuple(find_rises(demand, response)),
+        elasticity=response.elasticity(),
+        cheap_elasticity=response.elasticity(is_cheap),
+        dear_elasticity=response.elasticity(~is_cheap),
+    )
+
+
+def raises_observed_prices(markups: Floats, offers: Offers) -> bool:
+    """Whether most `markups` are above those of the offers, which were not all randomised."""
+    return not offers.all_randomised and bool(np.mean(markups > offers.markup) > 0.5)
+
+
+def compare_earnings(log: Offers, deciding: Offers, gain: Estimate | None, settings: MarketSettings) -> Earnings | None:
+    """What the log's observed offers earned, if they were left out. `gain` is in money, over the `deciding` offers.
+
+    That gain is over the experiment's prices, which may be far worse than today's. Today's may even beat every table,
+    if they follow a hidden driver. What they earned is a plain mean, which no confounding can bias.
+    """
+    if not deciding.all_randomised or gain is None:
+        return None
+    rows = ~log.is_randomised
+    if log.day is not None and deciding.day is not None:
+        rows &= log.day >= deciding.day.min() - _DAYS_BEFORE
+    if not rows.any() or not has_sufficient_data(observed := log.take(rows)):
+        return None
+    half_life = settings.demand.half_life_weeks
+    return Earnings(_earned(observed, half_life), _earned(deciding, half_life), gain, settings.currency)
+
+
+def _earned(offers: Offers, half_life_weeks: float) -> Measured:
+    """The mean revenue or margin of an offer, with its cluster-robust standard error."""
+    data = TrainingData.of(offers, half_life_weeks)
+    earned, weight = data.margins(data.markup) * data.quantity, data.sample_weight / data.sample_weight.sum()
+    mean = float(weight @ earned)
+    return Measured(mean, float(np.linalg.norm(np.bincount(offers.groups, weight * (earned - mean)))))
+
+
+def identification(offers: Offers, found: LogFindings, sensitivity: Sensitivity | None = None) -> Identification:
+    """The record of what an estimate rests on, given the offers that decided it."""
+    return Identification(
+        source="randomised" if offers.all_randomised else "observed",
+        offers=offers.logged(len(offers)),
+        elasticity=found.elasticity.interval if found.elasticity else None,
+        sensitivity=sensitivity,
+    )
