@@ -38,17 +38,26 @@ def test_the_loop_varies_a_fixed_table_by_flight_and_trains_on_the_export(capsys
 @pytest.mark.parametrize(
     ("flags", "form"),
     [
-        *((flags, "loop") for flags in ("", "--loop --seed 0 --json", "--weeks 2", "--world shifted")),
-        *((flags, "pilot") for flags in ("--pilot", "--json", "--seed 0", "--out a", "--bookings 200", "--workers 1")),
+        *((flags, "loop") for flags in ("", "--loop", "--weeks 2", "--seed 1", "--json", "--out a", "--bookings 200")),
+        *((flags, "pilot") for flags in ("--pilot", "--pilot --seed 1 --workers 2")),
     ],
 )
-def test_the_flags_of_the_first_release_choose_the_pilot(capsys, monkeypatch, flags, form):
+def test_the_pilot_runs_only_when_it_is_asked_for_by_name(capsys, monkeypatch, flags, form):
     for each in "loop", "pilot":
         monkeypatch.setattr(f"coat.cli.commands.replay._replay_{each}", lambda *_, each=each: print(each))
     assert run_coat(capsys, "replay", *flags.split())[:2] == (0, f"{form}\n")
 
 
-@pytest.mark.parametrize(("flags", "cure"), [("--loop --live-weeks 2", "--help"), ("--world mars", "shifted")])
+@pytest.mark.parametrize(
+    ("flags", "cure"),
+    [
+        ("--live-weeks 2", "--live-weeks applies only to the pilot. Add --pilot"),
+        ("--loop --workers 2", "Add --pilot"),
+        ("--pilot --weeks 2", "--weeks applies only to the loop"),
+        ("--pilot --loop", "leave out --pilot"),
+        ("--world mars", "shifted"),
+    ],
+)
 def test_flags_that_make_no_replay_are_refused(capsys, flags, cure):
     code, _, error = run_coat(capsys, "replay", *flags.split())
     assert code == 2
@@ -58,7 +67,7 @@ def test_flags_that_make_no_replay_are_refused(capsys, flags, cure):
 def test_a_small_replay_sells_at_the_promoted_prices_and_measures_their_effect(capsys, tmp_path, monkeypatch):
     monkeypatch.setenv("COAT_DATABASE_URL", f"sqlite:///{tmp_path / 'own.db'}")
     out = tmp_path / "replay"
-    design = "--test-markets 1 --control-markets 12 --old-weeks 6 --live-weeks 2 --bookings 2000 --seed 1"
+    design = "--pilot --test-markets 1 --control-markets 12 --old-weeks 6 --live-weeks 2 --bookings 2000 --seed 1"
     code, printed, _ = run_coat(capsys, "replay", *design.split(), "--out", out, "--json")
     assert code == 0
     result = json.loads(printed)
@@ -78,7 +87,7 @@ def test_a_small_replay_sells_at_the_promoted_prices_and_measures_their_effect(c
 
 
 def test_a_market_with_too_little_evidence_keeps_its_old_prices(capsys):
-    design = "--test-markets 1 --control-markets 2 --old-weeks 2 --live-weeks 1 --bookings 100"
+    design = "--pilot --test-markets 1 --control-markets 2 --old-weeks 2 --live-weeks 1 --bookings 100"
     code, printed, _ = run_coat(capsys, "replay", *design.split())
     assert code == 0
     assert "True effect:      +0 (+0.0%)" in printed

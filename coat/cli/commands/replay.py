@@ -21,7 +21,7 @@ _Week = TypeVar("_Week")
 
 
 def replay(
-    loop: Annotated[bool, typer.Option("--loop", help="Run the closed loop.")] = False,
+    loop: Annotated[bool, typer.Option("--loop", help="Run the closed loop. It is the default.")] = False,
     world: Annotated[str | None, typer.Option(help="Loop: the simulated demand. Default: segments.")] = None,
     weeks: Annotated[int | None, typer.Option(min=1, max=26, help="Loop: weekly rounds. Default: 6.")] = None,
     pilot: Annotated[bool, typer.Option("--pilot", help="Run the paper's pilot.")] = False,
@@ -40,7 +40,7 @@ def replay(
         int | None,
         typer.Option(min=100, max=10_000, help="In each market, each week. Default: 8000, or 1200 in the pilot."),
     ] = None,
-    seed: Annotated[int | None, typer.Option(min=0, help="Decides who books and buys. Default: 0.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Decides who books and buys.")] = 0,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="A new folder in which to keep the log, runs, store and result.")
     ] = None,
@@ -48,25 +48,34 @@ def replay(
 ) -> None:
     """Run the closed loop on a simulated airline: from a fixed table, vary prices, retrain weekly and promote.
 
-    With no option, or any of the loop's, it runs the loop. With only other options it runs the paper's pilot, which
-    takes up to half an hour, and sets its estimate beside the true effect.
+    With --pilot it runs the paper's pilot instead, which takes up to half an hour, and sets its estimate beside the
+    true effect.
 
-    Example: coat replay --loop --world shifted --seed 1
+    Example: coat replay --world shifted --seed 1
     """
-    of_loop = any((loop, world is not None, weeks))
-    of_pilot = any((pilot, test_markets, control_markets, old_weeks, live_weeks, workers))
-    if of_loop and of_pilot:
-        raise InputError("These options mix the loop's with the pilot's. `coat replay --help` lists each one's.")
-    # In 0.1.0 the options that both take meant the pilot, and scripts read its JSON and its folder.
-    if of_loop or not any((of_pilot, bookings, seed is not None, out, as_json)):
-        _replay_loop("segments" if world is None else world, weeks or 6, bookings or 8000, seed or 0, out, as_json)
-        return
-    from coat.replay.pilot_weeks import ReplayDesign
+    of_loop = {"--loop": loop or None, "--world": world, "--weeks": weeks}
+    of_pilot = {
+        "--test-markets": test_markets,
+        "--control-markets": control_markets,
+        "--old-weeks": old_weeks,
+        "--live-weeks": live_weeks,
+        "--workers": workers,
+    }
+    if pilot:
+        from coat.replay.pilot_weeks import ReplayDesign
 
-    if not of_pilot:
-        typer.echo("Note: this runs the paper's pilot. Add --loop for the closed loop.", err=True)
-    sizes = test_markets or 12, control_markets or 30, old_weeks or 9, live_weeks or 17, bookings or 1200
-    _replay_pilot(ReplayDesign(*sizes, seed or 0), workers or 1, out, as_json)
+        _refuse_any(of_loop, "applies only to the loop. Leave it out, or leave out --pilot.")
+        sizes = test_markets or 12, control_markets or 30, old_weeks or 9, live_weeks or 17, bookings or 1200
+        _replay_pilot(ReplayDesign(*sizes, seed), workers or 1, out, as_json)
+    else:
+        _refuse_any(of_pilot, "applies only to the pilot. Add --pilot, or leave it out.")
+        _replay_loop("segments" if world is None else world, weeks or 6, bookings or 8000, seed, out, as_json)
+
+
+def _refuse_any(options: dict[str, object], why: str) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"{name} {why}")
 
 
 def _replay_loop(world: str, weeks: int, bookings: int, seed: int, out: Path | None, as_json: bool) -> None:
