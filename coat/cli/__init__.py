@@ -8,6 +8,7 @@ import typer
 
 import coat
 from coat.cli.commands.demo import demo
+from coat.cli.commands.evaluate import evaluate
 from coat.cli.commands.measuring.experiment import experiment
 from coat.cli.commands.measuring.experiment_results import results
 from coat.cli.commands.measuring.monitor import monitor
@@ -18,7 +19,6 @@ from coat.cli.commands.policies.history import audit, live
 from coat.cli.commands.policies.versions import diff, show, versions
 from coat.cli.commands.replay import replay
 from coat.cli.commands.runs.check import check
-from coat.cli.commands.runs.evaluate import evaluate
 from coat.cli.commands.runs.export import export
 from coat.cli.commands.runs.import_table import import_table
 from coat.cli.commands.runs.init import init
