@@ -16,9 +16,15 @@ from threadpoolctl import threadpool_limits
 from benchmarks.simulated import print_table
 from benchmarks.thompson import run_bandit
 from coat import ActionTree
-from coat.replay.closed_loop import ExplorationSettings, LoopDesign, LoopWeek, run_loop, table_revenue
+from coat.replay.closed_loop import (
+    ExplorationSettings,
+    LoopDesign,
+    LoopWeek,
+    gain_over_old_prices,
+    run_loop,
+    table_revenue,
+)
 from coat.replay.in_process import local_installation
-from coat.replay.loop_result import gain_over_old_prices
 from coat_trainer.simulation.bookings import DEPART_DAY, FEATURES
 from coat_trainer.simulation.logs import quick_config_text
 from coat_trainer.simulation.truth import best_markups, revenue

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from coat.demo.scratch import scratch_folder
+from coat.replay.scratch import scratch_folder
 from tests.browser import open_tab
 
 IMAGE = Path(__file__).with_name("console.png")

@@ -7,67 +7,35 @@ from typing import Annotated
 import typer
 
 import coat
-from coat.cli.commands.demo import demo
-from coat.cli.commands.evaluate import evaluate
-from coat.cli.commands.measuring.experiment import experiment
-from coat.cli.commands.measuring.experiment_results import results
-from coat.cli.commands.measuring.monitor import monitor
-from coat.cli.commands.measuring.pilot import pilot, plan
-from coat.cli.commands.measuring.shadow import shadow
-from coat.cli.commands.policies.changes import promote, publish, retire, rollback
-from coat.cli.commands.policies.history import audit, live
-from coat.cli.commands.policies.versions import diff, show, versions
-from coat.cli.commands.replay import replay
-from coat.cli.commands.runs.check import check
-from coat.cli.commands.runs.export import export
-from coat.cli.commands.runs.import_table import import_table
-from coat.cli.commands.runs.init import init
-from coat.cli.commands.runs.price import price
-from coat.cli.commands.runs.report import report
-from coat.cli.commands.runs.summary import summary
-from coat.cli.commands.runs.train import train
-from coat.cli.commands.service.amounts import amounts
-from coat.cli.commands.service.migrate import migrate
-from coat.cli.commands.service.outcomes import outcomes
-from coat.cli.commands.service.quote_log import log
-from coat.cli.commands.service.serve import serve
-from coat.cli.commands.service.tokens import token
+from coat.cli.commands import (
+    changes,
+    evaluate,
+    experiment,
+    monitor,
+    pilot,
+    quote_log,
+    replay,
+    runs,
+    service,
+    summary,
+    training,
+    versions,
+)
 from coat_store.errors import CoatError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 for command in (
-    demo,
-    init,
-    check,
-    train,
-    report,
-    evaluate,
-    price,
-    export,
-    summary,
-    publish,
-    promote,
-    rollback,
-    retire,
-    versions,
-    show,
-    diff,
-    live,
-    audit,
-    monitor,
-    serve,
-    migrate,
-    plan,
-    pilot,
-    replay,
+    *(replay.demo, training.init, training.check, training.train),
+    *(runs.report, evaluate.evaluate, runs.price, runs.export, summary.summary),
+    *(changes.publish, changes.promote, changes.rollback, changes.retire),
+    *(versions.versions, versions.show, versions.diff, versions.live, versions.audit),
+    *(monitor.monitor, service.serve, service.migrate),
+    *(pilot.plan, pilot.pilot, replay.replay),
 ):
     app.command()(command)
-app.command("import")(import_table)
-log.command()(outcomes)
-log.command()(amounts)
-experiment.command()(results)
-for group in (shadow, experiment, token, log):
+app.command("import")(runs.import_table)
+for group in (monitor.shadow, experiment.experiment, service.token, quote_log.log):
     app.add_typer(group)
 
 

@@ -1,1 +1,1 @@
-"""`coat replay`: runs the closed loop, or a whole pilot, on a simulated airline whose true demand is known."""
+"""`coat demo` and `coat replay`: the closed loop, or a whole pilot, on a simulated airline whose demand is known."""

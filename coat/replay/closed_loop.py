@@ -3,12 +3,12 @@
 fixed table -> quotes, varied by flight -> export -> training -> promotion or challenge -> next week's quotes
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 import polars as pl
@@ -26,6 +26,7 @@ from coat_trainer.simulation.worlds import World
 MARKET = "JFK-LAX"
 CONFIG, TABLE, OFFERS = "coat.toml", "today.csv", "offers"
 """Names in an installation's folder."""
+HEADING = "Week  True revenue  At old prices   Change  Exploring cost  Live after  Of the best"
 
 
 class ExplorationSettings(Document):
@@ -131,3 +132,39 @@ def run_loop(design: LoopDesign, installation: Installation) -> Iterator[LoopWee
 def table_revenue(world: World, bookings: pl.DataFrame, policy: Policy) -> float:
     """Return the true expected revenue per booking at the policy's markups."""
     return revenue(world, bookings, match_rows(Matcher(policy), bookings)["quoted_markup"].cast(pl.Float64).to_numpy())
+
+
+class LoopResult(Document):
+    """The contents of `loop.json`: the design, and each week."""
+
+    format: Literal[1] = 1
+    world: str
+    bookings: int
+    seed: int
+    exploration: ExplorationSettings
+    weeks: tuple[LoopWeek, ...]
+
+
+def gain_over_old_prices(weeks: Sequence[LoopWeek]) -> float:
+    """The relative gain of all weeks together over the fixed table, after the cost of exploring."""
+    return sum(week.revenue for week in weeks) / sum(week.old_revenue for week in weeks) - 1
+
+
+def week_in_words(week: LoopWeek) -> str:
+    """Format a week as a row of the table under `HEADING`."""
+    version = f"{'new ' if week.promoted else ''}v{week.next_version}"
+    return (
+        f"{week.number:4}{week.revenue:14.2f}{week.old_revenue:15.2f}{week.revenue / week.old_revenue - 1:+9.1%}"
+        f"{1 - week.revenue / week.live_revenue:16.1%}{version:>12}{week.next_revenue / week.best_revenue:13.1%}"
+    )
+
+
+def loop_in_words(weeks: Sequence[LoopWeek]) -> str:
+    """Format where the loop ended, and what it earned on the way."""
+    last = weeks[-1]
+    return (
+        f"The live table ends at {last.next_revenue / last.best_revenue:.1%} of the best possible revenue, where the "
+        f"fixed table earns {last.old_revenue / last.best_revenue:.1%}.\n"
+        f"All weeks together, exploring included: {gain_over_old_prices(weeks):+.1%} on the old prices.\n"
+        "These are true expected revenues, on a simulated airline."
+    )

@@ -7,8 +7,7 @@ import typer
 
 from coat.admin.connection import stored_policies
 from coat.cli.options import AsJson, Scheduler, Scratch, SkipBadRows, Url
-from coat.cli.output import answer, warn
-from coat.cli.signals import stoppable
+from coat.cli.output import answer, stoppable, warn
 from coat_store.errors import InputError
 
 
@@ -33,8 +32,8 @@ def evaluate(
     Example: coat evaluate run later.csv
     """
     from coat.cli.terminal.evaluations import evaluation_in_words
-    from coat_service.console.overview import fleet
     from coat_trainer.config.loader import load_config
+    from coat_trainer.later_log import fleet
     from coat_trainer.runs.folder import read_run
 
     from_store = live or version is not None

@@ -1,6 +1,6 @@
-"""`coat replay`: runs the closed loop, or a pilot, on a simulated airline."""
+"""`coat demo` and `coat replay`, which run COAT on a simulated airline."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,15 +9,26 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from coat.cli.options import AsJson
-from coat.cli.output import warn
-from coat.cli.signals import stoppable
+from coat.cli.output import stoppable, warn
 from coat_store.errors import InputError
 
 if TYPE_CHECKING:
-    from coat.replay.pilot_weeks import ReplayDesign
+    from coat.replay.pilot import ReplayDesign
     from coat_store.document import Document
 
 _Week = TypeVar("_Week")
+
+
+def demo(
+    serve: Annotated[bool, typer.Option("--serve", help="Keep the service running at the end, until Ctrl-C.")] = False,
+) -> None:
+    """Tell the whole story on a simulated airline, in a scratch folder: vary a fixed table, train and promote.
+
+    Example: coat demo --serve
+    """
+    from coat.replay.demo import run_demo
+
+    run_demo(keep_serving=serve)
 
 
 def replay(
@@ -62,7 +73,7 @@ def replay(
         "--workers": workers,
     }
     if pilot:
-        from coat.replay.pilot_weeks import ReplayDesign
+        from coat.replay.pilot import ReplayDesign
 
         _refuse_any(of_loop, "applies only to the loop. Leave it out, or leave out --pilot.")
         sizes = test_markets or 12, control_markets or 30, old_weeks or 9, live_weeks or 17, bookings or 1200
@@ -72,16 +83,23 @@ def replay(
         _replay_loop("segments" if world is None else world, weeks or 6, bookings or 8000, seed, out, as_json)
 
 
-def _refuse_any(options: dict[str, object], why: str) -> None:
+def _refuse_any(options: Mapping[str, object], why: str) -> None:
     for name, value in options.items():
         if value is not None:
             raise InputError(f"{name} {why}")
 
 
 def _replay_loop(world: str, weeks: int, bookings: int, seed: int, out: Path | None, as_json: bool) -> None:
-    from coat.replay.closed_loop import ExplorationSettings, LoopDesign, run_loop
+    from coat.replay.closed_loop import (
+        HEADING,
+        ExplorationSettings,
+        LoopDesign,
+        LoopResult,
+        loop_in_words,
+        run_loop,
+        week_in_words,
+    )
     from coat.replay.in_process import local_installation
-    from coat.replay.loop_result import HEADING, LoopResult, loop_in_words, week_in_words
     from coat_trainer.simulation.worlds import LOOP_WORLDS
 
     if world not in LOOP_WORLDS:
@@ -101,8 +119,7 @@ def _replay_loop(world: str, weeks: int, bookings: int, seed: int, out: Path | N
 
 
 def _replay_pilot(design: "ReplayDesign", workers: int, out: Path | None, as_json: bool) -> None:
-    from coat.replay.pilot_result import HEADING, measure_replay, result_in_words, week_in_words
-    from coat.replay.pilot_weeks import simulate_weeks
+    from coat.replay.pilot import HEADING, measure_replay, result_in_words, simulate_weeks, week_in_words
 
     with stoppable("Stopped."), _folder(out) as folder:
         typer.echo(HEADING, err=as_json)

@@ -6,11 +6,19 @@ from typing import NamedTuple
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
+from coat_service.console.frame import (
+    ROOT,
+    ChosenPeriod,
+    Selected,
+    SelectedVersion,
+    link,
+    market_page,
+    period_values,
+    start_of,
+    submitted_reason,
+)
 from coat_service.console.guards import AdminRoute, Caller, PublisherRoute
-from coat_service.console.market_frame import Selected, SelectedVersion, market_page, submitted_reason
-from coat_service.console.periods import ChosenPeriod, period_values, start_of
 from coat_service.console.queries import PAGE_SIZE, live_changes
-from coat_service.console.responses import ROOT, link
 from coat_service.pages.earnings import market_charts
 from coat_service.pages.market import market_view
 from coat_service.quoting.explanations import explain

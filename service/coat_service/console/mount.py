@@ -5,8 +5,8 @@ import asyncio
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from coat_service.console import experiment, market, overview, sign_in
-from coat_service.console.responses import ROOT
+from coat_service.console import experiment, guards, market, overview
+from coat_service.console.frame import ROOT
 from coat_service.console.sessions import Sessions
 from coat_service.settings import ServiceSettings
 from coat_service.worker import Worker
@@ -17,7 +17,7 @@ _ASSETS: list[str | tuple[str, str]] = [
     ("plotly", "package_data"),
 ]
 _ROUTERS = (
-    sign_in.router,
+    guards.for_anyone,
     overview.for_publishers,
     overview.for_admins,
     market.for_publishers,

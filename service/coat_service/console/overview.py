@@ -1,19 +1,26 @@
 """The console's pages that cover all markets: the first page, and the audit."""
 
-from typing import Annotated
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from typing import Annotated, NamedTuple, get_args
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from coat_service.console.frame import ROOT, ChosenPeriod, page, period_values, start_of
 from coat_service.console.guards import AdminRoute, Caller, PublisherRoute
-from coat_service.console.market_list import alert_groups, matching, ranked_markets
-from coat_service.console.periods import ChosenPeriod, period_values, start_of
-from coat_service.console.queries import PAGE_SIZE, all_markets, markets_in_experiments, policy_headlines
-from coat_service.console.responses import ROOT, page
+from coat_service.console.queries import (
+    PAGE_SIZE,
+    MarketPointers,
+    all_markets,
+    markets_in_experiments,
+    policy_headlines,
+)
 from coat_service.pages.earnings import fleet_chart
 from coat_service.worker import ThisWorker
-from coat_store.experiments.results.records import ResultsQuery
-from coat_store.monitoring.records import AlertCode, MonitorQuery
+from coat_store.experiments.results.records import ExperimentResults, MarketResults, ResultsQuery
+from coat_store.monitoring.records import Alert, AlertCode, MarketFigures, MonitorQuery, MonitorReport
+from coat_store.text.values import value_key
 from coat_store.versions.records import MAX_NUMBER, AuditQuery
 
 _QUICK_EXPERIMENTS = 200
@@ -21,6 +28,68 @@ _QUICK_EXPERIMENTS = 200
 
 for_publishers = APIRouter(prefix=ROOT, route_class=PublisherRoute)
 for_admins = APIRouter(prefix=ROOT, route_class=AdminRoute)
+
+
+class ListedMarket(NamedTuple):
+    """A market with its figures, which it lacks if it is neither live nor quoted."""
+
+    pointers: MarketPointers
+    figures: MarketFigures | None
+    experimenting: bool
+    experiment: MarketResults | None
+    """The results of the one that is running, if they were read."""
+
+    @property
+    def alerts(self) -> Sequence[Alert]:
+        return self.figures.alerts if self.figures else ()
+
+
+class AlertGroup(NamedTuple):
+    """The markets that have one kind of alert, and the alert of the first. One fault often strikes hundreds."""
+
+    example: Alert
+    markets: Sequence[ListedMarket]
+
+
+def ranked_markets(
+    markets: Sequence[MarketPointers],
+    report: MonitorReport | None,
+    experimenting: Collection[tuple[str, str]],
+    experiments: ExperimentResults | None,
+) -> list[ListedMarket]:
+    """The markets with alerts and then the rest, each with the most quoted first. Ties keep their order."""
+    # A market that has changed currency has several entries, of which the first is current.
+    figures = {(each.product, each.market): each for each in reversed(report.markets if report else ())}
+    latest = experiments.markets if experiments else ()
+    running = {(each.product, each.market): each for each in latest if each.status == "running"}
+    listed = (
+        ListedMarket(each, figures.get(each[:2]), each[:2] in experimenting, running.get(each[:2])) for each in markets
+    )
+    return sorted(listed, key=lambda each: (not each.alerts, -each.figures.quotes if each.figures else 0))
+
+
+def matching(
+    markets: Sequence[ListedMarket], search: str, code: AlertCode | None, *, experimenting: bool
+) -> list[ListedMarket]:
+    """The markets whose names contain `search`, and which have that alert or an experiment, if either is asked for."""
+    wanted = value_key(search)
+    return [
+        each
+        for each in markets
+        if wanted in value_key(each.pointers.market)
+        and code in {None, *(alert.code for alert in each.alerts)}
+        and (each.experimenting or not experimenting)
+    ]
+
+
+def alert_groups(markets: Sequence[ListedMarket]) -> list[AlertGroup]:
+    """A group for each kind of alert that any market has."""
+    by_code: dict[AlertCode, list[tuple[Alert, ListedMarket]]] = defaultdict(list)
+    for market in markets:
+        for code, alert in {alert.code: alert for alert in reversed(market.alerts)}.items():
+            by_code[code].append((alert, market))
+    found = (by_code[code] for code in get_args(AlertCode) if code in by_code)
+    return [AlertGroup(pairs[0][0], [market for _, market in pairs]) for pairs in found]
 
 
 class FleetQuery(BaseModel):

@@ -1,14 +1,30 @@
-"""Shared colours and layout for charts. Figures are built as Plotly's JSON, so its Python classes are never loaded."""
+"""The shared style of charts, and the chart of figures by day.
+
+Figures are built as Plotly's JSON, so its Python classes are never loaded.
+"""
 
 import html
 import textwrap
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import groupby
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 Json: TypeAlias = dict[str, Any]
 
 INK, MUTED, FAINT, GRID = "#1c2733", "#5b6875", "#c3cad2", "#e9ecf0"
 BLUE, AMBER = "#1f5fa8", "#b8650f"
+_DAY_MILLISECONDS = 86_400_000
+_MOST_TICKS = 5
+"""As many dates as fit across a phone."""
+_MOST_DOTS = 45
+"""On a longer line, dots would run together."""
+_MOST_EVENT_LABELS = 6
+"""Earlier events keep their line and lose their label, or the labels would overlap."""
+_PROVISIONAL_OPACITY = 0.4
+_BAR_COLOUR = BLUE + "99"
+"""Pale enough for a dashed line to show across the bars."""
 
 
 def label(text: str) -> str:
@@ -42,3 +58,147 @@ def figure(traces: Iterable[Json], x_axis: Json, y_axis: Json, **layout: object)
 def titled(text: str) -> Json:
     """The axis settings that give it an escaped title."""
     return {"title": {"text": label(text), "standoff": 12}}
+
+
+@dataclass(frozen=True)
+class Series:
+    """One figure for each day of a chart. None leaves a gap."""
+
+    name: str
+    values: Sequence[float | None]
+    style: Literal["line", "bars", "reference"] = "line"
+    """A reference, such as an expectation, is dashed and grey, and does not fade on provisional days."""
+    intervals: Sequence[tuple[float, float] | None] = ()
+    """Each value's low and high end, drawn as a band."""
+
+
+class Event(NamedTuple):
+    """Something that happened on a day: a label of a few characters, and the words that pointing at it shows."""
+
+    day: date
+    label: str
+    description: str
+
+
+def time_series_chart(
+    days: Sequence[date],
+    series: Sequence[Series],
+    y_axis: Json,
+    *,
+    events: Sequence[Event] = (),
+    provisional_from: date | None = None,
+    height: int = 280,
+) -> Json:
+    """Plot series against consecutive days. One with no values is left out.
+
+    Args:
+        days: At least one, in order.
+        series: Later ones are drawn on top.
+        y_axis: Plotly's settings for it, such as its formats. It includes zero.
+        events: In order. Those outside the days are left out.
+        provisional_from: The first day whose figures may still change. From it on they are faded, over a shade.
+        height: In pixels.
+    """
+    dates = [day.isoformat() for day in days]
+    final = sum(provisional_from is None or day < provisional_from for day in days)
+    drawn = [each for each in series if any(value is not None for value in each.values)]
+    traces = [trace for each in drawn for trace in (*_bands(dates, each), *_traces(dates, each, final))]
+    shapes, annotations = _event_marks([event for event in events if days[0] <= event.day <= days[-1]])
+    start, end = _noon(days[0] - timedelta(days=1)), _noon(days[-1])
+    if final < len(days):
+        shade = {"type": "rect", "layer": "below", "fillcolor": MUTED + "1c", "line": {"width": 0}}
+        span = {"x0": _noon(days[final] - timedelta(days=1)), "x1": end, "yref": "paper", "y0": 0, "y1": 1}
+        shapes.append(shade | span | {"name": "Still filling", "showlegend": True})
+    x_axis = {
+        "type": "date",
+        "range": [start, end],
+        "tick0": dates[-1 - len(days) // (2 * _MOST_TICKS)],
+        "dtick": -(-len(days) // _MOST_TICKS) * _DAY_MILLISECONDS,
+        "tickformat": "%-d %b",
+        "tickangle": 0,
+        "ticklabelstandoff": 4,
+        "hoverformat": "%a %-d %b %Y",
+        "showgrid": False,
+    }
+    return figure(
+        traces,
+        x_axis,
+        {"rangemode": "tozero", "ticklabelstandoff": 4} | y_axis,
+        height=height,
+        margin={"l": 40, "r": 12, "t": 24 if annotations else 8, "b": 28},
+        legend={"orientation": "h", "x": 0, "xref": "container", "y": 0, "yref": "container", "yanchor": "bottom"},
+        showlegend=len(series) > 1 or final < len(days),
+        hovermode="x unified",
+        shapes=shapes,
+        annotations=annotations,
+    )
+
+
+def _traces(dates: Sequence[str], series: Series, final: int) -> list[Json]:
+    """The line or bars of a series, whose first `final` values will not change."""
+    values = [value if value is None else round(value, 6) for value in series.values]
+    trace = {"name": label(series.name), "x": dates, "y": values}
+    opacity = [1 if index < final else _PROVISIONAL_OPACITY for index in range(len(dates))]
+    if series.style == "bars":
+        return [trace | {"type": "bar", "marker": {"color": _BAR_COLOUR, "opacity": opacity}}]
+    # A value between two gaps has no line, so it needs its mark.
+    alone = [
+        before is None and after is None for before, after in zip([None, *values], [*values[1:], None], strict=False)
+    ]
+    if series.style == "reference":
+        dash = {"symbol": "line-ew", "size": [14 * each for each in alone], "line": {"color": INK, "width": 1.5}}
+        line = {"color": INK, "width": 1.5, "dash": "4px,3px", "shape": "hvh"}
+        return [trace | {"mode": "lines+markers" if any(alone) else "lines", "line": line, "marker": dash}]
+    sizes = [6 * (each or len(dates) <= _MOST_DOTS) for each in alone]
+    dots = {"color": BLUE, "size": sizes, "opacity": opacity, "line": {"width": 0}}
+    stroke = {"mode": "lines", "line": {"color": BLUE, "width": 2}, "hoverinfo": "skip", "showlegend": False}
+    joint = max(final - 1, 0)
+    return [
+        stroke | {"x": dates[:final], "y": values[:final]},
+        stroke | {"x": dates[joint:], "y": values[joint:], "opacity": _PROVISIONAL_OPACITY},
+        trace | {"mode": "markers", "marker": dots},
+    ]
+
+
+def _bands(dates: Sequence[str], series: Series) -> list[Json]:
+    """A filled outline for each run of days that have an interval. That of a lone day is a bar."""
+    known = zip(dates, series.intervals, strict=False)
+    runs = ([(day, *ends) for day, ends in run if ends] for _, run in groupby(known, key=lambda each: each[1] is None))
+    return [
+        {
+            "x": [day for day, _, _ in run + run[::-1]],
+            "y": [round(low, 6) for _, low, _ in run] + [round(high, 6) for _, _, high in run[::-1]],
+            "mode": "lines",
+            "fill": "toself",
+            "fillcolor": BLUE + "22",
+            "line": {"color": BLUE + "22", "width": 0 if len(run) > 1 else 12},
+            "hoverinfo": "skip",
+            "showlegend": False,
+        }
+        for run in runs
+        if run
+    ]
+
+
+def _event_marks(events: Sequence[Event]) -> tuple[list[Json], list[Json]]:
+    """A vertical line for each day with events, and above it the label of that day's last."""
+    by_day = [list(same_day) for _, same_day in groupby(events, key=lambda event: event.day)]
+    line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 1}}
+    text = {"yref": "paper", "y": 1, "yanchor": "bottom", "showarrow": False, "font": {"color": INK, "size": 12}}
+    return (
+        [line | dict.fromkeys(("x0", "x1"), each[-1].day.isoformat()) for each in by_day],
+        [
+            text
+            | {
+                "x": each[-1].day.isoformat(),
+                "text": label(each[-1].label),
+                "hovertext": "<br>".join(wrapped(event.description) for event in each[-_MOST_EVENT_LABELS:]),
+            }
+            for each in by_day[-_MOST_EVENT_LABELS:]
+        ],
+    )
+
+
+def _noon(day: date) -> str:
+    """The edge between a day's place on the axis and the next day's."""
+    return f"{day.isoformat()} 12:00"

@@ -6,8 +6,7 @@ from datetime import date, timedelta
 from statistics import NormalDist
 from typing import NamedTuple, TypeVar
 
-from coat_service.pages.charts import Json
-from coat_service.pages.time_series import Event, Series, time_series_chart
+from coat_service.pages.charts import Event, Json, Series, time_series_chart
 from coat_store.monitoring.records import CurrencyFigures, DayFigures, Figures, MarketFigures, RuleFigures
 from coat_store.policy.evidence import Estimate
 from coat_store.text.money import currency_decimals

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from coat_service.pages.charts import BLUE, INK, Json, figure, label, titled
-from coat_service.pages.time_series import Event, Series, time_series_chart
+from coat_service.pages.charts import BLUE, INK, Event, Json, Series, figure, label, time_series_chart, titled
 from coat_store.experiments.results.records import ArmFinding, ArmResult, LiveArmResult, MarketResults
 from coat_store.text.money import currency_decimals
 from coat_store.versions.records import AuditEntry

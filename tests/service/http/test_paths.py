@@ -8,7 +8,7 @@ import pytest
 
 import coat
 from coat.admin.remote_admin import RemoteAdmin
-from coat_service.console.responses import COOKIE
+from coat_service.console.frame import COOKIE
 from coat_service.console.sessions import csrf_token
 from coat_service.http.paths import clean_prefix, route_path
 from coat_store.admin import Admin

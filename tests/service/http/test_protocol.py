@@ -10,7 +10,7 @@ import pytest
 from uvicorn import Config
 from uvicorn.server import ServerState
 
-from coat_service.console.responses import COOKIE
+from coat_service.console.frame import COOKIE
 from coat_service.console.sessions import csrf_token
 from coat_service.http.protocol import CoalescingTransport, FastPathProtocol
 from tests.policies import flat_policy

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from coat.cli.terminal.runs import run_in_words
+from coat.cli.terminal.training import run_in_words
 from coat.reports.run_report import run_report
 from coat_trainer.runs.folder import read_run
 from coat_trainer.training.fleet import train

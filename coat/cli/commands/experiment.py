@@ -1,12 +1,12 @@
-"""`coat experiment`: split a market's units among whole price tables."""
+"""`coat experiment`: split a market's units among whole price tables, and see what each earns."""
 
 from typing import Annotated
 
 import typer
 
-from coat.admin.connection import open_admin
+from coat.admin.connection import catch_up, open_admin
 from coat.cli.options import AsJson, Product, Reason, Url
-from coat.cli.output import answer
+from coat.cli.output import answer, warn
 from coat_store.errors import ConflictError, InputError
 
 experiment = typer.Typer(
@@ -48,7 +48,7 @@ def plan(
 
     Example: coat experiment plan JFK-LAX --version 4 --share 0.5 --lift 0.1
     """
-    from coat.cli.terminal.experiment_plans import plans_in_words
+    from coat.cli.terminal.experiments import plans_in_words
     from coat_store.admin import Admin
     from coat_store.experiments.plans import PlanRequest
 
@@ -100,8 +100,7 @@ def start(
 
     Example: coat experiment start JFK-LAX --version 4 --share 0.2 --max-loss 0.05
     """
-    from coat.cli.terminal.experiment_arms import started_in_words
-    from coat.cli.terminal.experiment_plans import plans_in_words
+    from coat.cli.terminal.experiments import plans_in_words, started_in_words
     from coat_store.admin import Admin
     from coat_store.experiments.plans import PlanRequest
     from coat_store.experiments.requests import ExperimentStart
@@ -150,6 +149,31 @@ def stop(
         stopped = admin.call(Admin.stop_experiment, scope)
     lines = [f"{each.market} ({each.product}): the experiment is stopped." for each in stopped.markets]
     answer(stopped, "\n".join(lines) or "No experiment was running.", as_json)
+
+
+@experiment.command()
+def results(
+    market: Annotated[str | None, typer.Argument(help="One market. Default: all, and all together.")] = None,
+    product: Annotated[str | None, typer.Option(help="Only this product.")] = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show each arm's revenue and margin, and its uplift over the live table. It is safe to look every day.
+
+    Example: coat experiment results JFK-LAX
+    """
+    from coat.cli.terminal.experiments import describe_results
+    from coat.cli.terminal.monitoring import lag_warnings
+    from coat_store.admin import Admin
+    from coat_store.experiments.results.records import ResultsQuery
+
+    with open_admin(url) as admin:
+        query = ResultsQuery(market=market, product=product)
+        if url is None:
+            catch_up()
+        found = admin.call(Admin.experiment_results, query)
+    warn(lag_warnings(found.counted_until))
+    answer(found, describe_results(found), as_json)
 
 
 def _check_scope(market: str | None, all_markets: bool) -> None:

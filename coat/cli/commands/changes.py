@@ -1,4 +1,4 @@
-"""`coat publish`, `coat promote`, `coat rollback` and `coat retire`."""
+"""`coat publish`, `coat promote`, `coat rollback` and `coat retire`, which change what is live."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

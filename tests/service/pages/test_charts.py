@@ -1,6 +1,6 @@
 from datetime import date
 
-from coat_service.pages.time_series import Event, Series, time_series_chart
+from coat_service.pages.charts import Event, Series, time_series_chart
 
 DAYS = [date(2026, 3, day) for day in range(1, 6)]
 

@@ -1,1 +1,0 @@
-"""The commands that change and read the stored policies."""

@@ -1,0 +1,131 @@
+"""The commands that read a run or write one without training: `report`, `price`, `export` and `import`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coat.admin.connection import matches_name, stored_policies
+from coat.cli.options import AsJson, DecimalMark, Encoding, HeaderLine, Separator, Sheet, SkipBadRows, Url
+from coat.cli.output import answer, stoppable
+from coat_store.errors import InputError, NotFoundError
+
+
+def report(run: Annotated[Path, typer.Argument(help="The run folder.")]) -> None:
+    """Draw a run's report.html again from its policies and summary.
+
+    Example: coat report run
+    """
+    from coat.reports.run_report import run_report
+    from coat_trainer.files.atomic_write import write_atomically
+    from coat_trainer.runs.folder import REPORT, read_run
+
+    typer.echo(f"The report is in {write_atomically(run / REPORT, run_report(read_run(run)))}.")
+
+
+def price(
+    run: Annotated[Path, typer.Argument(help="The folder that `coat train` wrote.")],
+    bookings: Annotated[str, typer.Argument(help="The bookings to price: a file, a folder, a glob or a database URL.")],
+    out: Annotated[Path, typer.Option(help="The file to write: .csv, .xlsx or .parquet.")],
+    config: Annotated[Path | None, typer.Option(help="A config whose file table says how to read them.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet of bookings.")] = None,
+    query: Annotated[str | None, typer.Option(help="The SQL that selects the bookings from a database.")] = None,
+) -> None:
+    """Price a file of bookings with a run's rules.
+
+    Writes the bookings, in order, with quoted_markup, rule and reason added. Needs no store.
+
+    Example: coat price run bookings.csv --out priced.csv
+    """
+    from coat_trainer.config.loader import load_config
+    from coat_trainer.rule_tables import batch_pricing
+    from coat_trainer.runs.folder import read_run
+
+    reasons = batch_pricing.price(
+        read_run(run),
+        bookings,
+        out,
+        config=load_config(config) if config else None,
+        sheet=sheet,
+        query=query,
+        on_note=lambda note: typer.echo(f"Note: {note}", err=True),
+    )
+    counts = ", ".join(f"{count:,} {reason}" for reason, count in reasons.most_common())
+    typer.echo(f"Wrote {out}: {counts}.")
+
+
+def export(
+    out: Annotated[Path, typer.Option(help="The file to write: .csv, .xlsx or .json.")],
+    run: Annotated[Path | None, typer.Argument(help="A run folder, unless --live or --version is given.")] = None,
+    live: Annotated[bool, typer.Option("--live", help="Export the store's live policies, in place of RUN.")] = False,
+    market: Annotated[str | None, typer.Option(help="Only this market.")] = None,
+    version: Annotated[int | None, typer.Option(help="Export this stored version of --market.")] = None,
+    product: Annotated[str | None, typer.Option(help="Only this product.")] = None,
+    url: Url = None,
+) -> None:
+    """Write a rule table for filing: one row a rule, one column a condition.
+
+    Example: coat export run --out rules.xlsx
+    """
+    from coat_trainer.files.atomic_write import check_not_an_input
+    from coat_trainer.rule_tables.exporter import export_table
+    from coat_trainer.runs.folder import read_run, run_files
+
+    if [run is not None, live, version is not None].count(True) != 1:
+        raise InputError("Give one of a run, --live, or --market with --version: `coat export run --out rules.xlsx`.")
+    if run and url:
+        raise InputError("--url chooses among stored policies. Add --live in place of the run.")
+    policies = read_run(run).policies if run else stored_policies(url, product, market, version)
+    check_not_an_input(out, run_files(run) if run else ())
+    chosen = [
+        policy for policy in policies if matches_name(policy.market, market) and matches_name(policy.product, product)
+    ]
+    if policies and not chosen:
+        raise NotFoundError("No policy has that market and product. Check --market and --product, or leave them out.")
+    export_table(chosen, out)
+    typer.echo(f"Wrote {out}. Markets: {len(chosen):,}. Rules: {sum(len(policy.rules) for policy in chosen):,}.")
+
+
+def import_table(
+    table: Annotated[Path, typer.Argument(help="A rule table: CSV, xlsx or JSON.")],
+    config: Annotated[Path, typer.Option(help="The config, for the features and the constraints.")],
+    out: Annotated[Path, typer.Option(help="The run folder to write.")],
+    data: Annotated[str | None, typer.Option(help="An offer log, to check the limits and min_bookings on.")] = None,
+    skip_bad_rows: SkipBadRows = False,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    decimal: DecimalMark = None,
+    separator: Separator = None,
+    header_line: HeaderLine = None,
+    as_json: AsJson = False,
+) -> None:
+    """Turn an edited or hand-written rule table into a run, to price with, evaluate or publish.
+
+    Overlaps, holes and broken constraints are refused by row.
+
+    Example: coat import rules.xlsx --config coat.toml --out manual
+    """
+    from coat.reports.run_report import run_report
+    from coat_trainer.config.file import file_settings
+    from coat_trainer.config.loader import load_config
+    from coat_trainer.rule_tables import importer
+    from coat_trainer.runs.folder import check_destination, write_run
+
+    settings = load_config(config)
+    file = file_settings(sheet=sheet, encoding=encoding, decimal=decimal, separator=separator, header_line=header_line)
+    check_destination(out)
+    with stoppable("Stopped."):
+        run = importer.import_table(table, settings, data, file=file, skip_bad_rows=skip_bad_rows)
+        write_run(run, out, run_report(run))
+    markets: dict[str, list[str]] = {}
+    for each in run.summary.markets:
+        for warning in each.warnings:
+            markets.setdefault(warning, []).append(each.market)
+    for note in run.summary.warnings:
+        typer.echo(f"Note: {note}", err=True)
+    for warning, names in markets.items():
+        where = ", ".join(names) if len(names) <= 3 else f"{len(names):,} markets"
+        typer.echo(f"Warning: {where}: {warning}", err=True)
+    rules = sum(len(policy.rules) for policy in run.policies)
+    done = f"Wrote {out}. Markets: {len(run.policies):,}. Rules: {rules:,}."
+    answer(run.summary, done, as_json)

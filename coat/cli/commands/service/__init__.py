@@ -1,1 +1,0 @@
-"""The commands that operate the service: serving, its tokens and its quote log."""

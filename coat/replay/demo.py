@@ -1,0 +1,152 @@
+"""The story that `coat demo` tells: the closed loop by commands and HTTP, some quotes, and a rollback."""
+
+import shlex
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from coat.replay.closed_loop import (
+    CONFIG,
+    HEADING,
+    MARKET,
+    OFFERS,
+    TABLE,
+    ExplorationSettings,
+    LoopDesign,
+    loop_in_words,
+    run_loop,
+    week_in_words,
+)
+from coat.replay.scratch import RunningService, ScratchInstallation, scratch_folder
+from coat_store.versions.records import StoredPolicy
+from coat_trainer.simulation.worlds import WORLDS
+
+# Its fixed table is poor and many of its passengers are interested, so that two weeks can prove a gain.
+_WORLD = replace(WORLDS["wrong_way"], participation=2 * WORLDS["wrong_way"].participation)
+_DESIGN = LoopDesign(_WORLD, weeks=2, bookings=8_000, seed=0, exploration=ExplorationSettings())
+
+_BUSINESS_TRIP = {
+    "days_to_departure": 2,
+    "depart_hour": 7,
+    "depart_day": "Tue",
+    "fare_class": "Y",
+    "trip_type": "round_trip",
+    "weekend_stay": "no",
+}
+_HOLIDAY = _BUSINESS_TRIP | {"days_to_departure": 75, "depart_day": "Sat", "fare_class": "V", "weekend_stay": "yes"}
+_BOOKINGS = {"A late business trip": _BUSINESS_TRIP, "A holiday booked early": _HOLIDAY, "An unknown booking": {}}
+
+
+def run_demo(*, keep_serving: bool) -> None:
+    """Run the loop, quote, roll back and score. With `keep_serving`, then serve until Ctrl-C."""
+    # SIGTERM must stop the service and remove the folder, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with scratch_folder() as scratch, scratch.service() as service:
+        heading("A simulated airline has a fixed price table, and no log")
+        typer.echo(f"It works in {scratch.folder}, which is removed at the end.")
+        typer.secho(f"$ coat serve --port {service.client.base_url.port}", dim=True)
+        installation = NarratedInstallation(scratch, service)
+        weeks = list(run_loop(_DESIGN, installation))
+
+        heading("Ask for quotes")
+        _show_quotes(service)
+        if any(week.promoted for week in weeks):
+            heading("Roll back, and promote again, while the service runs")
+            for command in f"rollback {MARKET}", f"promote {MARKET} --version {weeks[-1].next_version}":
+                installation.run(command)
+                _show_quotes(service)
+
+        heading("Score the weeks against the simulated truth")
+        typer.echo("\n".join([HEADING, *map(week_in_words, weeks), "", loop_in_words(weeks)]))
+        if keep_serving:
+            _keep_serving(scratch, service)
+
+
+def _show_quotes(service: RunningService) -> None:
+    """Print the live table's quote for each sample booking."""
+    service.wait_for_prices()
+    typer.echo(f"POST /v1/quote for {MARKET}, on a fare of 249.00:")
+    for name, context in _BOOKINGS.items():
+        quote = service.post("/v1/quote", {"market": MARKET, "fare": "249.00", "context": context})
+        answer = "markup {markup}, price {price} {currency} (version {version}, {reason})".format_map(quote)
+        typer.echo(f"  {name}: {answer}")
+
+
+def _keep_serving(scratch: ScratchInstallation, service: RunningService) -> None:
+    """Print the console's address and the admin token, and block until Ctrl-C."""
+    with suppress(KeyboardInterrupt):
+        heading("The service is still running. Ctrl-C stops it.")
+        address = service.client.base_url
+        typer.echo(f"Open the console at {address.join('/console')} and sign in with the token below.")
+        typer.echo(f"Try its routes at {address.join('/docs')}\nAdmin token: {scratch.admin_token}")
+        service.wait()
+
+
+@dataclass(frozen=True)
+class HttpRoutes:
+    """The `BatchRoutes` of a running service."""
+
+    service: RunningService
+
+    def quotes(self, requests: list[Any]) -> list[Any]:
+        return list(self.service.post("/v1/quotes", {"requests": requests})["quotes"])
+
+    def outcomes(self, requests: list[Any]) -> list[Any]:
+        return list(self.service.post("/v1/outcomes/batch", {"requests": requests})["outcomes"])
+
+
+@dataclass(frozen=True)
+class NarratedInstallation:
+    """The closed loop's `Installation`, by `coat` commands that are printed with their output."""
+
+    scratch: ScratchInstallation
+    service: RunningService
+
+    @property
+    def folder(self) -> Path:
+        return self.scratch.folder
+
+    def go_live(self, exploration: ExplorationSettings | None, seed: int) -> None:
+        typer.secho(f"$ cat {TABLE}", dim=True)
+        typer.echo((self.folder / TABLE).read_text(encoding="utf-8"), nl=False)
+        self.run(f"import {TABLE} --config {CONFIG} --out today")
+        self.run("publish today --promote")
+        if exploration:
+            heading("Move the table up or down on some flights, to learn what other prices earn")
+            arms = f"--vary {exploration.vary} --vary-share {exploration.vary_share}"
+            self.run(f"experiment start {MARKET} {arms} --seed {seed}")
+
+    @contextmanager
+    def serving(self, week: int) -> Iterator[HttpRoutes]:
+        heading(f"Week {week}: sell, train on the log, and promote the table or let it challenge")
+        typer.echo("The simulated booking engine asks /v1/quotes, and tells /v1/outcomes/batch who bought.")
+        self.service.wait_for_prices()
+        yield HttpRoutes(self.service)
+        self.service.wait_for_log()
+
+    def export(self, since: datetime, out: Path) -> None:
+        self.run(f"log export --since {since.isoformat(timespec='milliseconds')} --out {out.relative_to(self.folder)}")
+
+    def retrain(self, week: int, exploration: ExplorationSettings | None) -> None:
+        self.run(f"train {OFFERS} --config {CONFIG} --out week-{week} --refine-live")
+        self.run(f"publish week-{week} --promote" + (f" --challenge {exploration.challenge}" if exploration else ""))
+
+    def live(self) -> StoredPolicy:
+        token = {"Authorization": f"Bearer {self.scratch.admin_token}"}
+        answer = self.service.client.get("/v1/admin/policy", params={"market": MARKET}, headers=token)
+        return StoredPolicy.model_validate_json(answer.raise_for_status().content)
+
+    def run(self, arguments: str) -> None:
+        """Print a `coat` command, then run it."""
+        typer.secho(f"$ coat {arguments}", dim=True)
+        self.scratch.run(shlex.split(arguments))
+
+
+def heading(text: str) -> None:
+    typer.secho(f"\n{text}", bold=True)
