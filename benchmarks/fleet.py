@@ -14,7 +14,7 @@ from benchmarks.simulated import LOGGED_WEEKS, print_table, quoted
 from coat_trainer.config.config import Config
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.evaluation.pooling.pools import is_promoted, judged_alone
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run
 from coat_trainer.simulation.logs import config_text, draw_log
 from coat_trainer.simulation.truth import Score, score
 from coat_trainer.simulation.worlds import CONFOUNDED_WORLDS, WORLDS, World

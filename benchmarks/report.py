@@ -9,8 +9,7 @@ from tempfile import TemporaryDirectory
 from time import perf_counter
 
 from coat.reports.run_report import run_report
-from coat_trainer.runs.folder import read_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, read_run
 from coat_trainer.runs.summary import Summary
 from tests.browser import open_tab
 

@@ -30,8 +30,7 @@ if TYPE_CHECKING:
     from coat_trainer.pilot.result import PilotResult
     from coat_trainer.pilot.study import pilot, plan
     from coat_trainer.rule_tables.batch_pricing import price
-    from coat_trainer.runs.folder import read_run
-    from coat_trainer.runs.run import Run
+    from coat_trainer.runs.folder import Run, read_run
 
 __all__ = [
     "ActionTree",
@@ -97,7 +96,7 @@ _MODULES = {
     "RefusedError": "coat.client",
     "Relation": "coat_trainer.action_tree.constraints",
     "Reserved": "coat_trainer.action_tree.constraints",
-    "Run": "coat_trainer.runs.run",
+    "Run": "coat_trainer.runs.folder",
     "evaluate": "coat_trainer.later_log.fleet",
     "load_config": "coat_trainer.config.loader",
     "pilot": "coat_trainer.pilot.study",

@@ -8,7 +8,7 @@ from functools import wraps
 from typing import TYPE_CHECKING, ParamSpec
 
 from coat.reports.run_report import run_report
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run
 from coat_trainer.training import fleet
 
 __all__ = ["train"]

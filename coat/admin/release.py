@@ -30,7 +30,7 @@ from coat_store.workflows.release.records import (
     RunFacts,
     Winner,
 )
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run
 
 _Version = tuple[str | None, str | None, int | None]
 """Product, market and number, as the audit gives them."""

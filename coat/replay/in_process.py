@@ -32,7 +32,7 @@ from coat_store.workflows.offer_export import OfferExport, Selection
 from coat_store.workflows.release.records import ReleaseTerms
 from coat_trainer.config.loader import load_config
 from coat_trainer.rule_tables.importer import import_table
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run
 from coat_trainer.simulation.worlds import World
 from coat_trainer.training.fleet import train
 

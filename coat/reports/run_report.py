@@ -8,7 +8,7 @@ from coat_service.pages.fleet import FleetRow, money_gain
 from coat_service.pages.market import market_view
 from coat_service.pages.rendering import render
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run
 from coat_trainer.runs.summary import MarketSummary
 
 # The order of the overview: the markets that need attention come first.

@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from coat_trainer.runs.folder import read_run, write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, read_run, write_run
 from coat_trainer.runs.summary import Summary
 from tests.policies import flat_policy
 from tests.servers import ADMIN_TOKEN, Service

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from coat_store.policy.evidence import Evidence
     from coat_store.policy.policy import Policy
     from coat_store.workflows.release.records import Preview
-    from coat_trainer.runs.run import Run
+    from coat_trainer.runs.folder import Run
 
 # GitHub drops a job's summary of over 1 MiB. The table is never cut, only the lists below it.
 MAX_DETAIL_LINES = 2000

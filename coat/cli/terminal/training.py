@@ -12,8 +12,7 @@ from coat.cli.terminal.policies import policy_with_evidence
 from coat.reports.headline import fleet_headline
 from coat_store.policy.descriptions import money_in_words
 from coat_store.policy.policy import Policy
-from coat_trainer.runs.folder import REPORT
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import REPORT, Run
 from coat_trainer.runs.summary import MarketSummary
 from coat_trainer.training.fleet import Progress
 

@@ -9,8 +9,7 @@ from coat_store.monitoring.records import Alert
 from coat_store.policy.evidence import Evidence, LiveComparison
 from coat_store.versions.records import Promotion, TokenRequest
 from coat_store.workflows.rollup.backlog import roll_up
-from coat_trainer.runs.folder import write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import Summary
 from tests.coat.command import run_coat
 from tests.experiments import current_period, sell

@@ -5,8 +5,7 @@ import pytest
 
 from coat.cli import main
 from coat_store.policy.evidence import Evidence
-from coat_trainer.runs.folder import write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import Summary
 from tests.policies import flat_policy, make_policy
 from tests.servers import ADMIN_TOKEN, Redis, Service

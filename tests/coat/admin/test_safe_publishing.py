@@ -10,8 +10,7 @@ import pytest
 from coat_store.policy.evidence import Evidence, Provenance
 from coat_store.versions.records import MarketVersion, TokenRequest
 from coat_store.workflows.release.records import ReleaseRequest
-from coat_trainer.runs.folder import write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import MarketSummary, Summary
 from tests.coat.command import run_coat
 from tests.experiments import current_period, sell

@@ -15,8 +15,7 @@ from coat_trainer.config.loader import parse_config
 from coat_trainer.files import empty_rows, text_blocks
 from coat_trainer.files.reader import read_batches
 from coat_trainer.offers.reading import cardinality
-from coat_trainer.runs.folder import write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import Summary
 from tests.coat.command import run_coat
 from tests.policies import flat_policy

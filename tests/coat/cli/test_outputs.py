@@ -5,8 +5,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from coat_trainer.runs.folder import write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import Summary
 from tests.coat.command import run_coat
 from tests.trainer.offers.logs import CONFIG, make_log, simulated_log

@@ -8,8 +8,7 @@ from xlsxwriter import Workbook
 
 from coat_trainer.files.formulas import as_text
 from coat_trainer.files.reader import read_batches
-from coat_trainer.runs.folder import write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import Summary
 from tests.coat.command import run_coat
 from tests.policies import flat_policy, make_policy

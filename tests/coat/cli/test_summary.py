@@ -4,8 +4,7 @@ from html import unescape
 import pytest
 from markdown_it import MarkdownIt
 
-from coat_trainer.runs.folder import write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import MarketSummary, Summary
 from tests.coat.command import run_coat
 from tests.evidence import evidenced_policy

@@ -8,8 +8,7 @@ from coat.reports.run_report import report_page, run_report
 from coat_service.pages.fleet import FleetRow
 from coat_store.policy.evidence import Estimate, LiveComparison, Performance
 from coat_store.policy.features import Feature
-from coat_trainer.runs.folder import read_run, write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, read_run, write_run
 from coat_trainer.runs.summary import MarketSummary, Summary, summarise
 from tests.browser import NARROW, open_tab
 from tests.coat.command import run_coat

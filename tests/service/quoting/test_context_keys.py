@@ -12,7 +12,7 @@ from sqlalchemy import create_engine, select
 from coat_store.policy.features import Feature
 from coat_store.quote_log.schema import quote_log
 from coat_trainer.rule_tables.batch_pricing import price
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run
 from coat_trainer.runs.summary import Summary
 from tests.policies import flat_policy, make_policy, make_rule
 from tests.servers import Service, eventually

@@ -8,7 +8,7 @@ from coat_store.policy.features import Feature
 from coat_trainer.files import writer
 from coat_trainer.files.reader import read_batches
 from coat_trainer.rule_tables.batch_pricing import price
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run
 from coat_trainer.runs.summary import Summary
 from tests.policies import flat_policy, make_policy, make_rule
 

@@ -3,8 +3,7 @@ from pathlib import Path
 import pytest
 
 from coat_store.errors import InputError
-from coat_trainer.runs.folder import read_run, write_run
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run, read_run, write_run
 from coat_trainer.runs.summary import Summary
 from tests.policies import make_policy
 

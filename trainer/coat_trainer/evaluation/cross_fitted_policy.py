@@ -1,15 +1,17 @@
 """Cross-fitted policies: a table for each fold, learned without it, so that the fold can evaluate it unbiasedly."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
+from coat_store.policy.evidence import Estimate, TableSize
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import CellRule, Table, total_under_actions
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.training_data import Folds
+from coat_trainer.evaluation.uplift import paired_gain
 from coat_trainer.optimiser.checker import faults
 from coat_trainer.optimiser.earlier_table import has_regions, repriced_actions, restore
 from coat_trainer.optimiser.heuristic import HeuristicSolution
@@ -18,6 +20,7 @@ from coat_trainer.optimiser.problem import ProblemData
 _MAX_OPTIMISM = 0.002  # As a share of revenue. It caps what is given up for a shorter table.
 _NOISE_SHARE = 0.1  # Of a standard error. More ends the search for the table sooner, at a wider gap.
 _SIZES = (1, 2, 5, 10, 20, 50, 100, 200)  # Of the smaller tables that are evaluated. Each costs a pass over the offers.
+_SIZE_ROWS = 40_000  # The most that those passes take. More narrow the intervals.
 
 
 @dataclass(frozen=True)
@@ -89,3 +92,28 @@ def held_out_actions(policies: Sequence[FoldPolicy], folds: Folds, cell: Ints) -
     """Each offer's action under the policy learned without its fold, and under that fold's best flat markup."""
     tables, flats = np.array([policy.actions for policy in policies]), np.array([policy.flat for policy in policies])
     return tables[folds.fold, cell], flats[folds.fold]
+
+
+def table_sizes(
+    demand: Demand, policies: Sequence[FoldPolicy], cell: Ints, max_rules: int, over_flat: Estimate | None
+) -> Iterator[TableSize]:
+    """What more rules buy: the held-out gain over a flat markup, if that earns anything, by the number of rules.
+
+    The sizes are those for which every fold has a table, and `max_rules`.
+    `over_flat` is the held-out gain of `policies` themselves, if it is known already.
+    """
+    sample = np.zeros(len(cell), dtype=bool)
+    sample[demand.folds.order[:_SIZE_ROWS]] = True
+    actions, flat = held_out_actions(policies, demand.folds, cell)
+    # Sizes often share their tables, which are then scored once.
+    gains: dict[bytes, Estimate | None] = {actions.tobytes(): over_flat} if over_flat and sample.all() else {}
+    gains[flat.tobytes()] = Estimate(estimate=0, low=0, high=0)
+    sizes = [size for size in policies[0].smaller if all(size in policy.smaller for policy in policies)]
+    for size in (*sizes, max_rules):
+        within = [replace(policy, actions=policy.smaller.get(size, policy.actions)) for policy in policies]
+        if (modelled := modelled_gain(within)) is None:
+            return
+        actions = held_out_actions(within, demand.folds, cell)[0]
+        if (key := actions.tobytes()) not in gains:
+            gains[key] = paired_gain(demand, demand.grid[actions], demand.grid[flat], sample).relative
+        yield TableSize(rules=size, held_out=gains[key], modelled=modelled)

@@ -27,7 +27,7 @@ from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.partitions.totals import logged_offers
 from coat_trainer.offers.policy_markups import quote_rows
 from coat_trainer.offers.unfolding import offers_per_row, unfold
-from coat_trainer.runs.run import Run, policies_by_market
+from coat_trainer.runs.folder import Run, policies_by_market
 from coat_trainer.workers.packed_model import PackedModel, require_classifier
 from coat_trainer.workers.pool import Failure, Workers
 

@@ -32,7 +32,7 @@ from coat_trainer.rule_tables.booking_values import (
     has_currency_marks,
     with_derived_columns,
 )
-from coat_trainer.runs.run import Run
+from coat_trainer.runs.folder import Run
 
 # The columns that are held to the rules' currency, besides those that the config names and the rules' own numbers.
 _MONEY_COLUMNS = ("currency", "currency_code", "ccy", "fare", "base_fare", "price", "markup")

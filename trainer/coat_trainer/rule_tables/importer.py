@@ -20,8 +20,8 @@ from coat_trainer.rule_tables.coverage import check_coverage
 from coat_trainer.rule_tables.draft import Draft, draft_market
 from coat_trainer.rule_tables.problems import Problems
 from coat_trainer.rule_tables.reader import Row, read_markets
+from coat_trainer.runs.folder import Run
 from coat_trainer.runs.provenance import provenance
-from coat_trainer.runs.run import Run
 from coat_trainer.runs.summary import MarketSummary, Summary, summarise
 
 _IMPORTED = "These rules were imported, not trained. To estimate what they earn, run coat evaluate."

@@ -1,7 +1,9 @@
-"""Reads and writes run folders. A run is written whole or not at all, and replaces nothing but an earlier run."""
+"""A run, and the folder that stores it. It is written whole or not at all, and replaces nothing but an earlier run."""
 
 import os
 import re
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Literal, TypeVar
@@ -12,7 +14,6 @@ from coat_store.document import Document
 from coat_store.errors import InputError
 from coat_store.policy.policy import Policy
 from coat_store.text.values import value_key
-from coat_trainer.runs.run import Run
 from coat_trainer.runs.summary import Summary
 
 REPORT = "report.html"
@@ -22,6 +23,34 @@ _POLICIES = "policies"
 _IGNORED_FILES = {".DS_Store", "Thumbs.db"}
 
 _Document = TypeVar("_Document", bound=Document)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The policies and summary of one training or import, as `coat.train` and `coat.read_run` return them.
+
+    Attributes:
+        policies: One for each trained or imported market, then the catch-all policy if there is one.
+        summary: The contents of `summary.json`. Its `markets` give each market's status, uplift, recommendation and
+            warnings, including the markets that got no policy.
+        market_column: The column that names a booking's market, or None if the config has none.
+    """
+
+    policies: tuple[Policy, ...]
+    summary: Summary
+    market_column: str | None = None
+
+
+def policies_by_market(policies: Run | Iterable[Policy]) -> dict[str, Policy]:
+    """Index policies by the `value_key` of their market, or raise `InputError` if a market has several."""
+    given = policies.policies if isinstance(policies, Run) else tuple(policies)
+    by_market = {value_key(policy.market): policy for policy in given}
+    if len(by_market) < len(given):
+        duplicate = next(policy for policy in given if by_market[value_key(policy.market)] is not policy)
+        raise InputError(
+            f"{duplicate.market} has several policies. Give one for each market, or choose with --product."
+        )
+    return by_market
 
 
 class _Manifest(Document):

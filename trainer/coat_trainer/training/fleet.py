@@ -18,9 +18,8 @@ from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.partitions.totals import logged_margin, logged_offers, logged_revenue, weeks_logged
 from coat_trainer.offers.peers import choose_peers
 from coat_trainer.runs.checkpoints import Checkpoints, MarketResult
-from coat_trainer.runs.folder import check_destination, priced_markets, write_run
+from coat_trainer.runs.folder import Run, check_destination, policies_by_market, priced_markets, write_run
 from coat_trainer.runs.provenance import code_hash, provenance, software
-from coat_trainer.runs.run import Run, policies_by_market
 from coat_trainer.runs.summary import FleetSummary, MarketSummary, Summary, summarise
 from coat_trainer.training.jobs import Job, Trained, run_job
 from coat_trainer.workers.packed_model import PackedModel, require_classifier
