@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from coat.cli.terminal.policies import performance_in_words, uplift_in_words
-from coat_store.policy.descriptions import money_in_words
+from coat_store.policy.descriptions import money_in_words, objections_in_words
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_trainer.later_log.results import Evaluation, MarketEvaluation
 
@@ -37,6 +37,8 @@ def _market_in_words(market: MarketEvaluation) -> Iterator[str]:
     if performance := market.performance:
         name = "Margin uplift" if market.measure == "margin" else "Uplift"
         yield f"{name} over the logged prices: {uplift_in_words(performance, market.currency)}."
+        if market.objections:
+            yield f"Do not trust this figure, because {objections_in_words(market.objections)}."
         yield from performance_in_words(performance, market.currency)
     else:
         yield f"No estimate. {market.reason}"

@@ -28,10 +28,11 @@ grid = [40, 60, 80]
 
 
 def write(path, **markets):
-    frames = [pl.DataFrame({name: log[name] for name in ("keen", "markup", "accepted")}) for log in markets.values()]
-    pl.concat(rows.with_columns(market=pl.lit(name)) for name, rows in zip(markets, frames, strict=True)).write_csv(
-        path
-    )
+    columns = ("keen", "markup", "accepted")
+    frames = [
+        pl.DataFrame({"market": market} | {name: log[name] for name in columns}) for market, log in markets.items()
+    ]
+    pl.concat(frames).write_csv(path)
     return path
 
 
@@ -51,11 +52,14 @@ def test_the_command_distrusts_a_gain_on_a_log_that_training_blocks(tmp_path, ca
     )
 
 
-def test_a_driver_that_no_thin_market_shows_alone_is_found_in_the_fleet(tmp_path):
-    logs = {f"M{seed}": draw(400, seed=seed, probability=lambda keen, markup: 0.15) for seed in range(12)}
+def test_a_driver_that_most_thin_markets_miss_alone_is_found_in_the_fleet(tmp_path):
+    def gently_rising(keen, markup):
+        return 0.15 * (markup / 60) ** 0.4
+
+    logs = {f"M{seed}": draw(400, seed=seed, probability=gently_rising) for seed in range(12)}
     config = Config.model_validate(tomllib.loads(CONFIG))
     found = evaluate([flat_policy(80, market="*")], write(tmp_path / "log.csv", **logs), config, workers=1)
-    assert any(not market.warnings or "Among like" not in market.warnings[0] for market in found.markets)
+    assert sum("Among like" in " ".join(market.warnings) for market in found.markets) < 6
     assert {market.objections for market in found.markets} == {("confounding",)}
     assert "coat experiment start --all" in found.warnings[0]
 
