@@ -32,7 +32,7 @@ from coat_store.admin import Admin
 from coat_store.experiments.requests import ExperimentStart
 from coat_store.settings import StoreSettings
 from coat_store.store import Store
-from coat_store.versions.records import Promotion
+from coat_store.versions.records import Promotion, Promotions
 
 CONNECTIONS = 16
 SOAK_SAMPLES = 10
@@ -116,7 +116,13 @@ def make_live(database_url: str, markets: int, *, experiments: bool) -> None:
         if admin.audit().entries:
             raise SystemExit("A database that was given is in use. Give an empty one.")
         published = [admin.publish(simulated_policy(market)) for market in range(markets)]
-        admin.promote([Promotion(product=each.product, market=each.market, version=each.version) for each in published])
+        admin.promote_batch(
+            Promotions(
+                promotions=[
+                    Promotion(product=each.product, market=each.market, version=each.version) for each in published
+                ]
+            )
+        )
         if experiments:
             for market in range(markets):
                 admin.publish(simulated_policy(markets + market).model_copy(update={"market": f"M{market}"}))

@@ -18,7 +18,7 @@ def start_trial(admin, market="JFK-LAX", currency="USD", **settings):
     """Version 1, at 100, is live. Version 2, at 120, has half the units. Version 3, at 110, is only published."""
     for markup in 100, 120, 110:
         admin.publish(flat_policy(markup, market=market, currency=currency))
-    admin.promote([Promotion(market=market, version=1)])
+    admin.promote(Promotion(market=market, version=1))
     admin.start_experiment(ExperimentStart(market=market, **{"version": 2, "share": 0.5} | settings))
 
 

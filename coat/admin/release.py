@@ -18,16 +18,15 @@ from coat_store.versions.records import (
     Rollbacks,
     Withdrawal,
 )
+from coat_store.workflows.promotion import PromotionOutcome, RunFacts
 from coat_store.workflows.release.records import (
     ChallengeOutcome,
     Exploration,
     Preview,
     PreviewRequest,
-    PromotionOutcome,
     ReleaseRequest,
     ReleaseTerms,
     Repricing,
-    RunFacts,
     Winner,
 )
 from coat_trainer.runs.folder import Run

@@ -7,7 +7,7 @@ from coat_service.periodic import PeriodicTask
 from coat_store.admin import Admin
 from coat_store.experiments.results.daily_looks import record_looks
 from coat_store.sql.database import Database
-from coat_store.workflows.loss_guard import find_losses
+from coat_store.workflows.experiments import find_losses
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,6 @@ def experiment_tasks(database: Database, guard: Admin) -> list[PeriodicTask]:
 
 def close_losing_arms(database: Database, guard: Admin) -> None:
     """Close each arm that is shown to lose more than its experiment allows, unless another worker just has."""
-    for period, evidence in find_losses(database).items():
-        for arm in guard.close_arms(period, evidence):
-            log.warning('Closed the arm "%s" of an experiment: %s. `coat monitor` says where.', arm, evidence[arm])
+    for loss in find_losses(database):
+        for arm in guard.close_arms(loss.period, loss.evidence):
+            log.warning('Closed the arm "%s" of an experiment: %s. `coat monitor` says where.', arm, loss.evidence[arm])

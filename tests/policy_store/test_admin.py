@@ -5,17 +5,19 @@ import pytest
 
 from coat_store.errors import ConflictError, InputError, NotFoundError
 from coat_store.policy.evidence import Evidence
+from coat_store.sql.schema import Base
 from coat_store.versions.records import (
     AuditQuery,
     MarketChange,
     Moment,
     Promotion,
+    Promotions,
     Rollback,
+    Rollbacks,
     ShadowStart,
     TokenRequest,
     VersionChoice,
 )
-from coat_store.versions.schema import Base
 from tests.policies import flat_policy, make_policy
 
 KEEP = Evidence(rows=100, objective=1, bound=1, uplift=None, recommendation="keep")
@@ -27,7 +29,7 @@ def publish_versions(admin, count):
 
 
 def promote(admin, version=None, market="JFK-LAX", **fields):
-    return admin.promote([Promotion(market=market, version=version, **fields)])[0]
+    return admin.promote(Promotion(market=market, version=version, **fields))
 
 
 def test_the_same_content_is_the_same_version(admin):
@@ -49,11 +51,11 @@ def test_rollback_walks_back_through_what_was_live(admin):
     back = Rollback(market="JFK-LAX")
     for version in (2, 1, 1, 3):
         promote(admin, version)
-    assert admin.rollback([back])[0].version == 1
+    assert admin.rollback(back).version == 1
     promote(admin, 4)
-    assert [admin.rollback([back])[0].version for _ in range(2)] == [1, 2]
+    assert [admin.rollback(back).version for _ in range(2)] == [1, 2]
     with pytest.raises(ConflictError, match="no earlier live version"):
-        admin.rollback([back])
+        admin.rollback(back)
     assert [pointer.version for pointer in admin.catalogue().markets[0].versions] == [1, 2, 3, 4]
     assert admin.catalogue().markets[0].live_version == 2
 
@@ -75,7 +77,7 @@ def test_promotions_happen_together_or_not_at_all(admin, store, unknown):
     publish_versions(admin, 1)
     before = admin.audit(), admin.catalogue(), store.live.stamp().revision
     with pytest.raises(NotFoundError):
-        admin.promote([Promotion(market="JFK-LAX"), unknown])
+        admin.promote_batch(Promotions(promotions=[Promotion(market="JFK-LAX"), unknown]))
     assert (admin.audit(), admin.catalogue(), store.live.stamp().revision) == before
 
 
@@ -118,10 +120,10 @@ def test_what_was_live_can_be_asked_for_any_time(admin):
         lambda: promote(admin, 1),
         lambda: promote(admin, 2),
         lambda: admin.retire(MarketChange(market="JFK-LAX")),
-        lambda: admin.rollback([back]),
+        lambda: admin.rollback(back),
         lambda: admin.start_shadow(ShadowStart(market="JFK-LAX", version=1)),
-        lambda: admin.rollback([back]),
-        lambda: admin.rollback([Rollback(market="JFK-LAX", or_retire=True)]),
+        lambda: admin.rollback(back),
+        lambda: admin.rollback(Rollback(market="JFK-LAX", or_retire=True)),
     ):
         change()
         times.append(datetime.now(UTC))
@@ -135,7 +137,7 @@ def test_rollbacks_happen_together_or_not_at_all(admin):
         promote(admin, version)
     before = admin.audit(), admin.catalogue()
     with pytest.raises(NotFoundError):
-        admin.rollback([Rollback(market="JFK-LAX"), Rollback(market="nowhere")])
+        admin.rollback_batch(Rollbacks(rollbacks=[Rollback(market="JFK-LAX"), Rollback(market="nowhere")]))
     assert (admin.audit(), admin.catalogue()) == before
 
 

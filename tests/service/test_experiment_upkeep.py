@@ -9,7 +9,7 @@ from coat_store.monitoring.records import MonitorQuery
 from coat_store.monitoring.report import fleet_alerts
 from coat_store.quote_log.batches import pack
 from coat_store.quote_log.staging import write_batch
-from coat_store.workflows import loss_guard
+from coat_store.workflows import experiments
 from tests.experiments import current_period, sell, start_trial
 
 
@@ -63,10 +63,10 @@ def test_an_arm_whose_sales_are_still_staged_stays_open(admin, store, monkeypatc
     start_trial(admin, max_loss=0.05)
     sell(store, "live", 5, refusals=False, days_old=1)
     quotes = sell(store, "version 2", 0, refusals=False, days_old=1)
-    assert loss_guard.find_losses(store.database)
+    assert experiments.find_losses(store.database)
     write_batch(store.database, pack([], [(quote.quote_id, True) for quote in quotes[::2]]))
     if not catches_up:
-        monkeypatch.setattr(loss_guard, "roll_up", lambda *_, **__: False)
+        monkeypatch.setattr(experiments, "roll_up", lambda *_, **__: False)
         monkeypatch.setattr("coat_store.quote_log.staging.REFRESH_ROWS", 100)
     close_losing_arms(store.database, admin)
     assert not closures(admin)

@@ -40,7 +40,7 @@ def make_live(url, markup):
     with opened(url) as store:
         admin = Admin(store, "ana", scale_lazily)
         admin.publish(flat_policy(markup))
-        admin.promote([Promotion(market="JFK-LAX")])
+        admin.promote(Promotion(market="JFK-LAX"))
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from tests.state_folder import spilled
 
 def test_a_quote_and_its_outcome_at_another_replica_become_an_offer(backend, admin, capsys, tmp_path):
     admin.publish(make_policy(context=("tier",)))
-    admin.promote([Promotion(market="JFK-LAX")])
+    admin.promote(Promotion(market="JFK-LAX"))
     context = {"days_to_departure": "5", "fare_class": " y", "tier": "gold", "email": "ana@example.com"}
     with Service(backend) as one, Service(backend) as other:
         quote = one.http.post("/v1/quote", json={"market": "jfk-lax", "fare": 249, "context": context}).json()

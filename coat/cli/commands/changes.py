@@ -94,7 +94,7 @@ def promote(
         promotion = Promotion(
             market=market, product=product, version=version, expect_live=expect_live, force=force, reason=reason
         )
-        move = admin.call(Admin.promote_one, promotion)
+        move = admin.call(Admin.promote, promotion)
     answer(move, _move_in_words(move), as_json)
 
 
@@ -124,7 +124,7 @@ def rollback(
         raise InputError("Give either a market, or --run without --product and --expect-live.")
     with open_admin(url) as admin:
         request = Rollback(market=market, product=product, expect_live=expect_live, or_retire=or_retire, reason=reason)
-        move = admin.call(Admin.rollback_one, request)
+        move = admin.call(Admin.rollback, request)
     answer(move, _move_in_words(move), as_json)
 
 

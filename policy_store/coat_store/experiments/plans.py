@@ -100,7 +100,7 @@ class PlanInputs(NamedTuple):
 def plan_experiments(database: Database, request: PlanRequest, scaler: TableScaler) -> ExperimentPlans:
     """A plan for each market of the request. It refuses whatever starting would."""
     with database.transaction() as session:
-        proposals, answer = propose_all(session, request, VersionTables(scaler))
+        proposals, answer = propose_all(VersionTables(session, scaler), request)
         plans = tuple(plan_market(inputs, request) for inputs in _read_inputs(session, proposals))
     return ExperimentPlans(lift=request.lift, markets=plans, skipped=answer.skipped)
 

@@ -56,14 +56,12 @@ def markets_in_scope(session: Session, scope: ExperimentScope) -> list[tuple[Mar
     return [(market, periods.get(market.id)) for market in markets]
 
 
-def propose_all(
-    session: Session, request: ExperimentStart, tables: VersionTables
-) -> tuple[list[ProposedExperiment], StartedExperiments]:
+def propose_all(tables: VersionTables, request: ExperimentStart) -> tuple[list[ProposedExperiment], StartedExperiments]:
     """Each market's proposal, and the request's answer. With `all_markets`, a refusal skips only its own market."""
     proposals, skipped = [], []
-    for market, current in markets_in_scope(session, request):
+    for market, current in markets_in_scope(tables.session, request):
         try:
-            proposals.append(propose(session, market, current, request, tables))
+            proposals.append(_propose(tables, market, current, request))
         except (ConflictError, InputError) as refusal:
             if not request.all_markets:
                 raise
@@ -72,8 +70,8 @@ def propose_all(
     return proposals, StartedExperiments(dry_run=request.dry_run, markets=markets, skipped=tuple(skipped))
 
 
-def propose(
-    session: Session, market: MarketRow, current: Period | None, request: ExperimentStart, tables: VersionTables
+def _propose(
+    tables: VersionTables, market: MarketRow, current: Period | None, request: ExperimentStart
 ) -> ProposedExperiment:
     """Apply a request to one market's current period. Naming `version` or `vary` reopens that part's closed arms.
 
@@ -88,18 +86,18 @@ def propose(
         )
     if market.live_version is None:
         raise CannotExperimentError(f'Market "{market.market}" has no live version to compare with. Promote one first.')
-    live = tables.table(session, market, market.live_version)
+    live = tables.table(market, market.live_version)
     before = Allocation.current(current, market.live_version)
-    settings = _merged_settings(before.settings, request, lambda: newest_version(session, market))
+    settings = _merged_settings(before.settings, request, lambda: newest_version(tables.session, market))
     reopened = request.version is not None or settings.version != before.settings.version
     allocation = replace(before, settings=settings, version_closed=before.version_closed and not reopened)
     if settings.vary and request.vary:
-        allocation = replace(allocation, slots=tables.slots(session, market, market.live_version, settings.vary))
+        allocation = replace(allocation, slots=tables.slots(market, market.live_version, settings.vary))
 
     arms = allocation.arms()
     markups = {LIVE_ARM: live.markups} | {arm.name: arm.markups for arm in arms if arm.markups}
     if settings.version and not allocation.version_closed:
-        tried = tables.table(session, market, settings.version)
+        tried = tables.table(market, settings.version)
         _check_comparable(market, settings.version, tried, live)
         markups[version_arm_name(settings.version)] = tried.markups
     answer = MarketExperiment(

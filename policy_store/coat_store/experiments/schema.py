@@ -9,7 +9,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from coat_store.quote_log.totals import COST_COUNTS
 from coat_store.sql.portable import FixedPoint
-from coat_store.versions.schema import Base
+from coat_store.sql.schema import Base
 
 NO_ARM = ""
 """Stands in a key for the quotes that had no unit, since a key cannot be null."""

@@ -1,13 +1,15 @@
 """`VersionTables`: what one admin operation needs of stored versions, worked out once."""
 
+from contextlib import suppress
+from copy import copy
 from decimal import Decimal
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CorruptVersionError
-from coat_store.experiments.allocation import EMPTY_SLOTS, Slots, scaled_slots, table_markups
-from coat_store.experiments.design import TableScaler
+from coat_store.experiments.allocation import EMPTY_SLOTS, Allocation, Slots, scaled_slots, table_markups
+from coat_store.experiments.design import Period, TableScaler
 from coat_store.policy.diff import same_prices
 from coat_store.policy.evidence import Objection, Recommendation
 from coat_store.policy.policy import Policy
@@ -39,17 +41,24 @@ class VersionTables:
     changed in between is worked out under the lock. Whole policies are large, so only the last market's are kept.
     """
 
-    def __init__(self, scaler: TableScaler) -> None:
+    def __init__(self, session: Session, scaler: TableScaler) -> None:
+        self.session = session
         self._scaler = scaler
         self._policies: dict[int, dict[int, Policy]] = {}
         self._tables: dict[tuple[int, int], VersionTable] = {}
         self._slots: dict[tuple[int, int, float, Slots], Slots] = {}
         self._same: dict[tuple[int, int, int], bool] = {}
 
-    def table(self, session: Session, market: MarketRow, version: int) -> VersionTable:
+    def within(self, session: Session) -> Self:
+        """The same memo, which reads what it lacks in another transaction."""
+        tables = copy(self)
+        tables.session = session
+        return tables
+
+    def table(self, market: MarketRow, version: int) -> VersionTable:
         """A version's table. Raises `NotFoundError` or `CorruptVersionError`."""
         if (key := (market.id, version)) not in self._tables:
-            policy = self._policy(session, market, version)
+            policy = self._policy(market, version)
             self._tables[key] = VersionTable(
                 currency=policy.currency,
                 decimals=policy.minor_digits,
@@ -61,38 +70,45 @@ class VersionTables:
             )
         return self._tables[key]
 
-    def table_if_whole(self, session: Session, market: MarketRow, version: int) -> VersionTable | None:
+    def table_if_whole(self, market: MarketRow, version: int) -> VersionTable | None:
         """The same, or None if the version is damaged."""
         try:
-            return self.table(session, market, version)
+            return self.table(market, version)
         except CorruptVersionError:
             return None
 
-    def slots(
-        self, session: Session, market: MarketRow, version: int, vary: float, closed: Slots = EMPTY_SLOTS
-    ) -> Slots:
+    def slots(self, market: MarketRow, version: int, vary: float, closed: Slots = EMPTY_SLOTS) -> Slots:
         """The `scaled_slots` of a version."""
         if (key := (market.id, version, vary, closed)) not in self._slots:
-            self._slots[key] = scaled_slots(self._policy(session, market, version), version, vary, self._scaler, closed)
+            self._slots[key] = scaled_slots(self._policy(market, version), version, vary, self._scaler, closed)
         return self._slots[key]
 
-    def same_prices(self, session: Session, market: MarketRow, one: int, other: int) -> bool:
+    def same_prices(self, market: MarketRow, one: int, other: int) -> bool:
         """Whether two versions give every booking the same markup. A damaged one is like no other."""
         if (key := (market.id, one, other)) not in self._same:
             try:
-                same = one == other or same_prices(*(self._policy(session, market, each) for each in (one, other)))
+                same = one == other or same_prices(*(self._policy(market, each) for each in (one, other)))
             except CorruptVersionError:
                 same = False
             self._same[key] = same
         return self._same[key]
 
+    def prepare_live(self, market: MarketRow, version: int, period: Period | None) -> None:
+        """Read a version, and make the arms with which the market's experiment would follow it."""
+        with suppress(Exception):  # Not even a fault of the scaler may stop a rollback.
+            self.table(market, version)
+            if period and period.settings.version:
+                self.table(market, period.settings.version)
+            if period and period.settings.vary:
+                self.slots(market, version, period.settings.vary, Allocation.of(period).closed_slots())
+
     def assume(self, market: MarketRow, version: int, policy: Policy) -> None:
         """Take a policy for that version, stored or not, until another market's is asked for."""
         self._policies = {market.id: {version: policy}}
 
-    def _policy(self, session: Session, market: MarketRow, version: int) -> Policy:
+    def _policy(self, market: MarketRow, version: int) -> Policy:
         policies = self._policies.get(market.id, {})
         self._policies = {market.id: policies}
         if version not in policies:
-            policies[version] = read_policy(market, find_version(session, market, version))
+            policies[version] = read_policy(market, find_version(self.session, market, version))
         return policies[version]

@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Column, Double, Integer, Table, Text
 
-from coat_store.versions.schema import Base
+from coat_store.sql.schema import Base
 
 
 def _market_table(name: str, *columns: Column[Any]) -> Table:

@@ -10,7 +10,6 @@ from coat_store.quote_log.totals import shadow_totals
 from coat_store.sql.database import Database
 from coat_store.versions.queries import find_market
 from coat_store.versions.records import MarketChoice
-from coat_store.workflows.rollup.backlog import refresh_totals
 
 _MEAN_DECIMALS = 4
 
@@ -40,7 +39,6 @@ class ShadowResults(Document):
 
 def shadow_results(database: Database, choice: MarketChoice) -> ShadowResults:
     """Compare a market's current shadow, or else the last one logged, with the live version that it ran beside."""
-    refresh_totals(database)
     with database.transaction() as session:
         row = find_market(session, choice)
         totals = shadow_totals.c

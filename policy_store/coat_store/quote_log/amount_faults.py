@@ -25,8 +25,8 @@ from coat_store.policy.features import Name
 from coat_store.quote_log.schema import outcome_log
 from coat_store.quote_log.totals import pricing_market
 from coat_store.sql.portable import FixedPoint, look_up
+from coat_store.sql.schema import Base
 from coat_store.sql.script import Script
-from coat_store.versions.schema import Base
 
 amount_faults = Table(
     "amount_faults",

@@ -19,8 +19,8 @@ from sqlalchemy import BigInteger, Column, ColumnElement, Connection, Integer, T
 from coat_store.quote_log.offers import MOST_AMOUNT, multiple_of
 from coat_store.quote_log.totals import LogChanges, bounded_quantity, market_totals, pricing_market, quote_day
 from coat_store.sql.portable import FixedPoint, upsert
+from coat_store.sql.schema import Base
 from coat_store.sql.script import Script
-from coat_store.versions.schema import Base
 
 _MOST_ODDS_RATIO = 5
 """The k above. More believes steeper discounts, and also more of a tax that is mixed with true changes of price."""

@@ -11,7 +11,7 @@ from typing import Any
 from sqlalchemy import BigInteger, Boolean, Column, Double, Integer, SmallInteger, Table, Text, Uuid
 
 from coat_store.sql.portable import BYTEWISE_TEXT, FixedPoint
-from coat_store.versions.schema import Base
+from coat_store.sql.schema import Base
 
 _ID = Uuid(as_uuid=False)
 

@@ -22,9 +22,9 @@ from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.quote_log.offers import Query
 from coat_store.quote_log.sql_ids import IdMilliseconds
 from coat_store.sql.portable import FixedPoint, upsert
+from coat_store.sql.schema import Base
 from coat_store.sql.script import Script
 from coat_store.text.times import HOURS_IN_A_DAY
-from coat_store.versions.schema import Base
 
 NO_RULE = 0
 """Stands in a key for the default action, since a key cannot be null."""

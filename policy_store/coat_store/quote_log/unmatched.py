@@ -26,8 +26,8 @@ from coat_store.quote_log.ids import day_number, first_id_at
 from coat_store.quote_log.offers import is_withdrawn
 from coat_store.quote_log.outcomes import Unmatched
 from coat_store.sql.portable import upsert
+from coat_store.sql.schema import Base
 from coat_store.sql.script import Script
-from coat_store.versions.schema import Base
 
 _FLAGS = "accepted", "refunded"
 

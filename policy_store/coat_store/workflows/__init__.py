@@ -1,1 +1,1 @@
-"""What changes several parts of the store at once."""
+"""What spans the store's domains. Every change to what is live goes through `entry.py`."""

@@ -1,4 +1,4 @@
-"""`MarketHistory`: what the audit says against putting a version on sale unasked."""
+"""`PastChanges`: what the audit says against putting a version on sale unasked."""
 
 import json
 from datetime import datetime
@@ -7,7 +7,6 @@ from itertools import groupby
 from typing import Literal
 
 from sqlalchemy import func, select
-from sqlalchemy.orm import Session
 
 from coat_store.experiments.design import LIVE_ARM
 from coat_store.experiments.schema import ExperimentRow, PeriodRow, period_arms
@@ -25,11 +24,11 @@ Ending = Literal["withdrawn", "stopped", "replaced"]
 _EXPERIMENT_ACTIONS = "start_experiment", "change_experiment", "stop_experiment"
 
 
-class MarketHistory:
+class PastChanges:
     """One market's audit, as it stands when this is made."""
 
-    def __init__(self, session: Session, tables: VersionTables, market: MarketRow) -> None:
-        self._session = session
+    def __init__(self, tables: VersionTables, market: MarketRow) -> None:
+        self._session = session = tables.session
         self._tables = tables
         self._market = market
         self._entries = session.scalars(select(AuditRow).filter_by(market_id=market.id).order_by(AuditRow.id)).all()
@@ -77,7 +76,7 @@ class MarketHistory:
         """
         others = {each for each, how in self._endings.items() if how == ending}
         if others and same_data:
-            data_hash = self._tables.table(self._session, self._market, version).data_hash
+            data_hash = self._tables.table(self._market, version).data_hash
             # Matched as text, so that a year of versions is not parsed at each release.
             alike = VersionRow.document.contains(f'"data_hash":{json.dumps(data_hash)}', autoescape=True)
             others &= set(
@@ -132,16 +131,16 @@ class MarketHistory:
         session, market, live = self._session, self._market, self._market.live_version
         rival = session.scalar(select(VersionRow).filter_by(content_hash=content_hash)) if content_hash else None
         if rival and rival.market_id != market.id:
-            catch_all = MarketHistory(session, self._tables, session.get_one(MarketRow, rival.market_id))
+            catch_all = PastChanges(self._tables, session.get_one(MarketRow, rival.market_id))
             return live is not None or catch_all._was_replaced(content_hash)
         version = rival.version if rival else None
         if version is None or live is None or version == live or all(move.version != version for move in self._moves):
             return False
-        whole = all(self._tables.table_if_whole(session, market, each) for each in (version, live))
+        whole = all(self._tables.table_if_whole(market, each) for each in (version, live))
         return whole and not self._same_prices(version, live)
 
     def _same_prices(self, one: int, other: int) -> bool:
-        return self._tables.same_prices(self._session, self._market, one, other)
+        return self._tables.same_prices(self._market, one, other)
 
 
 def _trial_ending(version: int, entries: list[AuditRow]) -> Ending:

@@ -25,7 +25,6 @@ from coat_service.quoting.explanations import explain
 from coat_service.worker import ThisWorker
 from coat_store.admin import Admin
 from coat_store.errors import CorruptVersionError, InputError, NoEarlierVersionError
-from coat_store.experiments.results.comparisons import proven_gain, proven_loss
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.policy.derived import with_derived
 from coat_store.policy.descriptions import conditions_in_words, money_in_words
@@ -33,14 +32,8 @@ from coat_store.policy.diff import PriceChange, VersionDiff
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.ids import day_number
-from coat_store.versions.queries import find_market
-from coat_store.versions.records import (
-    DiffChoice,
-    Move,
-    Promotion,
-    Rollback,
-    VersionChoice,
-)
+from coat_store.versions.records import DiffChoice, Move, Promotion, Rollback, VersionChoice
+from coat_store.workflows.promotion import obstacle
 
 MAX_CHANGES_SHOWN = 200
 
@@ -129,20 +122,17 @@ def shadow(request: Request, admin: Caller, selected: Selected) -> Response:
 
 
 @for_admins.get("/promote")
-def confirm_promotion(request: Request, admin: Caller, worker: ThisWorker, selected: Selected) -> Response:
+def confirm_promotion(request: Request, admin: Caller, selected: Selected) -> Response:
     """The promotion form, with the price changes that it would make, and any experiment that it has won or lost."""
-    stored = admin.policy(selected.choice)
-    view = market_view(stored.policy)
-    with worker.store.database.transaction() as session:
-        market = find_market(session, selected.choice)
-        gain, loss = proven_gain(session, market, stored.version), proven_loss(session, market, stored.version)
+    case = admin.promotion_case(selected.choice)
     return market_page(
         request,
         "promote",
         selected,
-        view=view,
-        gain=gain,
-        loss=loss,
+        view=market_view(admin.policy(selected.choice).policy),
+        gain=case.gain,
+        loss=case.loss,
+        needs_force=obstacle(case) is not None,
         comparison=_compare(admin, selected, selected.choice.version),
     )
 
@@ -160,13 +150,13 @@ def confirm_rollback(request: Request, admin: Caller, selected: Selected) -> Res
 @for_admins.post("/promote")
 def promote(request: Request, admin: Caller) -> Response:
     """Apply the submitted promotion form."""
-    return _redirect_to_market(request, admin.promote_one(Promotion.model_validate(_submitted(request))))
+    return _redirect_to_market(request, admin.promote(Promotion.model_validate(_submitted(request))))
 
 
 @for_admins.post("/rollback")
 def roll_back(request: Request, admin: Caller) -> Response:
     """Apply the submitted rollback form."""
-    return _redirect_to_market(request, admin.rollback_one(Rollback.model_validate(_submitted(request))))
+    return _redirect_to_market(request, admin.rollback(Rollback.model_validate(_submitted(request))))
 
 
 class QuotePreview(NamedTuple):

@@ -26,7 +26,7 @@ VARY = "experiment start JFK-LAX --vary 0.2 --vary-share 0.4"
 def coat(admin, capsys):
     """Runs a command line. JFK-LAX has version 1 live, at $100."""
     admin.publish(flat_policy(100))
-    admin.promote_one(Promotion(market="JFK-LAX"))
+    admin.promote(Promotion(market="JFK-LAX"))
     return lambda line: run_coat(capsys, *shlex.split(line))
 
 

@@ -133,7 +133,7 @@ def test_init_proposes_the_cost(log, capsys, renamed, markup, cost):
 def test_a_quotes_cost_is_logged_counted_and_exported_for_training(backend, admin, capsys, tmp_path):
     config = config_with({"cost": "bid_price"}, cost=30)
     admin.publish(flat_policy(100, provenance=Provenance(software="tests", config=config.model_dump(mode="json"))))
-    admin.promote([Promotion(market="JFK-LAX", version=1)])
+    admin.promote(Promotion(market="JFK-LAX", version=1))
     sent = [{"bid_price": 40}, {"Bid Price": "$12.50"}, {}, {"bid_price": -1}, {"bid_price": "€9"}, {"bid_price": [1]}]
     with Service(backend) as service:
         for context in sent:

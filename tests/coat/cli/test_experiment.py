@@ -19,7 +19,7 @@ def coat(admin, capsys):
     """Runs a command line. JFK-LAX has $140, $90 and $60 live, and a version 2. The catch-all is live too."""
     for policy in make_policy(provenance=Provenance(software="tests", config=CONFIG)), flat_policy(25, market="*"):
         admin.publish(policy)
-        admin.promote_one(Promotion(market=policy.market))
+        admin.promote(Promotion(market=policy.market))
     admin.publish(flat_policy(80))
     return lambda line: run_coat(capsys, *shlex.split(line))
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from coat_store.versions.records import Promotion
+from coat_store.versions.records import Promotion, Promotions
 from tests.coat.command import run_coat
 from tests.evidence import evidenced_policy
 from tests.policies import flat_policy
@@ -12,7 +12,9 @@ from tests.policies import flat_policy
 def coat(admin, capsys):
     for policy in (evidenced_policy(), flat_policy(120), flat_policy(80, market="BOS-SFO")):
         admin.publish(policy)
-    admin.promote([Promotion(market=market, version=1, force=True) for market in ("JFK-LAX", "BOS-SFO")])
+    admin.promote_batch(
+        Promotions(promotions=[Promotion(market=market, version=1, force=True) for market in ("JFK-LAX", "BOS-SFO")])
+    )
     return lambda line: run_coat(capsys, "experiment", *line.split())
 
 

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.parametrize("backend", ["sqlite"], indirect=True)
 @pytest.fixture(autouse=True)
 def _traded(admin, store):
     admin.publish(evidenced_policy())
-    admin.promote_one(Promotion(market="JFK-LAX"))
+    admin.promote(Promotion(market="JFK-LAX"))
     log_quotes(store, [make_entry() for _ in range(3)], accepted=True)
 
 

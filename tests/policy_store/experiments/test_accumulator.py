@@ -40,7 +40,7 @@ def four_periods(admin, store):
     yield current_period(store)
     admin.start_experiment(ExperimentStart(market="JFK-LAX", share=0.3))
     yield current_period(store)
-    admin.promote([Promotion(market="JFK-LAX", version=3)])
+    admin.promote(Promotion(market="JFK-LAX", version=3))
     yield current_period(store)
     admin.start_experiment(ExperimentStart(market="JFK-LAX", vary_share=0))
     yield current_period(store)

@@ -48,7 +48,7 @@ def period(store):
 
 def make_live(admin, markup, **changes):
     published = admin.publish(flat_policy(markup, **changes))
-    admin.promote_one(Promotion(market=published.market, product=published.product, version=published.version))
+    admin.promote(Promotion(market=published.market, product=published.product, version=published.version))
 
 
 def start(admin, **settings):
@@ -145,11 +145,11 @@ def test_all_markets_start_together_but_for_those_that_cannot(admin):
 def test_arms_follow_a_promotion_and_a_rollback_and_end_at_retirement(admin, period):
     start(admin, version=2, vary=0.2)
     first = period()
-    admin.promote_one(Promotion(**MARKET, version=2))
+    admin.promote(Promotion(**MARKET, version=2))
     assert scaled_markups(period()) == {"-20%": 120, "-10%": 140, "+10%": 160, "+20%": 180}
     assert {arm.version for arm in period().arms} == {2}
     assert last_entry(admin)[1].endswith("version 2 became live")
-    admin.rollback_one(Rollback(**MARKET))
+    admin.rollback(Rollback(**MARKET))
     assert scaled_markups(period()) == scaled_markups(first)
     assert (period().experiment, period().settings.version) == (first.experiment, None)
     admin.retire(MarketChange(**MARKET))
@@ -162,7 +162,7 @@ def test_a_table_that_cannot_be_scaled_goes_live_unscaled(admin, period, markup,
     make_live(admin, markup)
     assert (shares(period()), period().slots) == ({"live": 0.8, "version 2": 0.2}, ("live",) * 4)
     assert why in last_entry(admin)[1]
-    admin.rollback_one(Rollback(**MARKET))
+    admin.rollback(Rollback(**MARKET))
     assert len(scaled_markups(period())) == 4
 
 
@@ -207,28 +207,28 @@ def test_only_a_win_over_the_current_live_version_stands_in_for_force(admin, sto
     sell_as_well_at_180_as_at(100, range(600))
     make_live(admin, 90)
     with pytest.raises(NotRecommendedError):
-        admin.promote_one(promotion)
+        admin.promote(promotion)
     sell_as_well_at_180_as_at(90, range(600, 1200))
-    admin.promote_one(promotion)
+    admin.promote(promotion)
     entry = admin.audit().entries[1]
     assert (entry.action, entry.forced) == ("promote", False)
     assert entry.details.startswith("uplift +100.0%")
     assert "over version 4" in entry.details
 
-    admin.rollback_one(Rollback(**MARKET))
-    admin.promote_one(promotion)
+    admin.rollback(Rollback(**MARKET))
+    admin.promote(promotion)
     again = admin.audit().entries[0]
     assert (again.action, again.forced, again.details) == ("promote", False, entry.details)
 
     for _ in range(2):
-        admin.rollback_one(Rollback(**MARKET))
+        admin.rollback(Rollback(**MARKET))
     with pytest.raises(NotRecommendedError):  # It was never promoted over version 1.
-        admin.promote_one(promotion)
-    admin.promote_one(Promotion(**MARKET, version=4))
+        admin.promote(promotion)
+    admin.promote(Promotion(**MARKET, version=4))
     start(admin, version=3, share=0.5)
     admin.stop_experiment(ExperimentScope(**MARKET))
     with pytest.raises(NotRecommendedError):  # Its latest trial proved nothing.
-        admin.promote_one(promotion)
+        admin.promote(promotion)
 
 
 def test_what_was_live_at_a_time_includes_its_experiment(admin):

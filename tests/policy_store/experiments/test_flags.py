@@ -7,7 +7,7 @@ import pytest
 from coat_store.experiments.results.records import ResultsQuery
 from coat_store.quote_log.batches import pack
 from coat_store.quote_log.staging import write_batch
-from coat_store.workflows.loss_guard import find_losses
+from coat_store.workflows.experiments import find_losses
 from coat_store.workflows.rollup.backlog import roll_up
 from tests.experiments import current_period, sell, start_trial
 from tests.quotes import arriving, make_entry, report

@@ -21,7 +21,7 @@ def plan(admin):
     """Plans for a market whose live table asks $100 of everyone, and whose version 2 asks $120."""
     for markup in (100, 120):
         admin.publish(flat_policy(markup))
-    admin.promote([Promotion(market="JFK-LAX", version=1, force=True)])
+    admin.promote(Promotion(market="JFK-LAX", version=1, force=True))
     return lambda **options: admin.plan_experiment(PlanRequest(market="JFK-LAX", **options)).markets[0]
 
 

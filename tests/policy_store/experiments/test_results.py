@@ -12,7 +12,7 @@ from coat_store.experiments.results.records import ExperimentResults, ResultsQue
 from coat_store.experiments.schema import uplift_history
 from coat_store.versions.queries import find_market
 from coat_store.versions.records import MarketChoice, Promotion
-from coat_store.workflows.loss_guard import find_losses
+from coat_store.workflows.experiments import find_losses
 from tests.experiments import current_period, sell, start_trial
 from tests.quotes import log_quotes, make_entry
 
@@ -71,7 +71,7 @@ def test_a_gain_over_an_earlier_live_version_proves_nothing(admin, store):
     start_trial(admin)
     sell(store, "live", 1)
     sell(store, "version 2", 5)
-    admin.promote([Promotion(market="JFK-LAX", version=3)])
+    admin.promote(Promotion(market="JFK-LAX", version=3))
     sell(store, "live", 5)
     sell(store, "version 2", 5)
     arm = results(admin).arms[1]

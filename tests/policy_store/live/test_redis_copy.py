@@ -30,7 +30,7 @@ def store(postgres, redis):
 
 def make_live(admin, markup, market="JFK-LAX"):
     admin.publish(flat_policy(markup, market=market))
-    admin.promote([Promotion(market=market)])
+    admin.promote(Promotion(market=market))
 
 
 def copied_markups(redis):
@@ -47,7 +47,7 @@ def test_redis_holds_exactly_what_is_live(admin, redis):
     make_live(admin, 20)
     admin.publish(flat_policy(30))
     assert copied_markups(redis) == {"JFK-LAX": 20}
-    admin.rollback([Rollback(market="JFK-LAX")])
+    admin.rollback(Rollback(market="JFK-LAX"))
     assert copied_markups(redis) == {"JFK-LAX": 10}
 
 

@@ -22,7 +22,7 @@ RENAMED = json.dumps({"missing": ["fare_class"], "new": ["fareCls"]})
 @pytest.fixture(autouse=True)
 def _live(admin):
     admin.publish(evidenced_policy())
-    admin.promote_one(Promotion(market="JFK-LAX"))
+    admin.promote(Promotion(market="JFK-LAX"))
 
 
 def trade(store, quotes, sell_every=4, **changes):

@@ -20,7 +20,7 @@ def traded(admin, store):
     """JFK-LAX sells 2 of 4 offers today and 1 of 1 three days ago. NRT-ITM, an imported table, sells 1 in yen."""
     for policy in evidenced_policy(), flat_policy(900, market="NRT-ITM", currency="JPY"):
         admin.publish(policy)
-        admin.promote_one(Promotion(market=policy.market))
+        admin.promote(Promotion(market=policy.market))
     sold = [
         make_entry(rule=1, markup="100.00"),
         make_entry(rule=2, markup="50.00"),
@@ -71,7 +71,7 @@ def test_a_version_published_without_an_expectation_gets_one(admin, store):
 @pytest.mark.usefixtures("traded")
 def test_a_market_that_changed_currency_has_an_entry_for_each(admin):
     admin.publish(flat_policy(8, market="NRT-ITM", currency="EUR"))
-    admin.promote_one(Promotion(market="NRT-ITM"))
+    admin.promote(Promotion(market="NRT-ITM"))
     markets = admin.monitor(MonitorQuery(market="NRT-ITM")).markets
     assert [(each.currency, each.revenue) for each in markets] == [("EUR", Decimal(0)), ("JPY", Decimal(900))]
     for unknown in {"market": "LHR-CDG"}, {"product": "bags"}:

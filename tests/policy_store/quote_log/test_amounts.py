@@ -26,7 +26,7 @@ on_sqlite = pytest.mark.parametrize("backend", ["sqlite"], indirect=True)
 @pytest.fixture(autouse=True)
 def _live(admin):
     admin.publish(flat_policy(60))
-    admin.promote([Promotion(market="JFK-LAX", version=1)])
+    admin.promote(Promotion(market="JFK-LAX", version=1))
 
 
 def quoted(store, count=1, **fields):

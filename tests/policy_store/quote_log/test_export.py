@@ -105,7 +105,7 @@ def test_the_columns_that_only_a_challenger_reads_are_exported(store, admin, sto
     costed = Provenance(software="tests", config={"columns": {"cost": "bid_price"}})
     admin.publish(flat_policy(100))
     admin.publish(make_policy(derived={"days_to_departure": lead}, provenance=costed))
-    admin.promote([Promotion(market="JFK-LAX", version=1)])
+    admin.promote(Promotion(market="JFK-LAX", version=1))
     admin.start_experiment(ExperimentStart(market="JFK-LAX", version=2, share=0.5))
     contexts = [
         {"booked_on": "2026-03-01", "departs_at": departs, "fare_class": "Y", "bid_price": cost}

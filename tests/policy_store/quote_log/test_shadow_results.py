@@ -32,7 +32,7 @@ def test_quotes_shadowed_beside_an_earlier_live_version_are_left_out(store, admi
         admin.publish(flat_policy(markup))
     shadow = {"shadow_version": 3, "shadow_markup": "20.00"}
     log_quotes(store, [make_entry(days_old=1, version=1, markup="10.00", **shadow)])
-    admin.promote([Promotion(market="JFK-LAX", version=2)])
+    admin.promote(Promotion(market="JFK-LAX", version=2))
     admin.start_shadow(ShadowStart(market="JFK-LAX", version=3))
     assert admin.shadow_results(MarketChoice(market="JFK-LAX")).quotes == 0
     log_quotes(store, [make_entry(version=2, markup="30.00", **shadow)])

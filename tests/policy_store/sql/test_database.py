@@ -12,7 +12,7 @@ import coat_store.experiments.schema  # noqa: F401
 from coat_store.errors import ConflictError, InputError, UnavailableError
 from coat_store.live.state import LivePolicies
 from coat_store.sql.database import Database
-from coat_store.versions.schema import Base
+from coat_store.sql.schema import Base
 
 
 def first_revision(url):

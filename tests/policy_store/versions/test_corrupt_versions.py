@@ -2,7 +2,7 @@ import pytest
 from sqlalchemy import update
 
 from coat_store.errors import CorruptVersionError
-from coat_store.versions.records import DiffChoice, Promotion, Rollback, ShadowStart, VersionChoice
+from coat_store.versions.records import DiffChoice, Promotion, Promotions, Rollback, ShadowStart, VersionChoice
 from coat_store.versions.schema import VersionRow
 from coat_store.workflows.offer_export import OfferExport, Selection
 from tests.policies import flat_policy
@@ -11,7 +11,7 @@ from tests.policies import flat_policy
 @pytest.fixture(params=["{", flat_policy(21).model_dump_json()], ids=["unreadable", "one digit changed"])
 def damage_second_version(request, store, admin):
     admin.publish(flat_policy(10))
-    admin.promote([Promotion(market="JFK-LAX")])
+    admin.promote(Promotion(market="JFK-LAX"))
     admin.publish(flat_policy(20))
 
     def damage():
@@ -25,7 +25,11 @@ def test_a_corrupt_version_is_not_promoted_and_nor_is_the_rest_of_its_batch(admi
     admin.publish(flat_policy(30, market="BOS-SFO"))
     damage_second_version()
     with pytest.raises(CorruptVersionError, match='Version 2 of market "JFK-LAX" is damaged'):
-        admin.promote([Promotion(market="BOS-SFO"), Promotion(market="JFK-LAX", force=True, reason="Pilot")])
+        admin.promote_batch(
+            Promotions(
+                promotions=[Promotion(market="BOS-SFO"), Promotion(market="JFK-LAX", force=True, reason="Pilot")]
+            )
+        )
     assert [market.live_version for market in admin.catalogue().markets] == [None, 1]
 
 
@@ -40,9 +44,9 @@ def test_a_corrupt_version_is_not_shown_compared_or_shadowed(admin, damage_secon
 
 
 def test_an_export_names_a_corrupt_live_version_and_works_after_a_rollback(store, admin, damage_second_version):
-    admin.promote([Promotion(market="JFK-LAX")])
+    admin.promote(Promotion(market="JFK-LAX"))
     damage_second_version()
     with pytest.raises(CorruptVersionError, match='Version 2 of market "JFK-LAX"'):
         OfferExport(store.database, Selection())
-    admin.rollback([Rollback(market="JFK-LAX")])
+    admin.rollback(Rollback(market="JFK-LAX"))
     assert "markup" in OfferExport(store.database, Selection()).header

@@ -59,7 +59,7 @@ def visit(console):
 
 def make_live(admin, market):
     admin.publish(flat_policy(100, market=market))
-    admin.promote([Promotion(market=market)])
+    admin.promote(Promotion(market=market))
 
 
 def period_of(store, market):
@@ -133,7 +133,7 @@ def test_a_refused_or_outdated_plan_starts_nothing(admin, visit):
     expect(page.get_by_role("alert")).to_contain_text("nothing to compare")
     plan(page, vary="10")
     admin.publish(flat_policy(200, market="stale"))
-    admin.promote([Promotion(market="stale")])
+    admin.promote(Promotion(market="stale"))
     confirm(page, "Start the experiment")
     expect(page.get_by_role("alert")).to_contain_text("has changed since this plan was drawn")
     assert admin.experiment_results(ResultsQuery(market="stale")).markets == ()

@@ -41,7 +41,7 @@ def fleet(tmp_path_factory):
 
         def sell(policy, days_old, offers, sales):
             admin.publish(policy)
-            admin.promote([Promotion(market=policy.market)])
+            admin.promote(Promotion(market=policy.market))
             for count, accepted in (sales, True), (offers - sales, False):
                 entries = [make_entry(age, market=policy.market, markup=Decimal(100)) for age in days_old * count]
                 log_quotes(store, entries, accepted)
@@ -52,7 +52,7 @@ def fleet(tmp_path_factory):
         sell(flat_policy(100, market="imported"), [3, 2, 0], offers=10, sales=5)
         sell(flat_policy(100, market="euro", currency="EUR"), [3, 2, 0], offers=10, sales=3)
         sell(trained("steady", 120), [], offers=0, sales=0)
-        admin.rollback([Rollback(market="steady")])
+        admin.rollback(Rollback(market="steady"))
         for number in range(IDLE_MARKETS):
             admin.publish(flat_policy(10, market=f"idle {number:02}%"))
         roll_up(store.database)

@@ -30,7 +30,7 @@ def start(admin, market="JFK-LAX"):
     """Version 2 tests another feature. On Mondays it asks what the first live rule does."""
     rules = make_rule(140, depart_day=("Mon",)), make_rule(99, depart_day=DEPART_DAY.values[1:])
     admin.publish(make_policy(market=market))
-    admin.promote([Promotion(market=market)])
+    admin.promote(Promotion(market=market))
     admin.publish(make_policy(market=market, features=(DEPART_DAY,), rules=rules, default_markup=70))
     admin.start_experiment(ExperimentStart(market=market, version=2, share=0.2, vary=0.2, vary_share=0.4, seed=0))
 

@@ -78,7 +78,7 @@ def service(run):
 @pytest.fixture
 def worker(admin, run):
     admin.publish(run.policies[0])
-    admin.promote([Promotion(market="JFK-LAX")])
+    admin.promote(Promotion(market="JFK-LAX"))
     worker = Worker(ServiceSettings())
     worker.sync.refresh()
     yield worker

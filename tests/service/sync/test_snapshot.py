@@ -14,7 +14,7 @@ def load(store, previous):
 
 def make_live(admin, markup, **names):
     published = admin.publish(flat_policy(markup, **names))
-    admin.promote([Promotion(product=published.product, market=published.market)])
+    admin.promote(Promotion(product=published.product, market=published.market))
 
 
 def test_only_changed_markets_are_compiled_again(admin, store):

@@ -51,7 +51,7 @@ class Site:
     def make_live(self, markup, **options):
         admin = Admin(self.store(**options), "ana", scale_lazily)
         admin.publish(flat_policy(markup))
-        admin.promote([Promotion(market="JFK-LAX")])
+        admin.promote(Promotion(market="JFK-LAX"))
 
     def restore_to_first_version(self):
         with self.store().database.transaction(writing=True) as session:

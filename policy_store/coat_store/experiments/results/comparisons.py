@@ -47,13 +47,6 @@ class ArmComparison(NamedTuple):
         )
 
 
-class ProvenGain(NamedTuple):
-    """A version that is shown to be better than the live one, and the result in words."""
-
-    version: int
-    citation: str
-
-
 def current_experiments(session: Session, *conditions: ColumnElement[bool]) -> dict[tuple[str, str], ExperimentTotals]:
     """The running experiments, by product and market. None while the totals are behind, so none is acted on."""
     connection = session.connection()
@@ -63,12 +56,12 @@ def current_experiments(session: Session, *conditions: ColumnElement[bool]) -> d
     return {(each.latest.product, each.latest.market): each for each in experiments}
 
 
-def winning_version(experiment: ExperimentTotals) -> ProvenGain | None:
-    """The version being tried, if it is shown to be better than the current live one."""
+def trial_result(experiment: ExperimentTotals, verdict: Verdict) -> str | None:
+    """The result, in words, by which the version being tried has that verdict against the live one, if it has."""
     if version := experiment.latest.settings.version:
         comparison = ArmComparison.of(experiment, version_arm_name(version))
-        if comparison.evidence.verdict == "better":
-            return ProvenGain(version, comparison.citation)
+        if comparison.evidence.verdict == verdict:
+            return comparison.citation
     return None
 
 
@@ -85,8 +78,7 @@ def proven_loss(session: Session, market: MarketRow, version: int) -> str | None
 def _running_result(session: Session, market: MarketRow, version: int, verdict: Verdict) -> str | None:
     for experiment in current_experiments(session, MarketRow.id == market.id).values():
         if (experiment.latest.settings.version, experiment.latest.live_version) == (version, market.live_version):
-            comparison = ArmComparison.of(experiment, version_arm_name(version))
-            return comparison.citation if comparison.evidence.verdict == verdict else None
+            return trial_result(experiment, verdict)
     return None
 
 

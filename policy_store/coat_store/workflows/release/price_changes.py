@@ -12,7 +12,7 @@ from coat_store.experiments.version_tables import VersionTables
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.text.values import value_key
 from coat_store.versions.schema import MarketRow
-from coat_store.workflows.release.promotions import markets_without_table
+from coat_store.workflows.promotion import markets_without_table
 from coat_store.workflows.release.records import QuotedTable, Repricing
 
 
@@ -31,26 +31,24 @@ def on_sale(session: Session) -> dict[MarketRow, OnSale]:
 
 
 def price_changes(
-    session: Session, tables: VersionTables, before: dict[MarketRow, OnSale], untrained: Iterable[str]
+    tables: VersionTables, before: dict[MarketRow, OnSale], untrained: Iterable[str]
 ) -> Iterator[Repricing]:
     """Each market that is priced otherwise than `before`. With a catch-all come the known markets that it prices."""
 
     def quoted(market: MarketRow | None, version: int | None) -> QuotedTable | None:
         if not (market and version):
             return None
-        table = tables.table_if_whole(session, market, version)
+        table = tables.table_if_whole(market, version)
         markups = table and {"currency": table.currency, "lowest": min(table.markups), "highest": max(table.markups)}
         return QuotedTable(market=market.market, version=version, **markups or {})
 
     catch_alls = {value_key(each.product): each for each in before if each.market == CATCH_ALL_MARKET}
-    for market, new in on_sale(session).items():
+    for market, new in on_sale(tables.session).items():
         old, catch_all = before[market], catch_alls.get(value_key(market.product))
-        same = old.live == new.live or bool(
-            old.live and new.live and tables.same_prices(session, market, old.live, new.live)
-        )
+        same = old.live == new.live or bool(old.live and new.live and tables.same_prices(market, old.live, new.live))
         if same and old.challenger == new.challenger:
             continue
-        others = markets_without_table(session, market.product, untrained) if market is catch_all else []
+        others = markets_without_table(tables.session, market.product, untrained) if market is catch_all else []
         for name in market.market, *others:
             yield Repricing(
                 product=market.product,

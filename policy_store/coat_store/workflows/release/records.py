@@ -9,11 +9,9 @@ from coat_store.experiments.requests import LossLimit, Share
 from coat_store.policy.features import Name
 from coat_store.policy.policy import Policy
 from coat_store.text.money import Amount
-from coat_store.versions.records import MAX_BATCH, AuditReason, MarketVersion, UtcDatetime
+from coat_store.versions.records import MAX_BATCH, AuditReason, MarketVersion
+from coat_store.workflows.promotion import PromotionOutcome, RunFacts
 
-PromotionOutcome = Literal["promoted", "already_live", "not_recommended", "superseded", "withdrawn", "unjudged"]
-"""`superseded`: the market has moved on since the version was trained or published. `withdrawn`: its prices were taken
-off sale. `unjudged`: it is a trained run's catch-all, and would change a price."""
 ChallengeOutcome = Literal[
     "started",
     "kept",
@@ -56,20 +54,6 @@ class ReleaseTerms(Document):
                 "force needs a reason, and leaves no version to challenge; add one, or leave challenge out"
             )
         return self
-
-
-class RunFacts(Document):
-    """What a release needs to know of a run, beyond its policies."""
-
-    imported: bool = Field(
-        default=False, description="The run is a rule table. Otherwise a flat catch-all is taken for prices.default."
-    )
-    imported_at: UtcDatetime | None = Field(
-        default=None, description="A table that was imported after its market's last change may bring back old prices."
-    )
-    untrained: tuple[Name, ...] = Field(
-        default=(), max_length=MAX_BATCH, description="The run's markets that got no policy."
-    )
 
 
 class ReleaseRequest(ReleaseTerms, RunFacts):

@@ -1,55 +1,46 @@
-"""Releasing a run's versions, in the transaction of a `ChangeSet`."""
+"""Releasing a run's versions, and the preview of that."""
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
-from sqlalchemy.orm import Session
+from sqlalchemy import select
 
 from coat_store.errors import CoatError
 from coat_store.experiments.allocation import Allocation
-from coat_store.experiments.design import DEFAULT_MAX_LOSS
-from coat_store.experiments.periods import open_periods
+from coat_store.experiments.design import DEFAULT_MAX_LOSS, Period
+from coat_store.experiments.periods import open_period, open_periods
 from coat_store.experiments.requests import next_max_loss
 from coat_store.experiments.results.comparisons import current_experiments
 from coat_store.experiments.results.totals import ExperimentTotals
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.monitoring.records import Alert, MarketName
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.versions.queries import find_market
-from coat_store.versions.records import Promotion
-from coat_store.versions.schema import MarketRow
-from coat_store.workflows.change_set import ChangeSet
-from coat_store.workflows.preparation import prepare_live
-from coat_store.workflows.release.challengers import challenge
+from coat_store.versions.queries import find_market, markets_named, newest_version
+from coat_store.versions.schema import MarketRow, VersionRow
+from coat_store.workflows.entry import ChangeSet
+from coat_store.workflows.promotion import (
+    PromotionOutcome,
+    RunFacts,
+    asked_case,
+    markets_without_table,
+    obstacle,
+    promote,
+    released_case,
+    winning_case,
+)
+from coat_store.workflows.release.next_arms import challenge, next_taper
 from coat_store.workflows.release.price_changes import on_sale, price_changes
-from coat_store.workflows.release.promotions import is_unjudged, promotable_winner, promotion_outcome
 from coat_store.workflows.release.records import (
     ChallengeOutcome,
     Exploration,
     MarketRelease,
     MarketReleases,
-    PromotionOutcome,
+    Preview,
+    PreviewRequest,
     ReleaseRequest,
     Winner,
 )
-from coat_store.workflows.release.taper import next_taper
-
-
-def prepare_release(session: Session, tables: VersionTables, request: ReleaseRequest) -> None:
-    """Do the slow part of a release ahead of its transaction. A fault is left for that to report."""
-    periods = open_periods(session)
-    for choice in request.versions:
-        with suppress(CoatError):
-            market, version = find_market(session, choice), choice.version
-            period, live = periods.get(market.id), market.live_version
-            if request.force or promotion_outcome(session, tables, market, version, request, lost=False) == "promoted":
-                prepare_live(session, tables, market, version, period)
-                if live:  # For the list of price changes.
-                    tables.same_prices(session, market, live, version)
-                    tables.table(session, market, live)
-            elif live and request.challenge:
-                challenge(session, tables, market, Allocation.current(period, live), version, request.challenge)
 
 
 def release_versions(
@@ -66,8 +57,57 @@ def release_versions(
         released[place] = step.run(experiments.get(name), [alert.code for alert in alerts.get(name, ())])
     return MarketReleases(
         markets=tuple(released[place] for place in range(len(steps))),
-        price_changes=tuple(price_changes(session, changes.tables, before, request.untrained)),
+        price_changes=tuple(price_changes(changes.tables, before, request.untrained)),
     )
+
+
+def prepare_release(tables: VersionTables, request: ReleaseRequest) -> None:
+    """Do the slow part of a release ahead of its transaction. A fault is left for that to report."""
+    periods = open_periods(tables.session)
+    for choice in request.versions:
+        with suppress(CoatError):
+            market, version = find_market(tables.session, choice), choice.version
+            period, live = periods.get(market.id), market.live_version
+            if request.force or _outcome(tables, market, version, period, request) == "promoted":
+                tables.prepare_live(market, version, period)
+                if live:  # For the list of price changes.
+                    tables.same_prices(market, live, version)
+                    tables.table(market, live)
+            elif live and request.challenge:
+                challenge(tables, market, Allocation.current(period, live), version, request.challenge)
+
+
+def preview_release(tables: VersionTables, request: PreviewRequest) -> Preview:
+    """Judge a policy as its market's next version, or as the one that already holds it. It writes nothing."""
+    session, policy, promoted = tables.session, request.policy, request.promoted
+    unpublished = MarketRow(id=0, product=policy.product, market=policy.market)  # No row has this id, nor its history.
+    market = next(iter(markets_named(session, policy.market, policy.product)), unpublished)
+    stored = session.scalar(select(VersionRow.version).filter_by(content_hash=policy.content_hash()))
+    version = stored or newest_version(session, market) + 1
+    tables.assume(market, version, policy)
+    experiment = next(iter(current_experiments(session, MarketRow.id == market.id).values()), None)
+    winner = winning_case(tables, market, experiment)
+    is_catch_all = policy.market == CATCH_ALL_MARKET
+    return Preview(
+        promotion=_outcome(tables, market, version, open_period(session, market), request, promoted),
+        winner=winner.version if winner else None,
+        answers_for=markets_without_table(session, policy.product, request.untrained, promoted) if is_catch_all else (),
+    )
+
+
+def _outcome(
+    tables: VersionTables,
+    market: MarketRow,
+    version: int,
+    period: Period | None,
+    run: RunFacts,
+    promoted: Collection[str] = (),
+) -> PromotionOutcome:
+    """What would become of a version that is not forced."""
+    if version == market.live_version:
+        return "already_live"
+    found = obstacle(released_case(tables, market, version, period, run, promoted))
+    return found.outcome if found else "promoted"
 
 
 @dataclass(frozen=True)
@@ -85,7 +125,9 @@ class _MarketStep:
         The winner comes first because it has randomised proof, and the candidate was never compared with it.
         """
         market, request = self.market, self.request
-        winner = self._promote_winner(experiment)
+        winner = winning_case(self.changes.tables, market, experiment)
+        if winner:
+            promote(self.changes, market, winner, request.reason)
         promotion = self._promote_candidate(after_winner=winner is not None)
         outcome: ChallengeOutcome | None = None if request.challenge is None else "no_live_table"
         exploration = None
@@ -111,43 +153,26 @@ class _MarketStep:
             market=market.market,
             promotion=promotion,
             live_version=market.live_version,
-            winner=winner,
+            winner=Winner(version=winner.version, result=winner.gain) if winner else None,
             challenge=outcome,
             challenger=period.settings.version if period else None,
             exploration=exploration,
             max_loss=period.settings.max_loss if period else None,
         )
 
-    def _promote_winner(self, experiment: ExperimentTotals | None) -> Winner | None:
-        gain = promotable_winner(self.changes.session, self.changes.tables, self.market, experiment)
-        if gain is None:
-            return None
-        self.changes.promote_winner(self.market, gain, self.request.reason)
-        return Winner(version=gain.version, result=gain.citation)
-
     def _promote_candidate(self, *, after_winner: bool) -> PromotionOutcome:
         changes, request, market, version = self.changes, self.request, self.market, self.version
         if version == market.live_version:
             return "promoted" if after_winner else "already_live"
-        if not request.force:
-            if is_unjudged(changes.session, changes.tables, market, version, request):
-                return "unjudged"
-            lost = changes.loss(market, version) is not None
-            if (
-                outcome := promotion_outcome(changes.session, changes.tables, market, version, request, lost=lost)
-            ) != "promoted":
-                return outcome
+        period = changes.experiments.period(market)
+        if request.force:
+            case = asked_case(changes.tables, market, version, period)
+        elif found := obstacle(case := released_case(changes.tables, market, version, period, request)):
+            return found.outcome
         if version < (market.live_version or 0):
-            changes.publish_again(market, version)
-        changes.promote(
-            Promotion(
-                product=market.product,
-                market=market.market,
-                version=version,
-                force=request.force,
-                reason=request.reason,
-            )
-        )
+            # An old version comes in a new run, so its promotion must not be taken for a rollback.
+            changes.audit("publish", market=market, version=version)
+        promote(changes, market, case, request.reason, force=request.force)
         return "promoted"
 
     def _challenge(
@@ -158,9 +183,7 @@ class _MarketStep:
         if promotion == "promoted":
             allocation = allocation.without_version()
         else:
-            allocation, outcome = challenge(
-                changes.session, changes.tables, self.market, allocation, self.version, share
-            )
+            allocation, outcome = challenge(changes.tables, self.market, allocation, self.version, share)
         limit = allocation.settings.max_loss
         if outcome == "started" and not allocation.settings.guarded:
             limit = DEFAULT_MAX_LOSS  # The guard was switched off for the arm that this one replaces.
