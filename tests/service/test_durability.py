@@ -180,11 +180,13 @@ def test_a_new_database_at_the_same_address_gets_the_spill_only_if_it_is_moved_a
     assert run_writer(url, state) == {quote_id}
 
 
-def test_the_spill_of_an_earlier_release_goes_to_the_database_of_its_snapshot(tmp_path):
+@pytest.mark.parametrize("snapshot", ["snapshot", "snapshot-2"])
+def test_the_spill_of_an_earlier_release_goes_to_the_database_of_its_snapshot(tmp_path, snapshot):
     state, entry = tmp_path / "state", make_entry()
     with open_store(f"sqlite:///{tmp_path}/production.db") as production:
         Admin(production, "ana", scale_lazily).publish(flat_policy(10))
         DiskCopy(state).save(production.live)
+    (state / "snapshot-2").rename(state / snapshot)
     Spill(state, 2**20).add(pack([entry], []))
     with closing(sqlite3.connect(tmp_path / "production.db")) as database:
         database.execute("VACUUM INTO ?", [str(tmp_path / "staging.db")])

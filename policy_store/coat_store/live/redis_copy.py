@@ -32,7 +32,6 @@ class RedisKeys(NamedTuple):
 
 
 CHANNEL = "coat:1:changes"
-"""The same for every release, so that each hears of the others' changes."""
 
 _TIMEOUT_SECONDS = 1
 """Short, because Redis is optional: a slow one is treated as down, and does not hold up a change."""

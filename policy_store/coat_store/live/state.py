@@ -45,6 +45,10 @@ class Stamp(Document):
         """Whether both stamps describe the same state of the same database, whenever they were read."""
         return (self.origin, self.revision, self.changed_at) == (other.origin, other.revision, other.changed_at)
 
+    def is_no_older_than(self, other: "Stamp") -> bool:
+        """Whether both stamps are of the same database, and this one was not read first."""
+        return self.origin == other.origin and self.read_at >= other.read_at
+
     def is_up_to_date(self, other: "Stamp") -> bool:
         """Whether a copy with this stamp is up to date: of the same state as `other`, and read not long before it.
 
@@ -54,21 +58,18 @@ class Stamp(Document):
 
 
 class LiveState(Document):
-    """Everything that a worker needs besides the documents: pointers to them, tokens by digest, and a key.
+    """Everything that a worker needs besides the documents: pointers to them, tokens by digest, and a key."""
 
-    Release 0.1.0 reads only format 1, and may share Redis and the state folder, so each format has its own place there.
-    """
-
-    format: Literal[1, 2] = 2
+    format: Literal[2] = 2
     stamp: Stamp
     live: tuple[Pointer, ...]
     shadows: tuple[Pointer, ...]
-    periods: tuple[PeriodPointer, ...] = ()
-    version_arms: tuple[Pointer, ...] = ()
+    periods: tuple[PeriodPointer, ...]
+    version_arms: tuple[Pointer, ...]
     """The versions that the periods have as open arms."""
     tokens: dict[str, Grant]
-    hash_key: str | None = Field(default=None, repr=False)
-    """The database's secret for hashing ids. None in format 1, and in a copy made from that."""
+    hash_key: str = Field(repr=False)
+    """The database's secret for hashing ids."""
     stand_ins: dict[str, Pointer] = {}
     """Set only in copies: maps the hash of each corrupt live document to the last good version of its market."""
 
@@ -125,7 +126,7 @@ class LivePolicies:
                 periods=periods,
                 version_arms=version_arms,
                 tokens=active_tokens(session),
-                hash_key=session.scalar(select(log_state.c.hash_key)),
+                hash_key=session.scalars(select(log_state.c.hash_key)).one(),
             )
 
     def document(self, pointer: Pointer | PeriodPointer) -> str | None:
@@ -213,11 +214,11 @@ def copy_documents(
         copy(pointer)
     for period in state.periods:
         copy(period)
-    return state.model_copy(update={"format": 2, "stand_ins": fallbacks}), needed
+    return state.model_copy(update={"stand_ins": fallbacks}), needed
 
 
 def read_state(text: str | bytes | None) -> LiveState | None:
-    """Parse a copy's state, or return None if it is absent, corrupt or of a later format. Rewriting cures all three."""
+    """Parse a copy's state, or return None if it is absent, corrupt or of another format. Rewriting cures all three."""
     try:
         return LiveState.model_validate_json(text or "")
     except ValueError:

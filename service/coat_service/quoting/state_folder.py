@@ -12,6 +12,7 @@ So it survives a restore or a failover, and never reaches a staging database, ev
 """
 
 import hashlib
+import json
 import logging
 import os
 import time
@@ -21,7 +22,6 @@ from pathlib import Path
 from sqlalchemy import select, text
 
 from coat_service.quoting.spill import FILE_NAME, Spill
-from coat_service.sync.disk_copy import DiskCopy
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.schema import log_state
 from coat_store.sql.database import Database
@@ -107,8 +107,15 @@ class StateFolder:
 
         It recorded no instance, so a database at a new address cannot be told from a copy.
         """
-        state = DiskCopy(self._root).state()
-        return state is None or state.stamp.origin == self._database.origin
+        for name in "snapshot-2", "snapshot":  # Those of releases 0.2.0 and 0.1.0.
+            try:
+                stamp = json.loads((self._root / name / "state.json").read_bytes())["stamp"]
+                return bool(stamp["origin"] == self._database.origin)
+            except (FileNotFoundError, ValueError, LookupError, TypeError):
+                continue
+            except OSError:  # It may show another, so the spill is left, with a warning.
+                return False
+        return True
 
     def _spill_of(self, lineage: str | None) -> Spill:
         return Spill(self._folder, self._max_bytes, FILE_NAME.replace(".", f"-{lineage}.") if lineage else FILE_NAME)

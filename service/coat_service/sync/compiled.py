@@ -77,6 +77,8 @@ class CompiledExperiment:
     def __init__(
         self, pointer: PeriodPointer, period: Period, live: CompiledPolicy, version: CompiledPolicy | None
     ) -> None:
+        if period.live_version != live.pointer.version:
+            raise ValueError("The period is of another live version.")
         self.pointer = pointer
         self.assignment = Assignment(period)
         # A table that was live still holds its experiment, which would keep every earlier one in memory.

@@ -12,14 +12,10 @@ from coat_store.versions.queries import PeriodPointer, Pointer, verified_documen
 
 
 class DiskCopy:
-    """A `LiveSource` in a folder that workers share: `state.json`, and a file for each document, named by its hash.
-
-    Release 0.1.0 keeps its copy in a folder beside it, which is read where there is no other, and never written.
-    """
+    """A `LiveSource` in a folder that workers share: `state.json`, and a file for each document, named by its hash."""
 
     def __init__(self, state_dir: Path) -> None:
         self._folder = state_dir / "snapshot-2"  # The number is the format of the state.
-        self._format_1_folder = state_dir / "snapshot"
         self._state = self._folder / "state.json"
 
     def save(self, source: LiveSource, *, only_if_newer: bool = False) -> None:
@@ -34,11 +30,7 @@ class DiskCopy:
                 # The source is read under the lock, so a slow worker cannot replace a newer copy with an older one.
                 fcntl.flock(lock, fcntl.LOCK_EX)
                 state, saved = source.state(), self.state() if only_if_newer else None
-                if state and saved and saved.stamp.origin == state.stamp.origin:
-                    if saved.stamp.read_at >= state.stamp.read_at:
-                        return
-                    state = state.model_copy(update={"hash_key": state.hash_key or saved.hash_key})
-                if state:
+                if state and not (saved and saved.stamp.is_no_older_than(state.stamp)):
                     self._write(source, state)
 
     def state(self) -> LiveState | None:
@@ -82,11 +74,8 @@ class DiskCopy:
         draft.replace(path)
 
     def _read(self, path: Path) -> str | None:
-        """The text of a file, or else of its namesake in format 1, or None if there is neither."""
-        with self._translate_os_errors():
-            for candidate in path, self._format_1_folder / path.name:
-                with suppress(FileNotFoundError):
-                    return candidate.read_text(encoding="utf-8", errors="replace")
+        with self._translate_os_errors(), suppress(FileNotFoundError):
+            return path.read_text(encoding="utf-8", errors="replace")
         return None
 
     def _path(self, content_hash: str) -> Path:

@@ -140,9 +140,7 @@ class _Loader:
             return None
         try:
             period = Period.model_validate_json(self._source.document(pointer) or "")
-            # Release 0.1.0 promotes without beginning a period.
-            fits = period.live_version == live.pointer.version
-            return CompiledExperiment(pointer, period, live, version) if fits else None
+            return CompiledExperiment(pointer, period, live, version)
         except ValueError:
             self.corrupt.append(pointer)
             return None

@@ -14,7 +14,6 @@ one transition:
 - Redis is tried first, then the disk. A copy is newer if it holds a different state of the same database, read from it
   later. In EMPTY, any copy of the same database will do.
 - A copy of the same state may supply policies that were corrupt. That changes neither source nor age.
-- The key for hashing ids comes with the state. A copy in format 1 has none, so any other copy may supply it.
 - Nothing leads back to EMPTY, and a snapshot never expires.
 
 The database, Redis and the disk each have their own tasks, so that one which hangs does not block the others.
@@ -79,7 +78,7 @@ class SnapshotSync:
         self._revoke = revoke
         self._last_state: LiveState | None = None
         self.id_hasher = IdHasher(hash_key) if hash_key else None
-        """Keyed by `hash_key` if given, or else by the database's key. None until a state has brought that."""
+        """Keyed by `hash_key` if given, or else by the database's key. None only while there is no snapshot."""
         self._own_key = bool(hash_key)
         self._store = store
         self._disk_copy = DiskCopy(state_dir / store.database.origin)
@@ -166,7 +165,6 @@ class SnapshotSync:
                     self._revoke(name)
                     log.warning('The restored database had brought back the token "%s". It is revoked again.', name)
                 state = live.state()
-            self._take_key(state)
             self._load("database", live, state, checked_at)
 
     def _revived_tokens(self, state: LiveState) -> list[str]:
@@ -186,14 +184,7 @@ class SnapshotSync:
             live, current = self._store.live, self._current
             changed_at, held = live.stamp().changed_at, current and current.stamp.changed_at
             if current is None or (changed_at and (not held or changed_at > held)):
-                state = live.state()
-                self._take_key(state)
-                self._load("database", live, state, time.monotonic())
-
-    def _take_key(self, state: LiveState) -> None:
-        """Hash ids with the state's key, unless the operator has set another."""
-        if state.hash_key and not self._own_key:
-            self.id_hasher = IdHasher(state.hash_key)
+                self._load("database", live, live.state(), time.monotonic())
 
     def _sync_from_copies(self) -> None:
         """Load a newer state from Redis or the disk, if either has one."""
@@ -217,8 +208,6 @@ class SnapshotSync:
                 wanted = bool(current.snapshot.corrupt)  # This copy may have what the other lacked.
             else:
                 wanted = stamp.read_at > current.stamp.read_at
-            if wanted or not self.id_hasher:
-                self._take_key(state)
             if wanted:
                 self._load_copy(name, copy, state)
 
@@ -232,13 +221,13 @@ class SnapshotSync:
             age = max(0, (datetime.now(UTC) - state.stamp.read_at).total_seconds())
             self._load(name, copy, state, time.monotonic() - age)
             log.warning("Quoting from the copy of revision %d (%s), %.0f s old.", state.stamp.revision, name, age)
-            if not self.id_hasher:
-                log.warning("That copy has no hash key. Until one is found, quotes are logged without their booking.")
 
     def _load(self, name: SourceName, source: LiveSource, state: LiveState, confirmed_at: float) -> None:
         """Build and swap in the snapshot of `state`, and log each newly corrupt version."""
         previous = self._current.snapshot if self._current else None
         snapshot = load_snapshot(source, state, previous)
+        if not self._own_key:
+            self.id_hasher = IdHasher(state.hash_key)
         self._current, self._last_state = _SyncState(snapshot, name, state.stamp, confirmed_at), state
         for pointer in set(snapshot.corrupt).difference(previous.corrupt if previous else ()):
             if isinstance(pointer, PeriodPointer):

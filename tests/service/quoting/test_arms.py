@@ -163,7 +163,7 @@ def test_a_change_compiles_nothing_else_again(admin, store):
     [
         (update(PeriodRow).values(document="{"), 1),
         (update(VersionRow).filter_by(version=2).values(document="{"), 1),
-        (update(MarketRow).values(live_version=2), 0),
+        (update(MarketRow).values(live_version=2), 1),
     ],
 )
 def test_an_experiment_that_cannot_be_served_whole_is_not_served(admin, store, damage, corrupt):

@@ -1,5 +1,4 @@
 import fcntl
-import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
@@ -272,10 +271,6 @@ def hashed(replica):
     return replica.id_hasher and replica.id_hasher.booking("upgrade", "JFK-LAX", "cart-81f3")
 
 
-def in_format_1(state):
-    return json.dumps({key: value for key, value in json.loads(state).items() if key != "hash_key"} | {"format": 1})
-
-
 def test_a_booking_has_one_hash_from_any_source_unless_the_operator_sets_a_key(site):
     first = site.replica()
     site.wait_until_saved(first)
@@ -288,17 +283,15 @@ def test_a_booking_has_one_hash_from_any_source_unless_the_operator_sets_a_key(s
     assert hashed(own) == IdHasher("k" * 32).booking("upgrade", "JFK-LAX", "cart-81f3") != hashed(first)
 
 
-@pytest.mark.parametrize(("name", "written"), [("snapshot", in_format_1), ("snapshot-2", str)])
-def test_the_snapshot_of_an_earlier_release_is_served_in_an_outage_and_never_written(site, name, written):
+def test_the_snapshot_of_release_0_2_0_is_served_in_an_outage_and_never_written(site):
     site.run_and_stop("first")
     own = site.folder / "first" / site.store().database.origin / "snapshot-2"
-    folder = own.rename(site.folder / "first" / name)
-    state = written((folder / "state.json").read_text())
-    (folder / "state.json").write_text(state)
+    folder = own.rename(site.folder / "first" / own.name)
+    state = (folder / "state.json").read_text()
     site.postgres.kill()
     replica = site.replica(redis=False)
     assert markup(replica) == 10
-    assert (hashed(replica) is None) == (name == "snapshot")
+    assert hashed(replica)
     site.postgres.start()
-    eventually(lambda: hashed(replica) and (own / "state.json").exists())
+    eventually((own / "state.json").exists)
     assert (folder / "state.json").read_text() == state
