@@ -48,23 +48,27 @@ def open_admin(url: str | None) -> Iterator["AdminConnection"]:
         raise InputError(f"{'.'.join(map(str, first['loc'])) or error.title}: {first['msg']}.") from None
 
 
-def live_policies(url: str | None, product: str | None) -> list["Policy"]:
-    """The live policy of each market, for one product or for all."""
+def stored_policies(
+    url: str | None, product: str | None, market: str | None = None, version: int | None = None
+) -> list["Policy"]:
+    """The given version of the market's policy or, with no `version`, every live policy of one product or of all."""
     from coat_store.admin import Admin
     from coat_store.versions.records import VersionChoice
 
+    if version is not None and market is None:
+        raise InputError("Each market numbers its own versions. Add --market to --version.")
     with open_admin(url) as admin:
-        policies = [
-            admin.call(
-                Admin.policy, VersionChoice(market=each.market, product=each.product, version=each.live_version)
-            ).policy
+        if version is not None:
+            return [admin.call(Admin.policy, VersionChoice(market=market, product=product, version=version)).policy]
+        live = [
+            VersionChoice(market=each.market, product=each.product, version=each.live_version)
             for each in admin.call(Admin.catalogue).markets
             if each.live_version and matches_name(each.product, product)
         ]
-    if not policies:
-        named = f' for product "{product}"' if product else ""
-        raise NotFoundError(f"No policy is live{named}. `coat versions` lists what is stored.")
-    return policies
+        if not live:
+            named = f' for product "{product}"' if product else ""
+            raise NotFoundError(f"No policy is live{named}. `coat versions` lists what is stored.")
+        return [admin.call(Admin.policy, choice).policy for choice in live]
 
 
 def policies_to_refine(url: str | None, product: str, warn: Callable[[Iterable[str]], None]) -> tuple["Policy", ...]:
@@ -79,7 +83,7 @@ def policies_to_refine(url: str | None, product: str, warn: Callable[[Iterable[s
         markets = admin.call(Admin.catalogue).markets
     live = {value_key(each.product): each.product for each in markets if each.live_version}
     if value_key(product) in live or not (markets or url):
-        return tuple(live_policies(url, product))
+        return tuple(stored_policies(url, product))
     is_new = not any(matches_name(each.product, product) for each in markets)
     if is_new and (alike := get_close_matches(value_key(product), live, n=1, cutoff=_MISSPELLING)):
         raise NotFoundError(
@@ -93,19 +97,6 @@ def policies_to_refine(url: str | None, product: str, warn: Callable[[Iterable[s
     )
     warn([warning])
     return ()
-
-
-def stored_policies(url: str | None, product: str | None, market: str | None, version: int | None) -> list["Policy"]:
-    """The given version of the market's policy, or every live policy if `version` is None."""
-    from coat_store.admin import Admin
-    from coat_store.versions.records import VersionChoice
-
-    if version is None:
-        return live_policies(url, product)
-    if market is None:
-        raise InputError("Each market numbers its own versions. Add --market to --version.")
-    with open_admin(url) as admin:
-        return [admin.call(Admin.policy, VersionChoice(market=market, product=product, version=version)).policy]
 
 
 def matches_name(name: str, wanted: str | None) -> bool:

@@ -20,14 +20,12 @@ from coat_store.versions.records import (
 )
 from coat_store.workflows.promotion import PromotionOutcome, RunFacts
 from coat_store.workflows.release.records import (
-    ChallengeOutcome,
-    Exploration,
+    MarketRelease,
     Preview,
     PreviewRequest,
     ReleaseRequest,
     ReleaseTerms,
     Repricing,
-    Winner,
 )
 from coat_trainer.runs.folder import Run
 
@@ -41,15 +39,8 @@ class ReleasedPolicy(Publication):
     promotion: Literal["not_asked"] | PromotionOutcome
 
 
-class ChallengingPolicy(ReleasedPolicy):
-    """The same under `--challenge`, with the fields of its market's `MarketRelease`."""
-
-    live_version: int | None
-    winner: Winner | None
-    challenge: ChallengeOutcome | None
-    challenger: int | None
-    exploration: Exploration | None
-    max_loss: float | None
+class ChallengingPolicy(MarketRelease, ReleasedPolicy):
+    """The same under `--challenge`, with what became of its market."""
 
 
 class Release(Document):

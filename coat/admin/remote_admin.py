@@ -3,7 +3,7 @@
 import httpx
 from pydantic import BaseModel, ValidationError
 
-from coat_store.errors import CODED_CONFLICTS, CoatError, ConflictError, InputError, NotFoundError, UnavailableError
+from coat_store.errors import CoatError, ConflictError, InputError, NotFoundError, UnavailableError
 from coat_store.operations import ADMIN_PREFIX, HttpMethod, Operation, P, R
 
 _ERRORS_BY_CODE: dict[str, type[CoatError]] = {
@@ -11,9 +11,8 @@ _ERRORS_BY_CODE: dict[str, type[CoatError]] = {
     "invalid_request": InputError,
     "forbidden": InputError,
     "too_large": InputError,
-    "conflict": ConflictError,
     "unavailable": UnavailableError,
-} | {conflict.code: conflict for conflict in CODED_CONFLICTS}
+} | {conflict.code: conflict for conflict in (*ConflictError.__subclasses__(), ConflictError)}
 _TOKEN_REFUSED = {httpx.codes.UNAUTHORIZED, httpx.codes.TOO_MANY_REQUESTS}
 _TIMEOUT = httpx.Timeout(300, connect=5)
 """In seconds: long enough to scale the tables of thousands of markets, while a wrong address fails soon."""

@@ -9,7 +9,6 @@ from typing import Any
 
 from coat_store.errors import NotFoundError
 from coat_store.experiments.design import TableScaler
-from coat_store.experiments.periods import open_period
 from coat_store.experiments.plans import ExperimentPlans, PlanRequest, plan_experiments
 from coat_store.experiments.proposals import propose_all
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart, StartedExperiments, StoppedExperiments
@@ -147,14 +146,14 @@ class Admin:
     def promote_batch(self, batch: Promotions) -> Moves:
         """Make several versions live in one transaction: all of them, or none."""
         experiments.refresh_results(self._database)
-        return self._apply(versions.promote_all, batch, prepare=versions.prepare_promotions)
+        return self._apply(versions.promote_all, batch, prepare=versions.prepare_moves)
 
     def promotion_case(self, choice: VersionChoice) -> Case:
         """The facts by which `promote` would judge a version now."""
         with self._database.transaction() as session:
             market = queries.find_market(session, choice)
             version = queries.find_version(session, market, choice.version or market.live_version).version
-            return asked_case(VersionTables(session, self._scaler), market, version, open_period(session, market))
+            return asked_case(VersionTables(session, self._scaler), market, version)
 
     @operation("POST", "/releases", "admin")
     def release(self, request: ReleaseRequest) -> MarketReleases:
@@ -177,7 +176,7 @@ class Admin:
     @operation("POST", "/rollbacks/batch", "admin", name="roll_back_together")
     def rollback_batch(self, batch: Rollbacks) -> Moves:
         """Roll several markets back in one transaction: all of them, or none."""
-        return self._apply(versions.roll_back, batch, prepare=versions.prepare_rollbacks)
+        return self._apply(versions.roll_back, batch, prepare=versions.prepare_moves)
 
     @operation("POST", "/retirements", "admin")
     def retire(self, change: MarketChange) -> Move:

@@ -16,6 +16,8 @@ class NotFoundError(InputError):
 class ConflictError(CoatError):
     """The change is well formed, but the current state of the store does not allow it."""
 
+    code = "conflict"
+
 
 class UnavailableError(CoatError):
     """A database or service could not be reached."""
@@ -64,14 +66,3 @@ class NameTakenError(ConflictError):
     """A current or revoked token already has that name."""
 
     code = "name_taken"
-
-
-CODED_CONFLICTS = (
-    LiveChangedError,
-    NotRecommendedError,
-    NoEarlierVersionError,
-    CannotShadowError,
-    CannotExperimentError,
-    CorruptVersionError,
-    NameTakenError,
-)

@@ -18,18 +18,14 @@ class Store:
 
     def __init__(self, settings: StoreSettings, *, migrates: bool = False) -> None:
         self.database = Database(settings.database_url.get_secret_value(), migrates=migrates)
-        redis_url = settings.redis_url
-        self.redis = _redis_copy(redis_url.get_secret_value(), self.database.origin) if redis_url else None
+        self.redis: RedisCopy | None = None
+        if settings.redis_url:
+            from coat_store.live import redis_copy  # Redis's client would slow the start of every command.
+
+            self.redis = redis_copy.RedisCopy(settings.redis_url.get_secret_value(), self.database.origin)
         self.live = LivePolicies(self.database)
 
     def close(self) -> None:
         self.database.close()
         if self.redis:
             self.redis.close()
-
-
-def _redis_copy(url: str, origin: str) -> "RedisCopy":
-    """Imports Redis's client only where it is used, since that slows the start of every command."""
-    from coat_store.live.redis_copy import RedisCopy
-
-    return RedisCopy(url, origin)

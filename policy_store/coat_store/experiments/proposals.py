@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CannotExperimentError, ConflictError, InputError, NotFoundError
@@ -23,8 +22,7 @@ from coat_store.experiments.requests import (
 )
 from coat_store.experiments.version_tables import VersionTable, VersionTables
 from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.text.values import value_key
-from coat_store.versions.queries import find_market, newest_version
+from coat_store.versions.queries import find_market, newest_version, stored_markets
 from coat_store.versions.records import MarketChoice
 from coat_store.versions.schema import MarketRow
 
@@ -43,12 +41,7 @@ def markets_in_scope(session: Session, scope: ExperimentScope) -> list[tuple[Mar
     if scope.market is not None:
         market = find_market(session, MarketChoice(market=scope.market, product=scope.product))
         return [(market, open_period(session, market))]
-    live = select(MarketRow).where(MarketRow.live_version.is_not(None))
-    markets = [
-        market
-        for market in session.scalars(live.order_by(MarketRow.product_key, MarketRow.market_key))
-        if scope.product is None or value_key(market.product) == value_key(scope.product)
-    ]
+    markets = [market for market in stored_markets(session, scope.product) if market.live_version]
     if not markets:
         named = f' for product "{scope.product}"' if scope.product else ""
         raise NotFoundError(f"No policy is live{named}. `coat versions` lists what is stored.")

@@ -9,7 +9,8 @@ from sqlalchemy.orm import Session
 
 from coat_store.errors import CorruptVersionError
 from coat_store.experiments.allocation import EMPTY_SLOTS, Allocation, Slots, scaled_slots, table_markups
-from coat_store.experiments.design import Period, TableScaler
+from coat_store.experiments.design import TableScaler
+from coat_store.experiments.periods import open_period
 from coat_store.policy.diff import same_prices
 from coat_store.policy.evidence import Objection, Recommendation
 from coat_store.policy.policy import Policy
@@ -93,10 +94,11 @@ class VersionTables:
             self._same[key] = same
         return self._same[key]
 
-    def prepare_live(self, market: MarketRow, version: int, period: Period | None) -> None:
+    def prepare_live(self, market: MarketRow, version: int) -> None:
         """Read a version, and make the arms with which the market's experiment would follow it."""
         with suppress(Exception):  # Not even a fault of the scaler may stop a rollback.
             self.table(market, version)
+            period = open_period(self.session, market)
             if period and period.settings.version:
                 self.table(market, period.settings.version)
             if period and period.settings.vary:

@@ -17,8 +17,6 @@ from coat_store.versions.schema import MarketRow, StateRow, VersionRow
 
 NO_CURRENCY = "XXX"
 """ISO 4217's code for no currency. It stands for that of a version whose document is damaged."""
-_BACKFILL_VERSIONS = 100
-"""The versions in one transaction of a backfill. More take fewer commits, and hold up other writers for longer."""
 
 
 class RuleExpectations(NamedTuple):
@@ -82,17 +80,15 @@ def backfill_expectations(database: Database) -> None:
     )
     lacking = select(MarketRow, VersionRow.version).join(VersionRow).where(~recorded)
     with database.transaction() as session:
-        wanted = [(market.id, version) for market, version in session.execute(lacking)]
-    for start in range(0, len(wanted), _BACKFILL_VERSIONS):
-        chunk = wanted[start : start + _BACKFILL_VERSIONS]
+        wanted = {market.id for market, _ in session.execute(lacking)}
+    for market_id in wanted:  # A transaction for each, so that no other writer waits for long.
         with database.transaction(writing=True) as session:
             # The writers' lock, so that two replicas do not record the same version.
             session.execute(update(StateRow).values(revision=StateRow.revision))
-            for market, version in session.execute(lacking.where(MarketRow.id.in_(dict(chunk)))).all():
-                if (market.id, version) in chunk:
-                    with suppress(CorruptVersionError):
-                        policy = read_policy(market, find_version(session, market, version))
-                        store_expectation(session, market, version, policy)
+            for market, version in session.execute(lacking.where(MarketRow.id == market_id)).all():
+                with suppress(CorruptVersionError):
+                    policy = read_policy(market, find_version(session, market, version))
+                    store_expectation(session, market, version, policy)
 
 
 def same_version(left: FromClause, right: FromClause) -> ColumnElement[Any]:

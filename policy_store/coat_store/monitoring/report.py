@@ -31,7 +31,6 @@ from coat_store.quote_log.ids import day_number
 from coat_store.quote_log.staging import counted_until
 from coat_store.quote_log.unmatched import unmatched_between
 from coat_store.sql.database import Database
-from coat_store.sql.portable import among
 from coat_store.versions.queries import chosen_markets
 from coat_store.versions.schema import MarketRow
 
@@ -46,10 +45,7 @@ def monitor_report(database: Database, query: MonitorQuery) -> MonitorReport:
     with database.transaction() as session:
         markets, now = chosen_markets(session, query.market, query.product), counted_until(session.connection())
         session.expunge_all()  # So that the markets outlast the transaction.
-        scope = TotalsScope(
-            products=list({row.product for row in markets}) if query.product or query.market else None,
-            markets=[row.market for row in markets] if query.market else None,
-        )
+        scope = _scope_of(markets, query)
     settled = last_settled_day(_hours(now), query.wait_hours)
     histories = _histories(database, scope, now, query.wait_hours)
     start, end = (day_number(day) if day else None for day in (first_day, last_day))
@@ -89,10 +85,15 @@ def find_alerts(history: History) -> tuple[Alert, ...]:
 def amount_report(database: Database, query: AmountQuery) -> AmountFaults:
     """The chosen markets' amounts that cannot be right."""
     with database.transaction() as session:
-        markets, fault = chosen_markets(session, query.market, query.product), amount_faults.c
-        conditions = [among(fault.product, {row.product for row in markets})] if query.market or query.product else []
-        conditions += [among(fault.market, {row.market for row in markets})] if query.market else []
-        return read_faults(session.connection(), query.limit, *conditions)
+        scope = _scope_of(chosen_markets(session, query.market, query.product), query)
+        return read_faults(session.connection(), query.limit, *scope.conditions(amount_faults))
+
+
+def _scope_of(markets: Sequence[MarketRow], query: MonitorQuery | AmountQuery) -> TotalsScope:
+    return TotalsScope(
+        products=list({row.product for row in markets}) if query.product or query.market else None,
+        markets=[row.market for row in markets] if query.market else None,
+    )
 
 
 def _histories(database: Database, scope: TotalsScope, now: datetime, wait_hours: float) -> dict[MarketName, History]:

@@ -4,7 +4,7 @@ import json
 from typing import NamedTuple
 
 from pydantic import ValidationError
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, func, select, true
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CorruptVersionError, InputError, NoEarlierVersionError, NotFoundError
@@ -46,11 +46,10 @@ def find_market(session: Session, choice: MarketChoice) -> MarketRow:
     return markets[0]
 
 
-def product_markets(session: Session, product: str) -> list[MarketRow]:
-    """The rows of a product's markets."""
-    return list(
-        session.scalars(select(MarketRow).where(MarketRow.product_key.in_([exact_key(product), value_key(product)])))
-    )
+def stored_markets(session: Session, product: str | None = None) -> list[MarketRow]:
+    """The rows of a product's markets, or of all, in order of product and market."""
+    markets = session.scalars(select(MarketRow).order_by(MarketRow.product_key, MarketRow.market_key))
+    return [row for row in markets if product is None or value_key(row.product) == value_key(product)]
 
 
 def chosen_markets(session: Session, market: str | None, product: str | None) -> list[MarketRow]:
@@ -58,11 +57,9 @@ def chosen_markets(session: Session, market: str | None, product: str | None) ->
     if market:
         choice = MarketChoice(market=market, product=product)
         return markets_named(session, market, product) or [find_market(session, choice)]
-    markets = list(session.scalars(select(MarketRow).order_by(MarketRow.product_key, MarketRow.market_key)))
-    if product:
-        markets = [row for row in markets if value_key(row.product) == value_key(product)]
-        if not markets:
-            raise NotFoundError(f'Nothing is published for product "{product}". `coat versions` lists what is.')
+    markets = stored_markets(session, product)
+    if product and not markets:
+        raise NotFoundError(f'Nothing is published for product "{product}". `coat versions` lists what is.')
     return markets
 
 
@@ -102,21 +99,17 @@ def all_tokens(session: Session) -> Tokens:
     return Tokens(tokens=tuple(Token.model_validate(row, from_attributes=True) for row in rows))
 
 
+def audit_entries(session: Session, limit: int, *conditions: ColumnElement[bool]) -> list[AuditEntry]:
+    """The latest audit entries that meet some conditions, newest first."""
+    query = select(AuditRow.__table__, MarketRow.product, MarketRow.market).outerjoin(MarketRow).where(*conditions)
+    rows = session.execute(query.order_by(AuditRow.id.desc()).limit(limit))
+    return [AuditEntry.model_validate(row, from_attributes=True) for row in rows]
+
+
 def audit_page(session: Session, before: int | None, limit: int) -> AuditPage:
     """Up to `limit` audit entries with ids below `before`, newest first (keyset pagination)."""
-    query = select(AuditRow).order_by(AuditRow.id.desc()).limit(limit + 1)
-    rows = session.scalars(query if before is None else query.where(AuditRow.id < before)).all()
-    return AuditPage(
-        entries=tuple(_audit_entry(row) for row in rows[:limit]),
-        next_before=rows[limit - 1].id if len(rows) > limit else None,
-    )
-
-
-def _audit_entry(row: AuditRow) -> AuditEntry:
-    names = {"product": row.market and row.market.product, "market": row.market and row.market.market}
-    return AuditEntry.model_validate(
-        {name: getattr(row, name) for name in AuditEntry.model_fields.keys() - names} | names
-    )
+    entries = audit_entries(session, limit + 1, AuditRow.id < before if before else true())
+    return AuditPage(entries=entries[:limit], next_before=entries[limit - 1].id if len(entries) > limit else None)
 
 
 class Pointer(NamedTuple):

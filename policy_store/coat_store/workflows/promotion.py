@@ -8,20 +8,22 @@ from collections.abc import Collection, Iterable
 from typing import Literal, NamedTuple
 
 from pydantic import Field
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from coat_store.document import Document
 from coat_store.errors import NotRecommendedError
-from coat_store.experiments.design import Period
-from coat_store.experiments.results.comparisons import proven_gain, proven_loss, trial_result
+from coat_store.experiments.allocation import version_arm_name
+from coat_store.experiments.results.comparisons import running_trial, trial_result
 from coat_store.experiments.results.totals import ExperimentTotals
+from coat_store.experiments.schema import ExperimentRow, PeriodRow, period_arms
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.policy.features import Name
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.text.values import value_key
-from coat_store.versions.queries import product_markets
+from coat_store.versions.queries import stored_markets
 from coat_store.versions.records import MAX_BATCH, Move, UtcDatetime
-from coat_store.versions.schema import MarketRow
+from coat_store.versions.schema import AuditRow, MarketRow
 from coat_store.workflows.entry import ChangeSet
 from coat_store.workflows.past_changes import PastChanges
 
@@ -47,7 +49,6 @@ class RunFacts(Document):
 class Case(NamedTuple):
     """The facts for and against making a version live. The last three are those of `PromotionOutcome`."""
 
-    market: str
     version: int
     keep: bool = False
     """Whether its evidence recommends keeping today's prices."""
@@ -60,61 +61,46 @@ class Case(NamedTuple):
     superseded: bool = False
 
 
-class Obstacle(NamedTuple):
-    """What keeps a version from going live."""
-
-    outcome: PromotionOutcome
-    why: str
-
-
-def obstacle(case: Case) -> Obstacle | None:
+def obstacle(case: Case) -> PromotionOutcome | None:
     """Why the version may not go live now, or None if it may. An experiment outranks the recommendation."""
-    subject = f'version {case.version} of market "{case.market}"'
     if case.unjudged:
-        return Obstacle("unjudged", f"Nothing has judged {subject}, which is prices.default and would change prices.")
-    if case.loss:
-        why = f"The experiment shows that {subject} earns less than the live one: {case.loss}."
-        return Obstacle("not_recommended", why)
-    if case.keep and not case.gain:
-        return Obstacle("not_recommended", f"The evidence for {subject} recommends keeping today's prices.")
+        return "unjudged"
+    if case.loss or (case.keep and not case.gain):
+        return "not_recommended"
     if case.withdrawn:
-        return Obstacle("withdrawn", f"The prices of {subject} were rolled back or taken off sale.")
-    if case.superseded:
-        return Obstacle("superseded", f"The live table has changed since {subject} was trained or imported.")
-    return None
+        return "withdrawn"
+    return "superseded" if case.superseded else None
 
 
 def promote(changes: ChangeSet, market: MarketRow, case: Case, reason: str | None, *, force: bool = False) -> Move:
     """Make a version live, and cite its experiment. Overruling an obstacle takes `force` and a reason."""
-    found = obstacle(case)
-    if found and not (force and (reason or "").strip()):
-        cure = "To" if case.loss else "Show that it is better in an experiment, or to"
-        raise NotRecommendedError(
-            f"{found.why} {cure} promote it all the same, force it and give a reason (--force --reason)."
+    forced = obstacle(case) is not None
+    if forced and not (force and (reason or "").strip()):
+        subject = f'version {case.version} of market "{market.market}"'
+        why = (
+            f"The experiment shows that {subject} earns less than the live one: {case.loss}. To"
+            if case.loss
+            else f"The evidence for {subject} recommends keeping today's prices. "
+            "Show that it is better in an experiment, or to"
         )
-    details = case.gain or case.loss
-    return changes.move_live("promote", market, case.version, reason, forced=found is not None, details=details)
+        raise NotRecommendedError(f"{why} promote it all the same, force it and give a reason (--force --reason).")
+    return changes.move_live("promote", market, case.version, reason, forced=forced, details=case.gain or case.loss)
 
 
-def asked_case(tables: VersionTables, market: MarketRow, version: int, period: Period | None) -> Case:
-    """The case of a version that an admin has chosen, and so may bring back. `period` is the market's open one.
+def asked_case(tables: VersionTables, market: MarketRow, version: int) -> Case:
+    """The case of a version that an admin has chosen, and so may bring back.
 
     Raises:
         CorruptVersionError: The version is damaged, so no worker would serve it.
     """
     keep = tables.table(market, version).recommendation == "keep" and version != market.live_version
-    gain = proven_gain(tables.session, market, version) if keep or _is_tried(version, period) else None
-    loss = None if gain else trial_loss(tables.session, market, version, period)
-    return Case(market.market, version, keep=keep, gain=gain, loss=loss)
+    trial = running_trial(tables.session, market, version)
+    gain = trial_result(trial, "better") or (_cited_gain(tables.session, market, version) if keep else None)
+    return Case(version, keep=keep, gain=gain, loss=trial_result(trial, "worse"))
 
 
 def released_case(
-    tables: VersionTables,
-    market: MarketRow,
-    version: int,
-    period: Period | None,
-    run: RunFacts,
-    promoted: Collection[str] = (),
+    tables: VersionTables, market: MarketRow, version: int, run: RunFacts, promoted: Collection[str] = ()
 ) -> Case:
     """The case of a run's version that is not live. Nobody chose it, so it must undo no later decision.
 
@@ -122,16 +108,16 @@ def released_case(
     """
     table = tables.table(market, version)
     if table.recommendation == "keep":  # Its win counts only in `winning_case`, which a release must ask for.
-        return Case(market.market, version, keep=True)
+        return Case(version, keep=True)
     past = PastChanges(tables, market)
     is_default = market.market == CATCH_ALL_MARKET and table.recommendation is None and len(set(table.markups)) == 1
     # The catch-all that training makes of prices.default changes no price if it is the first, and answers for none.
     if (is_default and not run.imported) and (
         past.was_ever_live or markets_without_table(tables.session, market.product, run.untrained, promoted)
     ):
-        return Case(market.market, version, unjudged=True)
+        return Case(version, unjudged=True)
     imported_anew = run.imported_at and not past.moved_since(run.imported_at)
-    return asked_case(tables, market, version, period)._replace(
+    return asked_case(tables, market, version)._replace(
         withdrawn=past.ended(version, "withdrawn") or past.ended(version, "stopped", same_data=True),
         superseded=not imported_anew
         and (past.is_superseded(version, table.judged_against) or past.ended(version, "replaced", same_data=True)),
@@ -145,24 +131,36 @@ def winning_case(tables: VersionTables, market: MarketRow, experiment: Experimen
     version, gain = experiment.latest.settings.version, trial_result(experiment, "better")
     if not (version and gain and tables.table_if_whole(market, version)):
         return None
-    case = Case(market.market, version, gain=gain, withdrawn=PastChanges(tables, market).ended(version, "withdrawn"))
+    case = Case(version, gain=gain, withdrawn=PastChanges(tables, market).ended(version, "withdrawn"))
     return None if obstacle(case) else case
-
-
-def trial_loss(session: Session, market: MarketRow, version: int, period: Period | None) -> str | None:
-    """The result, in words, by which a version is losing its trial against the live one, if it is."""
-    return proven_loss(session, market, version) if _is_tried(version, period) else None
 
 
 def markets_without_table(
     session: Session, product: str, untrained: Iterable[str], promoted: Collection[str] = ()
 ) -> list[str]:
     """The stored and the `untrained` markets that the product's catch-all answers for, but for those `promoted`."""
-    stored = product_markets(session, product)
+    stored = stored_markets(session, product)
     names = {value_key(name): name for name in (*untrained, *(each.market for each in stored))}
     priced = map(value_key, (CATCH_ALL_MARKET, *promoted, *(each.market for each in stored if each.live_version)))
     return [names[key] for key in sorted(names.keys() - set(priced))]
 
 
-def _is_tried(version: int, period: Period | None) -> bool:
-    return period is not None and period.settings.version == version
+def _cited_gain(session: Session, market: MarketRow, version: int) -> str | None:
+    """The result cited when the version last replaced the one that is live, unless it has been tried again since.
+
+    Promotion ends a version's arm, so after a rollback only the audit holds its win.
+    """
+    promotions = select(AuditRow).filter_by(
+        market_id=market.id, action="promote", version=version, previous_version=market.live_version
+    )
+    last = session.scalar(promotions.order_by(AuditRow.id.desc()).limit(1))
+    if last is None or not last.cites_win:
+        return None
+    later_trials = (
+        select(PeriodRow.id)
+        .join(ExperimentRow)
+        .join(period_arms, period_arms.c.period == PeriodRow.id)
+        .where(ExperimentRow.market_id == market.id, PeriodRow.started_at > last.at)
+        .where(period_arms.c.arm == version_arm_name(version))
+    )
+    return last.details if session.scalar(later_trials.limit(1)) is None else None

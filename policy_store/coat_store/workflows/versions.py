@@ -6,7 +6,7 @@ from sqlalchemy import Connection, func, select
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CannotShadowError, CoatError, InputError, LiveChangedError
-from coat_store.experiments.periods import open_periods
+from coat_store.experiments.results.comparisons import running_trial, trial_result
 from coat_store.experiments.version_tables import VersionTables, judged_against
 from coat_store.monitoring.expectations import store_expectation
 from coat_store.monitoring.schema import quote_blocks
@@ -22,12 +22,21 @@ from coat_store.versions.queries import (
     read_policy,
     rollback_target,
 )
-from coat_store.versions.records import MarketChange, Move, Moves, Promotions, Publication, Rollbacks, ShadowStart
+from coat_store.versions.records import (
+    MarketChange,
+    Move,
+    Moves,
+    Promotion,
+    Promotions,
+    Publication,
+    Rollbacks,
+    ShadowStart,
+)
 from coat_store.versions.schema import MarketRow, VersionRow
 from coat_store.workflows.entry import ChangeSet
 from coat_store.workflows.experiments import withdraw
 from coat_store.workflows.past_changes import PastChanges
-from coat_store.workflows.promotion import asked_case, promote, trial_loss
+from coat_store.workflows.promotion import asked_case, promote
 
 _NEWEST_STAGED = 20_000
 """The staged quotes that are read. More finds a version in a longer backlog, and makes publishing slower."""
@@ -68,7 +77,7 @@ def publish(changes: ChangeSet, policy: Policy) -> Publication:
         new=new,
         live=live,
         superseded=not live and history.is_superseded(version, judged_against(policy)),
-        lost=not new and trial_loss(session, market, version, changes.experiments.period(market)) is not None,
+        lost=not new and trial_result(running_trial(session, market, version), "worse") is not None,
     )
 
 
@@ -78,7 +87,7 @@ def promote_all(changes: ChangeSet, batch: Promotions) -> Moves:
     for promotion in batch.promotions:
         market = _market_to_change(changes.session, promotion)
         version = find_version(changes.session, market, promotion.version).version
-        case = asked_case(changes.tables, market, version, changes.experiments.period(market))
+        case = asked_case(changes.tables, market, version)
         moves.append(promote(changes, market, case, promotion.reason, force=promotion.force))
     return Moves(moves=moves)
 
@@ -112,24 +121,15 @@ def stop_shadow(changes: ChangeSet, change: MarketChange) -> Move:
     return changes.move_shadow(_market_to_change(changes.session, change), None, change.reason)
 
 
-def prepare_promotions(tables: VersionTables, batch: Promotions) -> None:
-    """Prepare the version that each promotion would make live. A fault is left for the promotion to report."""
-    periods = open_periods(tables.session)
-    for promotion in batch.promotions:
+def prepare_moves(tables: VersionTables, batch: Promotions | Rollbacks) -> None:
+    """Prepare the version that each promotion or rollback would make live. A fault is left for it to report."""
+    for move in batch.promotions if isinstance(batch, Promotions) else batch.rollbacks:
         with suppress(CoatError):
-            market = find_market(tables.session, promotion)
-            version = promotion.version or newest_version(tables.session, market)
-            tables.prepare_live(market, version, periods.get(market.id))
-
-
-def prepare_rollbacks(tables: VersionTables, batch: Rollbacks) -> None:
-    """The same for the version that each rollback would restore."""
-    periods = open_periods(tables.session)
-    for rollback in batch.rollbacks:
-        with suppress(CoatError):
-            market = find_market(tables.session, rollback)
-            if version := rollback_target(tables.session, market, or_retire=rollback.or_retire):
-                tables.prepare_live(market, version, periods.get(market.id))
+            market = find_market(tables.session, move)
+            if isinstance(move, Promotion):
+                tables.prepare_live(market, move.version or newest_version(tables.session, market))
+            elif version := rollback_target(tables.session, market, or_retire=move.or_retire):
+                tables.prepare_live(market, version)
 
 
 def _get_or_create_market(session: Session, policy: Policy) -> MarketRow:

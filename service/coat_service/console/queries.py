@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from pydantic import BaseModel, ValidationError
-from sqlalchemy import ColumnElement, func, select, tuple_
+from sqlalchemy import func, select, tuple_
 from sqlalchemy.orm import Session
 
 from coat_store.experiments.design import Period
@@ -94,7 +94,7 @@ def market_history(session: Session, choice: MarketChoice) -> MarketHistory:
             VersionSummary.model_validate(row, from_attributes=True)
             for row in session.scalars(versions.limit(PAGE_SIZE))
         ],
-        _audit_entries(session, market, PAGE_SIZE),
+        queries.audit_entries(session, PAGE_SIZE, AuditRow.market_id == market.id),
         open_period(session, market),
     )
 
@@ -102,25 +102,15 @@ def market_history(session: Session, choice: MarketChoice) -> MarketHistory:
 def live_changes(session: Session, choice: MarketChoice, since: datetime) -> list[AuditEntry]:
     """The chosen market's promotions, rollbacks and retirements since a time, oldest first."""
     wanted = AuditRow.action.in_(["promote", "rollback", "retire"]), AuditRow.at >= since
-    return _audit_entries(session, queries.find_market(session, choice), _MOST_LIVE_CHANGES, *wanted)[::-1]
+    market = queries.find_market(session, choice)
+    return queries.audit_entries(session, _MOST_LIVE_CHANGES, AuditRow.market_id == market.id, *wanted)[::-1]
 
 
 def experiment_changes(session: Session, choice: MarketChoice, since: datetime) -> list[AuditEntry]:
     """What has changed the arms of the chosen market's experiment since it started, oldest first."""
     wanted = AuditRow.action.in_(["promote", "rollback", "change_experiment", "close_arm"]), AuditRow.at > since
-    return _audit_entries(session, queries.find_market(session, choice), _MOST_LIVE_CHANGES, *wanted)[::-1]
-
-
-def _audit_entries(session: Session, market: MarketRow, limit: int, *wanted: ColumnElement[bool]) -> list[AuditEntry]:
-    """A market's latest audit entries that meet some conditions, newest first."""
-    entries = (
-        select(AuditRow.__table__, MarketRow.product, MarketRow.market)
-        .join(MarketRow)
-        .where(MarketRow.id == market.id, *wanted)
-        .order_by(AuditRow.id.desc())
-        .limit(limit)
-    )
-    return [AuditEntry.model_validate(row, from_attributes=True) for row in session.execute(entries)]
+    market = queries.find_market(session, choice)
+    return queries.audit_entries(session, _MOST_LIVE_CHANGES, AuditRow.market_id == market.id, *wanted)[::-1]
 
 
 def _pointers(session: Session, row: MarketRow) -> MarketPointers:

@@ -6,7 +6,7 @@ from sqlalchemy import update
 
 from coat_store.errors import NotFoundError
 from coat_store.experiments.requests import ExperimentScope
-from coat_store.experiments.results.comparisons import proven_gain
+from coat_store.experiments.results.comparisons import running_trial, trial_result
 from coat_store.experiments.results.daily_looks import record_looks
 from coat_store.experiments.results.records import ExperimentResults, ResultsQuery
 from coat_store.experiments.schema import uplift_history
@@ -24,7 +24,8 @@ def results(admin):
 
 def proof(store, version=2):
     with store.database.transaction() as session:
-        return proven_gain(session, find_market(session, MarketChoice(market="JFK-LAX")), version)
+        market = find_market(session, MarketChoice(market="JFK-LAX"))
+        return trial_result(running_trial(session, market, version), "better")
 
 
 def test_a_planted_gain_is_found_and_stays_readable_after_the_stop(admin, store):

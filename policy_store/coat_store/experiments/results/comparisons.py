@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement
 from sqlalchemy.orm import Session
 
 from coat_store.experiments.allocation import version_arm_name
+from coat_store.experiments.periods import open_period
 from coat_store.experiments.results.flags import FlaggedInference
 from coat_store.experiments.results.totals import IS_RUNNING, ExperimentTotals, read_experiments
-from coat_store.experiments.schema import ExperimentRow, PeriodRow, period_arms
 from coat_store.quote_log.staging import has_backlog
 from coat_store.stats.confidence_sequences import Verdict, compare
-from coat_store.versions.schema import AuditRow, MarketRow
+from coat_store.versions.schema import MarketRow
 
 
 def evidence_for(experiment: ExperimentTotals, arm: str, *, current: bool = False) -> FlaggedInference:
@@ -56,48 +56,19 @@ def current_experiments(session: Session, *conditions: ColumnElement[bool]) -> d
     return {(each.latest.product, each.latest.market): each for each in experiments}
 
 
-def trial_result(experiment: ExperimentTotals, verdict: Verdict) -> str | None:
+def running_trial(session: Session, market: MarketRow, version: int) -> ExperimentTotals | None:
+    """The market's experiment, if it is trying that version against the live one."""
+    period = open_period(session, market)  # Far cheaper than the totals, which most versions do not need.
+    if period is None or (period.settings.version, period.live_version) != (version, market.live_version):
+        return None
+    experiment = next(iter(current_experiments(session, MarketRow.id == market.id).values()), None)
+    return experiment if experiment and experiment.latest.id == period.id else None
+
+
+def trial_result(experiment: ExperimentTotals | None, verdict: Verdict) -> str | None:
     """The result, in words, by which the version being tried has that verdict against the live one, if it has."""
-    if version := experiment.latest.settings.version:
+    if experiment and (version := experiment.latest.settings.version):
         comparison = ArmComparison.of(experiment, version_arm_name(version))
         if comparison.evidence.verdict == verdict:
             return comparison.citation
     return None
-
-
-def proven_gain(session: Session, market: MarketRow, version: int) -> str | None:
-    """The result, in words, that shows a version to be better than the market's live one, or None if none does."""
-    return _running_result(session, market, version, "better") or _cited_gain(session, market, version)
-
-
-def proven_loss(session: Session, market: MarketRow, version: int) -> str | None:
-    """The result, in words, by which the running experiment shows a version to be worse than the live one, if any."""
-    return _running_result(session, market, version, "worse")
-
-
-def _running_result(session: Session, market: MarketRow, version: int, verdict: Verdict) -> str | None:
-    for experiment in current_experiments(session, MarketRow.id == market.id).values():
-        if (experiment.latest.settings.version, experiment.latest.live_version) == (version, market.live_version):
-            return trial_result(experiment, verdict)
-    return None
-
-
-def _cited_gain(session: Session, market: MarketRow, version: int) -> str | None:
-    """The result cited when the version last replaced the one that is live, unless it has been tried again since.
-
-    Promotion ends a version's arm, so after a rollback only the audit holds its win.
-    """
-    promotions = select(AuditRow).filter_by(
-        market_id=market.id, action="promote", version=version, previous_version=market.live_version
-    )
-    last = session.scalar(promotions.order_by(AuditRow.id.desc()).limit(1))
-    if last is None or not last.cites_win:
-        return None
-    later_trials = (
-        select(PeriodRow.id)
-        .join(ExperimentRow)
-        .join(period_arms, period_arms.c.period == PeriodRow.id)
-        .where(ExperimentRow.market_id == market.id, PeriodRow.started_at > last.at)
-        .where(period_arms.c.arm == version_arm_name(version))
-    )
-    return last.details if session.scalar(later_trials.limit(1)) is None else None

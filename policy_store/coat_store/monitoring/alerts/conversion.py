@@ -49,8 +49,6 @@ def check_conversion(history: History) -> Alert | None:
         expected, variance = _conversion(past), variance + 1 / past_sales
     else:
         return None
-    if _standard_errors(sales, expected * offers, variance) <= _Z:  # As nearly always, which spares the rest.
-        return None
     variance += _day_error(past) ** 2 * sum(day.offers**2 for day in window) / offers**2
     if _standard_errors(sales, expected * offers, variance) <= _Z:
         return None

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from coat_store.experiments.design import Period
@@ -11,6 +10,7 @@ from coat_store.experiments.periods import open_periods
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.text.values import value_key
+from coat_store.versions.queries import stored_markets
 from coat_store.versions.schema import MarketRow
 from coat_store.workflows.promotion import markets_without_table
 from coat_store.workflows.release.records import QuotedTable, Repricing
@@ -26,8 +26,7 @@ class OnSale(NamedTuple):
 def on_sale(session: Session) -> dict[MarketRow, OnSale]:
     """What each stored market has on sale, in order of product and market."""
     periods = open_periods(session)
-    markets = session.scalars(select(MarketRow).order_by(MarketRow.product_key, MarketRow.market_key))
-    return {market: OnSale(market.live_version, _challenger(periods.get(market.id))) for market in markets}
+    return {each: OnSale(each.live_version, _challenger(periods.get(each.id))) for each in stored_markets(session)}
 
 
 def price_changes(

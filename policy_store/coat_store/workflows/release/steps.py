@@ -8,8 +8,8 @@ from sqlalchemy import select
 
 from coat_store.errors import CoatError
 from coat_store.experiments.allocation import Allocation
-from coat_store.experiments.design import DEFAULT_MAX_LOSS, Period
-from coat_store.experiments.periods import open_period, open_periods
+from coat_store.experiments.design import DEFAULT_MAX_LOSS
+from coat_store.experiments.periods import open_period
 from coat_store.experiments.requests import next_max_loss
 from coat_store.experiments.results.comparisons import current_experiments
 from coat_store.experiments.results.totals import ExperimentTotals
@@ -63,18 +63,18 @@ def release_versions(
 
 def prepare_release(tables: VersionTables, request: ReleaseRequest) -> None:
     """Do the slow part of a release ahead of its transaction. A fault is left for that to report."""
-    periods = open_periods(tables.session)
     for choice in request.versions:
         with suppress(CoatError):
             market, version = find_market(tables.session, choice), choice.version
-            period, live = periods.get(market.id), market.live_version
-            if request.force or _outcome(tables, market, version, period, request) == "promoted":
-                tables.prepare_live(market, version, period)
+            live = market.live_version
+            if request.force or _outcome(tables, market, version, request) == "promoted":
+                tables.prepare_live(market, version)
                 if live:  # For the list of price changes.
                     tables.same_prices(market, live, version)
                     tables.table(market, live)
             elif live and request.challenge:
-                challenge(tables, market, Allocation.current(period, live), version, request.challenge)
+                allocation = Allocation.current(open_period(tables.session, market), live)
+                challenge(tables, market, allocation, version, request.challenge)
 
 
 def preview_release(tables: VersionTables, request: PreviewRequest) -> Preview:
@@ -89,25 +89,19 @@ def preview_release(tables: VersionTables, request: PreviewRequest) -> Preview:
     winner = winning_case(tables, market, experiment)
     is_catch_all = policy.market == CATCH_ALL_MARKET
     return Preview(
-        promotion=_outcome(tables, market, version, open_period(session, market), request, promoted),
+        promotion=_outcome(tables, market, version, request, promoted),
         winner=winner.version if winner else None,
         answers_for=markets_without_table(session, policy.product, request.untrained, promoted) if is_catch_all else (),
     )
 
 
 def _outcome(
-    tables: VersionTables,
-    market: MarketRow,
-    version: int,
-    period: Period | None,
-    run: RunFacts,
-    promoted: Collection[str] = (),
+    tables: VersionTables, market: MarketRow, version: int, run: RunFacts, promoted: Collection[str] = ()
 ) -> PromotionOutcome:
     """What would become of a version that is not forced."""
     if version == market.live_version:
         return "already_live"
-    found = obstacle(released_case(tables, market, version, period, run, promoted))
-    return found.outcome if found else "promoted"
+    return obstacle(released_case(tables, market, version, run, promoted)) or "promoted"
 
 
 @dataclass(frozen=True)
@@ -164,11 +158,10 @@ class _MarketStep:
         changes, request, market, version = self.changes, self.request, self.market, self.version
         if version == market.live_version:
             return "promoted" if after_winner else "already_live"
-        period = changes.experiments.period(market)
         if request.force:
-            case = asked_case(changes.tables, market, version, period)
-        elif found := obstacle(case := released_case(changes.tables, market, version, period, request)):
-            return found.outcome
+            case = asked_case(changes.tables, market, version)
+        elif found := obstacle(case := released_case(changes.tables, market, version, request)):
+            return found
         if version < (market.live_version or 0):
             # An old version comes in a new run, so its promotion must not be taken for a rollback.
             changes.audit("publish", market=market, version=version)
