@@ -30,8 +30,7 @@ from benchmarks.service_peers import simulated_policy, simulated_request
 from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
 from coat_store.experiments.requests import ExperimentStart
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from coat_store.versions.records import Promotion, Promotions
 
 CONNECTIONS = 16

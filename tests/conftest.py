@@ -6,8 +6,7 @@ import pytest
 from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
 from coat_store.gc_tuning import tune_garbage_collector
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from tests.forked import FORK_SERVER
 from tests.servers import Postgres, Redis
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coat_store.stats.moments import Moments, PeriodTotals
+from coat_store.stats.confidence_sequences import Moments, PeriodTotals
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,9 @@ import polars as pl
 
 import coat
 from coat_service.quoting.spill import Spill
-from coat_store.experiments.results.daily_looks import record_looks
+from coat_store.experiments.results.report import record_looks
 from coat_store.quote_log.batches import OutcomeEntry, pack
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from coat_store.workflows.rollup.backlog import roll_up
 from coat_trainer.simulation.logs import draw_log
 from coat_trainer.simulation.worlds import WORLDS

@@ -31,8 +31,7 @@ def open_admin(url: str | None) -> Iterator["AdminConnection"]:
 
     from coat_service.table_scaler import scale_lazily
     from coat_store.admin import Admin
-    from coat_store.settings import StoreSettings
-    from coat_store.store import Store
+    from coat_store.store import Store, StoreSettings
 
     try:
         if url is not None:
@@ -114,8 +113,7 @@ def _user() -> str:
 
 def catch_up() -> None:
     """Run the rollup before totals are read without `--url`, since no service may be running it."""
-    from coat_store.settings import StoreSettings
-    from coat_store.store import Store
+    from coat_store.store import Store, StoreSettings
     from coat_store.workflows.rollup.backlog import roll_up
 
     with closing(Store(StoreSettings.from_environment())) as store:

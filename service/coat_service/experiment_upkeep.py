@@ -5,7 +5,7 @@ from functools import partial
 
 from coat_service.periodic import PeriodicTask
 from coat_store.admin import Admin
-from coat_store.experiments.results.daily_looks import record_looks
+from coat_store.experiments.results.report import record_looks
 from coat_store.sql.database import Database
 from coat_store.workflows.experiments import find_losses
 

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, SecretStr
 
 from coat_service.http.paths import clean_prefix
 from coat_store.monitoring.records import DEFAULT_WAIT_HOURS, MAX_WAIT_HOURS
-from coat_store.settings import StoreSettings
+from coat_store.store import StoreSettings
 
 
 class ServiceSettings(StoreSettings):

@@ -7,8 +7,7 @@ import pytest
 from scipy.stats import chisquare
 
 from coat.client import Booking, Client, OutcomeReport
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from tests.policies import flat_policy
 from tests.quotes import stored_quotes
 from tests.servers import Postgres, Redis, Service, eventually

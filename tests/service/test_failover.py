@@ -10,8 +10,7 @@ import pytest
 from coat_service.sync.snapshot_sync import SnapshotSync
 from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from coat_store.versions.records import Promotion
 from tests.coat.command import run_coat
 from tests.databases import sql

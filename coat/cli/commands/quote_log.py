@@ -195,8 +195,8 @@ def amounts(
 
 
 def _database() -> "Database":
-    from coat_store.settings import StoreSettings
     from coat_store.sql.database import Database
+    from coat_store.store import StoreSettings
 
     return Database(StoreSettings.from_environment().database_url.get_secret_value())
 

@@ -7,9 +7,8 @@ from datetime import UTC, date, datetime, time, timedelta
 from sqlalchemy import Connection, select
 
 from coat_store.errors import UnavailableError
-from coat_store.monitoring.alerts.booking_mix import check_booking_mix
-from coat_store.monitoring.alerts.conversion import check_conversion
 from coat_store.monitoring.alerts.default_share import check_default_share
+from coat_store.monitoring.alerts.demand import check_booking_mix, check_conversion
 from coat_store.monitoring.alerts.events import event_alerts, unmatched_alerts
 from coat_store.monitoring.alerts.silence import check_outcomes, check_quotes
 from coat_store.monitoring.expectations import NO_CURRENCY, backfill_expectations

@@ -4,8 +4,7 @@ import math
 from statistics import NormalDist
 from typing import NamedTuple, Self
 
-from coat_store.stats.confidence_sequences import MIN_EFFECTIVE_UNITS, boundary, contrast_of
-from coat_store.stats.moments import Moments
+from coat_store.stats.confidence_sequences import MIN_EFFECTIVE_UNITS, Moments, boundary, contrast_of
 
 POWER = 0.8
 UNIT_SPREAD = 0.6

@@ -7,8 +7,8 @@ from sqlalchemy import update
 from coat_store.errors import NotFoundError
 from coat_store.experiments.requests import ExperimentScope
 from coat_store.experiments.results.comparisons import running_trial, trial_result
-from coat_store.experiments.results.daily_looks import record_looks
 from coat_store.experiments.results.records import ExperimentResults, ResultsQuery
+from coat_store.experiments.results.report import record_looks
 from coat_store.experiments.schema import uplift_history
 from coat_store.versions.queries import find_market
 from coat_store.versions.records import MarketChoice, Promotion

@@ -9,8 +9,7 @@ from coat_store.errors import InputError, UnavailableError
 from coat_store.live import redis_copy
 from coat_store.live.state import LivePolicies
 from coat_store.policy.policy import Policy
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from coat_store.versions.records import Promotion, Rollback
 from tests.policies import flat_policy
 from tests.servers import Redis, RedisNode, eventually

@@ -8,8 +8,7 @@ from sqlalchemy import select
 from coat_store.quote_log.batches import MAX_TEXT, OutcomeEntry, QuoteEntry, join, pack
 from coat_store.quote_log.schema import outcome_reports, staged_quotes
 from coat_store.quote_log.staging import write_batch
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from tests.quotes import log_quotes, make_entry, stored_outcomes, stored_quotes
 
 QUOTE = {

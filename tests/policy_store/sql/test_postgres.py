@@ -10,9 +10,8 @@ from sqlalchemy import text
 from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
 from coat_store.errors import UnavailableError
-from coat_store.settings import StoreSettings
 from coat_store.sql.database import Database, UnstorableTextError
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from coat_store.workflows.rollup.backlog import roll_up
 from tests.databases import sql
 from tests.policies import flat_policy

@@ -6,8 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from coat_store.stats.confidence_sequences import TUNED_LIFT, boundary, compare, compare_pooled, contrast_of
-from coat_store.stats.moments import Moments, PeriodTotals
+from coat_store.stats.confidence_sequences import (
+    TUNED_LIFT,
+    Moments,
+    PeriodTotals,
+    boundary,
+    compare,
+    compare_pooled,
+    contrast_of,
+)
 from tests.flights import Flights, daily_looks
 
 

@@ -13,8 +13,7 @@ from coat_store.experiments.periods import open_periods
 from coat_store.experiments.requests import ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
 from coat_store.policy.evidence import Evidence
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from coat_store.versions.records import Promotion
 from tests.browser import NARROW, open_tab, sign_in
 from tests.policies import flat_policy

@@ -13,8 +13,7 @@ from coat_store.admin import Admin
 from coat_store.policy.evidence import RuleEvidence
 from coat_store.policy.policy import Rule
 from coat_store.quote_log.schema import log_state
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from coat_store.versions.records import Promotion, Rollback, TokenRequest
 from coat_store.workflows.rollup.backlog import roll_up
 from tests.browser import NARROW, WIDE, open_tab, sign_in

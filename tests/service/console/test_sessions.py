@@ -8,8 +8,7 @@ from coat_service.console.sessions import SESSION_LENGTH, Sessions, csrf_token, 
 from coat_service.settings import ServiceSettings
 from coat_service.table_scaler import scale_lazily
 from coat_store.admin import Admin
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from coat_store.versions.records import TokenChoice, TokenRequest
 from coat_store.versions.schema import SessionRow
 from coat_store.versions.tokens import Grant, token_digest

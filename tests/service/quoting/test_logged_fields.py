@@ -11,8 +11,7 @@ from sqlalchemy import select
 from coat_store.policy.evidence import Provenance
 from coat_store.quote_log.ids import new_quote_id
 from coat_store.quote_log.schema import log_state, outcome_log
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from tests.policies import flat_policy, make_policy
 from tests.quotes import stored_outcomes, stored_quotes
 from tests.servers import Service, eventually

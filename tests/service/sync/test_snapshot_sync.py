@@ -14,8 +14,7 @@ from coat_store.admin import Admin
 from coat_store.errors import UnavailableError
 from coat_store.monitoring.schema import expectations
 from coat_store.quote_log.id_hashes import IdHasher
-from coat_store.settings import StoreSettings
-from coat_store.store import Store
+from coat_store.store import Store, StoreSettings
 from coat_store.versions.records import Promotion, TokenRequest
 from coat_store.versions.schema import AuditRow, MarketRow, StateRow, VersionRow
 from tests.policies import flat_policy

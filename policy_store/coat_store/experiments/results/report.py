@@ -1,14 +1,15 @@
-"""The results of experiments: each arm, each market, and all markets together."""
+"""The results of experiments: each arm, each market, all markets together, and a daily look at each uplift."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
+from sqlalchemy import Connection, exists, insert, select
+
 from coat_store.experiments.design import LIVE_ARM
 from coat_store.experiments.results.comparisons import evidence_for
-from coat_store.experiments.results.daily_looks import read_looks
 from coat_store.experiments.results.flags import FlaggedInference
 from coat_store.experiments.results.records import (
     ArmResult,
@@ -19,8 +20,11 @@ from coat_store.experiments.results.records import (
     PooledResult,
     ResultsQuery,
 )
-from coat_store.experiments.results.totals import ExperimentTotals, read_experiments
-from coat_store.quote_log.staging import counted_until
+from coat_store.experiments.results.totals import IS_RUNNING, ExperimentTotals, read_experiments
+from coat_store.experiments.schema import ExperimentRow, uplift_history
+from coat_store.quote_log.ids import date_of, day_number
+from coat_store.quote_log.log_lock import locked_log
+from coat_store.quote_log.staging import counted_until, has_backlog
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.stats.confidence_sequences import compare_pooled
@@ -29,6 +33,7 @@ from coat_store.versions.schema import MarketRow
 
 VERSION_ARMS = "versions"
 """The name of all markets' version arms together."""
+_LOOK = uplift_history.c
 
 Looks = Mapping[tuple[int, str], Sequence[DayUplift]]
 
@@ -41,7 +46,7 @@ def experiment_results(database: Database, query: ResultsQuery) -> ExperimentRes
             markets = chosen_markets(session, query.market, query.product)
             conditions.append(among(MarketRow.id, [row.id for row in markets]))
         now, experiments = counted_until(connection), read_experiments(connection, *conditions)
-        looks = read_looks(connection, [each.latest.experiment for each in experiments]) if query.market else None
+        looks = _read_looks(connection, [each.latest.experiment for each in experiments]) if query.market else None
     results = tuple(_market_results(experiment, looks) for experiment in experiments)
     return ExperimentResults(counted_until=now, markets=results, fleet=tuple(_pooled_results(experiments, results)))
 
@@ -150,3 +155,34 @@ def _pooled_result(arms: Sequence[tuple[ExperimentTotals, LiveArmResult]], compa
         margin=margin,
         revenue_per_offer={currency: float(revenue[currency]) / count for currency, count in offers.items() if count},
     )
+
+
+def record_looks(database: Database) -> None:
+    """Store the uplifts of the running experiments that have none for today. Any number of replicas may call it."""
+    today = day_number(datetime.now(UTC).date())
+    seen_today = exists().where(_LOOK.experiment == ExperimentRow.id, _LOOK.day == today)
+    with database.transaction() as session:
+        if has_backlog(session.connection()):
+            return
+        experiments = read_experiments(session.connection(), IS_RUNNING, ~seen_today)
+    looks = [
+        {"experiment": experiment.latest.experiment, "day": today, "arm": arm, **uplift._asdict()}
+        for experiment in experiments
+        for arm in experiment.arm_names[1:]
+        if (uplift := evidence_for(experiment, arm).inference.uplift)
+    ]
+    if not looks:
+        return
+    with locked_log(database) as (connection, _):
+        stored = set(connection.scalars(select(ExperimentRow.id).where(seen_today)))
+        if new := [look for look in looks if look["experiment"] not in stored]:
+            connection.execute(insert(uplift_history), new)
+
+
+def _read_looks(connection: Connection, experiments: Collection[int]) -> dict[tuple[int, str], list[DayUplift]]:
+    """The stored looks, oldest first, by experiment and arm."""
+    looks = defaultdict(list)
+    for row in connection.execute(select(uplift_history).where(_LOOK.experiment.in_(experiments)).order_by(_LOOK.day)):
+        look = DayUplift(day=date_of(row.day), estimate=row.estimate, low=row.low, high=row.high)
+        looks[row.experiment, row.arm].append(look)
+    return looks

@@ -21,7 +21,7 @@ from coat_store.experiments.schema import (
 )
 from coat_store.quote_log.amounts import AmountSums, OfferCounts, amount_totals
 from coat_store.quote_log.offers import Query
-from coat_store.stats.moments import Moments, PeriodTotals
+from coat_store.stats.confidence_sequences import Moments, PeriodTotals
 from coat_store.stats.sample_ratio import ArmUnits, has_mismatch
 from coat_store.versions.schema import MarketRow
 

@@ -1,11 +1,4 @@
-"""The `conversion` alert: the live version sells much more or much less than expected.
-
-With O sales on d settled days where E were expected, it is raised when
-
-    |ln(O / E)| > z sqrt(model error^2 + day error^2 / d + ln(O / E)^2 / D),    D = 2 (O ln(O / E) - (O - E))
-
-D is the Poisson deviance, so the last term is the sampling variance in a form that holds for small counts.
-"""
+"""The `conversion` and `booking_mix` alerts: demand is no longer what the live version was trained on."""
 
 import math
 from collections.abc import Sequence
@@ -27,9 +20,22 @@ _WINDOW_SALES = 200
 """The window is the fewest latest days that reach both. Shorter raises and clears sooner, and is less sensitive."""
 _MEDIAN_STEP = math.sqrt(2) * NormalDist().inv_cdf(0.75)
 """The median distance between two standard normal draws."""
+_WEEK_DISTANCE = 0.15
+"""The distance tolerated over a whole week, in which weekday patterns cancel. Less flags ordinary seasons."""
+_PART_WEEK_DISTANCE = 0.25
+"""The same for a version that has been quoted on fewer days."""
+_ALPHA = 1e-3
 
 
 def check_conversion(history: History) -> Alert | None:
+    """Whether the live version sells much more or much less than expected.
+
+    With O sales on d settled days where E were expected, it is raised when
+
+        |ln(O / E)| > z sqrt(model error^2 + day error^2 / d + ln(O / E)^2 / D),    D = 2 (O ln(O / E) - (O - E))
+
+    D is the Poisson deviance, so the last term is the sampling variance in a form that holds for small counts.
+    """
     trained = history.expected.conversion(history.expected.bookings)
     days = [day for day in history.days if day.version == history.version and day.day <= history.last_settled]
     usual = trained or _conversion(days)
@@ -93,3 +99,42 @@ def _standard_errors(sales: int, expected: float, variance: float) -> float:
     log_ratio = math.log(observed / expected)
     deviance = 2 * (observed * log_ratio - observed + expected)
     return abs(log_ratio) / math.sqrt(variance + log_ratio**2 / deviance) if deviance > 0 else 0
+
+
+def check_booking_mix(history: History) -> Alert | None:
+    """Whether the last week's offers fall among the rules unlike the bookings that were expected.
+
+    The statistic is the total variation distance between the two sets of shares, which is the share of offers that
+    would have to change rule. Sampling alone keeps it under
+
+        sum_r sqrt(p_r (1 - p_r) / n) / 2 + sqrt(ln(1 / alpha) / (2 n))
+
+    but for a probability of alpha: a bound on its mean, plus McDiarmid's inequality.
+    """
+    trained = any(history.expected.bookings)
+    # Place 0 is the default, which has an alert of its own.
+    recent, usual = history.mix.recent[1:], (history.expected.bookings if trained else history.mix.earlier)[1:]
+    offers, bookings = sum(recent), sum(usual)
+    if not (offers and bookings):
+        return None
+    changes = [now / offers - before / bookings for now, before in zip(recent, usual, strict=True)]
+    distance = sum(map(abs, changes)) / 2
+    days = sum(day.version == history.version for day in history.days)
+    tolerated = _WEEK_DISTANCE if days > WEEK_DAYS * (1 if trained else 2) else _PART_WEEK_DISTANCE
+    if distance <= tolerated:
+        return None
+    pooled = [(now + before) / (offers + bookings) for now, before in zip(recent, usual, strict=True)]
+    spread = sum(math.sqrt(share * (1 - share)) for share in pooled) / 2 + math.sqrt(-math.log(_ALPHA) / 2)
+    if distance <= tolerated + spread * math.sqrt(1 / offers + 1 / bookings):
+        return None
+    most = changes.index(max(changes))
+    return Alert(
+        code="booking_mix",
+        detail=(
+            f"{distance:.0%} of the last week's offers have moved between rules. Rule {most + 1} has "
+            f"{recent[most] / offers:.0%} of them, against {usual[most] / bookings:.0%} "
+            f"{'in training' if trained else 'before'}."
+        ),
+        cause="The season, schedule or sales channels have changed, or a key is sent in other units.",
+        cure="Check the values that this rule tests. If they are right, train again on a recent log.",
+    )
