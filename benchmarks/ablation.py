@@ -21,7 +21,6 @@ from benchmarks.problems import against_demand, airline, medium_problem, small_p
 from benchmarks.simulated import ALL_WORLDS, NEXT_WEEK, Case, options, print_table, read_offers, run_all
 from coat_store.errors import CoatError
 from coat_trainer.config.config import Config
-from coat_trainer.constraints.guardrails import Guardrails
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation, total_under_actions
 from coat_trainer.demand.cross_fitting import Demand, fit_demand
@@ -32,6 +31,7 @@ from coat_trainer.optimiser.heuristic import HeuristicSolution
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import solve
 from coat_trainer.simulation.logs import config_text
+from coat_trainer.training.guardrails import Guardrails
 
 _DEMAND, _SEARCH = "coat_trainer.demand", "coat_trainer.optimiser.search"
 # Each part's function, and what stands in for it when it is left out.

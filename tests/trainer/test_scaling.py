@@ -12,8 +12,8 @@ from coat_store.policy.evidence import Provenance
 from coat_store.policy.features import Feature
 from coat_store.policy.policy import Policy
 from coat_trainer.config.config import Config
-from coat_trainer.constraints.verification import violations_without_log
 from coat_trainer.scaling import scale_table
+from coat_trainer.verification import violations_without_log
 from tests.policies import make_policy, make_rule, policies
 
 ROOT = Path(__file__).parents[3]

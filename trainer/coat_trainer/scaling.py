@@ -21,12 +21,12 @@ from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.money import minor_unit
 from coat_trainer.config.market import MAX_GRID, MarketSettings, Prices
 from coat_trainer.constraints.base import Scope
-from coat_trainer.constraints.verification import checks_without_log
 from coat_trainer.core.cells import Box, CellRule, Cells
 from coat_trainer.core.endings import Ending, ending_counts, nearest_with, round_step
 from coat_trainer.core.section import first_problem
 from coat_trainer.optimiser.checker import TableChecker
 from coat_trainer.optimiser.constraints import Constraint
+from coat_trainer.verification import checks_without_log
 
 _ABOUT_THE_LOG = ("columns", "file", "markets")
 """The tables of a config that are not a market's settings."""

@@ -8,10 +8,10 @@ import pytest
 from coat_store.errors import InputError
 from coat_trainer.config.config import Config
 from coat_trainer.constraints.base import ConstraintSettings
-from coat_trainer.constraints.guardrails import Guardrails
 from coat_trainer.optimiser.constraints import AllowedActions, Constraint, RatioLimit
 from coat_trainer.optimiser.solve import solve
 from coat_trainer.rule_tables.importer import import_table
+from coat_trainer.training.guardrails import Guardrails
 from tests.trainer.offers.logs import CONFIG, make_log, offers_of
 
 GRID = np.array([30.0, 50.0, 70.0])

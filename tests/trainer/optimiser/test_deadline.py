@@ -10,8 +10,8 @@ def test_a_timeout_is_recorded_only_when_a_step_stops_and_leaves_the_rest_their_
     assert not step.should_stop()
     assert not whole.timed_out
     monkeypatch.setattr(deadline, "time", SimpleNamespace(monotonic=lambda: 3))
-    assert step.passed
+    assert step.seconds_left == 0
     assert not whole.timed_out
     assert step.should_stop()
     assert whole.timed_out
-    assert not whole.passed
+    assert whole.seconds_left == 7

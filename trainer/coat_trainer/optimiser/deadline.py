@@ -27,14 +27,9 @@ class Deadline:
     def seconds_left(self) -> float:
         return max(0.0, self._end - time.monotonic())
 
-    @property
-    def passed(self) -> bool:
-        """Whether the time is up."""
-        return not self.seconds_left
-
     def should_stop(self) -> bool:
         """Whether the time is up, recording a timeout if so. Call it only where a yes cuts a step short."""
-        if passed := self.passed:
+        if passed := not self.seconds_left:
             self.record_timeout()
         return passed
 

@@ -12,7 +12,6 @@ from coat_store.text.money import currency_decimals
 from coat_store.text.values import value_key
 from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
-from coat_trainer.constraints.verification import needing_log, violations_without_log
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.totals import logged_offers
 from coat_trainer.offers.peers import choose_peers
@@ -23,6 +22,7 @@ from coat_trainer.rule_tables.reader import Row, read_markets
 from coat_trainer.runs.folder import Run
 from coat_trainer.runs.provenance import provenance
 from coat_trainer.runs.summary import MarketSummary, Summary, summarise
+from coat_trainer.verification import needing_log, violations_without_log
 
 _IMPORTED = "These rules were imported, not trained. To estimate what they earn, run coat evaluate."
 

@@ -12,7 +12,6 @@ from coat_store.policy.features import format_number
 from coat_store.policy.policy import Policy
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.context import LoggedBookings
-from coat_trainer.constraints.verification import violations_on_log
 from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.core.cells import Aggregation
 from coat_trainer.core.errors import TooLittleDataError
@@ -27,6 +26,7 @@ from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.offers.unfolding import unfold
 from coat_trainer.rule_tables.draft import Draft
 from coat_trainer.rule_tables.problems import Problems
+from coat_trainer.verification import violations_on_log
 
 _OUTLIER_MARGIN = 0.5
 """How far beyond the logged markups, as a share of the nearer end, one may lie. Less would flag real price moves."""

@@ -12,9 +12,9 @@ import numpy as np
 from coat_store.policy.policy import Policy
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.context import MarketContext
-from coat_trainer.constraints.guardrails import Guardrails
 from coat_trainer.core.arrays import Floats
 from coat_trainer.optimiser.checker import TableChecker
+from coat_trainer.training.guardrails import Guardrails
 
 
 def provisional_default(settings: MarketSettings, markups: Sequence[Decimal], live: Policy | None) -> Decimal | None:

@@ -10,7 +10,6 @@ from coat_store.document import Document
 from coat_store.errors import CoatError
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
-from coat_trainer.constraints.guardrails import Guardrails
 from coat_trainer.core.errors import TooLittleDataError
 from coat_trainer.demand.grid import choose_grid
 from coat_trainer.files.source import TableSource
@@ -20,6 +19,7 @@ from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.offers.unfolding import offers_seen
 from coat_trainer.optimiser.solve import require_within_limits
+from coat_trainer.training.guardrails import Guardrails
 
 
 class MarketCheck(Document):

@@ -9,7 +9,6 @@ import numpy as np
 
 from coat_store.policy.policy import Policy
 from coat_trainer.config.market import MarketSettings
-from coat_trainer.constraints.guardrails import Guardrails
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation, Table
 from coat_trainer.demand.grid import choose_grid
@@ -21,6 +20,7 @@ from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import require_within_limits
 from coat_trainer.training.default_markup import provisional_default
+from coat_trainer.training.guardrails import Guardrails
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """`[rules]`: the size and shape of a rule table, the support of each rule, and the features that may share one."""
 
-from collections.abc import Iterator, Mapping
-from typing import Protocol
+from collections.abc import Iterator
 
 from pydantic import Field
 
@@ -102,15 +101,3 @@ class Rules(Section):
             yield rules, f"the rule has {count} conditions, and rules.max_conditions is {self.max_conditions}"
         for rule, axis in () if self.group_categories else checker.grouped_categories():
             yield (rule,), f"the rule groups values of {axis.name}, and rules.group_categories is false"
-
-
-class ConstrainedMarket(Protocol):
-    """What this package reads of `MarketSettings`, which imports the kinds and so cannot be imported here."""
-
-    @property
-    def features(self) -> Mapping[str, object]: ...
-
-    @property
-    def rules(self) -> Rules: ...
-
-    def constraints(self) -> list[tuple[str, ConstraintSettings]]: ...

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from coat_store.policy.policy import Policy
+from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.context import LoggedBookings, MarketContext
-from coat_trainer.constraints.kinds.rules import ConstrainedMarket
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation
 from coat_trainer.offers.offers import Offers
@@ -19,7 +19,7 @@ class Guardrails:
     offers: Offers
     aggregation: Aggregation
     grid: Floats
-    settings: ConstrainedMarket
+    settings: MarketSettings
     live: Policy | None = None
     default: Decimal | None = None
     """The markup that a booking gets if no rule fits, where that is known before the search."""

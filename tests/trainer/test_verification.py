@@ -5,8 +5,8 @@ import pytest
 from coat_store.policy.features import Feature
 from coat_store.policy.policy import Policy, Rule
 from coat_trainer.config.config import Config
-from coat_trainer.constraints.verification import violations_without_log
 from coat_trainer.runs.provenance import provenance
+from coat_trainer.verification import violations_without_log
 from tests.trainer.offers.logs import make_config
 
 RELATION = '[[relations]]\nfeature = "%s"\nthis = %s\nthat = %s\ngap = 5'
