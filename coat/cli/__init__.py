@@ -17,7 +17,6 @@ from coat.cli.commands import (
     replay,
     runs,
     service,
-    summary,
     training,
     versions,
 )
@@ -27,7 +26,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=N
 
 for command in (
     *(replay.demo, training.init, training.check, training.train),
-    *(runs.report, evaluate.evaluate, runs.price, runs.export, summary.summary),
+    *(runs.report, evaluate.evaluate, runs.price, runs.export, runs.summary),
     *(changes.publish, changes.promote, changes.rollback, changes.retire),
     *(versions.versions, versions.show, versions.diff, versions.live, versions.audit),
     *(monitor.monitor, service.serve, service.migrate),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
+from coat.reports.pilot_text import plain_average_in_words
 from coat_service.pages.charts import AMBER, BLUE, FAINT, INK, MUTED, Json, figure, label, titled
 from coat_service.pages.rendering import render
 from coat_store.errors import InputError
@@ -23,7 +24,14 @@ def pilot_report(result: PilotResult) -> str:
         "weights": _weights(result),
         "placebos": _placebos(result),
     }
-    return render("coat.reports", "pilot.html", result=result, figures=figures, effect_in_words=effect_in_words)
+    return render(
+        "coat.reports",
+        "pilot.html",
+        result=result,
+        figures=figures,
+        plain_average=plain_average_in_words(result),
+        effect_in_words=effect_in_words,
+    )
 
 
 def write_pilot(result: PilotResult, folder: Path) -> Path:

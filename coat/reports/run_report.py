@@ -1,12 +1,13 @@
 """A run's HTML report: an overview of all markets and a page for each policy, in one self-contained file."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
-from coat.reports.headline import fleet_headline
-from coat_service.pages.fleet import FleetRow, money_gain
+from coat.reports.summary import fleet_headline, recommendations_in_words
+from coat_service.pages.charts import Axis
 from coat_service.pages.market import market_view
 from coat_service.pages.rendering import render
+from coat_service.wording.evidence import deciding_gain
+from coat_store.policy.evidence import Estimate
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_trainer.runs.folder import Run
 from coat_trainer.runs.summary import MarketSummary
@@ -15,62 +16,50 @@ from coat_trainer.runs.summary import MarketSummary
 _ORDER = ("failed", "infeasible", "promote", "keep", "trained", "imported", "skipped")
 
 
+class _Row(NamedTuple):
+    """A market of the overview. One that failed has no policy, and the catch-all has no summary."""
+
+    market: str
+    summary: MarketSummary | None
+    policy: Policy | None
+
+    @property
+    def uplift(self) -> Estimate | None:
+        """The uplift that decides: over the live table, or else over the logged prices."""
+        return (self.summary.live or self.summary).uplift if self.summary else None
+
+    @property
+    def gain(self) -> Estimate | None:
+        """The same in money, which is shown where there is no uplift."""
+        return deciding_gain(self.policy.evidence) if self.policy and self.policy.evidence else None
+
+    @property
+    def detail(self) -> str | None:
+        if self.summary:
+            return self.summary.reason
+        return "Any market without a policy of its own" if self.market == CATCH_ALL_MARKET else None
+
+
 def run_report(run: Run) -> str:
     """Return the HTML of a run's report."""
-    # Links are numbered, so that no market's name has to be escaped for a URL.
-    pages = {f"#market-{number}": policy for number, policy in enumerate(run.policies, 1)}
-    links = {policy.market: link for link, policy in pages.items()}
-    summarised = {market.market for market in run.summary.markets}
-    markets = sorted(run.summary.markets, key=lambda market: _ORDER.index(market.recommendation or market.status))
-    rows = [
-        *(_summary_row(market, links.get(market.market)) for market in markets),
-        *(_table_row(policy, link) for link, policy in pages.items() if policy.market not in summarised),
-    ]
-    return report_page(rows, pages, run.summary.warnings, fleet_headline(run.summary))
-
-
-def report_page(
-    rows: Sequence[FleetRow], policies: Mapping[str, Policy], warnings: Sequence[str], headline: Sequence[str] = ()
-) -> str:
-    """Render the overview `rows` and a page for each policy, keyed by its row's link, such as `#market-1`."""
-    views = ((link, market_view(policy)) for link, policy in policies.items())
-    products = sorted({policy.product for policy in policies.values()})
-    measures = {policy.evidence.measure for policy in policies.values() if policy.evidence}
-    imported = any(row.status == "imported" for row in rows)
-    rows = [
-        replace(row, gain=money_gain(policies[row.link], over_live=row.over_live)) if row.link else row for row in rows
-    ]
+    policies = {policy.market: policy for policy in run.policies}
+    ordered = sorted(run.summary.markets, key=lambda market: _ORDER.index(market.recommendation or market.status))
+    summaries = {market.market: market for market in ordered}
+    rows = [_Row(market, summaries.get(market), policies.get(market)) for market in summaries | policies]
+    ends = [end for row in rows if row.uplift for end in (row.uplift.low, row.uplift.high)]
+    measures = {policy.evidence.measure for policy in run.policies if policy.evidence}
     return render(
         "coat.reports",
         "report.html",
-        headline=headline,
+        summary=run.summary,
+        headline=fleet_headline(run.summary) or [recommendations_in_words(run.summary)],
         measure="revenue (with a cost, margin)" if len(measures) > 1 else min(measures, default="revenue"),
+        products=sorted({policy.product for policy in run.policies}),
+        imported=any(market.status == "imported" for market in ordered),
         rows=rows,
-        views=views,
-        products=products,
-        imported=imported,
-        run_warnings=warnings,
+        # From 1% to 100% each side of zero: one wild interval must not shrink all the others to dots.
+        axis=Axis(max(min([-0.01, *ends]), -1.0), min(max([0.01, *ends]), 1.0)),
+        # Links are numbered, so that no market's name has to be escaped for a URL.
+        links={market: f"#market-{number}" for number, market in enumerate(policies, 1)},
+        views=map(market_view, run.policies),
     )
-
-
-def _summary_row(market: MarketSummary, link: str | None) -> FleetRow:
-    """Return the overview row of a market in the run's summary."""
-    return FleetRow(
-        market.market,
-        link,
-        offers=market.rows or None,
-        rules=market.rules,
-        uplift=(market.live or market).uplift,
-        over_live=market.live is not None,
-        recommendation=market.recommendation,
-        pooled=market.pooled is not None,
-        warnings=market.warnings,
-        status=market.status,
-        detail=market.reason,
-    )
-
-
-def _table_row(policy: Policy, link: str) -> FleetRow:
-    """Return the overview row of a policy that the summary does not list, such as the catch-all."""
-    detail = "Any market without a policy of its own" if policy.market == CATCH_ALL_MARKET else None
-    return FleetRow(policy.market, link, rules=len(policy.rules), detail=detail)

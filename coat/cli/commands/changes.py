@@ -1,7 +1,7 @@
 """`coat publish`, `coat promote`, `coat rollback` and `coat retire`, which change what is live."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -9,9 +9,6 @@ from coat.admin.connection import open_admin
 from coat.cli.options import AsJson, Market, Product, Reason, Url
 from coat.cli.output import answer, warn
 from coat_store.errors import ConflictError, InputError
-
-if TYPE_CHECKING:
-    from coat_store.versions.records import Move
 
 Force = Annotated[bool, typer.Option("--force", help="Promote against the recommendation. Needs --reason.")]
 ExpectLive = Annotated[int | None, typer.Option(help="Refuse unless this version is live now; 0 for none.")]
@@ -86,6 +83,7 @@ def promote(
 
     Example: coat promote JFK-LAX --version 3
     """
+    from coat.cli.terminal.versions import move_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import Promotion
 
@@ -95,7 +93,7 @@ def promote(
             market=market, product=product, version=version, expect_live=expect_live, force=force, reason=reason
         )
         move = admin.call(Admin.promote, promotion)
-    answer(move, _move_in_words(move), as_json)
+    answer(move, move_in_words(move), as_json)
 
 
 def rollback(
@@ -114,6 +112,7 @@ def rollback(
 
     Example: coat rollback JFK-LAX --reason "Conversion fell"
     """
+    from coat.cli.terminal.versions import move_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import Rollback
 
@@ -125,7 +124,7 @@ def rollback(
     with open_admin(url) as admin:
         request = Rollback(market=market, product=product, expect_live=expect_live, or_retire=or_retire, reason=reason)
         move = admin.call(Admin.rollback, request)
-    answer(move, _move_in_words(move), as_json)
+    answer(move, move_in_words(move), as_json)
 
 
 def retire(
@@ -140,6 +139,7 @@ def retire(
 
     Example: coat retire JFK-LAX --reason "Route closed"
     """
+    from coat.cli.terminal.versions import move_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import MarketChange
 
@@ -147,32 +147,23 @@ def retire(
         move = admin.call(
             Admin.retire, MarketChange(market=market, product=product, expect_live=expect_live, reason=reason)
         )
-    answer(move, _move_in_words(move), as_json)
+    answer(move, move_in_words(move), as_json)
 
 
 def _rollback_run(run: Path, reason: str | None, url: str | None, as_json: bool) -> None:
     """Carry out `coat rollback --run`."""
     from coat.admin.release import rollback_release
+    from coat.cli.terminal.versions import move_in_words
+    from coat_service.wording.formats import market_name
     from coat_trainer.runs.folder import read_run
 
     policies = read_run(run).policies
     with open_admin(url) as admin:
         done = rollback_release(admin, policies, reason)
-    ended = [
-        f"{each.market} ({each.product}): version {each.version} is withdrawn as the challenger."
-        for each in done.withdrawn
-    ]
-    answer(done, "\n".join([*map(_move_in_words, done.moves), *ended]), as_json)
+    ended = [f"{market_name(each)}: version {each.version} is withdrawn as the challenger." for each in done.withdrawn]
+    answer(done, "\n".join([*map(move_in_words, done.moves), *ended]), as_json)
 
 
 def _check_force(force: bool, reason: str | None) -> None:
     if force and not (reason or "").strip():
         raise InputError('--force needs a reason for the audit. Add --reason "...".')
-
-
-def _move_in_words(move: "Move") -> str:
-    subject = f"{move.market} ({move.product}): {f'version {move.version}' if move.version else 'no version'}"
-    if move.version == move.previous_version:
-        return f"{subject} was already live." if move.version else f"{subject} was live."
-    replaced = f", in place of version {move.previous_version}" if move.previous_version else ""
-    return f"{subject} is now live{replaced}."

@@ -31,7 +31,7 @@ def evaluate(
 
     Example: coat evaluate run later.csv
     """
-    from coat.cli.terminal.evaluations import evaluation_in_words
+    from coat.cli.terminal.policies import evaluation_in_words
     from coat_trainer.config.loader import load_config
     from coat_trainer.later_log import fleet
     from coat_trainer.runs.folder import read_run

@@ -49,6 +49,7 @@ def plan(
     Example: coat experiment plan JFK-LAX --version 4 --share 0.5 --lift 0.1
     """
     from coat.cli.terminal.experiments import plans_in_words
+    from coat_service.wording.formats import market_name
     from coat_store.admin import Admin
     from coat_store.experiments.plans import PlanRequest
 
@@ -67,7 +68,7 @@ def plan(
             offers_per_unit=offers_per_unit,
         )
         plans = admin.call(Admin.plan_experiment, request)
-    left_out = [f"{each.market} ({each.product}) cannot take part: {each.reason}" for each in plans.skipped]
+    left_out = [f"{market_name(each)} cannot take part: {each.reason}" for each in plans.skipped]
     answer(plans, "\n\n".join(filter(None, [plans_in_words(plans), *left_out])), as_json)
     if not plans.markets:
         raise ConflictError("No market can take part. The reason for each is listed.")
@@ -140,6 +141,7 @@ def stop(
 
     Example: coat experiment stop JFK-LAX
     """
+    from coat_service.wording.formats import market_name
     from coat_store.admin import Admin
     from coat_store.experiments.requests import ExperimentScope
 
@@ -147,7 +149,7 @@ def stop(
     with open_admin(url) as admin:
         scope = ExperimentScope(market=market, all_markets=all_markets, product=product, reason=reason)
         stopped = admin.call(Admin.stop_experiment, scope)
-    lines = [f"{each.market} ({each.product}): the experiment is stopped." for each in stopped.markets]
+    lines = [f"{market_name(each)}: the experiment is stopped." for each in stopped.markets]
     answer(stopped, "\n".join(lines) or "No experiment was running.", as_json)
 
 
@@ -162,8 +164,8 @@ def results(
 
     Example: coat experiment results JFK-LAX
     """
-    from coat.cli.terminal.experiments import describe_results
-    from coat.cli.terminal.monitoring import lag_warnings
+    from coat.cli.terminal.experiments import results_in_words
+    from coat_service.wording.results import lag_warnings
     from coat_store.admin import Admin
     from coat_store.experiments.results.records import ResultsQuery
 
@@ -173,7 +175,7 @@ def results(
             catch_up()
         found = admin.call(Admin.experiment_results, query)
     warn(lag_warnings(found.counted_until))
-    answer(found, describe_results(found), as_json)
+    answer(found, results_in_words(found), as_json)
 
 
 def _check_scope(market: str | None, all_markets: bool) -> None:

@@ -29,7 +29,8 @@ def monitor(
 
     Example: coat monitor JFK-LAX --since 2026-03-01
     """
-    from coat.cli.terminal.monitoring import describe_report, lag_warnings
+    from coat.cli.terminal.monitoring import report_in_words
+    from coat_service.wording.results import lag_warnings
     from coat_store.admin import Admin
     from coat_store.monitoring.records import MonitorQuery
 
@@ -41,7 +42,7 @@ def monitor(
             catch_up()
         report = admin.call(Admin.monitor, query)
     warn(lag_warnings(report.counted_until))
-    answer(report, describe_report(report), as_json)
+    answer(report, report_in_words(report), as_json)
     if check and (report.alerts or any(each.alerts for each in report.markets)):
         raise typer.Exit(1)
 
@@ -59,6 +60,7 @@ def start(
 
     Example: coat shadow start JFK-LAX --version 4
     """
+    from coat_service.wording.formats import market_name
     from coat_store.admin import Admin
     from coat_store.versions.records import ShadowStart
 
@@ -66,7 +68,7 @@ def start(
         move = admin.call(
             Admin.start_shadow, ShadowStart(market=market, product=product, version=version, reason=reason)
         )
-    text = f"{move.market} ({move.product}): version {move.version} is in shadow."
+    text = f"{market_name(move)}: version {move.version} is in shadow."
     answer(move, text, as_json)
 
 
@@ -78,13 +80,14 @@ def stop(
 
     Example: coat shadow stop JFK-LAX
     """
+    from coat_service.wording.formats import market_name
     from coat_store.admin import Admin
     from coat_store.versions.records import MarketChange
 
     with open_admin(url) as admin:
         move = admin.call(Admin.stop_shadow, MarketChange(market=market, product=product, reason=reason))
     done = f"version {move.previous_version} is no longer" if move.previous_version else "no version was"
-    answer(move, f"{move.market} ({move.product}): {done} in shadow.", as_json)
+    answer(move, f"{market_name(move)}: {done} in shadow.", as_json)
 
 
 @shadow.command()
@@ -93,18 +96,19 @@ def results(market: Market, product: Product = None, url: Url = None, as_json: A
 
     Example: coat shadow results JFK-LAX
     """
+    from coat_service.wording.formats import market_name
     from coat_store.admin import Admin
     from coat_store.versions.records import MarketChoice
 
     with open_admin(url) as admin:
         found = admin.call(Admin.shadow_results, MarketChoice(market=market, product=product))
     if not found.quotes:
-        text = f"{found.market} ({found.product}): no quote has been logged with a shadow yet."
+        text = f"{market_name(found)}: no quote has been logged with a shadow yet."
     else:
         decimals = max(2, *(len(str(pair.live).partition(".")[2]) for pair in found.pairs))
         live, tried = (f"{mean:.{decimals}f}" for mean in (found.mean_live_markup, found.mean_shadow_markup))
         text = (
-            f"{found.market} ({found.product}): version {found.shadow_version} in shadow, {found.quotes:,} quotes\n"
+            f"{market_name(found)}: version {found.shadow_version} in shadow, {found.quotes:,} quotes\n"
             f"Dearer in {found.dearer:,}, cheaper in {found.cheaper:,}, the same in {found.same:,}.\n"
             f"Mean markup: {live} live, {tried} in shadow."
         )

@@ -43,8 +43,8 @@ def pilot(
 
     Example: coat pilot weeks.csv --unit market --time week --outcome revenue --treated JFK-LAX --start 10
     """
-    from coat.cli.terminal.pilots import pilot_in_words
     from coat.reports.pilot_report import write_pilot
+    from coat.reports.pilot_text import pilot_in_words
     from coat_trainer.config.loader import load_config
     from coat_trainer.pilot import study
 
@@ -83,7 +83,7 @@ def plan(
 
     Example: coat plan offers.csv --config coat.toml --treated JFK-LAX --treated BOS-SFO
     """
-    from coat.cli.terminal.pilots import plan_in_words
+    from coat.reports.pilot_text import plan_in_words
     from coat_trainer.config.loader import load_config
     from coat_trainer.pilot import study
 

@@ -70,6 +70,7 @@ def export(
     Example: coat log export --out this-week.csv --since 2026-03-01
     """
     from coat.cli.offer_file import NoOffersError, write_offers
+    from coat_service.wording.formats import minute
     from coat_store.workflows.offer_export import OfferExport, Selection
 
     start = None if since is None else parse_time("--since", since)
@@ -83,7 +84,7 @@ def export(
         # With no dates the file is meant to follow the log, pruning included.
         if (start or end) and out.exists() and offers.pruned_until > (start or _EPOCH):
             raise InputError(
-                f"The log is pruned up to {offers.pruned_until:%Y-%m-%d %H:%M} UTC, so {out} may hold offers that the "
+                f"The log is pruned up to {minute(offers.pruned_until)} UTC, so {out} may hold offers that the "
                 "log has lost. It is left as it was. Give --out a new name, or delete the file."
             )
         try:
@@ -183,7 +184,7 @@ def amounts(
 
     Example: coat log amounts JFK-LAX
     """
-    from coat.cli.terminal.monitoring import describe_amounts
+    from coat.cli.terminal.monitoring import amounts_in_words
     from coat_store.admin import Admin
     from coat_store.quote_log.amount_faults import AmountQuery
 
@@ -191,7 +192,7 @@ def amounts(
         if url is None:
             catch_up()
         faults = admin.call(Admin.amount_faults, AmountQuery(market=market, product=product, limit=limit))
-    answer(faults, describe_amounts(faults), as_json)
+    answer(faults, amounts_in_words(faults), as_json)
 
 
 def _database() -> "Database":

@@ -1,14 +1,15 @@
-"""The commands that read a run or write one without training: `report`, `price`, `export` and `import`."""
+"""The commands on a run, apart from training: `report`, `summary`, `price`, `export` and `import`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from coat.admin.connection import matches_name, stored_policies
+from coat.admin.connection import matches_name, open_admin, stored_policies
 from coat.cli.options import AsJson, DecimalMark, Encoding, HeaderLine, Separator, Sheet, SkipBadRows, Url
 from coat.cli.output import answer, stoppable
 from coat_store.errors import InputError, NotFoundError
+from coat_store.text.values import value_key
 
 
 def report(run: Annotated[Path, typer.Argument(help="The run folder.")]) -> None:
@@ -21,6 +22,33 @@ def report(run: Annotated[Path, typer.Argument(help="The run folder.")]) -> None
     from coat_trainer.runs.folder import REPORT, read_run
 
     typer.echo(f"The report is in {write_atomically(run / REPORT, run_report(read_run(run)))}.")
+
+
+def summary(run: Annotated[Path, typer.Argument(help="A folder written by coat train.")], url: Url = None) -> None:
+    """Print, in Markdown, a run's gain and how each market would change the live prices. Publishes nothing.
+
+    Example: coat summary runs/week-12 > summary.md
+    """
+    from coat.admin.release import preview_run
+    from coat.reports.summary import markdown_summary
+    from coat_store.admin import Admin
+    from coat_store.policy.policy import CATCH_ALL_MARKET
+    from coat_store.versions.records import StoredPolicy, VersionChoice
+    from coat_trainer.runs.folder import read_run
+
+    trained = read_run(run)
+    live: dict[str, StoredPolicy | str] = {}
+    with open_admin(url) as admin:
+        previews, stored = preview_run(admin, trained), admin.call(Admin.catalogue).markets
+        versions = {(value_key(each.product), value_key(each.market)): each.live_version for each in stored}
+        for policy in trained.policies:
+            product = value_key(policy.product)
+            if version := versions.get((product, value_key(policy.market))):
+                choice = VersionChoice(market=policy.market, product=policy.product, version=version)
+                live[policy.market] = admin.call(Admin.policy, choice)
+            else:
+                live[policy.market] = "the catch-all" if versions.get((product, CATCH_ALL_MARKET)) else "no price"
+    typer.echo(markdown_summary(trained, previews, live))
 
 
 def price(

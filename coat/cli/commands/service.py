@@ -102,13 +102,14 @@ def list_tokens(url: Url = None, as_json: AsJson = False) -> None:
 
     Example: coat token list
     """
+    from coat_service.wording.formats import minute
     from coat_store.admin import Admin
 
     with open_admin(url) as admin:
         stored = admin.call(Admin.tokens)
     lines = [
-        f"{each.name} ({each.role}): made {each.created_at:%Y-%m-%d %H:%M} UTC by {each.created_by}"
-        + (f", revoked {each.revoked_at:%Y-%m-%d %H:%M} UTC" if each.revoked_at else "")
+        f"{each.name} ({each.role}): made {minute(each.created_at)} UTC by {each.created_by}"
+        + (f", revoked {minute(each.revoked_at)} UTC" if each.revoked_at else "")
         for each in stored.tokens
     ]
     text = "\n".join(lines) or "No token is stored. Make one with: coat token create NAME --role ROLE"

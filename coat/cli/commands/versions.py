@@ -1,7 +1,7 @@
 """The commands that read the stored policies and their history: `versions`, `show`, `diff`, `live` and `audit`."""
 
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -9,10 +9,6 @@ from coat.admin.connection import matches_name, open_admin
 from coat.cli.options import AsJson, Market, Product, Url, parse_time
 from coat.cli.output import answer
 from coat_store.errors import NotFoundError
-
-if TYPE_CHECKING:
-    from coat_store.live.catalogue import LiveVersion, MarketVersions
-    from coat_store.versions.records import AuditEntry
 
 
 def versions(
@@ -25,6 +21,7 @@ def versions(
 
     Example: coat versions JFK-LAX
     """
+    from coat.cli.terminal.versions import versions_in_words
     from coat_store.admin import Admin
     from coat_store.live.catalogue import Catalogue
 
@@ -36,7 +33,7 @@ def versions(
     if not chosen and (market or product):
         raise NotFoundError("Nothing is published under that name. `coat versions` alone lists what is.")
     nothing = "Nothing is published yet. Start with `coat publish RUN`, or check COAT_DATABASE_URL and the folder."
-    answer(Catalogue(markets=chosen), "\n\n".join(map(_versions_in_words, chosen)) or nothing, as_json)
+    answer(Catalogue(markets=chosen), "\n\n".join(map(versions_in_words, chosen)) or nothing, as_json)
 
 
 def show(
@@ -51,13 +48,14 @@ def show(
     Example: coat show JFK-LAX --version 2
     """
     from coat.cli.terminal.policies import policy_with_evidence
+    from coat_service.wording.formats import market_name
     from coat_store.admin import Admin
     from coat_store.versions.records import VersionChoice
 
     with open_admin(url) as admin:
         stored = admin.call(Admin.policy, VersionChoice(market=market, product=product, version=version))
     policy = stored.policy
-    title = f"{policy.market} ({policy.product}): version {stored.version}, {'live' if stored.live else 'not live'}"
+    title = f"{market_name(policy)}: version {stored.version}, {'live' if stored.live else 'not live'}"
     warnings = [f"Warning: {warning}" for warning in policy.evidence.warnings] if policy.evidence else []
     answer(stored, "\n".join([title, *policy_with_evidence(policy), *warnings]), as_json)
 
@@ -74,33 +72,15 @@ def diff(
 
     Example: coat diff JFK-LAX --before 2 --after 3
     """
+    from coat_service.wording.changes import diff_in_words
+    from coat_service.wording.formats import market_name
     from coat_store.admin import Admin
-    from coat_store.policy.diff import diff_in_words
     from coat_store.versions.records import DiffChoice
 
     with open_admin(url) as admin:
         found = admin.call(Admin.diff, DiffChoice(market=market, product=product, before=before, after=after))
-    title = f"{found.market} ({found.product}): from version {found.before} to version {found.after}"
+    title = f"{market_name(found)}: from version {found.before} to version {found.after}"
     answer(found, "\n".join([title, *diff_in_words(found)]), as_json)
-
-
-def _versions_in_words(market: "MarketVersions") -> str:
-    """A market's versions as a text table."""
-    from coat_store.experiments.allocation import arms_in_words
-
-    experiment = market.experiment
-    roles: dict[int | None, str] = {arm.version: "arm" for arm in experiment.arms if arm.share} if experiment else {}
-    roles |= {market.live_version: "live", market.shadow_version: "shadow"}
-    lines = [f"{market.market} ({market.product})", "  Version          Rules  Recommendation  Published"]
-    for each in market.versions:
-        role = roles.get(each.version, "")
-        lines.append(
-            f"  {each.version:>7}  {role:<6}  {each.rules:>5}  {each.recommendation or '-':<14}  "
-            f"{each.published_at:%Y-%m-%d %H:%M} UTC by {each.published_by}"
-        )
-    if experiment:
-        lines.append(f"  Experiment: {arms_in_words(experiment.arms, experiment.settings.max_loss)}")
-    return "\n".join(lines)
 
 
 def live(
@@ -112,13 +92,14 @@ def live(
 
     Example: coat live --at 2026-03-01T09:00
     """
+    from coat.cli.terminal.versions import live_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import Moment
 
     time = datetime.now(UTC) if at is None else parse_time("--at", at)
     with open_admin(url) as admin:
         found = admin.call(Admin.live_at, Moment(at=time))
-    answer(found, "\n".join(map(_live_in_words, found.markets)) or "Nothing was live.", as_json)
+    answer(found, "\n".join(map(live_in_words, found.markets)) or "Nothing was live.", as_json)
 
 
 def audit(
@@ -131,38 +112,13 @@ def audit(
 
     Example: coat audit --limit 10
     """
+    from coat.cli.terminal.versions import entry_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import AuditQuery
 
     with open_admin(url) as admin:
         page = admin.call(Admin.audit, AuditQuery(before=before, limit=limit))
-    lines = [_entry_in_words(entry) for entry in page.entries]
+    lines = [entry_in_words(entry) for entry in page.entries]
     if page.next_before:
         lines.append(f"For earlier entries, add --before {page.next_before}.")
     answer(page, "\n".join(lines) or "Nothing has been done yet.", as_json)
-
-
-def _live_in_words(live: "LiveVersion") -> str:
-    """A market's live version on one line, and its experiment on a second."""
-    from coat_store.experiments.allocation import arms_in_words
-
-    since = f"since {live.since:%Y-%m-%d %H:%M:%S} UTC by {live.actor}"
-    lines = [f"{live.market} ({live.product}): version {live.version}, {since}"]
-    if experiment := live.experiment:
-        lines.append(f"  Experiment: {arms_in_words(experiment.arms, experiment.settings.max_loss)}")
-    return "\n".join(lines)
-
-
-def _entry_in_words(entry: "AuditEntry") -> str:
-    """An audit entry as one line of text."""
-    details = [
-        entry.token or f"{entry.market} ({entry.product})",
-        entry.version and f"version {entry.version}",
-        entry.previous_version and f"was {entry.previous_version}",
-        entry.forced and "forced",
-        entry.details and f"[{entry.details}]",
-        # Quoted, so that a line break in a reason cannot pass for another entry.
-        entry.reason and repr(entry.reason),
-    ]
-    what = f"{entry.action.replace('_', ' ')} {', '.join(str(detail) for detail in details if detail)}"
-    return f"{entry.id}. {entry.at:%Y-%m-%d %H:%M:%S} UTC, {entry.actor}: {what}"

@@ -1,140 +1,121 @@
-"""Formats a policy and its evidence for a terminal."""
+"""A policy's rules and evidence as text, and its evaluation on a later log."""
 
-from coat_store.policy.descriptions import (
-    constraint_in_words,
-    derived_in_words,
-    identification_in_words,
-    money_in_words,
-    objections_in_words,
-    policy_in_words,
-    pooling_in_words,
-)
-from coat_store.policy.evidence import (
-    ConstraintEvidence,
-    Estimate,
-    Evidence,
-    LiveComparison,
-    Measure,
-    Performance,
-    RuleEvidence,
-)
-from coat_store.policy.policy import Policy
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-_CANNOT_TELL = "the log cannot tell"
-_ALIKE = "The log shows no difference between bookings that would pay for different markups."
-_GAINS = {"revenue": "Gain", "margin": "Margin gain"}
+from coat_service.wording.evidence import (
+    CANNOT_TELL,
+    PRICED_ALIKE,
+    binding_in_words,
+    change_in_words,
+    gap_in_words,
+    uplift_in_words,
+    verdict_in_words,
+)
+from coat_service.wording.formats import UNKNOWN, aligned, interval, money, share, whole
+from coat_store.policy.descriptions import objections_in_words
+from coat_store.policy.descriptions import identification_in_words, policy_in_words
+from coat_store.policy.evidence import Performance, RuleEvidence
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
+
+if TYPE_CHECKING:
+    from coat_trainer.later_log.results import Evaluation, MarketEvaluation
+
 _HEADINGS = ("Bookings", "Old markup", "Old conv.", "Model conv.")
 
 
-def policy_with_evidence(policy: Policy) -> list[str]:
-    """Return the lines of a policy's rule table, with its uplift and the solver's notes if it has evidence."""
-    evidence = policy.evidence
-    if evidence is None:
-        return [*_rule_table(policy), *derived_in_words(policy)]
-    advice = "promote" if evidence.recommendation == "promote" else "keep the current prices"
-    if evidence.objections:
-        advice += f", whatever that figure, because {objections_in_words(evidence.objections)}"
-    name = "Margin uplift" if evidence.measure == "margin" else "Uplift"
-    uplift = uplift_in_words(evidence.performance or evidence, policy.currency)
-    return [
-        f"{name} on held-out offers: {uplift}. Recommendation: {advice}.",
-        *([_live_in_words(evidence.live, evidence.measure, policy.currency)] if evidence.live else ()),
-        *([pooling_in_words(evidence.pooled)] if evidence.pooled else ()),
-        *(performance_in_words(evidence.performance, policy.currency) if evidence.performance else ()),
-        *filter(None, [identification_in_words(evidence)]),
-        *_rule_table(policy),
-        *([_ALIKE] if evidence.priced_alike else ()),
-        *derived_in_words(policy),
-        *_solver_notes(evidence),
-    ]
+def policy_with_evidence(policy: Policy) -> Iterator[str]:
+    """A policy's rule table. If it has evidence, its verdict comes first and the solver's notes last."""
+    evidence, currency = policy.evidence, policy.currency
+    if evidence:
+        yield verdict_in_words(policy)
+        if evidence.live and evidence.live.changed:
+            yield f"It reprices {share(evidence.live.changed)} of bookings."
+        if evidence.live and evidence.performance:
+            yield _over_logged_prices(evidence.performance, currency)
+        if evidence.performance:
+            yield from _performance(evidence.performance, currency)
+        yield from filter(None, [identification_in_words(evidence)])
+    yield from _rule_table(policy)
+    tested = {name for rule in policy.rules for name in rule.when}
+    yield from (f"{name} is {each.in_words()}." for name, each in policy.derived.items() if name in tested)
+    if evidence:
+        if evidence.priced_alike:
+            yield PRICED_ALIKE
+        yield gap_in_words(evidence)
+        for each in evidence.constraints:
+            if each.binds:
+                yield f"Binding: {each.name} {binding_in_words(each, evidence, currency)}"
 
 
-def change_in_words(change: Estimate | None) -> str:
-    """Format a relative change with its 95% interval, or say that there is no estimate."""
-    if change is None:
-        return _CANNOT_TELL
-    return f"{change.estimate:+.1%} (95% interval {change.low:+.1%} to {change.high:+.1%})"
+def _over_logged_prices(performance: Performance, currency: str) -> str:
+    name = "Margin uplift" if performance.measure == "margin" else "Uplift"
+    return f"{name} over the logged prices: {uplift_in_words(performance, currency)}."
 
 
-def uplift_in_words(found: Evidence | Performance | LiveComparison, currency: str) -> str:
-    """Format an uplift; or, where there was too little margin for a relative one, the gain in money."""
-    in_margin = isinstance(found, LiveComparison) or found.measure == "margin"
-    if found.uplift or isinstance(found, Evidence) or not (in_margin and found.gain):
-        return change_in_words(found.uplift)
-    amounts = (money_in_words(amount, currency) for _, amount in found.gain)
-    return "{} a booking (95% interval {} to {})".format(*amounts)
-
-
-def _live_in_words(live: LiveComparison, measure: Measure, currency: str) -> str:
-    if not live.changed:
-        return "No change to the live table is worth making."
-    gain = uplift_in_words(live, currency)
-    return f"{_GAINS[measure]} over the live table: {gain}. It reprices {live.changed:.1%} of bookings."
-
-
-def performance_in_words(performance: Performance, currency: str) -> list[str]:
-    """Return lines for the gain over a flat markup, and for conversion and yield at the old and new prices."""
-    conversion = sale_yield = _CANNOT_TELL
-    if rate := performance.conversion:
-        conversion = f"{rate.estimate:.1%} ({rate.low:.1%} to {rate.high:.1%})"
-    if paid := performance.sale_yield:
-        amounts = (money_in_words(amount, currency) for amount in (paid.estimate, paid.low, paid.high))
-        sale_yield = "{} ({} to {})".format(*amounts)
-    margin = []
+def _performance(performance: Performance, currency: str) -> Iterator[str]:
+    """The gain over a flat markup, and conversion and yield at the old and new prices."""
     if performance.mean_cost is not None and performance.logged_margin is not None:
-        cost, logged = (money_in_words(each, currency) for each in (performance.mean_cost, performance.logged_margin))
-        margin = [
-            f"Revenue uplift over the logged prices: {change_in_words(performance.revenue_uplift)}.",
-            f"Each one sold costs {cost} on average. The logged prices left a margin of {logged} a booking.",
-        ]
-    return [
-        *margin,
-        f"{_GAINS[performance.measure]} over the best flat markup: {change_in_words(performance.over_flat)}.",
-        f"Conversion, old: {performance.logged_conversion:.1%}; new: {conversion}.",
-        f"Yield a sale, old: {money_in_words(performance.logged_yield, currency)}; new: {sale_yield}.",
-        *([f"Effective sample size: {offers:,} offers."] if (offers := performance.effective_offers) else []),
-    ]
+        cost, logged = (money(each, currency) for each in (performance.mean_cost, performance.logged_margin))
+        yield f"Revenue uplift over the logged prices: {change_in_words(performance.revenue_uplift)}."
+        yield f"Each one sold costs {cost} on average. The logged prices left a margin of {logged} a booking."
+    name = "Margin gain" if performance.measure == "margin" else "Gain"
+    yield f"{name} over the best flat markup: {change_in_words(performance.over_flat)}."
+    rate, paid = performance.conversion, performance.sale_yield
+    conversion = f"{share(rate.estimate)} ({interval(rate, share)})" if rate else CANNOT_TELL
+    sale_yield = f"{money(paid.estimate, currency)} ({interval(paid, money, currency)})" if paid else CANNOT_TELL
+    yield f"Conversion, old: {share(performance.logged_conversion)}; new: {conversion}."
+    yield f"Yield a sale, old: {money(performance.logged_yield, currency)}; new: {sale_yield}."
+    if performance.effective_offers:
+        yield f"Effective sample size: {performance.effective_offers:,} offers."
 
 
 def _rule_table(policy: Policy) -> list[str]:
-    """Return a line for each rule. The figures come first, so that they align however long the conditions are."""
+    """A line for each rule. The figures come first, so that they align however long the conditions are."""
     lines = policy_in_words(policy)
     if not any(rule.evidence for rule in policy.rules):
         return lines
-    rows = [
-        _HEADINGS,
-        *(_rule_figures(rule.evidence, policy.currency) for rule in policy.rules),
-        ("",) * len(_HEADINGS),
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join([*map(str.rjust, row, widths), line])
-        for row, line in zip(rows, ["Rule and new markup", *lines], strict=True)
-    ]
+    figures = [*(_rule_figures(rule.evidence, policy.currency) for rule in policy.rules), ("",) * len(_HEADINGS)]
+    rows = [(*cells, line) for cells, line in zip(figures, lines, strict=True)]
+    return aligned([(*_HEADINGS, "Rule and new markup"), *rows], left={len(_HEADINGS)})
 
 
 def _rule_figures(evidence: RuleEvidence | None, currency: str) -> tuple[str, ...]:
     if evidence is None:
-        return ("-",) * len(_HEADINGS)
-    markup = "-" if evidence.logged_markup is None else money_in_words(evidence.logged_markup, currency)
-    rates = (evidence.logged_conversion, evidence.expected_conversion)
-    return (f"{evidence.bookings:,}", markup, *("-" if rate is None else f"{rate:.1%}" for rate in rates))
+        return (UNKNOWN,) * len(_HEADINGS)
+    rates = evidence.logged_conversion, evidence.expected_conversion
+    return whole(evidence.bookings), money(evidence.logged_markup, currency), *map(share, rates)
 
 
-def _cost_in_words(constraint: ConstraintEvidence, evidence: Evidence) -> str:
-    if constraint.cost is None or evidence.objective <= 0:
-        return ""
-    kind = "at most" if constraint.cost_is_bound else "about"
-    return f"; by the model it costs {kind} {constraint.cost / evidence.objective:.1%} of {evidence.measure}"
+def evaluation_in_words(evaluation: "Evaluation") -> str:
+    """A paragraph for each market, then a count of those evaluated."""
+    paragraphs = ["\n  ".join(_market_in_words(market)) for market in evaluation.markets]
+    evaluated = sum(market.status == "evaluated" for market in evaluation.markets)
+    return "\n\n".join([*paragraphs, f"Markets evaluated: {evaluated} of {len(evaluation.markets)}."])
 
 
-def _solver_notes(evidence: Evidence) -> list[str]:
-    """Return lines for the optimality gap and the binding constraints."""
-    cut_short = " The time limit ended the search." if evidence.timed_out else ""
-    binding = [
-        constraint_in_words(each) + _cost_in_words(each, evidence) for each in evidence.constraints if each.binds
-    ]
-    return [
-        f"No allowed table is predicted to earn over {evidence.gap:.2%} more.{cut_short}",
-        *(f"Binding: {words}" for words in binding),
-    ]
+def _market_in_words(market: "MarketEvaluation") -> Iterator[str]:
+    """A market's lines: what was observed, what the policy would quote, its estimate, and any warnings."""
+    currency = market.currency
+    answered = "; the catch-all policy answers" if market.policy_market == CATCH_ALL_MARKET else ""
+    yield f"{market.market} ({market.rows:,} offers{answered})"
+    if observed := market.observed:
+        margin = "" if observed.margin is None else f" in revenue and {money(observed.margin, currency)} in margin"
+        yield (
+            f"Observed: {observed.sales:,} sales ({observed.conversion:.1%}), {money(observed.revenue, currency)} "
+            f"a booking{margin}, mean markup {money(observed.mean_markup, currency)}."
+        )
+    if quoted := market.quoted:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in quoted.reasons.items())
+        mean = money(quoted.mean_markup, currency)
+        yield f"Policy: mean markup {mean}, as logged for {quoted.as_logged:.0%} ({reasons})."
+        if quoted.below_cost:
+            yield f"Its markup is below the cost for {quoted.below_cost:.1%} of bookings."
+    if performance := market.performance:
+        yield _over_logged_prices(performance, currency)
+        if market.objections:
+            yield f"Do not trust this figure, because {objections_in_words(market.objections)}."
+        yield from _performance(performance, currency)
+    else:
+        yield f"No estimate. {market.reason}"
+    yield from (f"Warning: {warning}" for warning in market.warnings)

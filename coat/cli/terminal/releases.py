@@ -4,17 +4,13 @@ import shlex
 from collections.abc import Iterator, Sequence
 
 from coat.admin.release import ChallengingPolicy, Release, ReleasedPolicy
+from coat_service.wording.changes import NOT_PROMOTED
+from coat_service.wording.formats import market_name, money, span
 from coat_store.experiments.allocation import guard_in_words, percent
-from coat_store.policy.descriptions import money_in_words, objections_in_words
+from coat_store.policy.descriptions import objections_in_words
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.workflows.release.records import QuotedTable, Repricing
 
-NOT_PROMOTED = {
-    "not_recommended": "its evidence recommends keeping today's prices",
-    "superseded": "the live table has changed since it was trained or imported",
-    "withdrawn": "these prices were rolled back or taken off sale",
-    "unjudged": "prices.default was not judged, and would change prices",
-}
 _PROMOTION = {"not_asked": "", "promoted": ", now live", "already_live": ", already live"} | {
     outcome: f", not promoted: {why}" for outcome, why in NOT_PROMOTED.items()
 }
@@ -61,7 +57,7 @@ def untrusted_challengers(release: Release, policies: Sequence[Policy]) -> Itera
 def _lines(policy: ReleasedPolicy) -> Iterator[str]:
     stored = "published" if policy.new else "was already published"
     outcome = _LOST if policy.lost and policy.promotion == "not_recommended" else _PROMOTION[policy.promotion]
-    head = f"{policy.market} ({policy.product}): version {policy.version} {stored}{outcome}"
+    head = f"{market_name(policy)}: version {policy.version} {stored}{outcome}"
     held = policy.promotion == "not_recommended" and not isinstance(policy, ChallengingPolicy)
     yield f"{head} (--force --reason overrides)." if held else f"{head}."
     if policy.promotion in {"superseded", "withdrawn", "unjudged"}:
@@ -87,7 +83,7 @@ def _repricing(change: Repricing) -> str:
         old, new = (_table(change, each) or "none" for each in (change.challenger_before, change.challenger_after))
         parts.append(f"the challenger goes from {old} to {new}")
     others = ", for any market with no table" if change.market == CATCH_ALL_MARKET else ""
-    return f"{change.market} ({change.product}){others}: {'; '.join(parts)}."
+    return f"{market_name(change)}{others}: {'; '.join(parts)}."
 
 
 def _table(change: Repricing, table: QuotedTable | None) -> str | None:
@@ -96,5 +92,4 @@ def _table(change: Repricing, table: QuotedTable | None) -> str | None:
     name = f"version {table.version}" if table.market == change.market else f"the catch-all's version {table.version}"
     if table.currency is None or table.lowest is None or table.highest is None:
         return f"{name} (damaged)"
-    amounts = dict.fromkeys(money_in_words(each, table.currency) for each in (table.lowest, table.highest))
-    return f"{name} ({' to '.join(amounts)})"
+    return f"{name} ({span(money(table.lowest, table.currency), money(table.highest, table.currency))})"

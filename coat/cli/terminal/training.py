@@ -9,8 +9,8 @@ from rich import progress as bars
 from rich.console import Console
 
 from coat.cli.terminal.policies import policy_with_evidence
-from coat.reports.headline import fleet_headline
-from coat_store.policy.descriptions import money_in_words
+from coat.reports.summary import fleet_headline
+from coat_service.wording.formats import money
 from coat_store.policy.policy import Policy
 from coat_trainer.runs.folder import REPORT, Run
 from coat_trainer.runs.summary import MarketSummary
@@ -72,5 +72,5 @@ def run_in_words(run: Run, folder: Path) -> str:
 def _heading(policy: Policy) -> str:
     if policy.evidence is None:
         return f"{policy.market} (any market without a policy of its own)"
-    earned = money_in_words(policy.evidence.objective, policy.currency)
+    earned = money(policy.evidence.objective, policy.currency)
     return f"{policy.market} ({policy.evidence.rows:,} offers; predicted {policy.evidence.measure} {earned} a booking)"

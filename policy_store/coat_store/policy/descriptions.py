@@ -1,4 +1,4 @@
-"""Plain-English descriptions of rules, amounts and constraints, for analysts."""
+"""Plain-English descriptions of rules, amounts and what a verdict rests on, for analysts."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
@@ -7,7 +7,6 @@ from itertools import groupby
 from babel.numbers import format_currency
 
 from coat_store.policy.evidence import (
-    ConstraintEvidence,
     Evidence,
     Objection,
     PooledElasticity,
@@ -36,12 +35,6 @@ def policy_in_words(policy: Policy) -> list[str]:
     return [*lines, f"If no rule fits: {fallback_in_words(policy)}"]
 
 
-def derived_in_words(policy: Policy) -> list[str]:
-    """The definition of each derived feature that a rule tests."""
-    tested = {name for rule in policy.rules for name in rule.when}
-    return [f"{name} is {each.in_words()}." for name, each in policy.derived.items() if name in tested]
-
-
 def identification_in_words(evidence: Evidence) -> str | None:
     """Whether the verdict rests on randomised or observed prices, and what would overturn it, if recorded."""
     if (basis := evidence.identification) is None:
@@ -60,7 +53,11 @@ def identification_in_words(evidence: Evidence) -> str | None:
             "the remaining variation in both markups and sales."
         )
         if found.benchmark is not None:
-            words += f' The strongest logged column, "{found.benchmark}", comes to {found.benchmark_strength:.1%}.'
+            # Not "at most": a policy of 0.2.0 holds the column's own share, which is below the bound.
+            words += (
+                f' One as strong as "{found.benchmark}", the strongest logged column, could explain '
+                f"{found.benchmark_strength:.1%}."
+            )
     return words
 
 
@@ -146,25 +143,3 @@ def _run_in_words(feature: Feature, run: Sequence[int], spell: Callable[[str], s
     if low is None:
         return [f"any {feature.unit or 'number'}" if high is None else f"{under} {high}"]
     return [f"{low} and {over}" if high is None else f"{low} to {under} {high}"]
-
-
-def _figure(number: float) -> str:
-    """Four significant digits, or a whole number where those would need an exponent, as a mean markup in yen does."""
-    text = f"{number:.4g}"
-    return f"{number:,.0f}" if "e+" in text else text
-
-
-def loosening_step(limit: ConstraintEvidence) -> float:
-    """The step in which a limit's shadow price is told: a point of a share, or one of the currency."""
-    return 1.0 if "mean_markup" in limit.name else 0.01
-
-
-def constraint_in_words(constraint: ConstraintEvidence) -> str:
-    """A constraint's value and limits as a phrase, with its shadow price if it has one."""
-    if not (constraint.value or constraint.shadow_price):
-        return constraint.name  # No rule breaks it, or two markups are level: the figure would add nothing.
-    ends = {"at least": constraint.low, "at most": constraint.high}
-    limit = " and ".join(f"{side} {_figure(end)}" for side, end in ends.items() if end is not None)
-    price, step = constraint.shadow_price, loosening_step(constraint)
-    worth = f"; loosening it by {step:g} is worth about {price * step:.2g} a booking" if price else ""
-    return f"{constraint.name} is {_figure(constraint.value)} ({limit}){worth}"

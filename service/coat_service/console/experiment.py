@@ -7,18 +7,12 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import RedirectResponse
 from pydantic import BaseModel, Field, model_validator
 
-from coat_service.console.frame import (
-    ROOT,
-    Selected,
-    SelectedVersion,
-    behind_since,
-    link,
-    market_page,
-    submitted_reason,
-)
+from coat_service.console.frame import ROOT, Selected, SelectedVersion, link, market_page, submitted_reason
 from coat_service.console.guards import AdminRoute, Caller
 from coat_service.console.queries import MarketPointers, experiment_changes
 from coat_service.pages.experiment import experiment_view
+from coat_service.wording.evidence import rule_conditions
+from coat_service.wording.results import lag_warnings
 from coat_service.worker import ThisWorker
 from coat_store.admin import Admin
 from coat_store.errors import ConflictError, InputError
@@ -26,7 +20,6 @@ from coat_store.experiments.design import DEFAULT_MAX_LOSS, ExperimentSettings
 from coat_store.experiments.plans import DEFAULT_LIFT, OfferCount, PlanRequest
 from coat_store.experiments.requests import DEFAULT_SHARE, DEFAULT_VARY_SHARE, ExperimentScope, ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
-from coat_store.policy.descriptions import conditions_in_words
 from coat_store.versions.records import VersionChoice, VersionNumber
 
 SUGGESTED_VARY = 0.2
@@ -116,7 +109,7 @@ def watch(request: Request, admin: Caller, worker: ThisWorker, selected: Selecte
         with worker.store.database.transaction() as session:
             changes = experiment_changes(session, selected.choice, results.markets[0].started_at)
         view = experiment_view(results.markets[0], changes, selected.history.pointers.live)
-    return market_page(request, "experiment", selected, view=view, behind_since=behind_since(results.counted_until))
+    return market_page(request, "experiment", selected, view=view, lag=lag_warnings(results.counted_until))
 
 
 @for_admins.get("/start-experiment")
@@ -187,5 +180,5 @@ def _review(admin: Admin, selected: SelectedVersion, form: ExperimentForm) -> di
         "proposal": proposal,
         "plan": plans.markets[0],
         "lift": plans.lift,
-        "conditions": [conditions_in_words(live.features, rule.when) for rule in live.rules],
+        "conditions": rule_conditions(live),
     }

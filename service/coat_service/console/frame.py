@@ -12,6 +12,7 @@ from coat_service.console.queries import MarketHistory, MarketPointers, market_h
 from coat_service.console.sessions import csrf_token
 from coat_service.pages.earnings import DayRange
 from coat_service.pages.rendering import render
+from coat_service.wording.results import lag_warnings
 from coat_service.worker import ThisWorker
 from coat_store.errors import InputError
 from coat_store.monitoring.records import MonitorReport
@@ -22,8 +23,6 @@ COOKIE = "coat_session"
 PERIOD_DAYS = (7, 30, 90)
 """The periods on offer. The first page sums every market's days, so a longer one would be slow."""
 DEFAULT_DAYS = 30
-_MOST_BEHIND = timedelta(minutes=2)
-"""Totals trail the log by up to a minute. Past twice that, something is holding them up."""
 
 
 def link(request: Request, path: str = "", market: MarketPointers | None = None, /, **query: str | int | None) -> str:
@@ -98,17 +97,12 @@ def start_of(period: DayRange) -> datetime:
     return datetime.combine(period.first, time(), UTC)
 
 
-def behind_since(counted_until: datetime) -> datetime | None:
-    """The time up to which totals are complete, if that is long enough ago to warn of."""
-    return counted_until if datetime.now(UTC) - counted_until > _MOST_BEHIND else None
-
-
 def period_values(period: DayRange, report: MonitorReport | None) -> dict[str, object]:
     """The values with which a template offers the other periods, and warns of totals that are behind."""
     return {
         "period": period,
         "period_days": PERIOD_DAYS,
         "days": None if period.length == DEFAULT_DAYS else period.length,
-        "behind_since": behind_since(report.counted_until) if report else None,
+        "lag": lag_warnings(report.counted_until) if report else (),
         "log_alerts": report.alerts if report else (),
     }

@@ -22,12 +22,13 @@ from coat_service.console.queries import PAGE_SIZE, live_changes
 from coat_service.pages.earnings import market_charts
 from coat_service.pages.market import market_view
 from coat_service.quoting.explanations import explain
+from coat_service.wording.evidence import rule_conditions, verdict_in_words
 from coat_service.worker import ThisWorker
 from coat_store.admin import Admin
 from coat_store.errors import CorruptVersionError, InputError, NoEarlierVersionError
 from coat_store.monitoring.records import MonitorQuery
 from coat_store.policy.derived import with_derived
-from coat_store.policy.descriptions import conditions_in_words, money_in_words
+from coat_store.policy.descriptions import money_in_words
 from coat_store.policy.diff import PriceChange, VersionDiff
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import Policy
@@ -69,7 +70,7 @@ def results(request: Request, admin: Caller, worker: ThisWorker, selected: Selec
         market=market,
         charts=market_charts(market, period, changes),
         versions=sorted(versions, key=lambda each: -each.version),
-        conditions=[conditions_in_words(policy.features, rule.when) for rule in policy.rules] if policy else None,
+        conditions=policy and rule_conditions(policy),
     )
 
 
@@ -124,12 +125,13 @@ def shadow(request: Request, admin: Caller, selected: Selected) -> Response:
 @for_admins.get("/promote")
 def confirm_promotion(request: Request, admin: Caller, selected: Selected) -> Response:
     """The promotion form, with the price changes that it would make, and any experiment that it has won or lost."""
-    case = admin.promotion_case(selected.choice)
+    case, policy = admin.promotion_case(selected.choice), admin.policy(selected.choice).policy
     return market_page(
         request,
         "promote",
         selected,
-        view=market_view(admin.policy(selected.choice).policy),
+        evidence=policy.evidence,
+        verdict=verdict_in_words(policy),
         gain=case.gain,
         loss=case.loss,
         needs_force=obstacle(case) is not None,

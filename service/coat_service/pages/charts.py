@@ -11,10 +11,22 @@ from datetime import date, timedelta
 from itertools import groupby
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from coat_service.wording.changes import deed
+from coat_store.versions.records import AuditEntry
+
 Json: TypeAlias = dict[str, Any]
 
 INK, MUTED, FAINT, GRID = "#1c2733", "#5b6875", "#c3cad2", "#e9ecf0"
 BLUE, AMBER = "#1f5fa8", "#b8650f"
+FEWEST_DAYS = 7
+"""A chart spans at least this many days, so that one day's figures do not fill it."""
+_EVENT_LABELS = {
+    "promote": "\N{BLACK UP-POINTING TRIANGLE}v{}",
+    "rollback": "\N{BLACK DOWN-POINTING TRIANGLE}v{}",
+    "retire": "\N{BLACK SQUARE}",
+    "change_experiment": "Changed",
+    "close_arm": "Closed",
+}
 _DAY_MILLISECONDS = 86_400_000
 _MOST_TICKS = 5
 """As many dates as fit across a phone."""
@@ -25,6 +37,17 @@ _MOST_EVENT_LABELS = 6
 _PROVISIONAL_OPACITY = 0.4
 _BAR_COLOUR = BLUE + "99"
 """Pale enough for a dashed line to show across the bars."""
+
+
+class Axis(NamedTuple):
+    """The axis that a table's intervals are drawn on, so that its rows compare by eye."""
+
+    low: float
+    high: float
+
+    def place(self, value: float) -> str:
+        """A value's position along the axis, for SVG. One beyond an end is put at that end."""
+        return f"{min(max((value - self.low) / (self.high - self.low), 0), 1):.1%}"
 
 
 def label(text: str) -> str:
@@ -78,6 +101,18 @@ class Event(NamedTuple):
     day: date
     label: str
     description: str
+
+
+def audit_event(entry: AuditEntry) -> Event:
+    """The mark of a change to a market's live version or its experiment."""
+    action = "retire" if entry.action == "rollback" and not entry.version else entry.action
+    description = ": ".join(filter(None, [f"{deed(entry)}, {entry.at:%H:%M} UTC", entry.details]))
+    return Event(entry.at.date(), _EVENT_LABELS[action].format(entry.version), description)
+
+
+def days_between(first: date, last: date) -> list[date]:
+    """Every day from the first to the last, both included."""
+    return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
 
 
 def time_series_chart(

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from statistics import NormalDist
 from typing import NamedTuple, TypeVar
 
-from coat_service.pages.charts import Event, Json, Series, time_series_chart
+from coat_service.pages.charts import FEWEST_DAYS, Axis, Json, Series, audit_event, days_between, time_series_chart
 from coat_store.monitoring.records import CurrencyFigures, DayFigures, Figures, MarketFigures, RuleFigures
 from coat_store.policy.evidence import Estimate
 from coat_store.text.money import currency_decimals
@@ -15,13 +15,6 @@ from coat_store.versions.records import AuditEntry
 T = TypeVar("T")
 
 _ALPHA = 0.05
-_FEWEST_DAYS = 7
-"""A chart spans at least this many days, so that one day's figures do not fill it."""
-_EVENT_WORDS = {
-    "promote": ("\N{BLACK UP-POINTING TRIANGLE}v{0}", "Version {0} promoted"),
-    "rollback": ("\N{BLACK DOWN-POINTING TRIANGLE}v{0}", "Rolled back to version {0}"),
-}
-_NOTHING_LIVE = "\N{BLACK SQUARE}", "Version {1} taken off, with none in its place"
 
 
 class DayRange(NamedTuple):
@@ -51,10 +44,10 @@ class RuleConversion(NamedTuple):
 
 
 class RuleConversions(NamedTuple):
-    """The rules of a version, and the top of an axis that holds all their intervals and expectations."""
+    """The rules of a version, and an axis that holds all their intervals and expectations."""
 
     rows: Sequence[RuleConversion]
-    top: float
+    axis: Axis
 
 
 def fleet_chart(fleet: CurrencyFigures, period: DayRange) -> Json:
@@ -70,7 +63,7 @@ def fleet_chart(fleet: CurrencyFigures, period: DayRange) -> Json:
 
 def market_charts(market: MarketFigures, period: DayRange, changes: Sequence[AuditEntry]) -> MarketCharts:
     """Plot a market's revenue per offer and conversion by day, marking each change of its live version."""
-    calendar, events = _Calendar(market.days, period), [_event(change) for change in changes]
+    calendar, events = _Calendar(market.days, period), [audit_event(change) for change in changes]
 
     def chart(y_axis: Json, *series: Series) -> Json:
         return time_series_chart(calendar.days, series, y_axis, events=events, provisional_from=calendar.unsettled_from)
@@ -114,7 +107,7 @@ def rule_conversions(rules: Sequence[RuleFigures]) -> RuleConversions:
 
     rows = [row(rule) for rule in rules]
     ends = [each.actual.high for each in rows if each.actual] + [rule.expected_conversion or 0 for rule in rules]
-    return RuleConversions(rows, max(ends, default=0) or 1)
+    return RuleConversions(rows, Axis(0, max(ends, default=0) or 1))
 
 
 def wilson_interval(sales: int, offers: int, alpha: float = _ALPHA) -> Estimate | None:
@@ -135,8 +128,8 @@ class _Calendar:
 
     def __init__(self, figures: Sequence[DayFigures], period: DayRange) -> None:
         self._by_day = {each.day: each for each in figures}
-        first = min([*self._by_day, period.last - timedelta(days=_FEWEST_DAYS - 1)])
-        self.days = [first + timedelta(days=offset) for offset in range(DayRange(first, period.last).length)]
+        first = min([*self._by_day, period.last - timedelta(days=FEWEST_DAYS - 1)])
+        self.days = days_between(first, period.last)
         self.unsettled_from = min((each.day for each in figures if not each.settled), default=None)
 
     def values(self, measure: Callable[[DayFigures], T | None]) -> list[T | None]:
@@ -149,9 +142,3 @@ def _expected_revenue(day: DayFigures) -> float | None:
         return day.expected_revenue_per_offer * day.offers
     compared = day.comparison
     return float(day.revenue) - compared.revenue + compared.expected_revenue if compared else None
-
-
-def _event(change: AuditEntry) -> Event:
-    words = _EVENT_WORDS[change.action] if change.action in _EVENT_WORDS and change.version else _NOTHING_LIVE
-    label, description = (each.format(change.version, change.previous_version) for each in words)
-    return Event(change.at.date(), label, f"{description}, {change.at:%H:%M} UTC")

@@ -4,22 +4,27 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from coat_service.pages.charts import BLUE, INK, Event, Json, Series, figure, label, time_series_chart, titled
+from coat_service.pages.charts import (
+    BLUE,
+    FEWEST_DAYS,
+    INK,
+    Json,
+    Series,
+    audit_event,
+    days_between,
+    figure,
+    label,
+    time_series_chart,
+    titled,
+)
 from coat_store.experiments.results.records import ArmFinding, ArmResult, LiveArmResult, MarketResults
 from coat_store.text.money import currency_decimals
 from coat_store.versions.records import AuditEntry
 
-_FEWEST_DAYS = 7
 _AXIS_MARGIN = 1.6
 """The uplift axis spans this many times the latest intervals. The first days' would flatten the rest."""
 _MOST_UPLIFT = 1.0
 """No axis goes past this gain, unless an estimate does."""
-_EVENT_LABELS = {
-    "promote": "\N{BLACK UP-POINTING TRIANGLE}v{0}",
-    "rollback": "\N{BLACK DOWN-POINTING TRIANGLE}v{0}",
-    "change_experiment": "Changed",
-    "close_arm": "Closed",
-}
 
 
 class ExperimentView(NamedTuple):
@@ -79,8 +84,7 @@ def _sure_gain(arm: ArmResult) -> float:
 
 
 def _calendar(days: Sequence[date]) -> list[date]:
-    first = min(days)
-    return [first + timedelta(days=offset) for offset in range(max((max(days) - first).days + 1, _FEWEST_DAYS))]
+    return days_between(min(days), max(*days, min(days) + timedelta(days=FEWEST_DAYS - 1)))
 
 
 def _uplift_chart(arm: ArmResult, days: Sequence[date], changes: Sequence[AuditEntry], reach: float) -> Json:
@@ -93,11 +97,7 @@ def _uplift_chart(arm: ArmResult, days: Sequence[date], changes: Sequence[AuditE
         intervals=[(point.low, point.high) if point else None for point in points],
     )
     events = [
-        Event(
-            each.at.date(),
-            _EVENT_LABELS[each.action].format(each.version),
-            f"{each.at:%H:%M} UTC: {each.details or f'version {each.version} became live'}",
-        )
+        audit_event(each)
         for each in changes
         if each.action != "close_arm" or (each.details or "").startswith(f"{arm.arm}:")
     ]

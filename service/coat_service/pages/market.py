@@ -5,17 +5,12 @@ from dataclasses import dataclass
 from heapq import nlargest
 
 from coat_service.pages.charts import Json
-from coat_service.pages.fleet import money_gain
 from coat_service.pages.market_charts import BubbleChart, CurveCharts, bubble_chart, curve_charts, size_chart
 from coat_service.pages.tree import Branch, policy_tree
-from coat_store.policy.descriptions import (
-    conditions_in_words,
-    identification_in_words,
-    objections_in_words,
-    pooling_in_words,
-)
+from coat_service.wording.evidence import rule_conditions, verdict_in_words
+from coat_store.policy.descriptions import identification_in_words
 from coat_store.policy.evidence import TableSize
-from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
+from coat_store.policy.policy import Policy
 
 _LARGEST_MOVES = 5  # As many rules as fit on a laptop's first screen.
 _NEARLY_ALL = 0.9
@@ -45,7 +40,7 @@ class MarketView:
     verdict: str
     basis: str | None
     """What the verdict rests on, in words."""
-    conditions: tuple[str, ...]
+    conditions: Sequence[str]
     """Each rule's, in words."""
     changes: Changes | None
     sizes: Json | None
@@ -58,11 +53,11 @@ class MarketView:
 
 def market_view(policy: Policy) -> MarketView:
     """Build the view model of a policy's page."""
-    conditions = tuple(conditions_in_words(policy.features, rule.when) for rule in policy.rules)
+    conditions = rule_conditions(policy)
     sizes = policy.evidence.sizes if policy.evidence else ()
     return MarketView(
         policy,
-        _verdict(policy),
+        verdict_in_words(policy),
         identification_in_words(policy.evidence) if policy.evidence else None,
         conditions,
         _changes(policy),
@@ -72,42 +67,6 @@ def market_view(policy: Policy) -> MarketView:
         bubble_chart(policy, conditions),
         curve_charts(policy),
     )
-
-
-def _verdict(policy: Policy) -> str:
-    """The page's headline: the recommendation, with the estimated gain and its interval where there is one."""
-    evidence = policy.evidence
-    if evidence is None:
-        if policy.market == CATCH_ALL_MARKET:
-            return "This table answers for any market that has no live policy of its own."
-        return "This table was not trained on a log, so it comes with no estimate of what it earns."
-    advice = "Promote" if evidence.recommendation == "promote" else "Keep the current prices"
-    if evidence.live and not evidence.live.changed:
-        return f"{advice}: no change to the table that was live is worth making."
-    uplift = (evidence.live or evidence).uplift
-    baseline = "the table that was live" if evidence.live else "the logged prices"
-    if uplift is None:
-        unknown = f"{advice}: the log cannot tell by what share this table would change {evidence.measure}."
-        if (gain := money_gain(policy, over_live=evidence.live is not None)) is None:
-            return unknown
-        return (
-            f"{unknown} In money, the estimated gain over {baseline} is {gain.estimate} a booking "
-            f"(95% interval {gain.interval})."
-        )
-    finding = (
-        f"{advice}: on held-out offers, this table is estimated to earn {abs(uplift.estimate):.1%} "
-        f"{'less' if uplift.estimate < 0 else 'more'}{' margin' if evidence.measure == 'margin' else ''} than "
-        f"{baseline} (95% interval {uplift.low:+z.1%} to {uplift.high:+z.1%})"
-    )
-    if evidence.pooled:
-        return f"{finding}. {pooling_in_words(evidence.pooled)}"
-    if evidence.objections:
-        return f"{finding}, but {objections_in_words(evidence.objections)}."
-    if uplift.low <= 0 <= uplift.high:
-        return f"{finding}, which could be chance."
-    if uplift.low > 0 and evidence.recommendation == "keep":
-        return f"{finding}, but a warning below speaks against it."
-    return f"{finding}."
 
 
 def _changes(policy: Policy) -> Changes | None:

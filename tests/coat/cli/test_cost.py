@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import coat
-from coat.cli.terminal.evaluations import evaluation_in_words
+from coat.cli.terminal.policies import evaluation_in_words
 from coat_store.policy.bulk_matching import match_rows
 from coat_store.policy.evidence import Provenance
 from coat_store.policy.matching import Matcher

@@ -44,7 +44,7 @@ def test_live_versions_and_audit_show_the_experiment(coat):
     arms = "live on 75%, version 2 on 25%; max loss 5%"
     assert f"  Experiment: {arms}" in coat("live").out
     assert "2  arm " in coat("versions JFK-LAX").out
-    assert f"start experiment JFK-LAX (upgrade), [{arms}], 'Trial'" in coat("audit").out
+    assert f"in JFK-LAX (upgrade): Started an experiment, [{arms}], 'Trial'" in coat("audit").out
     assert "is stopped" in coat("experiment stop JFK-LAX").out
     assert coat("experiment stop JFK-LAX").out == "No experiment was running.\n"
 

@@ -21,7 +21,7 @@ def coat(admin, capsys):
 def test_the_plan_gives_money_time_and_its_assumptions(coat):
     line = "plan JFK-LAX --vary 0.2 --lift 0.2 --offers-per-week 20000 --offers-per-unit 30"
     (plan,), text = json.loads(coat(f"{line} --json").out)["markets"], coat(line).out
-    assert f"{float(plan['worst_cost']['per_week']):,.0f} USD a week" in text
+    assert f"${float(plan['worst_cost']['per_week']):,.0f} a week" in text
     assert f"+20% on 10% of units: about {plan['arms'][-1]['days_needed'] / 7:.0f} weeks" in text
     assert "assumes 30 offers a unit" in text
 

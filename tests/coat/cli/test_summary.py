@@ -69,7 +69,7 @@ def test_a_market_that_cannot_be_compared_says_why(summarise):
 
 
 def test_a_long_list_of_changes_is_cut_and_says_so(summarise, monkeypatch):
-    monkeypatch.setattr("coat.cli.commands.summary.MAX_DETAIL_LINES", 2)
+    monkeypatch.setattr("coat.reports.summary.MAX_DETAIL_LINES", 2)
     page = summarise([make_policy()], live=[flat_policy(50)])
     assert "$50 to $140" in page
     assert "$50 to $60" not in page

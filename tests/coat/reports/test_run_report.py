@@ -4,8 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 import coat
-from coat.reports.run_report import report_page, run_report
-from coat_service.pages.fleet import FleetRow
+from coat.reports.run_report import run_report
 from coat_store.policy.evidence import Estimate, LiveComparison, Performance
 from coat_store.policy.features import Feature
 from coat_trainer.runs.folder import Run, read_run, write_run
@@ -132,21 +131,21 @@ def test_training_from_python_writes_a_report(tmp_path):
     assert "refine" in inspect.signature(coat.train).parameters
 
 
-def page_body(row, policy):
-    """The page's body, up to the scripts."""
-    return report_page([row], {row.link: policy}, []).partition("<body")[2].partition("</main>")[0]
+def page_body(policy, status="trained"):
+    """The body of a one-market report, up to the scripts."""
+    summary = summarise(policy, status=status, rows=400, seconds=0)
+    return run_report(Run((policy,), Summary(markets=(summary,)))).partition("<body")[2].partition("</main>")[0]
 
 
 def test_an_imported_table_is_not_called_trained():
-    page = page_body(FleetRow("JFK", "#market-1", status="imported"), make_policy())
+    page = page_body(make_policy(), "imported")
     assert ">Imported</span>" in page
     assert not any(word in page for word in ("Trained", "Training report", "Skipped", "advised"))
 
 
 def test_only_a_table_that_tests_something_speaks_of_its_default():
-    row = FleetRow("JFK", "#market-1")
-    assert "which no rule fits" in page_body(row, make_policy())
-    assert "which no rule fits" not in page_body(row, flat_policy(50))
+    assert "which no rule fits" in page_body(make_policy())
+    assert "which no rule fits" not in page_body(flat_policy(50))
 
 
 def test_a_gain_that_is_no_share_is_given_in_money_in_the_overview_and_the_verdict():
@@ -159,7 +158,7 @@ def test_a_gain_that_is_no_share_is_given_in_money_in_the_overview_and_the_verdi
     )
     policy = evidenced_policy(uplift=None, recommendation="keep")
     policy = policy.model_copy(update={"evidence": policy.evidence.model_copy(update={"performance": performance})})
-    page = page_body(FleetRow("JFK", "#market-1", offers=400, recommendation="keep"), policy)
+    page = page_body(policy)
     assert "$4.50 a booking <small>-$1.25 to $10.25</small>" in page
     assert "$4.50 a booking (95% interval -$1.25 to $10.25)" in page
 

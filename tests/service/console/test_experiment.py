@@ -167,7 +167,7 @@ def test_the_loss_guard_is_on_until_its_box_is_ticked(store, admin, visit):
     make_live(admin, "Guarded")
     page = visit("/start-experiment?market=Guarded&review=1&vary=20&vary_share=40")
     confirm(page, "Start the experiment")
-    expect(page.get_by_text("An arm shown to lose over 10% is closed.")).to_be_visible()
+    expect(page.get_by_text("An arm shown to earn over 10% less than the live table is closed.")).to_be_visible()
     page.get_by_role("link", name="Change…").click()
     page.get_by_label("Close no arm").check()
     plan(page)

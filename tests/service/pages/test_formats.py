@@ -1,6 +1,7 @@
 """The filters that put text and estimates on a page."""
 
-from coat_service.pages.formats import duration, with_code
+from coat_service.pages.rendering import with_code
+from coat_service.wording.formats import duration
 
 
 def test_backticks_become_code_and_everything_else_stays_text():

@@ -9,16 +9,26 @@ from tests.policies import make_policy
 @pytest.mark.parametrize(
     ("uplift", "recommendation", "start", "end"),
     [
-        ((0.12, 0.05, 0.19), "promote", "Promote", "12.0% more than the logged prices (95% interval +5.0% to +19.0%)."),
-        ((-0.02, -0.1, 0.06), "keep", "Keep", "(95% interval -10.0% to +6.0%), which could be chance."),
-        ((-0.2, -0.3, -0.1), "keep", "Keep", "20.0% less than the logged prices (95% interval -30.0% to -10.0%)."),
-        ((0.12, 0.05, 0.19), "keep", "Keep", "a warning below speaks against it."),
-        (None, "keep", "Keep", "cannot tell by what share this table would change revenue."),
+        ((0.12, 0.05, 0.19), "promote", "promote", "12.0% more than the logged prices (95% interval +5.0% to +19.0%)."),
+        (
+            (-0.02, -0.1, 0.06),
+            "keep",
+            "keep the current prices",
+            "(95% interval -10.0% to +6.0%), which could be chance.",
+        ),
+        (
+            (-0.2, -0.3, -0.1),
+            "keep",
+            "keep the current prices",
+            "20.0% less than the logged prices (95% interval -30.0% to -10.0%).",
+        ),
+        ((0.12, 0.05, 0.19), "keep", "keep the current prices", "a warning speaks against it."),
+        (None, "keep", "keep the current prices", "cannot tell by what share this table would change revenue."),
     ],
 )
 def test_the_verdict_claims_no_more_than_the_evidence(uplift, recommendation, start, end):
     verdict = market_view(evidenced_policy(uplift=uplift, recommendation=recommendation)).verdict
-    assert verdict.startswith(start)
+    assert verdict.startswith(f"Recommendation: {start}. ")
     assert verdict.endswith(end)
 
 

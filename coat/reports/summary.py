@@ -1,27 +1,25 @@
-"""`coat summary`: a Markdown comparison of a run with the live policies, for whoever approves its promotion."""
+"""A run in brief: the sentences that lead every account of it, and the Markdown for whoever approves its promotion."""
 
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import NamedTuple
 
-import typer
-
-from coat.admin.connection import open_admin
-from coat.cli.options import Url
+from coat_service.wording.changes import NOT_PROMOTED, diff_in_words
+from coat_service.wording.evidence import change_in_words, uplift_in_words
+from coat_service.wording.formats import counted, interval, rough_money, with_interval
 from coat_store.errors import InputError
-from coat_store.text.values import value_key
-
-if TYPE_CHECKING:
-    from coat_store.operations import AdminConnection
-    from coat_store.policy.evidence import Evidence
-    from coat_store.policy.policy import Policy
-    from coat_store.workflows.release.records import Preview
-    from coat_trainer.runs.folder import Run
+from coat_store.policy.diff import diff_policies, same_prices
+from coat_store.policy.evidence import Evidence
+from coat_store.policy.policy import Policy
+from coat_store.versions.records import StoredPolicy
+from coat_store.workflows.release.records import Preview
+from coat_trainer.runs.folder import Run
+from coat_trainer.runs.summary import MoneyGain, Summary
 
 # GitHub drops a job's summary of over 1 MiB. The table is never cut, only the lists below it.
 MAX_DETAIL_LINES = 2000
 _COLUMNS = ("Market", "Status", "Rules", "Uplift on held-out offers", "Recommendation", "Against the live policy")
+_PERIODS = {"week": "a week", "1000_bookings": "per 1,000 bookings"}
 
 
 class _ChangeSummary(NamedTuple):
@@ -33,63 +31,63 @@ class _ChangeSummary(NamedTuple):
     """What prices the market today, in words. None if the policy has those very prices."""
 
 
-def summary(run: Annotated[Path, typer.Argument(help="A folder written by coat train.")], url: Url = None) -> None:
-    """Print, in Markdown, a run's gain and how each market would change the live prices. Publishes nothing.
+def fleet_headline(summary: Summary) -> list[str]:
+    """What following the recommendations would gain, and in how many markets. Empty if the run records no gain."""
+    if (fleet := summary.fleet) is None:
+        return []
+    if not any(market.recommendation == "promote" for market in summary.markets):
+        return [recommendations_in_words(summary)]
+    money = " and ".join(_money_gain(each) for each in fleet.money if each.gain.high != 0)
+    lead = f"Following the recommendations is estimated to change {fleet.measure} by"
+    if fleet.uplift:
+        gain = [f"{lead} {with_interval(fleet.uplift)}.", f"That is {money}."]
+    else:
+        gain = [f"{lead} {money}.", "Today's prices leave too little margin, or none, to give that as a percentage."]
+    return [*gain, recommendations_in_words(summary)]
 
-    Example: coat summary runs/week-12 > summary.md
+
+def recommendations_in_words(summary: Summary) -> str:
+    """In how many markets new prices are recommended."""
+    promoted = [market for market in summary.markets if market.recommendation == "promote"]
+    if not promoted:
+        return "No market is advised to change its prices, so following the recommendations gains nothing."
+    pooled = sum(market.pooled is not None for market in promoted)
+    carried = f", {pooled:,} of them on evidence pooled across markets" if pooled else ""
+    return f"New prices are recommended in {len(promoted):,} of {counted(len(summary.markets), 'market')}{carried}."
+
+
+def _money_gain(money: MoneyGain) -> str:
+    gain, currency = money.gain, money.currency
+    return f"{rough_money(gain.estimate, currency)} {_PERIODS[money.per]} ({interval(gain, rough_money, currency)})"
+
+
+def markdown_summary(run: Run, previews: Mapping[str, Preview], live: Mapping[str, StoredPolicy | str]) -> str:
+    """A run's gain, and how it would change the live prices.
+
+    Args:
+        run: The run.
+        previews: What publishing would do, by market.
+        live: Each market's live version, or else what prices it, in words.
     """
-    from coat.admin.release import preview_run
-    from coat.reports.headline import fleet_headline
-    from coat_trainer.runs.folder import read_run
-
-    trained = read_run(run)
-    with open_admin(url) as admin:
-        previews = preview_run(admin, trained)
-        changes = _changes(admin, trained.policies, previews)
-    warnings = [f"Warning: {_escape(warning)}" for warning in trained.summary.warnings]
-    lead = ["# Training summary", *map(_escape, fleet_headline(trained.summary)), *warnings]
-    typer.echo(
-        "\n\n".join([*lead, _table(trained, changes), *_repriced(changes, previews), *_details(trained, changes)])
-    )
-
-
-def _changes(
-    admin: "AdminConnection", policies: Sequence["Policy"], previews: Mapping[str, "Preview"]
-) -> dict[str, _ChangeSummary]:
-    """Each policy's comparison with its market's live version, by market."""
-    from coat.cli.terminal.releases import NOT_PROMOTED
-    from coat_store.admin import Admin
-    from coat_store.policy.policy import CATCH_ALL_MARKET
-    from coat_store.versions.records import VersionChoice
-
-    live = {
-        (value_key(each.product), value_key(each.market)): each.live_version
-        for each in admin.call(Admin.catalogue).markets
-    }
     changes = {}
-    for policy in policies:
-        if version := live.get((value_key(policy.product), value_key(policy.market))):
-            stored = admin.call(
-                Admin.policy, VersionChoice(market=policy.market, product=policy.product, version=version)
-            )
-            change = _change(stored.policy, version, policy)
-        else:
-            catch_all = live.get((value_key(policy.product), CATCH_ALL_MARKET))
-            change = _ChangeSummary("Nothing is live.", replaces="the catch-all" if catch_all else "no price")
+    for policy in run.policies:
+        change = _change(live[policy.market], policy)
         # The table's own column gives the recommendation.
         if (outcome := previews[policy.market].promotion) in NOT_PROMOTED.keys() - {"not_recommended"}:
             change = change._replace(headline=f"Will not be promoted: {NOT_PROMOTED[outcome]}. {change.headline}")
         changes[policy.market] = change
-    return changes
+    warnings = [f"Warning: {warning}" for warning in run.summary.warnings]
+    lead = ["# Training summary", *map(_escape, [*fleet_headline(run.summary), *warnings])]
+    return "\n\n".join([*lead, _table(run, changes), *_repriced(changes, previews), *_details(run, changes)])
 
 
-def _change(live: "Policy", version: int, policy: "Policy") -> _ChangeSummary:
-    """Compare a policy with `live`, whose version number is `version`."""
-    from coat_store.policy.diff import diff_in_words, diff_policies, same_prices
-
-    replaces = None if same_prices(live, policy) else f"version {version}"
+def _change(live: StoredPolicy | str, policy: Policy) -> _ChangeSummary:
+    if isinstance(live, str):
+        return _ChangeSummary("Nothing is live.", replaces=live)
+    version = live.version
+    replaces = None if same_prices(live.policy, policy) else f"version {version}"
     try:
-        diff = diff_policies(live, policy)
+        diff = diff_policies(live.policy, policy)
     except InputError as error:  # One market that cannot be compared must not hide the others.
         return _ChangeSummary(f"Version {version}: not compared. {error}", replaces=replaces)
     lines = diff_in_words(diff)
@@ -97,7 +95,7 @@ def _change(live: "Policy", version: int, policy: "Policy") -> _ChangeSummary:
     return _ChangeSummary(f"Version {version}: {' '.join(headings)}", lines if diff.changes else (), replaces)
 
 
-def _repriced(changes: Mapping[str, _ChangeSummary], previews: Mapping[str, "Preview"]) -> list[str]:
+def _repriced(changes: Mapping[str, _ChangeSummary], previews: Mapping[str, Preview]) -> list[str]:
     """The section that lists the markets whose live prices would change."""
     lines = []
     for market, preview in previews.items():
@@ -113,7 +111,7 @@ def _repriced(changes: Mapping[str, _ChangeSummary], previews: Mapping[str, "Pre
     ]
 
 
-def _table(run: "Run", changes: dict[str, _ChangeSummary]) -> str:
+def _table(run: Run, changes: dict[str, _ChangeSummary]) -> str:
     """The Markdown table, with a row for every market of the run, including those that have no policy."""
     statuses = {each.market: each.status for each in run.summary.markets}
     rows: list[tuple[str, ...]] = [
@@ -130,10 +128,8 @@ def _table(run: "Run", changes: dict[str, _ChangeSummary]) -> str:
     return "\n".join(f"| {' | '.join(map(_escape, row))} |" for row in (_COLUMNS, ("---",) * len(_COLUMNS), *rows))
 
 
-def _uplift(evidence: "Evidence", currency: str) -> str:
+def _uplift(evidence: Evidence, currency: str) -> str:
     """A market's uplift, over its live table or else the log. One in margin over the log comes with revenue's."""
-    from coat.cli.terminal.policies import change_in_words, uplift_in_words
-
     if evidence.live:
         return f"Over the live table, in {evidence.measure}: {uplift_in_words(evidence.live, currency)}."
     performance = evidence.performance
@@ -142,7 +138,7 @@ def _uplift(evidence: "Evidence", currency: str) -> str:
     return f"Margin: {uplift_in_words(performance, currency)}. Revenue: {change_in_words(performance.revenue_uplift)}."
 
 
-def _details(run: "Run", changes: dict[str, _ChangeSummary]) -> list[str]:
+def _details(run: Run, changes: dict[str, _ChangeSummary]) -> list[str]:
     """A section of warnings and price changes for each market that has any. They share `MAX_DETAIL_LINES` equally."""
     sections = {}
     for policy in run.policies:

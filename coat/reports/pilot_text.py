@@ -1,7 +1,8 @@
-"""Formats a pilot's result and its plan for a terminal."""
+"""A pilot's result and its plan as text, with the sentences that its report shows too."""
 
 from collections.abc import Iterator
 
+from coat_service.wording.formats import figure, share
 from coat_trainer.pilot.power import MarketProfile, PilotPlan
 from coat_trainer.pilot.result import Comparison, PilotResult, effect_in_words
 
@@ -20,24 +21,30 @@ def plan_in_words(plan: PilotPlan) -> str:
     """Return each test market with its suggested controls, then the minimum detectable effect."""
     paragraphs = ["\n  ".join([_profile(market), *map(_profile, market.controls)]) for market in plan.markets]
     detectable = (
-        f"Smallest detectable effect: about {plan.detectable_effect:.1%} of {plan.outcome}, "
+        f"Smallest detectable effect: about {share(plan.detectable_effect)} of {plan.outcome}, "
         f"at p <= {plan.significance:.3g} against all {plan.units - 1} controls."
     )
     return "\n\n".join(["Each test market, with the controls most like it:", *paragraphs, detectable])
 
 
+def plain_average_in_words(result: PilotResult) -> str:
+    """Return what the effect would read without a synthetic control."""
+    plain = result.plain_average
+    return (
+        f"Against the plain average of the controls: {effect_in_words(plain.effect, plain.relative_effect)}, "
+        f"with an error of {figure(plain.pre_rmse)} before the pilot."
+    )
+
+
 def _details(result: PilotResult) -> Iterator[str]:
     """Yield the lines under the verdict: weights, fit, p-values, windows and secondary outcomes."""
-    plain = result.plain_average
     yield f"Weights: {_weights(result, _WEIGHTS_SHOWN)}."
-    yield f"Error before the pilot (RMSE): {result.pre_rmse:.4g}. Error ratio, after to before: {result.ratio:.4g}."
+    error, ratio = figure(result.pre_rmse), figure(result.ratio)
+    yield f"Error before the pilot (RMSE): {error}. Error ratio, after to before: {ratio}."
     yield f"Smallest possible p-value: {result.smallest_p_value:.3f}."
     if result.regrouped_p_value is not None:
         yield f"Against random groups, valid if the test markets were drawn by lot: p = {result.regrouped_p_value:.2f}."
-    yield (
-        f"Against the plain average of the controls: {effect_in_words(plain.effect, plain.relative_effect)}, "
-        f"with an error of {plain.pre_rmse:.4g} before the pilot."
-    )
+    yield plain_average_in_words(result)
     for window in result.windows:
         effect = effect_in_words(window.effect, window.relative_effect)
         yield f"{window.name}, {window.first} to {window.last}: {effect}."
@@ -67,4 +74,4 @@ def _weights(comparison: Comparison, limit: int) -> str:
 def _profile(profile: MarketProfile) -> str:
     volume = "" if profile.volume is None else f", {profile.volume:,.0f} bookings a period"
     conversion = "" if profile.conversion is None else f", conversion {profile.conversion:.3g}"
-    return f"{profile.market}: mean {profile.level:.4g}, varying by {profile.variation:.1%}{volume}{conversion}"
+    return f"{profile.market}: mean {figure(profile.level)}, varying by {share(profile.variation)}{volume}{conversion}"

@@ -1,0 +1,97 @@
+"""A trained table's evidence in words. The recommendation and the objections are read, never worked out again."""
+
+from coat_service.wording.formats import interval, money, rough_money, share, with_interval
+from coat_store.policy.descriptions import conditions_in_words, objections_in_words, pooling_in_words
+from coat_store.policy.evidence import ConstraintEvidence, Estimate, Evidence, LiveComparison, Performance
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
+
+CANNOT_TELL = "the log cannot tell"
+PRICED_ALIKE = "The log shows no difference between bookings that would pay for different markups."
+_NEGLIGIBLE_COST = 0.0005
+"""As a share of the objective. Less would be written as 0.0%."""
+
+
+def rule_conditions(policy: Policy) -> list[str]:
+    """Each rule's conditions, in words."""
+    return [conditions_in_words(policy.features, rule.when) for rule in policy.rules]
+
+
+def verdict_in_words(policy: Policy) -> str:
+    """The recommendation with any objections, and then the estimate that it was made on."""
+    if (evidence := policy.evidence) is None:
+        if policy.market == CATCH_ALL_MARKET:
+            return "This table answers for any market that has no live policy of its own."
+        return "This table was not trained on a log, so it comes with no estimate of what it earns."
+    advice = "promote" if evidence.recommendation == "promote" else "keep the current prices"
+    because = f", because {objections_in_words(evidence.objections)}" if evidence.objections else ""
+    pooled = f" {pooling_in_words(evidence.pooled)}" if evidence.pooled else ""
+    return f"Recommendation: {advice}{because}. {_finding(evidence, policy.currency)}{pooled}"
+
+
+def _finding(evidence: Evidence, currency: str) -> str:
+    if evidence.live and not evidence.live.changed:
+        return "No change to the live table is worth making."
+    baseline = "the table that was live" if evidence.live else "the logged prices"
+    if (uplift := (evidence.live or evidence).uplift) is None:
+        unknown = f"{CANNOT_TELL.capitalize()} by what share this table would change {evidence.measure}."
+        if (gain := deciding_gain(evidence)) is None:
+            return unknown
+        return f"{unknown} In money, the estimated gain over {baseline} is {_gain_in_words(gain, currency)}."
+    caveat = ""
+    if uplift.low <= 0 <= uplift.high:
+        caveat = ", which could be chance"
+    elif uplift.low > 0 and evidence.recommendation == "keep" and not evidence.objections:
+        caveat = ", but a warning speaks against it"
+    return (
+        f"On held-out offers, this table is estimated to earn {share(abs(uplift.estimate))} "
+        f"{'less' if uplift.estimate < 0 else 'more'}{' margin' if evidence.measure == 'margin' else ''} than "
+        f"{baseline} (95% interval {interval(uplift)}){'' if evidence.pooled else caveat}."
+    )
+
+
+def deciding_gain(evidence: Evidence) -> Estimate | None:
+    """The gain a booking in money, over the live table or else over the logged prices."""
+    compared = evidence.live or evidence.performance
+    return compared.gain if compared else None
+
+
+def change_in_words(change: Estimate | None) -> str:
+    """A relative change with its interval, or that there is no estimate."""
+    return with_interval(change) if change else CANNOT_TELL
+
+
+def uplift_in_words(found: Performance | LiveComparison, currency: str) -> str:
+    """An uplift; or, where there was too little margin for a relative one, the gain in money."""
+    if found.gain and not found.uplift and (isinstance(found, LiveComparison) or found.measure == "margin"):
+        return _gain_in_words(found.gain, currency)
+    return change_in_words(found.uplift)
+
+
+def _gain_in_words(gain: Estimate, currency: str) -> str:
+    return with_interval(gain, money, currency, then=" a booking")
+
+
+def gap_in_words(evidence: Evidence) -> str:
+    """How far the table may be from the best that the constraints allow."""
+    cut_short = " The time limit ended the search." if evidence.timed_out else ""
+    return f"No allowed table is predicted to earn over {evidence.gap:.2%} more.{cut_short}"
+
+
+def binding_in_words(constraint: ConstraintEvidence, evidence: Evidence, currency: str) -> str:
+    """The words after a binding constraint's name: what it costs by the model, and its shadow price if it has one."""
+    words = f"{_cost(constraint, evidence, currency)}."
+    if constraint.shadow_price:
+        step = 1.0 if "mean_markup" in constraint.name else 0.01  # One of the currency, or a point of a share.
+        worth = rough_money(1000 * constraint.shadow_price * step, currency)
+        words += f" Loosening it by {step:g} is worth about {worth} per 1,000."
+    return words
+
+
+def _cost(constraint: ConstraintEvidence, evidence: Evidence, currency: str) -> str:
+    if constraint.cost is None:
+        return "holds the table back, at a cost that was not worked out"
+    part = constraint.cost / evidence.objective if evidence.objective > 0 else None
+    if not constraint.cost or (part is not None and part < _NEGLIGIBLE_COST):
+        return "costs next to nothing by itself"
+    amount = f"{'at most' if constraint.cost_is_bound else 'about'} {rough_money(1000 * constraint.cost, currency)}"
+    return f"costs {amount} per 1,000 bookings" + (f", or {share(part)} of {evidence.measure}" if part else "")
