@@ -1,8 +1,8 @@
 """Throughput and latency of one worker under wrk, beside three baseline servers. Linux only.
 
 The baselines are an empty ASGI app, a constant FastAPI route, and FastAPI with GoRules. All four run on uvicorn, but
-COAT alone with its own protocol class, as `coat serve` does. That answers a quote which arrives whole, as wrk's do,
-without an ASGI task. A quote that arrives in pieces takes the ASGI path and costs more.
+COAT alone with its own protocol class, as `coat serve` does, which answers a quote without an ASGI task. "COAT under
+stock uvicorn" is the same application without that class, and shows what the class gains.
 
 COAT is measured on plain quotes; on quotes with a `booking`, which is hashed and grouped into offers; and on quotes
 with a `unit`, with an experiment in every market that has a version arm and four scaled ones.
@@ -40,6 +40,7 @@ IDLE_CPU_SHARE = 0.1
 """The share of a core under which COAT has finished writing and rolling up its log."""
 TARGETS = {"COAT": 0.7, "COAT, with booking": 0.6, "COAT, in experiments": 0.55}
 """Shares of the empty app's rate."""
+STOCK = "COAT under stock uvicorn"
 PEERS = {"Empty ASGI app": "empty_app", "FastAPI, constant": "constant_app", "FastAPI, GoRules": "gorules_app"}
 
 TOKEN = secrets.token_urlsafe(32)
@@ -207,6 +208,7 @@ def compare(servers: dict[str, ServerProcess], folder: Path, seconds: int, runs:
     print()
     for name, target in TARGETS.items():
         print(f"{name}: {ratio(name, 'Empty ASGI app', 'rate', '.0%')} of the empty app's rate (target {target:.0%}).")
+    print(f"Rate: {ratio('COAT', STOCK, 'rate', '.2f')} times that under stock uvicorn (target 1.25).")
     print(f"Rate: {ratio('COAT', 'FastAPI, constant', 'rate', '.2f')} times the constant route's (target 2).")
     print(f"p99: {ratio('COAT', 'FastAPI, constant', 'p99_ms', '.2f')} times the constant route's (target under 1).")
 
@@ -228,6 +230,7 @@ def main() -> None:
     parser.add_argument("--soak-seconds", type=int, default=0)
     parser.add_argument("--database-url", help="an empty database; by default, a scratch SQLite file")
     parser.add_argument("--experiments-database-url", help="another, for the server with experiments")
+    parser.add_argument("--stock-database-url", help="a third, for the server under stock uvicorn")
     options = parser.parse_args()
     if options.runs < 1:
         parser.error("--runs: give 1 or more.")
@@ -238,7 +241,9 @@ def main() -> None:
             bodies = (json.dumps(simulated_request(market) | fields) for market in range(options.markets))
             (folder / name).write_text("\n".join(bodies))
 
-        def coat_server(name: str, database_url: str | None, *, experiments: bool) -> ServerProcess:
+        def coat_server(
+            name: str, command: list[str], database_url: str | None, *, experiments: bool = False
+        ) -> ServerProcess:
             database_url = database_url or f"sqlite:///{folder / name}.db"
             make_live(database_url, options.markets, experiments=experiments)
             variables = {
@@ -246,15 +251,18 @@ def main() -> None:
                 "COAT_STATE_DIR": str(folder / name),
                 "COAT_ADMIN_TOKEN": TOKEN,
             }
-            return stack.enter_context(serving(["coat", "serve"], variables))
+            return stack.enter_context(serving(command, variables))
 
-        coat = coat_server("coat", options.database_url, experiments=False)
-        in_experiments = coat_server("experiments", options.experiments_database_url, experiments=True)
+        plain = ["--factory", "--no-access-log", "--no-proxy-headers", "--no-server-header", "--log-level=warning"]
+        coat = coat_server("coat", ["coat", "serve"], options.database_url)
+        stock = coat_server("stock", ["uvicorn", "coat_service.app:create_app", *plain], options.stock_database_url)
+        in_experiments = coat_server(
+            "experiments", ["coat", "serve"], options.experiments_database_url, experiments=True
+        )
         if not in_experiments.quote(simulated_request(0) | {"unit": 1}).json()["arm"]:
             raise SystemExit("The experiments are not being served.")
-        plain = ["--factory", "--no-access-log", "--no-proxy-headers", "--no-server-header", "--log-level=warning"]
-        ours = coat, coat._replace(bodies="booking"), in_experiments._replace(bodies="unit")
-        servers = dict(zip(TARGETS, ours, strict=True)) | {
+        ours = coat, coat._replace(bodies="booking"), in_experiments._replace(bodies="unit"), stock
+        servers = dict(zip([*TARGETS, STOCK], ours, strict=True)) | {
             name: stack.enter_context(serving(["uvicorn", f"benchmarks.service_peers:{app}", *plain], {}))
             for name, app in PEERS.items()
         }
