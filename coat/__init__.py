@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from coat.client import AsyncClient, Booking, Client, OutcomeReport, Quote, RefusedError
-    from coat.training import train
     from coat_store.errors import CoatError, InputError
     from coat_store.policy.policy import Policy
     from coat_trainer.action_tree.constraints import (
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from coat_trainer.pilot.study import pilot, plan
     from coat_trainer.rule_tables.batch_pricing import price
     from coat_trainer.runs.folder import Run, read_run
+    from coat_trainer.training.fleet import train  # `coat.training` wraps it, and keeps its signature.
 
 __all__ = [
     "ActionTree",

@@ -18,7 +18,8 @@ import pytest
 import coat
 from coat_store.policy.descriptions import objections_in_words
 from coat_store.policy.evidence import Objection
-from coat_store.workflows.release.records import ChallengeOutcome, PromotionOutcome
+from coat_store.workflows.promotion import PromotionOutcome
+from coat_store.workflows.release.records import ChallengeOutcome
 from coat_trainer.simulation.logs import draw_log
 from coat_trainer.simulation.worlds import WORLDS
 from tests.releases.interface import commands, config_keys, settings

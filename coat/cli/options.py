@@ -27,8 +27,10 @@ Separator = Annotated[str | None, typer.Option(help=r"What separates its cells, 
 HeaderLine = Annotated[int | None, typer.Option(min=1, help="The line of its header.")]
 
 
-def parse_time(option: str, text: str) -> datetime:
-    """Parse the ISO 8601 value of `option`. A time without a zone is in UTC."""
+def parse_time(option: str, text: str | None) -> datetime | None:
+    """Parse the ISO 8601 value of `option`, if it was given. A time without a zone is in UTC."""
+    if text is None:
+        return None
     try:
         time = datetime.fromisoformat(text)
     except ValueError:

@@ -7,7 +7,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import typer
 
@@ -23,7 +22,7 @@ from coat.replay.closed_loop import (
     run_loop,
     week_in_words,
 )
-from coat.replay.scratch import RunningService, ScratchInstallation, scratch_folder
+from coat.replay.scratch import Scratch, scratch_service
 from coat_store.versions.records import StoredPolicy
 from coat_trainer.simulation.worlds import WORLDS
 
@@ -47,66 +46,52 @@ def run_demo(*, keep_serving: bool) -> None:
     """Run the loop, quote, roll back and score. With `keep_serving`, then serve until Ctrl-C."""
     # SIGTERM must stop the service and remove the folder, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with scratch_folder() as scratch, scratch.service() as service:
+    with scratch_service() as scratch:
         heading("A simulated airline has a fixed price table, and no log")
         typer.echo(f"It works in {scratch.folder}, which is removed at the end.")
-        typer.secho(f"$ coat serve --port {service.client.base_url.port}", dim=True)
-        installation = NarratedInstallation(scratch, service)
+        typer.secho(f"$ coat serve --port {scratch.client.base_url.port}", dim=True)
+        installation = NarratedInstallation(scratch)
         weeks = list(run_loop(_DESIGN, installation))
 
         heading("Ask for quotes")
-        _show_quotes(service)
+        _show_quotes(scratch)
         if any(week.promoted for week in weeks):
             heading("Roll back, and promote again, while the service runs")
             for command in f"rollback {MARKET}", f"promote {MARKET} --version {weeks[-1].next_version}":
                 installation.run(command)
-                _show_quotes(service)
+                _show_quotes(scratch)
 
         heading("Score the weeks against the simulated truth")
         typer.echo("\n".join([HEADING, *map(week_in_words, weeks), "", loop_in_words(weeks)]))
         if keep_serving:
-            _keep_serving(scratch, service)
+            _keep_serving(scratch)
 
 
-def _show_quotes(service: RunningService) -> None:
+def _show_quotes(scratch: Scratch) -> None:
     """Print the live table's quote for each sample booking."""
-    service.wait_for_prices()
+    scratch.wait_for_prices()
     typer.echo(f"POST /v1/quote for {MARKET}, on a fare of 249.00:")
     for name, context in _BOOKINGS.items():
-        quote = service.post("/v1/quote", {"market": MARKET, "fare": "249.00", "context": context})
+        quote = scratch.post("/v1/quote", {"market": MARKET, "fare": "249.00", "context": context})
         answer = "markup {markup}, price {price} {currency} (version {version}, {reason})".format_map(quote)
         typer.echo(f"  {name}: {answer}")
 
 
-def _keep_serving(scratch: ScratchInstallation, service: RunningService) -> None:
+def _keep_serving(scratch: Scratch) -> None:
     """Print the console's address and the admin token, and block until Ctrl-C."""
     with suppress(KeyboardInterrupt):
         heading("The service is still running. Ctrl-C stops it.")
-        address = service.client.base_url
+        address = scratch.client.base_url
         typer.echo(f"Open the console at {address.join('/console')} and sign in with the token below.")
         typer.echo(f"Try its routes at {address.join('/docs')}\nAdmin token: {scratch.admin_token}")
-        service.wait()
-
-
-@dataclass(frozen=True)
-class HttpRoutes:
-    """The `BatchRoutes` of a running service."""
-
-    service: RunningService
-
-    def quotes(self, requests: list[Any]) -> list[Any]:
-        return list(self.service.post("/v1/quotes", {"requests": requests})["quotes"])
-
-    def outcomes(self, requests: list[Any]) -> list[Any]:
-        return list(self.service.post("/v1/outcomes/batch", {"requests": requests})["outcomes"])
+        scratch.wait()
 
 
 @dataclass(frozen=True)
 class NarratedInstallation:
     """The closed loop's `Installation`, by `coat` commands that are printed with their output."""
 
-    scratch: ScratchInstallation
-    service: RunningService
+    scratch: Scratch
 
     @property
     def folder(self) -> Path:
@@ -123,12 +108,12 @@ class NarratedInstallation:
             self.run(f"experiment start {MARKET} {arms} --seed {seed}")
 
     @contextmanager
-    def serving(self, week: int) -> Iterator[HttpRoutes]:
+    def serving(self, week: int) -> Iterator[Scratch]:
         heading(f"Week {week}: sell, train on the log, and promote the table or let it challenge")
         typer.echo("The simulated booking engine asks /v1/quotes, and tells /v1/outcomes/batch who bought.")
-        self.service.wait_for_prices()
-        yield HttpRoutes(self.service)
-        self.service.wait_for_log()
+        self.scratch.wait_for_prices()
+        yield self.scratch
+        self.scratch.wait_for_log()
 
     def export(self, since: datetime, out: Path) -> None:
         self.run(f"log export --since {since.isoformat(timespec='milliseconds')} --out {out.relative_to(self.folder)}")
@@ -138,8 +123,7 @@ class NarratedInstallation:
         self.run(f"publish week-{week} --promote" + (f" --challenge {exploration.challenge}" if exploration else ""))
 
     def live(self) -> StoredPolicy:
-        token = {"Authorization": f"Bearer {self.scratch.admin_token}"}
-        answer = self.service.client.get("/v1/admin/policy", params={"market": MARKET}, headers=token)
+        answer = self.scratch.client.get("/v1/admin/policy", params={"market": MARKET})
         return StoredPolicy.model_validate_json(answer.raise_for_status().content)
 
     def run(self, arguments: str) -> None:

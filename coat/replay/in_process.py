@@ -2,20 +2,18 @@
 
 import asyncio
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 from pydantic import SecretStr
 from sqlalchemy import URL
 
 from coat.admin.release import release_run
-from coat.replay.booking_engine import sell, with_engine_columns
 from coat.replay.closed_loop import CONFIG, MARKET, OFFERS, TABLE, ExplorationSettings
 from coat_service.quoting.messages import OutcomeRequests, QuoteRequests
 from coat_service.settings import ServiceSettings
@@ -25,7 +23,6 @@ from coat_store.admin import Admin
 from coat_store.errors import CoatError
 from coat_store.experiments.requests import ExperimentStart
 from coat_store.policy.policy import Policy
-from coat_store.sql.database import Database
 from coat_store.store import Store
 from coat_store.versions.records import StoredPolicy, VersionChoice
 from coat_store.workflows.offer_export import OfferExport, Selection
@@ -33,7 +30,6 @@ from coat_store.workflows.release.records import ReleaseTerms
 from coat_trainer.config.loader import load_config
 from coat_trainer.rule_tables.importer import import_table
 from coat_trainer.runs.folder import Run
-from coat_trainer.simulation.worlds import World
 from coat_trainer.training.fleet import train
 
 _MAX_UNWRITTEN_ROWS = 20_000
@@ -80,11 +76,18 @@ class LocalInstallation:
 
     @contextmanager
     def serving(self, week: int) -> Iterator[WorkerRoutes]:
-        with _running_worker(own_settings(self.folder)) as routes:
+        routes = WorkerRoutes(Worker(_own_settings(self.folder)))
+        with routes.worker.running():
             yield routes
+            routes.wait_for_log(0)
+
+    def offers(self, since: datetime) -> pl.DataFrame:
+        """The offers logged since then, as text."""
+        export = OfferExport(self.store.database, Selection(since=since))
+        return pl.DataFrame(list(export.rows()), dict.fromkeys(export.header, pl.String), orient="row")
 
     def export(self, since: datetime, out: Path) -> None:
-        _offers_since(self.store.database, since).write_parquet(out)
+        self.offers(since).write_parquet(out)
 
     def retrain(self, week: int, exploration: ExplorationSettings | None) -> None:
         run = train_week(self.folder, self.folder / OFFERS, week, [self.live().policy], workers=1)
@@ -100,11 +103,11 @@ class LocalInstallation:
 @contextmanager
 def local_installation(folder: Path) -> Iterator[LocalInstallation]:
     """Yield an installation whose store is in `folder`."""
-    with closing(Store(own_settings(folder))) as store:
+    with closing(Store(_own_settings(folder))) as store:
         yield LocalInstallation(folder, store, Admin(store, "replay", scale_lazily))
 
 
-def own_settings(folder: Path) -> ServiceSettings:
+def _own_settings(folder: Path) -> ServiceSettings:
     """Settings for a store in `folder`. They ignore the environment, so that the user's own store is never touched."""
     url = SecretStr(URL.create("sqlite", database=str(folder / "coat.db")).render_as_string())
     return ServiceSettings.model_construct(database_url=url, state_dir=folder / "coat-state")
@@ -118,33 +121,3 @@ def train_week(folder: Path, log: Path, week: int, live: Sequence[Policy], worke
         if market.status not in {"trained", "skipped"}:
             raise CoatError(f"Week {week}, {market.market}: training ended as {market.status}. {market.reason}")
     return run
-
-
-def sell_live(
-    bookings: pl.DataFrame,
-    worlds: Mapping[str, World],
-    settings: ServiceSettings,
-    database: Database,
-    random: np.random.Generator,
-) -> pl.DataFrame:
-    """Offer each booking its market's live markup, and return the logged offers in the columns of `bookings`."""
-    started = datetime.now(UTC)
-    with _running_worker(settings) as routes:
-        markets = bookings.partition_by("market")
-        sold = pl.concat(sell(routes, worlds[each["market"][0]], each, random) for each in markets)
-    logged = with_engine_columns(_offers_since(database, started), sold, "booking_id", "booked_on")
-    return logged.with_columns(pl.col("accepted") == "1").select(bookings.columns).cast(bookings.schema)
-
-
-@contextmanager
-def _running_worker(settings: ServiceSettings) -> Iterator[WorkerRoutes]:
-    """Yield a new worker, which has the latest prices. Stopping it flushes the quote log."""
-    routes = WorkerRoutes(Worker(settings))
-    with routes.worker.running():
-        yield routes
-        routes.wait_for_log(0)
-
-
-def _offers_since(database: Database, since: datetime) -> pl.DataFrame:
-    export = OfferExport(database, Selection(since=since))
-    return pl.DataFrame(list(export.rows()), dict.fromkeys(export.header, pl.String), orient="row")

@@ -1,9 +1,8 @@
 """The paper's pilot on a simulated airline, with its synthetic control estimate beside the true effect."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import asdict, dataclass
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
@@ -11,13 +10,12 @@ import numpy as np
 import polars as pl
 
 from coat.admin.release import release_run
+from coat.replay.booking_engine import sell, with_engine_columns
 from coat.replay.closed_loop import CONFIG, OFFERS
-from coat.replay.in_process import own_settings, sell_live, train_week
-from coat_service.table_scaler import scale_lazily
+from coat.replay.in_process import LocalInstallation, local_installation, train_week
 from coat_store.admin import Admin
 from coat_store.document import Document
 from coat_store.policy.policy import Policy
-from coat_store.store import Store
 from coat_store.workflows.release.records import ReleaseTerms
 from coat_trainer.config.loader import load_config
 from coat_trainer.pilot.effect import measure_pilot
@@ -102,20 +100,18 @@ def simulate_weeks(design: ReplayDesign, folder: Path, workers: int) -> Iterator
     airline_random, purchase_random = np.random.default_rng(design.seed).spawn(2)
     worlds = dict(zip(markets, draw_network(len(markets), weeks, airline_random), strict=True))
     (folder / CONFIG).write_text(quick_config_text(WORLDS["smooth"]), encoding="utf-8")
-    settings = own_settings(folder)
     live: dict[str, Policy] = {}
-    with closing(Store(settings)) as store:
-        admin = Admin(store, "replay", scale_lazily)
+    with local_installation(folder) as installation:
         for week in range(weeks):
             offers = old = _at_old_prices(worlds, week, design.bookings, airline_random)
             if week >= design.old_weeks:
-                promoted = _retrain(folder, week, live, admin, workers)
+                promoted = _retrain(folder, week, live, installation.admin, workers)
                 live |= promoted
                 if live:
                     is_live = pl.col("market").is_in(list(live))
-                    sold = sell_live(old.filter(is_live), worlds, settings, store.database, purchase_random)
+                    sold = _sell_live(installation, week, old.filter(is_live), worlds, purchase_random)
                     offers = pl.concat([sold, old.filter(~is_live)])
-                versions = {each.market: each.live_version for each in admin.catalogue().markets}
+                versions = {each.market: each.live_version for each in installation.admin.catalogue().markets}
                 market_weeks = (
                     MarketWeek(
                         market=market,
@@ -144,6 +140,18 @@ def _retrain(folder: Path, week: int, live: Mapping[str, Policy], admin: Admin, 
     released = release_run(admin, run, ReleaseTerms(reason=f"Week {week + 1}")).policies
     pairs = zip(run.policies, released, strict=True)
     return {policy.market: policy for policy, outcome in pairs if outcome.promotion == "promoted"}
+
+
+def _sell_live(
+    coat: LocalInstallation, week: int, bookings: pl.DataFrame, worlds: Mapping[str, World], random: np.random.Generator
+) -> pl.DataFrame:
+    """Offer each booking its market's live markup, and return the logged offers in the columns of `bookings`."""
+    started = datetime.now(UTC)
+    with coat.serving(week) as routes:
+        markets = bookings.partition_by("market")
+        sold = pl.concat(sell(routes, worlds[each["market"][0]], each, random) for each in markets)
+    logged = with_engine_columns(coat.offers(started), sold, "booking_id", "booked_on")
+    return logged.with_columns(pl.col("accepted") == "1").select(bookings.columns).cast(bookings.schema)
 
 
 def _true_score(world: World, old: pl.DataFrame, offers: pl.DataFrame) -> Score:

@@ -19,6 +19,7 @@ from coat_store.errors import CoatError, UnavailableError
 
 _COAT = (sys.executable, "-m", "coat")
 _LOOPBACK = "127.0.0.1"
+_LOG = "service.log"
 # How long to wait for the service to start or to load a version: enough for a busy machine.
 _TIMEOUT_SECONDS = 60
 _POLL_SECONDS = 0.05
@@ -27,12 +28,19 @@ _GRACE_SECONDS = 10
 
 
 @dataclass(frozen=True)
-class RunningService:
-    """A `coat serve` subprocess, with an HTTP client for it and the file that holds its output."""
+class Scratch:
+    """A `coat serve` subprocess on a store in `folder`, and a client that has its admin token."""
 
+    folder: Path
+    admin_token: str
     client: httpx.Client
     process: subprocess.Popen[bytes]
-    log: Path
+
+    def run(self, arguments: Sequence[str]) -> None:
+        """Run a `coat` command on the folder's store, with its output shown. Raise `CoatError` if it fails."""
+        status = subprocess.call([*_COAT, *arguments], cwd=self.folder, env=_environment(self.admin_token))
+        if status:
+            raise CoatError(f"`coat {arguments[0]}` ended with exit code {status}; its message is above.")
 
     def is_ready(self) -> bool:
         """Return whether `/readyz` succeeds, or raise `UnavailableError` if the process has exited."""
@@ -47,6 +55,12 @@ class RunningService:
         """Send JSON to a route, and return the answer's."""
         return self.client.post(route, json=body).raise_for_status().json()
 
+    def quotes(self, requests: list[Any]) -> list[Any]:
+        return list(self.post("/v1/quotes", {"requests": requests})["quotes"])
+
+    def outcomes(self, requests: list[Any]) -> list[Any]:
+        return list(self.post("/v1/outcomes/batch", {"requests": requests})["outcomes"])
+
     def wait_for_prices(self) -> None:
         """Block until the service has checked its prices against the store, so that it has every earlier change."""
         since = time.monotonic()
@@ -56,12 +70,12 @@ class RunningService:
             age = self.client.get("/readyz").json()["age_seconds"]
             return age is not None and age < waited
 
-        wait_until(checked, "the service to load its prices")
+        _wait_until(checked, "the service to load its prices")
 
     def wait_for_log(self) -> None:
         """Block until every quote and outcome so far is in the quote log."""
         drained = {"coat_log_backlog 0.0", "coat_log_spilled_bytes 0.0"}
-        wait_until(lambda: drained <= set(self.client.get("/metrics").text.splitlines()), "the quote log")
+        _wait_until(lambda: drained <= set(self.client.get("/metrics").text.splitlines()), "the quote log")
 
     def wait(self) -> None:
         """Block until the service exits, and raise `UnavailableError` if it failed."""
@@ -69,60 +83,40 @@ class RunningService:
             raise self._stopped()
 
     def _stopped(self) -> UnavailableError:
-        return UnavailableError(f"The service stopped. It said:\n{self.log.read_text(errors='replace')}")
-
-
-@dataclass(frozen=True)
-class ScratchInstallation:
-    """Runs `coat` commands in a temporary folder, ignoring the user's `COAT_*` variables."""
-
-    folder: Path
-    admin_token: str
-
-    def run(self, arguments: Sequence[str]) -> None:
-        """Run a `coat` command on the folder's store, with its output shown. Raise `CoatError` if it fails."""
-        status = subprocess.call([*_COAT, *arguments], cwd=self.folder, env=self._environment())
-        if status:
-            raise CoatError(f"`coat {arguments[0]}` ended with exit code {status}; its message is above.")
-
-    @contextmanager
-    def service(self) -> Iterator[RunningService]:
-        """Start the service on a free loopback port, yield it once it is ready, and stop it afterwards."""
-        port, log = _free_port(), self.folder / "service.log"
-        command = [*_COAT, "serve", "--host", _LOOPBACK, "--port", str(port)]
-        with (
-            log.open("wb") as output,
-            # A proxy named in the environment must not be used for loopback requests.
-            httpx.Client(
-                base_url=f"http://{_LOOPBACK}:{port}",
-                headers={"Authorization": f"Bearer {self.admin_token}"},
-                trust_env=False,
-                timeout=_TIMEOUT_SECONDS,
-            ) as client,
-            subprocess.Popen(
-                command, cwd=self.folder, env=self._environment(), stdout=output, stderr=output
-            ) as process,
-        ):
-            try:
-                service = RunningService(client, process, log)
-                wait_until(service.is_ready, "the service to start")
-                yield service
-            finally:
-                _stop(process)
-
-    def _environment(self) -> dict[str, str]:
-        inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith("COAT_")}
-        return inherited | {"COAT_ADMIN_TOKEN": self.admin_token}
+        return UnavailableError(f"The service stopped. It said:\n{(self.folder / _LOG).read_text(errors='replace')}")
 
 
 @contextmanager
-def scratch_folder() -> Iterator[ScratchInstallation]:
-    """Yield an installation in a new temporary folder, which is deleted afterwards."""
-    with TemporaryDirectory(prefix="coat-demo-") as folder:
-        yield ScratchInstallation(Path(folder), secrets.token_urlsafe(32))
+def scratch_service() -> Iterator[Scratch]:
+    """Serve from a new temporary folder on a free loopback port. Afterwards, stop the service and delete the folder."""
+    port, token = _free_port(), secrets.token_urlsafe(32)
+    command = [*_COAT, "serve", "--host", _LOOPBACK, "--port", str(port)]
+    with (
+        TemporaryDirectory(prefix="coat-demo-") as folder,
+        Path(folder, _LOG).open("wb") as output,
+        httpx.Client(
+            base_url=f"http://{_LOOPBACK}:{port}",
+            headers={"Authorization": f"Bearer {token}"},
+            trust_env=False,  # A proxy named in the environment must not be used for loopback requests.
+            timeout=_TIMEOUT_SECONDS,
+        ) as client,
+        subprocess.Popen(command, cwd=folder, env=_environment(token), stdout=output, stderr=output) as process,
+    ):
+        try:
+            scratch = Scratch(Path(folder), token, client, process)
+            _wait_until(scratch.is_ready, "the service to start")
+            yield scratch
+        finally:
+            _stop(process)
 
 
-def wait_until(condition: Callable[[], bool], awaited: str) -> None:
+def _environment(admin_token: str) -> dict[str, str]:
+    """This process's environment, without the user's `COAT_*` variables."""
+    inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith("COAT_")}
+    return inherited | {"COAT_ADMIN_TOKEN": admin_token}
+
+
+def _wait_until(condition: Callable[[], bool], awaited: str) -> None:
     """Poll until `condition` holds, or raise an `UnavailableError` that names what was `awaited`."""
     deadline = time.monotonic() + _TIMEOUT_SECONDS
     while not condition():

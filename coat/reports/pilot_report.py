@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from coat.reports.pilot_text import plain_average_in_words
-from coat_service.pages.charts import AMBER, BLUE, FAINT, INK, MUTED, Json, figure, label, titled
+from coat_service.pages.charts import AMBER, BLUE, FAINT, INK, MUTED, Json, figure, label, titled, vertical_line
 from coat_service.pages.rendering import render
 from coat_store.errors import InputError
 from coat_trainer.files.atomic_write import write_atomically
@@ -101,13 +101,12 @@ def _line(result: PilotResult, name: str, values: Sequence[float], **style: obje
 def _timeline(result: PilotResult, traces: list[Json], title: str, **layout: object) -> Json:
     """Return a Plotly figure of `traces` over time, with a dashed line at the pilot's start."""
     start = _times(result)[result.times.index(result.start)]
-    start_line = {"type": "line", "x0": start, "x1": start, "yref": "paper", "y0": 0, "y1": 1}
     note = {"text": "Pilot starts", "x": start, "yref": "paper", "y": 1, "yanchor": "bottom", "showarrow": False}
     return figure(
         traces,
         {"showgrid": False, "zeroline": False},
         titled(title) | {"hoverformat": ".4~r"},
-        shapes=[start_line | {"line": {"color": MUTED, "width": 1, "dash": "dash"}}],
+        shapes=[vertical_line(start, dash="dash")],
         annotations=[note],
         **layout,
     )

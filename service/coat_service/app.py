@@ -15,7 +15,7 @@ from pydantic import TypeAdapter
 from starlette.types import ASGIApp
 
 from coat_service.admin import routes as admin_routes
-from coat_service.console.mount import mount_console
+from coat_service.console import mount_console
 from coat_service.http import problems
 from coat_service.http.middleware import RequestMiddleware
 from coat_service.quoting import routes as public_routes

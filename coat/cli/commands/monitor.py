@@ -34,8 +34,7 @@ def monitor(
     from coat_store.admin import Admin
     from coat_store.monitoring.records import MonitorQuery
 
-    start = None if since is None else parse_time("--since", since)
-    end = None if until is None else parse_time("--until", until)
+    start, end = parse_time("--since", since), parse_time("--until", until)
     with open_admin(url) as admin:
         query = MonitorQuery(market=market, product=product, since=start, until=end, wait_hours=wait_hours)
         if url is None:

@@ -3,7 +3,6 @@
 import json
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -41,13 +40,6 @@ _AT_QUOTED_MARKUP = (
 )
 
 
-class NoOutcome(StrEnum):
-    """How an export treats an offer that has no outcome."""
-
-    SKIP = "skip"
-    DECLINED = "declined"
-
-
 @log.command()
 def export(
     out: Annotated[Path, typer.Option(help="The file to write: .csv or .parquet.")],
@@ -56,7 +48,7 @@ def export(
     since: Annotated[str | None, typer.Option(help="From this date or time; UTC unless it has a zone.")] = None,
     until: Annotated[str | None, typer.Option(help="Up to this date or time, which is not included.")] = None,
     no_outcome: Annotated[
-        NoOutcome | None,
+        Literal["skip", "declined"] | None,
         typer.Option(help="Skip offers with no outcome, or count them as declined. Default: skip, unless that biases."),
     ] = None,
     wait_hours: Annotated[
@@ -73,12 +65,11 @@ def export(
     from coat_service.wording.formats import minute
     from coat_store.workflows.offer_export import OfferExport, Selection
 
-    start = None if since is None else parse_time("--since", since)
-    end = None if until is None else parse_time("--until", until)
+    start, end = parse_time("--since", since), parse_time("--until", until)
     if start and end and start >= end:
         raise InputError("--since is not before --until, so no quote lies between them. Change one.")
     wait = timedelta(hours=wait_hours)
-    declined_after, due_after = wait if no_outcome == NoOutcome.DECLINED else None, None if no_outcome else wait
+    declined_after, due_after = wait if no_outcome == "declined" else None, None if no_outcome else wait
     with closing(_database()) as database:
         offers = OfferExport(database, Selection(product, market, start, end, declined_after, due_after))
         # With no dates the file is meant to follow the log, pruning included.

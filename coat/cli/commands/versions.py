@@ -96,7 +96,7 @@ def live(
     from coat_store.admin import Admin
     from coat_store.versions.records import Moment
 
-    time = datetime.now(UTC) if at is None else parse_time("--at", at)
+    time = parse_time("--at", at) or datetime.now(UTC)
     with open_admin(url) as admin:
         found = admin.call(Admin.live_at, Moment(at=time))
     answer(found, "\n".join(map(live_in_words, found.markets)) or "Nothing was live.", as_json)

@@ -13,8 +13,7 @@ from coat_service.wording.evidence import (
     verdict_in_words,
 )
 from coat_service.wording.formats import UNKNOWN, aligned, interval, money, share, whole
-from coat_store.policy.descriptions import objections_in_words
-from coat_store.policy.descriptions import identification_in_words, policy_in_words
+from coat_store.policy.descriptions import identification_in_words, objections_in_words, policy_in_words
 from coat_store.policy.evidence import Performance, RuleEvidence
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 

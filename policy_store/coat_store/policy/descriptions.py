@@ -6,13 +6,7 @@ from itertools import groupby
 
 from babel.numbers import format_currency
 
-from coat_store.policy.evidence import (
-    Evidence,
-    Objection,
-    PooledElasticity,
-    PooledEvidence,
-    PooledUplift,
-)
+from coat_store.policy.evidence import Evidence, Objection, PooledElasticity, PooledEvidence, PooledUplift
 from coat_store.policy.features import Feature
 from coat_store.policy.policy import Policy
 from coat_store.text.money import currency_decimals, to_money

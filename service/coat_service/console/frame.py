@@ -40,7 +40,8 @@ def page(request: Request, name: str, status: int = 200, /, **values: object) ->
     common = {
         "link": partial(link, request),
         "page_name": name,
-        "user": getattr(request.state, "user", None),
+        "user": (user := getattr(request.state, "user", None)),
+        "is_admin": user and user.role == "admin",
         "csrf": csrf_token(request.cookies.get(COOKIE, "")),
     }
     return HTMLResponse(render("coat_service.console", f"{name}.html", **common | values), status)

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Coroutine
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar
 from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -31,13 +31,6 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
-
-
-class ConsoleUser(NamedTuple):
-    """The signed-in user, as the templates see them."""
-
-    name: str
-    is_admin: bool
 
 
 class ConsoleRoute(APIRoute):
@@ -94,7 +87,7 @@ async def _authorise(request: Request, role: Role) -> bool:
     grant = await run_in_threadpool(sessions.grant, cookie) if cookie else None
     if grant is None:
         return False
-    request.state.user = ConsoleUser(grant.name, is_admin=grant.role == "admin")
+    request.state.user = grant
     require_role(grant, role)
     return True
 

@@ -19,7 +19,7 @@ from coat_service.console.frame import (
 )
 from coat_service.console.guards import AdminRoute, Caller, PublisherRoute
 from coat_service.console.queries import PAGE_SIZE, live_changes
-from coat_service.pages.earnings import market_charts
+from coat_service.pages.earnings import conversion_chart, revenue_chart
 from coat_service.pages.market import market_view
 from coat_service.quoting.explanations import explain
 from coat_service.wording.evidence import rule_conditions, verdict_in_words
@@ -48,7 +48,7 @@ def results(request: Request, admin: Caller, worker: ThisWorker, selected: Selec
 
     The monitor is for admins, so a publisher gets the version's policy.
     """
-    if not request.state.user.is_admin:
+    if request.state.user.role != "admin":
         return show_policy(request, admin, selected)
     choice, since = selected.choice, start_of(period)
     policy, fault = _read(admin, choice)
@@ -68,7 +68,8 @@ def results(request: Request, admin: Caller, worker: ThisWorker, selected: Selec
         fault=fault,
         alerts=[alert for each in report.markets for alert in each.alerts],
         market=market,
-        charts=market_charts(market, period, changes),
+        revenue_chart=revenue_chart(market, period, changes),
+        conversion_chart=conversion_chart(market, period, changes),
         versions=sorted(versions, key=lambda each: -each.version),
         conditions=policy and rule_conditions(policy),
     )

@@ -111,7 +111,7 @@ def fleet(
     The monitor is for admins, so a publisher gets only the list.
     """
     whole_fleet = MonitorQuery(since=start_of(period), wait_hours=request.app.state.wait_hours)
-    report = admin.monitor(whole_fleet) if request.state.user.is_admin else None
+    report = admin.monitor(whole_fleet) if request.state.user.role == "admin" else None
     with worker.store.database.transaction() as session:
         experimenting = markets_in_experiments(session) if report else set()
     with_results = experimenting and (query.experimenting or len(experimenting) <= _QUICK_EXPERIMENTS)

@@ -85,15 +85,13 @@ def policy_headlines(session: Session, markets: Sequence[MarketPointers]) -> lis
 def market_history(session: Session, choice: MarketChoice) -> MarketHistory:
     """The chosen market's history, up to `PAGE_SIZE` versions and as many audit entries."""
     market = queries.find_market(session, choice)
-    versions = select(VersionRow).filter_by(market_id=market.id).order_by(VersionRow.version.desc())
+    versions = select(VersionRow).filter_by(market_id=market.id).order_by(VersionRow.version.desc()).limit(PAGE_SIZE)
+    latest = [VersionSummary.model_validate(row, from_attributes=True) for row in session.scalars(versions)]
     earlier = rollback_stack(session, market)
     return MarketHistory(
-        _pointers(session, market),
+        MarketPointers(market.product, market.market, market.live_version, market.shadow_version, latest[0].version),
         earlier[-1] if earlier else None,
-        [
-            VersionSummary.model_validate(row, from_attributes=True)
-            for row in session.scalars(versions.limit(PAGE_SIZE))
-        ],
+        latest,
         queries.audit_entries(session, PAGE_SIZE, AuditRow.market_id == market.id),
         open_period(session, market),
     )
@@ -111,12 +109,6 @@ def experiment_changes(session: Session, choice: MarketChoice, since: datetime) 
     wanted = AuditRow.action.in_(["promote", "rollback", "change_experiment", "close_arm"]), AuditRow.at > since
     market = queries.find_market(session, choice)
     return queries.audit_entries(session, _MOST_LIVE_CHANGES, AuditRow.market_id == market.id, *wanted)[::-1]
-
-
-def _pointers(session: Session, row: MarketRow) -> MarketPointers:
-    return MarketPointers(
-        row.product, row.market, row.live_version, row.shadow_version, queries.newest_version(session, row)
-    )
 
 
 def markets_in_experiments(session: Session) -> set[tuple[str, str]]:

@@ -20,7 +20,7 @@ INK, MUTED, FAINT, GRID = "#1c2733", "#5b6875", "#c3cad2", "#e9ecf0"
 BLUE, AMBER = "#1f5fa8", "#b8650f"
 FEWEST_DAYS = 7
 """A chart spans at least this many days, so that one day's figures do not fill it."""
-_EVENT_LABELS = {
+_LABELS = {
     "promote": "\N{BLACK UP-POINTING TRIANGLE}v{}",
     "rollback": "\N{BLACK DOWN-POINTING TRIANGLE}v{}",
     "retire": "\N{BLACK SQUARE}",
@@ -32,8 +32,8 @@ _MOST_TICKS = 5
 """As many dates as fit across a phone."""
 _MOST_DOTS = 45
 """On a longer line, dots would run together."""
-_MOST_EVENT_LABELS = 6
-"""Earlier events keep their line and lose their label, or the labels would overlap."""
+_MOST_LABELS = 6
+"""Earlier changes keep their line and lose their label, or the labels would overlap."""
 _PROVISIONAL_OPACITY = 0.4
 _BAR_COLOUR = BLUE + "99"
 """Pale enough for a dashed line to show across the bars."""
@@ -83,6 +83,12 @@ def titled(text: str) -> Json:
     return {"title": {"text": label(text), "standoff": 12}}
 
 
+def vertical_line(x: str | float, **style: object) -> Json:
+    """The shape of a line across the whole height of a chart."""
+    line = {"color": MUTED, "width": 1, **style}
+    return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": line}
+
+
 @dataclass(frozen=True)
 class Series:
     """One figure for each day of a chart. None leaves a gap."""
@@ -95,21 +101,6 @@ class Series:
     """Each value's low and high end, drawn as a band."""
 
 
-class Event(NamedTuple):
-    """Something that happened on a day: a label of a few characters, and the words that pointing at it shows."""
-
-    day: date
-    label: str
-    description: str
-
-
-def audit_event(entry: AuditEntry) -> Event:
-    """The mark of a change to a market's live version or its experiment."""
-    action = "retire" if entry.action == "rollback" and not entry.version else entry.action
-    description = ": ".join(filter(None, [f"{deed(entry)}, {entry.at:%H:%M} UTC", entry.details]))
-    return Event(entry.at.date(), _EVENT_LABELS[action].format(entry.version), description)
-
-
 def days_between(first: date, last: date) -> list[date]:
     """Every day from the first to the last, both included."""
     return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
@@ -119,8 +110,7 @@ def time_series_chart(
     days: Sequence[date],
     series: Sequence[Series],
     y_axis: Json,
-    *,
-    events: Sequence[Event] = (),
+    changes: Sequence[AuditEntry] = (),
     provisional_from: date | None = None,
     height: int = 280,
 ) -> Json:
@@ -130,7 +120,7 @@ def time_series_chart(
         days: At least one, in order.
         series: Later ones are drawn on top.
         y_axis: Plotly's settings for it, such as its formats. It includes zero.
-        events: In order. Those outside the days are left out.
+        changes: To the live version or the experiment, in order, each drawn as a mark. Those outside the days are left out.
         provisional_from: The first day whose figures may still change. From it on they are faded, over a shade.
         height: In pixels.
     """
@@ -138,7 +128,7 @@ def time_series_chart(
     final = sum(provisional_from is None or day < provisional_from for day in days)
     drawn = [each for each in series if any(value is not None for value in each.values)]
     traces = [trace for each in drawn for trace in (*_bands(dates, each), *_traces(dates, each, final))]
-    shapes, annotations = _event_marks([event for event in events if days[0] <= event.day <= days[-1]])
+    shapes, annotations = _marks([each for each in changes if days[0] <= each.at.date() <= days[-1]])
     start, end = _noon(days[0] - timedelta(days=1)), _noon(days[-1])
     if final < len(days):
         shade = {"type": "rect", "layer": "below", "fillcolor": MUTED + "1c", "line": {"width": 0}}
@@ -215,23 +205,19 @@ def _bands(dates: Sequence[str], series: Series) -> list[Json]:
     ]
 
 
-def _event_marks(events: Sequence[Event]) -> tuple[list[Json], list[Json]]:
-    """A vertical line for each day with events, and above it the label of that day's last."""
-    by_day = [list(same_day) for _, same_day in groupby(events, key=lambda event: event.day)]
-    line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 1}}
-    text = {"yref": "paper", "y": 1, "yanchor": "bottom", "showarrow": False, "font": {"color": INK, "size": 12}}
-    return (
-        [line | dict.fromkeys(("x0", "x1"), each[-1].day.isoformat()) for each in by_day],
-        [
-            text
-            | {
-                "x": each[-1].day.isoformat(),
-                "text": label(each[-1].label),
-                "hovertext": "<br>".join(wrapped(event.description) for event in each[-_MOST_EVENT_LABELS:]),
-            }
-            for each in by_day[-_MOST_EVENT_LABELS:]
-        ],
-    )
+def _marks(changes: Sequence[AuditEntry]) -> tuple[list[Json], list[Json]]:
+    """A vertical line for each day with changes, and above it a label for the last. Pointing at that tells them all."""
+    lines, labels = [], []
+    for day, same_day in groupby(changes, key=lambda each: each.at.date().isoformat()):
+        entries = list(same_day)[-_MOST_LABELS:]
+        last = entries[-1]
+        action = "retire" if last.action == "rollback" and not last.version else last.action
+        deeds = (": ".join(filter(None, [f"{deed(each)}, {each.at:%H:%M} UTC", each.details])) for each in entries)
+        words = {"text": _LABELS[action].format(last.version), "hovertext": "<br>".join(map(wrapped, deeds))}
+        place = {"x": day, "yref": "paper", "y": 1, "yanchor": "bottom", "showarrow": False}
+        lines.append(vertical_line(day))
+        labels.append(words | place | {"font": {"color": INK, "size": 12}})
+    return lines, labels[-_MOST_LABELS:]
 
 
 def _noon(day: date) -> str:

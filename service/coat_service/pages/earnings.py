@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from statistics import NormalDist
 from typing import NamedTuple, TypeVar
 
-from coat_service.pages.charts import FEWEST_DAYS, Axis, Json, Series, audit_event, days_between, time_series_chart
+from coat_service.pages.charts import FEWEST_DAYS, Axis, Json, Series, days_between, time_series_chart
 from coat_store.monitoring.records import CurrencyFigures, DayFigures, Figures, MarketFigures, RuleFigures
 from coat_store.policy.evidence import Estimate
 from coat_store.text.money import currency_decimals
@@ -28,13 +28,6 @@ class DayRange(NamedTuple):
         return (self.last - self.first).days + 1
 
 
-class MarketCharts(NamedTuple):
-    """A market's two charts by day."""
-
-    revenue_per_offer: Json
-    conversion: Json
-
-
 class RuleConversion(NamedTuple):
     """A rule's actual conversion, and whether chance can hardly explain its distance from the expected one."""
 
@@ -53,38 +46,28 @@ class RuleConversions(NamedTuple):
 def fleet_chart(fleet: CurrencyFigures, period: DayRange) -> Json:
     """Plot one currency's revenue by day, beside what training expected of the same offers."""
     calendar = _Calendar(fleet.days, period)
-    series = [
-        Series("Revenue", calendar.values(lambda day: float(day.revenue)), "bars"),
-        Series("Expected", calendar.values(_expected_revenue), "reference"),
-    ]
-    y_axis = {"hoverformat": f",.{currency_decimals(fleet.currency)}f"}
-    return time_series_chart(calendar.days, series, y_axis, provisional_from=calendar.unsettled_from, height=260)
+    revenue = Series("Revenue", calendar.values(lambda day: float(day.revenue)), "bars")
+    expected = Series("Expected", calendar.values(_expected_revenue), "reference")
+    return calendar.chart([revenue, expected], {"hoverformat": f",.{currency_decimals(fleet.currency)}f"}, height=260)
 
 
-def market_charts(market: MarketFigures, period: DayRange, changes: Sequence[AuditEntry]) -> MarketCharts:
-    """Plot a market's revenue per offer and conversion by day, marking each change of its live version."""
-    calendar, events = _Calendar(market.days, period), [audit_event(change) for change in changes]
+def revenue_chart(market: MarketFigures, period: DayRange, changes: Sequence[AuditEntry]) -> Json:
+    """Plot a market's revenue per offer by day, marking each change of its live version."""
+    calendar = _Calendar(market.days, period)
+    expected = Series("Expected", calendar.values(lambda day: day.expected_revenue_per_offer), "reference")
+    actual = Series("Actual", calendar.values(lambda day: day.revenue_per_offer))
+    y_axis = {"hoverformat": f",.{max(2, currency_decimals(market.currency))}f"}
+    return calendar.chart([expected, actual], y_axis, changes)
 
-    def chart(y_axis: Json, *series: Series) -> Json:
-        return time_series_chart(calendar.days, series, y_axis, events=events, provisional_from=calendar.unsettled_from)
 
+def conversion_chart(market: MarketFigures, period: DayRange, changes: Sequence[AuditEntry]) -> Json:
+    """The same for its conversion, with the interval of each day that is settled."""
+    calendar = _Calendar(market.days, period)
     intervals = calendar.values(lambda day: wilson_interval(day.sales, day.offers) if day.settled else None)
-    return MarketCharts(
-        chart(
-            {"hoverformat": f",.{max(2, currency_decimals(market.currency))}f"},
-            Series("Expected", calendar.values(lambda day: day.expected_revenue_per_offer), "reference"),
-            Series("Actual", calendar.values(lambda day: day.revenue_per_offer)),
-        ),
-        chart(
-            {"tickformat": ".1~%", "hoverformat": ".1%"},
-            Series("Expected", calendar.values(lambda day: day.expected_conversion), "reference"),
-            Series(
-                "Actual",
-                calendar.values(lambda day: day.conversion),
-                intervals=[(each.low, each.high) if each else None for each in intervals],
-            ),
-        ),
-    )
+    bands = [(each.low, each.high) if each else None for each in intervals]
+    expected = Series("Expected", calendar.values(lambda day: day.expected_conversion), "reference")
+    actual = Series("Actual", calendar.values(lambda day: day.conversion), intervals=bands)
+    return calendar.chart([expected, actual], {"tickformat": ".1~%", "hoverformat": ".1%"}, changes)
 
 
 def revenue_gap(figures: Figures) -> float | None:
@@ -134,6 +117,9 @@ class _Calendar:
 
     def values(self, measure: Callable[[DayFigures], T | None]) -> list[T | None]:
         return [measure(self._by_day[day]) if day in self._by_day else None for day in self.days]
+
+    def chart(self, series: list[Series], y_axis: Json, changes: Sequence[AuditEntry] = (), height: int = 280) -> Json:
+        return time_series_chart(self.days, series, y_axis, changes, self.unsettled_from, height)
 
 
 def _expected_revenue(day: DayFigures) -> float | None:

@@ -10,7 +10,6 @@ from coat_service.pages.charts import (
     INK,
     Json,
     Series,
-    audit_event,
     days_between,
     figure,
     label,
@@ -96,15 +95,11 @@ def _uplift_chart(arm: ArmResult, days: Sequence[date], changes: Sequence[AuditE
         [point.estimate if point else None for point in points],
         intervals=[(point.low, point.high) if point else None for point in points],
     )
-    events = [
-        audit_event(each)
-        for each in changes
-        if each.action != "close_arm" or (each.details or "").startswith(f"{arm.arm}:")
-    ]
+    own = [each for each in changes if each.action != "close_arm" or (each.details or "").startswith(f"{arm.arm}:")]
     top = _AXIS_MARGIN * reach
     bottom = max(-top, -1) if arm.measure == "revenue" else -top  # A margin can fall below zero.
     y_axis = {"range": [bottom, top], "tickformat": "+.1~%", "hoverformat": "+.1%"}
-    return time_series_chart(days, [series], y_axis, events=events, height=200)
+    return time_series_chart(days, [series], y_axis, own, height=200)
 
 
 def _demand_chart(arms: Sequence[LiveArmResult], currency: str) -> Json | None:

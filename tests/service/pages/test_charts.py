@@ -1,6 +1,7 @@
-from datetime import date
+from datetime import UTC, date, datetime
 
-from coat_service.pages.charts import Event, Series, time_series_chart
+from coat_service.pages.charts import Series, time_series_chart
+from coat_store.versions.records import AuditEntry
 
 DAYS = [date(2026, 3, day) for day in range(1, 6)]
 
@@ -20,7 +21,14 @@ def test_provisional_days_are_faded_and_shaded():
     ]
 
 
-def test_a_days_events_share_one_mark_and_stay_text():
-    events = [Event(date(2026, 2, 1), "v1", "Too early"), Event(DAYS[1], "v2", "On"), Event(DAYS[1], "<b>", "<i>Off")]
-    (mark,) = time_series_chart(DAYS, [], {}, events=events)["layout"]["annotations"]
-    assert (mark["x"], mark["text"], mark["hovertext"]) == ("2026-03-02", "&lt;b&gt;", "On<br>&lt;i&gt;Off")
+def change(month, day, action, version, details=None):
+    at = datetime(2026, month, day, 9, tzinfo=UTC)
+    fields = {"previous_version": 1, "forced": False, "token": None}
+    return AuditEntry.model_construct(at=at, action=action, version=version, details=details, **fields)
+
+
+def test_a_days_changes_share_one_mark_and_stay_text():
+    changes = [change(2, 1, "promote", 1), change(3, 2, "promote", 2), change(3, 2, "retire", None, "<i>Off")]
+    (mark,) = time_series_chart(DAYS, [], {}, changes)["layout"]["annotations"]
+    assert (mark["x"], mark["text"]) == ("2026-03-02", "\N{BLACK SQUARE}")
+    assert mark["hovertext"] == "Promoted version 2 over 1, 09:00 UTC<br>Retired version 1, 09:00 UTC: &lt;i&gt;Off"
