@@ -25,7 +25,7 @@ from coat_store.workflows.outcome_loading import MAX_LOAD_ROWS, QuoteIds
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import NoRowsError, read_batches
 from coat_trainer.files.source import TableSource
-from coat_trainer.offers.reading.market_currencies import is_currency_header
+from coat_trainer.parsing.currencies import is_currency_header
 from coat_trainer.parsing.notation import Notation
 
 _LISTED_PROBLEMS = 100

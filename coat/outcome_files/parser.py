@@ -14,8 +14,8 @@ from coat_store.quote_log.outcomes import MAX_MARKUP, MAX_QUANTITY
 from coat_store.text.money import MAX_DECIMALS, currency_decimals
 from coat_store.text.numerals import currencies_named
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.offers.reading.market_currencies import is_currency_header
 from coat_trainer.parsing.cells import is_missing_marker, parse_boolean, plain_width
+from coat_trainer.parsing.currencies import is_currency_header
 from coat_trainer.parsing.instants import INSTANT, date_marks, read_instants
 from coat_trainer.parsing.notation import AmbiguityError, Notation
 from coat_trainer.parsing.numbers import read_numbers

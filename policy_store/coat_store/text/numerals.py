@@ -1,4 +1,7 @@
-"""Numbers written as text, one at a time: their value, and the currency that their sign or code names."""
+"""The grammar of numbers written as text: their value, and the currency that their sign or code names.
+
+The patterns suit both Python's `re` and Polars, so that a log's column and a quote's value are read alike.
+"""
 
 import math
 import re
@@ -23,7 +26,7 @@ _SIGNS = {
         "元": "CNY TWD HKD MOP", "₹": "INR", "Rs Rs.": "INR LKR MUR NPR PKR SCR", "₩": "KRW KPW", "₽": "RUB",
         "₺": "TRY", "₪": "ILS", "₫": "VND", "฿": "THB", "₱": "PHP", "₴": "UAH", "₦": "NGN", "₸": "KZT", "₾": "GEL",
         "₼": "AZN", "kr kr.": "DKK ISK NOK SEK", "Fr.": "CHF", "zł": "PLN", "Kč": "CZK", "Ft": "HUF",
-        "lei": "RON MDL", "Rp": "IDR", "RM": "MYR",
+        "lei": "RON MDL", "Rp Rp.": "IDR", "RM": "MYR",
     }.items()
     for sign in signs.split()
 }  # fmt: skip
@@ -32,20 +35,29 @@ _LONGEST_TEXT = 64
 _GROUP_DIGITS = 3
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
-_MARK = r"[^\s0-9()+\-.,%]{1,5}(?:(?<=[a-z])\.)?"
-_MARKED = re.compile(rf"([(+-]?)\s*(?:({_MARK})\s*)?([(+-]?\s*[0-9.,][0-9.,'\u2019\s]*?\)?)\s*({_MARK})?\s*([)-]?)")
-_SPACING = r"\s'\u2019"
-_NOTATIONS = [
-    (
-        re.compile(
-            # Groups are of three digits, or of two before the last as in India.
-            rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{_SPACING}{group}][0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+{group}[0-9]{{3}})"
-            rf"(?:[{decimal}][0-9]*)?"
-        ),
-        re.compile(f"[{_SPACING}{group}]"),
-    )
-    for decimal, group in (".,", ",.")
-]
+_SYMBOLS = "$¢-¥\u058f\u060b\u09f2\u09f3\u0af1\u0bf9\u0e3f\u17db\u20a0-\u20c0"  # Unicode's currency symbols.
+_WORDS = sorted((re.escape(sign) for sign in _SIGNS if sign[0].isalpha() and "$" not in sign), key=len, reverse=True)
+_MARK = rf"[A-Za-z]{{0,4}}[{_SYMBOLS}]|(?i:{'|'.join(sorted(CURRENCY_CODES))})|{'|'.join(_WORDS)}"
+_MARKED = re.compile(rf"[(+-]?\s*({_MARK})?[0-9.,'\u2019\s()+-]*({_MARK})?\s*[)-]?")
+
+REWRITES = (
+    ("[\u2212\u2013]", "-"),
+    (rf"^([(+-]?)\s*(?:{_MARK})\s*|\s*(?:{_MARK})\s*([)-]?)$", r"\1\2"),
+    (r"^\(\s*(.*?)\s*\)$", r"-\1"),
+    (r"^([0-9].*[0-9]|[0-9])\s*-$", r"-\1"),
+    (r"^([+-])\s+", r"\1"),
+    (r"\s*%$", "e-2"),
+)
+"""Each is applied once, in order, to stripped text in NFKC. They undo a currency, `(12)`, `12-` and a percentage."""
+GROUP_SEPARATOR = {".": r"[\s'\u2019,]", ",": r"[\s'\u2019.]"}
+"""By decimal mark."""
+FORM = {
+    # Groups are of three digits, or of two before the last as in India. That is what tells 1,5 from 1,500.
+    decimal: rf"^[+-]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+{group}[0-9]{{3}})"
+    rf"(?:[{decimal}][0-9]*)?(?:[eE][+-]?[0-9]+)?$"
+    for decimal, group in GROUP_SEPARATOR.items()
+}
+"""By decimal mark, what a number looks like after the `REWRITES`."""
 
 
 def parse_number(text: str) -> float | None:
@@ -61,33 +73,19 @@ def parse_number(text: str) -> float | None:
     text = _plain(text)
     if (number := _BOOLEANS.get(text.casefold(), _float(text))) is not None:
         return number
-    if (found := _MARKED.fullmatch(text.removesuffix("%").strip())) is None:
-        return None
-    opening, before, body, after, closing = found.groups()
-    digits = body.strip("()+- ")
-    signs = "".join(char for char in opening + body + closing if char in "()+-")
-    if signs not in ("", "+", "-", "()") or (before and after) or not _is_mark(before or after or "$"):
-        return None
-    exponent = "e-2" if text.endswith("%") else ""
-    readings = [
-        _float(groups.sub("", digits).replace(",", ".") + exponent)
-        for form, groups in _NOTATIONS
-        if form.fullmatch(digits)
-    ]
-    if len(readings) > 1 and (mark := before or after) and _has_few_decimals(mark):
-        readings = [max(readings, key=lambda reading: reading or 0)]
-    if not readings or readings[0] is None or ("," in digits and len(set(readings)) > 1):
-        return None
-    return -readings[0] if signs in ("-", "()") else readings[0]
+    marks = _marks(text)
+    for pattern, replacement in REWRITES:
+        text = re.sub(pattern, replacement, text, count=1)
+    forms = (group for decimal, group in GROUP_SEPARATOR.items() if re.match(FORM[decimal], text))
+    readings = [each for group in forms if (each := _float(re.sub(group, "", text).replace(",", "."))) is not None]
+    if readings and marks and _has_few_decimals(marks[0]):
+        return max(readings, key=abs)
+    return readings[0] if readings and ("," not in text or len(set(readings)) == 1) else None
 
 
 def foreign_mark(text: str, currency: str) -> str | None:
     """The sign or code beside an amount, or standing alone, if it cannot mean `currency`: `€` in `€12` for USD."""
-    if len(text) > _LONGEST_TEXT:
-        return None
-    text = _plain(text)
-    found = _MARKED.fullmatch(text)
-    marks = (mark for mark in (found.group(2, 4) if found else [text]) if mark and _is_mark(mark))
+    marks = _marks(_plain(text)) if len(text) <= _LONGEST_TEXT else []
     return next((mark for mark in marks if currency not in _currencies(mark, currency)), None)
 
 
@@ -112,8 +110,9 @@ def _has_few_decimals(mark: str) -> bool:
     return all(implied_decimals(code) < _GROUP_DIGITS for code in _SIGNS.get(mark, [mark.upper()]))
 
 
-def _is_mark(text: str) -> bool:
-    return text in _SIGNS or text.upper() in CURRENCY_CODES or unicodedata.category(text[-1]) == "Sc"
+def _marks(text: str) -> list[str]:
+    found = _MARKED.fullmatch(text)
+    return list(filter(None, found.groups())) if found else []
 
 
 def _plain(text: str) -> str:

@@ -59,7 +59,7 @@ def test_outcomes_that_are_alike_keep_every_control(tmp_path, form):
 
 
 def test_a_market_that_changes_currency_is_refused_with_both_lines(tmp_path):
-    with pytest.raises(InputError, match=r"Market A has two currencies: PLN in .*line 34.*EUR in .*line 2,"):
+    with pytest.raises(InputError, match=r"Market A has two currencies: .*line 34.*40 PLN.*line 2,.*€"):
         pilot(tmp_path, "revenue", "€{}", "€{}", extra="A,8,40 PLN\n", skip_bad_rows=True)
 
 

@@ -1,6 +1,5 @@
 """Loads a `Config` from TOML, with errors that name the place and the cure."""
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
@@ -9,6 +8,7 @@ from pydantic import ValidationError
 
 from coat_store.errors import InputError
 from coat_trainer.config.config import Config
+from coat_trainer.core.encoding import detect_encoding
 from coat_trainer.core.section import first_problem
 
 MAX_BYTES = 2 * 2**20
@@ -35,7 +35,7 @@ def load_config(path: str | Path) -> Config:
     """Read and validate a TOML config.
 
     Args:
-        path: The file, in UTF-8 or UTF-16.
+        path: The file. Its encoding is detected.
 
     Returns:
         The config, with defaults filled in.
@@ -48,7 +48,8 @@ def load_config(path: str | Path) -> Config:
             raw = stream.read(MAX_BYTES + 1)
         if len(raw) > MAX_BYTES:
             raise InputError(f"{path} is over the limit of {MAX_BYTES // 2**20} MiB. Give the path of a TOML config.")
-        return parse_config(_decode(raw), str(path))
+        text = raw.decode(detect_encoding(raw) or "utf-8")
+        return parse_config(re.sub(r"\r+\n?", "\n", text), str(path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a TOML config.") from error
     except UnicodeDecodeError as error:
@@ -81,14 +82,6 @@ def _check_depth(text: str, name: str) -> None:
                 f"{name}, line {line}: {'a dotted key is' if parts > 1 else 'brackets are'} nested deeper than the "
                 f"limit of {MAX_DEPTH}. No setting needs that; remove it."
             )
-
-
-def _decode(raw: bytes) -> str:
-    """The file's text with Unix line ends. Notepad and PowerShell save UTF-16, or UTF-8 with a byte-order mark."""
-    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    if encoding != "utf-16" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    return re.sub(r"\r+\n?", "\n", raw.decode(encoding))
 
 
 def _toml_cure(text: str, error: tomllib.TOMLDecodeError) -> str:

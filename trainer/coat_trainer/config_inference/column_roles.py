@@ -12,10 +12,10 @@ from coat_store.errors import InputError
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProfile, lenient_numbers
 from coat_trainer.config_inference.currencies import is_amounts_currency
-from coat_trainer.offers.reading.market_currencies import is_currency_header
 from coat_trainer.offers.reading.outcome_names import means_no_sale
 from coat_trainer.offers.reading.weight_columns import WeightColumn, weight_columns
 from coat_trainer.parsing.cells import parse_boolean
+from coat_trainer.parsing.currencies import is_currency_header
 
 # A ticket's number, too, is one that only sales have, but it is larger than this.
 _MAX_PROPOSED_QUANTITY = 50

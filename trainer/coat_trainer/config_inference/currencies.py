@@ -1,6 +1,5 @@
 """Where a log states its currency: in a column, or in its money columns' headers. Its parser reads the cells."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -10,7 +9,11 @@ from coat_store.text.values import is_blank
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProfile
 from coat_trainer.offers.partitions.market_split import SplitLog
-from coat_trainer.offers.reading.market_currencies import AMOUNT_ROLES, is_currency_header
+from coat_trainer.offers.reading.market_currencies import AMOUNT_ROLES
+from coat_trainer.parsing.currencies import header_currencies, is_currency_header
+
+# Only these count in a header, since `try` and `mad` are words too.
+_COMMON = frozenset(map(str.upper, vocabulary.COMMON_CURRENCIES))
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,9 @@ def stated_currency(log: LogProfile, roles: Mapping[str, str], given: str | None
         InputError: The headers contradict each other or `given`, or have only a sign that several currencies share.
     """
     money = [column for column in log.columns if column.name in map(roles.get, AMOUNT_ROLES)]
-    claims = {f'column "{column.name}"': codes for column in money if (codes := _header_currencies(column))}
+    claims = {
+        f'column "{column.name}"': codes for column in money if (codes := header_currencies(column.name, _COMMON))
+    }
     if given:
         claims[f"--currency {given}"] = frozenset({given.strip().upper()})
     if not claims:
@@ -71,9 +76,3 @@ def found_currencies(log: SplitLog, stated: str | None) -> CurrencySettings:
         codes = sorted(set(found.values()))
         raise InputError(f"The log's amounts are in {' and '.join(codes)}, not {default}. Pass --currency {codes[0]}.")
     return CurrencySettings(default, {market: code for market, code in sorted(found.items()) if code != default})
-
-
-def _header_currencies(column: ColumnProfile) -> frozenset[str]:
-    """The currencies that a header may name. Only common codes count, since `all` and `try` are words too."""
-    marks = [*column.words & vocabulary.COMMON_CURRENCIES, *re.findall(r"\b[A-Z]{1,2}\$|[^\w\s]", column.name)]
-    return frozenset().union(*map(currencies_named, marks))

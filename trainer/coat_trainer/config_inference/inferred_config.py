@@ -19,8 +19,8 @@ from coat_trainer.config_inference.toml_writer import config_text, market_advice
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.offers.partitions.market_split import SplitLog, split_log
-from coat_trainer.offers.reading.market_currencies import CurrencyError
 from coat_trainer.offers.reading.weight_columns import ONE_OFFER_A_ROW, UnreadWeightsError
+from coat_trainer.parsing.currencies import CurrencyError
 from coat_trainer.parsing.notation import AmbiguityError
 from coat_trainer.parsing.validation_report import BadCellsError
 

@@ -14,6 +14,7 @@ from coat_store.errors import InputError
 MAX_UNPACKED_BYTES = 2**30
 """For what cannot be streamed: a workbook, and a Parquet file that was compressed whole."""
 ZIP_MAGIC = b"PK\x03\x04"
+_LINE_END_BYTES = 2**12
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,14 @@ File: TypeAlias = Path | Member
 
 
 def unpacked(file: File, size: int) -> Generator[bytes, None, None]:
-    """Yield a file's decompressed bytes, `size` at a time. Its content says how it is compressed."""
+    """Yield a file's decompressed bytes, `size` at a time and then to the end of the line, if that is near.
+
+    The file's content says how it is compressed.
+    """
     try:
         with _stored(file) as stored, xopen(stored, "rb", threads=0) as stream:
             while chunk := stream.read(size):
-                yield chunk
+                yield chunk + stream.readline(_LINE_END_BYTES)
     except Exception as error:  # Each decompressor has errors of its own, and xopen chooses among them.
         if isinstance(error, OSError) and error.errno:
             raise
@@ -44,7 +48,7 @@ def unpacked(file: File, size: int) -> Generator[bytes, None, None]:
 
 def first_bytes(file: File, size: int) -> bytes:
     with closing(unpacked(file, size)) as chunks:
-        return next(chunks, b"")
+        return next(chunks, b"")[:size]
 
 
 def starts_with(file: Path, magic: bytes) -> bool:

@@ -1,19 +1,15 @@
-"""Parsing formatted numbers: `1.234,50 €`, `$1,234.50`, `(12)`, `7%`.
+"""Parsing columns of formatted numbers: `1.234,50 €`, `$1,234.50`, `(12)`, `7%`.
 
-Babel supplies the currency codes. Its parser is not used, since it needs a known locale and takes one value at a time.
+Babel's parser is not used, since it needs a known locale and takes one value at a time.
 """
 
-from functools import cache
 from typing import Literal
 
 import polars as pl
 
-from coat_store.text.numerals import CURRENCY_CODES
+from coat_store.text.numerals import FORM, GROUP_SEPARATOR, REWRITES
 
 DecimalMark = Literal[".", ","]
-
-_GROUP_SEPARATORS = r"\s'\u2019"
-_CURRENCY_WORDS = r"kr\.?|Fr\.|zł|Kč|Ft|lei|Rs\.?|Rp\.?|RM|円|元"
 
 
 def plain_numbers(cells: pl.Series) -> pl.Series:
@@ -35,29 +31,9 @@ def read_numbers(cells: pl.Series, decimal: DecimalMark) -> pl.Series:
 
 
 def _to_plain_notation(cell: pl.Expr, decimal: str) -> pl.Expr:
-    """Rewrite a formatted number in plain notation, or as null if it is malformed.
-
-    Removes the currency and the thousands separators, and converts percentages and accounting negatives: `(12)`, `12-`.
-    """
-    stripped = (
-        cell.str.normalize("NFKC")
-        .str.replace("[\u2212\u2013]", "-")
-        .str.replace(_currency_pattern(), "${1}${2}")
-        .str.strip_chars()
-        .str.replace(r"^\(\s*(.*?)\s*\)$", "-${1}")
-        .str.replace(r"^([0-9].*[0-9]|[0-9])\s*-$", "-${1}")
-        .str.replace(r"^([+-])\s+", "${1}")
-        .str.replace(r"\s*%$", "e-2")
-    )
-    group = f"[{_GROUP_SEPARATORS}{',' if decimal == '.' else '.'}]"
-    # Groups are of three digits, or of two before the last as in India. That is what tells 1,5 from 1,500.
-    integer_part = f"[0-9]*|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+{group}[0-9]{{3}}"
-    is_valid = stripped.str.contains(f"^[+-]?(?:{integer_part})(?:[{decimal}][0-9]*)?(?:[eE][+-]?[0-9]+)?$")
-    return pl.when(is_valid).then(stripped.str.replace_all(group, "").str.replace(",", ".", literal=True))
-
-
-@cache
-def _currency_pattern() -> str:
-    """Return a regular expression for a currency symbol or code at either end of a number, never between digits."""
-    name = rf"(?:[A-Z]{{0,3}}\p{{Sc}}|{'|'.join(sorted(CURRENCY_CODES))}|{_CURRENCY_WORDS})"
-    return rf"^([(+-]?)\s*{name}|{name}\s*([)-]?)$"
+    """Rewrite a formatted number in plain notation, or as null if it is malformed."""
+    cell = cell.str.normalize("NFKC").str.strip_chars()
+    for pattern, replacement in REWRITES:
+        cell = cell.str.replace(pattern, replacement.replace("\\", "$"))
+    plain = cell.str.replace_all(GROUP_SEPARATOR[decimal], "").str.replace(",", ".", literal=True)
+    return pl.when(cell.str.contains(FORM[decimal])).then(plain)

@@ -1,16 +1,16 @@
 """Reads a panel from a table with one row for each market and period."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 import polars as pl
-from babel.numbers import is_currency
 
 from coat_store.errors import InputError
-from coat_store.text.money import MAX_AMOUNT
-from coat_store.text.values import value_key
+from coat_store.text.money import MAX_AMOUNT, currency_decimals
+from coat_store.text.values import header_key, value_key
 from coat_trainer.config.config import MAX_MARKETS
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.batch import RowBatch
@@ -18,15 +18,26 @@ from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.offers.spellings import canonical_spelling
 from coat_trainer.parsing.cells import is_missing_marker
+from coat_trainer.parsing.currencies import (
+    Claim,
+    add_claim,
+    amount_claims,
+    column_claims,
+    header_currencies,
+    own_currency_columns,
+)
 from coat_trainer.parsing.notation import Notation
 from coat_trainer.parsing.numbers import plain_numbers
 from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, names_money, percentages
 from coat_trainer.parsing.validation_report import ValidationReport
 from coat_trainer.pilot.panel import Panel, require_size
-from coat_trainer.pilot.panel_currencies import StatedCurrency, stated_currencies
 from coat_trainer.pilot.result import Time
 from coat_trainer.pilot.timeline import TimeColumn
 
+_NOT_MONEY = re.compile(
+    r"(conversion|conv|take|takeup|acceptance|attach|attachment|upsell|upgrade)(rate|pct|%)|conversion|conv|loadfactor"
+    r"|bookings|passengers|pax|offers|upgrades|volume|count|share"
+)
 _Fault = tuple[str, pl.Series, str]
 """A column's name, a mask of its bad cells, and what is wrong with them."""
 
@@ -68,7 +79,7 @@ def read_panel(
         )
     time_column = TimeColumn.of(batches, time, notation)
     outcome, *others = measures.values()
-    stated = stated_currencies(batches, unit, outcome)
+    stated = _stated_currencies(batches, unit, outcome)
     for batch, currency in _by_currency(batches, unit, stated):
         times = time_column.read(batch)
         numbers = {column: notation.numbers(batch, column) for column in others}
@@ -100,11 +111,26 @@ def read_panel(
     return Panel.of(named, list(measures), (*findings.notes(), *notation.notes), currencies)
 
 
+def _stated_currencies(batches: Iterable[RowBatch], unit: str, outcome: str) -> dict[str, Claim]:
+    """By market key, the most exact statement of the outcome's currency. Raises `CurrencyError` if a market has two."""
+    claims: dict[str, dict[frozenset[str], Claim]] = {}
+    # A currency column says nothing of an outcome that is no money, or that is named like `revenue_usd`.
+    has_own = _NOT_MONEY.fullmatch(header_key(outcome)) or len(header_currencies(outcome)) == 1
+    for batch in batches:
+        markets, columns = batch.text(unit), [] if has_own else own_currency_columns(batch, ["", outcome])
+        by_column = (column_claims(batch, markets, column) for column in columns)
+        for market, claim in chain(amount_claims(batch, markets, outcome), *by_column):
+            if market:
+                add_claim(claims.setdefault(value_key(market), {}), claim, f"Market {market}", "Convert them to one.")
+    return {market: own[min(own, key=len)] for market, own in claims.items()}
+
+
 def _by_currency(
-    batches: Iterable[RowBatch], unit: str, stated: Mapping[str, StatedCurrency]
+    batches: Iterable[RowBatch], unit: str, stated: Mapping[str, Claim]
 ) -> Iterator[tuple[RowBatch, str | None]]:
     """Split batches by the currency whose decimals settle what their separators mean, if there is one."""
-    codes = {market: currency.finest for market, currency in stated.items() if is_currency(currency.finest)}
+    # A separator that the code with the most decimals rules out is ruled out for all.
+    codes = {key: max(sorted(each.currencies), key=currency_decimals) for key, each in stated.items() if each.is_read}
     unstated = min(codes.values()) if len(set(codes.values())) == 1 else ""
     for batch in batches:
         markets = batch.text(unit)

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Generic, Literal, Self, TypeVar
 
+from joblib import cpu_count
+
 from coat_store.errors import CoatError, InputError
 from coat_trainer.core.errors import InfeasibleError, TooLittleDataError
 from coat_trainer.workers.cluster import cluster_executor
-from coat_trainer.workers.cores import usable_cores
 from coat_trainer.workers.memory import release_free_memory
 from coat_trainer.workers.process_pool import ProcessPool
 
@@ -70,7 +71,7 @@ class Workers:
         """
         with ExitStack() as stack:
             cluster = stack.enter_context(cluster_executor(self.scheduler)) if self.scheduler else None
-            local = _SPAWNED_EARLY.get() or ProcessPool(self.count or usable_cores())
+            local = _SPAWNED_EARLY.get() or ProcessPool(self.count or cpu_count())
             stack.callback(local.shutdown, wait=False)
             yield WorkerPool(self, cluster, local)
 
@@ -81,7 +82,7 @@ def spawn_early(count: int | None, prepare: Callable[[], None]) -> Iterator[None
 
     A command enters it before its own slow imports, so that the two processes load side by side.
     """
-    pool = ProcessPool(count or usable_cores(), prepare)
+    pool = ProcessPool(count or cpu_count(), prepare)
     with ExitStack() as stack:
         stack.callback(pool.shutdown, wait=False)
         stack.callback(_SPAWNED_EARLY.reset, _SPAWNED_EARLY.set(pool))
@@ -109,13 +110,13 @@ class WorkerPool:
         `threads` is the job's share of the cores, or 1 on a cluster.
         """
         processes = self._processes(len(jobs))
-        attempt = partial(_attempt, work, 1 if self.cluster else max(1, usable_cores() // processes))
+        attempt = partial(_attempt, work, 1 if self.cluster else max(1, cpu_count() // processes))
         if self.in_this_process(len(jobs)):
             return ((job, attempt(job)) for job in jobs)
         return _run_on(self.cluster or self.local, attempt, jobs)
 
     def _processes(self, jobs: int) -> int:
-        return max(1, min(self.workers.count or usable_cores(), jobs))
+        return max(1, min(self.workers.count or cpu_count(), jobs))
 
 
 def _run_on(

@@ -1,0 +1,26 @@
+"""Which encoding a text file was saved in."""
+
+import re
+
+import chardet
+
+# Unicode, and the code pages in which spreadsheets and editors save. Among all encodings, a rare one often wins.
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256"),
+    *("cp874", "cp932", "cp949", "cp950", "gb18030"),
+)
+_SAMPLE_LINES = 5_000
+
+
+def detect_encoding(raw: bytes) -> str | None:
+    """Python's name for the encoding of some whole lines, or None if they are not text."""
+    # Digits and English headers would outvote a table's few names. UTF-16, which holds zeros, cannot be cut into cells.
+    sample = raw if b"\0" in raw else b" ".join(non_ascii_cells(raw)) + b"\n"
+    return chardet.detect(sample, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
+
+
+def non_ascii_cells(raw: bytes) -> list[bytes]:
+    """The first distinct cells whose meaning depends on the encoding."""
+    lines = [line for line in raw.splitlines() if not line.isascii()][:_SAMPLE_LINES]
+    return [cell for cell in dict.fromkeys(re.split(rb"[,;\t\n]", b"\n".join(lines))) if not cell.isascii()]
