@@ -19,7 +19,7 @@ from pydantic import ValidationError
 from coat_store.experiments.design import ScaledTable
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.money import minor_unit
-from coat_trainer.config.market import MAX_GRID, MarketSettings, Prices
+from coat_trainer.config.market import MAX_GRID, MarketSettings, Prices, recorded_config
 from coat_trainer.constraints.base import Scope
 from coat_trainer.core.cells import Box, CellRule, Cells
 from coat_trainer.core.endings import Ending, ending_counts, nearest_with, round_step
@@ -62,7 +62,7 @@ def scale_table(policy: Policy, scale: Decimal) -> ScaledTable:
 
 
 def _settings(policy: Policy) -> MarketSettings:
-    tables = {key: table for key, table in policy.provenance.config.items() if key not in _ABOUT_THE_LOG}
+    tables = {key: table for key, table in recorded_config(policy).items() if key not in _ABOUT_THE_LOG}
     return MarketSettings.model_validate({"features": {}, **tables, "currency": policy.currency})
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from coat_store.policy.derived import NAMES, Derivation, Kind
 from coat_store.policy.features import Feature, Name, read_cut
-from coat_store.policy.policy import MAX_FEATURES
+from coat_store.policy.policy import MAX_FEATURES, Policy
 from coat_store.text.money import Amount, Currency, minor_unit, to_money
 from coat_store.text.times import HOURS_IN_A_DAY, Unit, units_of
 from coat_store.text.values import header_key, value_key
@@ -129,8 +129,6 @@ class DemandSettings(Section):
     propensity_smoothing: float = Field(default=0.0, ge=0)
     """The width, in money, of a kernel that lets offers stand in for nearby markups. 0: none."""
     half_life_weeks: float = Field(default=52.0, gt=0)
-    time_budget: float = Field(default=20.0, ge=0)
-    """Has no effect. It is accepted so that configs written for release 0.1.0 still load."""
     borrow: bool = True
     """Whether a small market starts from what the product's other markets show."""
 
@@ -330,3 +328,11 @@ class MarketSettings(Section):
                         f"prices.{key}: {markup} has more decimals than {self.currency}; "
                         f"round it to {minor_unit(self.currency)}"
                     )
+
+
+def recorded_config(policy: Policy) -> dict[str, Any]:
+    """The tables of the config that a policy records. Stored policies hold `demand.time_budget`, which is no key."""
+    tables = dict(policy.provenance.config)
+    if isinstance(demand := tables.get("demand"), dict):
+        tables["demand"] = {key: value for key, value in demand.items() if key != "time_budget"}
+    return tables

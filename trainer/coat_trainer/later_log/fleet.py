@@ -14,6 +14,7 @@ from coat_store.policy.descriptions import pooling_in_words
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
+from coat_trainer.config.market import recorded_config
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.errors import TooLittleDataError
 from coat_trainer.decision.parameters import DecisionParameters
@@ -143,7 +144,7 @@ def _recorded_configs(policies: Mapping[str, Policy]) -> dict[str, Config]:
     for key, policy in policies.items():
         if policy.provenance.config:
             try:
-                configs[key] = Config.model_validate(policy.provenance.config)
+                configs[key] = Config.model_validate(recorded_config(policy))
             except ValidationError as error:
                 raise InputError(f"The config recorded for {policy.market} is not valid. Give --config.") from error
     if not configs:
