@@ -20,8 +20,7 @@ from coat_trainer.config.config import Config
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.simulation.logs import config_text, draw_log, make_offers
-from coat_trainer.simulation.truth import revenue
-from coat_trainer.simulation.worlds import CONFOUNDED_WORLDS, WORLDS, World
+from coat_trainer.simulation.worlds import CONFOUNDED_WORLDS, WORLDS, World, revenue
 from coat_trainer.training.market import TrainingInputs, train_market
 
 _SMOOTH = WORLDS["smooth"]

@@ -16,8 +16,7 @@ from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.evaluation.pooling.pools import is_promoted, judged_alone
 from coat_trainer.runs.folder import Run
 from coat_trainer.simulation.logs import config_text, draw_log
-from coat_trainer.simulation.truth import Score, score
-from coat_trainer.simulation.worlds import CONFOUNDED_WORLDS, WORLDS, World
+from coat_trainer.simulation.worlds import CONFOUNDED_WORLDS, WORLDS, Score, World, score
 from coat_trainer.training.fleet import train
 
 _POORLY_PRICED = ("smooth", "segments", "wrong_way", "linear", "choked")

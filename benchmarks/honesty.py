@@ -8,8 +8,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.simulated import LOGGED_WEEKS, NEXT_WEEK, Case, options, print_table, quoted, run_all
-from coat_trainer.simulation.truth import score
-from coat_trainer.simulation.worlds import WORLDS
+from coat_trainer.simulation.worlds import WORLDS, score
 
 # A true uplift above this ought to be recommended.
 _LARGE_GAIN = 0.1

@@ -27,8 +27,7 @@ from coat.replay.closed_loop import (
 from coat.replay.in_process import local_installation
 from coat_trainer.simulation.bookings import DEPART_DAY, FEATURES
 from coat_trainer.simulation.logs import quick_config_text
-from coat_trainer.simulation.truth import best_markups, revenue
-from coat_trainer.simulation.worlds import LOOP_WORLDS
+from coat_trainer.simulation.worlds import LOOP_WORLDS, best_markups, revenue
 
 _WEEKS, _BOOKINGS = 6, 8_000
 _COUNTS = ("Promotions", "Lost")

@@ -7,8 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.learners import DEPTH, doubly_robust_tree, greedy_tree, supported
 from benchmarks.simulated import NEXT_WEEK, Case, options, print_table, quoted, run_all
-from coat_trainer.simulation.truth import best_markups, revenue
-from coat_trainer.simulation.worlds import WORLDS
+from coat_trainer.simulation.worlds import WORLDS, best_markups, revenue
 
 
 def measure(case: Case) -> dict[str, float]:

@@ -19,8 +19,7 @@ from benchmarks.simulated import LOGGED_WEEKS, NEXT_WEEK, print_table, quoted
 from coat_store.policy.policy import Policy
 from coat_trainer.runs.folder import read_run
 from coat_trainer.simulation.logs import config_text, draw_log
-from coat_trainer.simulation.truth import score
-from coat_trainer.simulation.worlds import WORLDS, World
+from coat_trainer.simulation.worlds import WORLDS, World, score
 
 _SAMPLE_SECONDS = 0.5  # Sampling more often would take time from a program that uses every core.
 _FRESH_ROWS, _FRESH_SEED = 50_000, 1_000_000

@@ -11,8 +11,7 @@ import polars as pl
 from benchmarks.simulated import LOGGED_WEEKS, NEXT_WEEK, Case, options, print_table, quoted, run_all
 from coat_store.policy.policy import Policy
 from coat_trainer.simulation.logs import draw_log
-from coat_trainer.simulation.truth import score
-from coat_trainer.simulation.worlds import WORLDS
+from coat_trainer.simulation.worlds import WORLDS, score
 
 _REPLACED_EVERY = 10  # rows
 _REPLACEMENT_SEEDS = 2_000_000  # Far from any log's seed.

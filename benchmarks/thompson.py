@@ -17,7 +17,7 @@ from coat.replay.closed_loop import LoopDesign
 from coat_trainer.core.arrays import Floats
 from coat_trainer.simulation.bookings import FEATURES, FLIGHT
 from coat_trainer.simulation.logs import make_offers
-from coat_trainer.simulation.truth import revenue
+from coat_trainer.simulation.worlds import revenue
 
 _LEVELS = [
     *(pl.col(feature.name) == value for feature in FEATURES for value in feature.values or ()),

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from coat_trainer.config.config import Config
     from coat_trainer.config.loader import load_config
     from coat_trainer.core.errors import InfeasibleError, OutOfTimeError
-    from coat_trainer.demand.custom_model import DemandModel
+    from coat_trainer.demand.outcome_model import DemandModel
     from coat_trainer.later_log.fleet import evaluate
     from coat_trainer.later_log.results import Evaluation
     from coat_trainer.pilot.power import PilotPlan
@@ -79,7 +79,7 @@ _MODULES = {
     "Client": "coat.client",
     "CoatError": "coat_store.errors",
     "Config": "coat_trainer.config.config",
-    "DemandModel": "coat_trainer.demand.custom_model",
+    "DemandModel": "coat_trainer.demand.outcome_model",
     "Evaluation": "coat_trainer.later_log.results",
     "InfeasibleError": "coat_trainer.core.errors",
     "InputError": "coat_store.errors",

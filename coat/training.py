@@ -13,4 +13,5 @@ from coat_trainer.training import fleet
 
 @wraps(fleet.train)
 def train(*arguments: Any, **options: Any) -> Run:
-    return fleet.train(*arguments, **{"report": run_report} | options)
+    options.setdefault("report", run_report)
+    return fleet.train(*arguments, **options)

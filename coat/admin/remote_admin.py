@@ -6,13 +6,14 @@ from pydantic import BaseModel, ValidationError
 from coat_store.errors import CoatError, ConflictError, InputError, NotFoundError, UnavailableError
 from coat_store.operations import ADMIN_PREFIX, HttpMethod, Operation, P, R
 
+_CONFLICTS: list[type[ConflictError]] = [*ConflictError.__subclasses__(), ConflictError]
 _ERRORS_BY_CODE: dict[str, type[CoatError]] = {
     "not_found": NotFoundError,
     "invalid_request": InputError,
     "forbidden": InputError,
     "too_large": InputError,
     "unavailable": UnavailableError,
-} | {conflict.code: conflict for conflict in (*ConflictError.__subclasses__(), ConflictError)}
+} | {conflict.code: conflict for conflict in _CONFLICTS}
 _TOKEN_REFUSED = {httpx.codes.UNAUTHORIZED, httpx.codes.TOO_MANY_REQUESTS}
 _TIMEOUT = httpx.Timeout(300, connect=5)
 """In seconds: long enough to scale the tables of thousands of markets, while a wrong address fails soon."""

@@ -19,7 +19,7 @@ from coat_trainer.parsing.currencies import is_currency_header
 from coat_trainer.parsing.instants import INSTANT, date_marks, read_instants
 from coat_trainer.parsing.notation import AmbiguityError, Notation
 from coat_trainer.parsing.numbers import read_numbers
-from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, percentages
+from coat_trainer.parsing.units import NOT_AN_AMOUNT, percentages
 
 _SHOWN_CHARACTERS = 48
 _SCALE: int = 10**MAX_DECIMALS

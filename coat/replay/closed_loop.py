@@ -20,8 +20,7 @@ from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import Policy
 from coat_store.versions.records import StoredPolicy
 from coat_trainer.simulation.logs import draw_log, fixed_table, quick_config_text
-from coat_trainer.simulation.truth import best_markups, revenue
-from coat_trainer.simulation.worlds import World
+from coat_trainer.simulation.worlds import World, best_markups, revenue
 
 MARKET = "JFK-LAX"
 CONFIG, TABLE, OFFERS = "coat.toml", "today.csv", "offers"

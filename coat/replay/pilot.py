@@ -24,8 +24,7 @@ from coat_trainer.pilot.weekly_panel import weekly_panel
 from coat_trainer.simulation.bookings import FIRST_DAY
 from coat_trainer.simulation.logs import draw_log, quick_config_text
 from coat_trainer.simulation.network import draw_network
-from coat_trainer.simulation.truth import Score, score
-from coat_trainer.simulation.worlds import WORLDS, World
+from coat_trainer.simulation.worlds import WORLDS, Score, World, score
 
 HEADING = "Week  Live tables  Promoted  True revenue  At old prices   Change  Of the best"
 

@@ -10,9 +10,8 @@ from tempfile import TemporaryDirectory
 
 import uvicorn
 
-from coat_service.http.paths import clean_prefix
 from coat_service.observability.logs import logging_config
-from coat_service.settings import ServiceSettings
+from coat_service.settings import ServiceSettings, clean_prefix
 from coat_store.errors import InputError, UnavailableError
 from coat_store.store import Store
 

@@ -1,13 +1,43 @@
-"""The service's settings, read from COAT_ environment variables."""
+"""The service's settings, read from COAT_ environment variables, and what its path prefix means for a route."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, SecretStr
 
-from coat_service.http.paths import clean_prefix
 from coat_store.monitoring.records import DEFAULT_WAIT_HOURS, MAX_WAIT_HOURS
 from coat_store.store import StoreSettings
+
+_PREFIX = re.compile(r"(/(?!\.+(/|$))[A-Za-z0-9._~-]+)*")
+_FIRST_SEGMENTS = frozenset(
+    {"v1", "console", "healthz", "readyz", "metrics", "docs", "openapi.json", "static-offline-docs"}
+)
+"""How the service's own paths begin. They tell a prefix such as `/v1` from the start of a route."""
+
+
+def clean_prefix(text: str) -> str:
+    """A path prefix with one leading slash and no trailing one, or "" for none.
+
+    Raises:
+        ValueError: It holds something that would need escaping in a URL or a cookie, or a segment such as `..`.
+    """
+    prefix = f"/{text.strip().strip('/')}".removesuffix("/")
+    if not _PREFIX.fullmatch(prefix):
+        raise ValueError("write a path like /pricing, of letters, digits and . _ ~ - between single slashes")
+    return prefix
+
+
+def route_path(path: str, prefix: str) -> str:
+    """The path of the route that a request means, whether or not a proxy has stripped `prefix`.
+
+    A trailing slash is ignored. A redirect would cost a round trip, and many clients do not follow one with a POST.
+    """
+    if path.startswith(f"{prefix}/"):
+        rest = path.removeprefix(prefix)
+        if rest.split("/")[1] in _FIRST_SEGMENTS:
+            path = rest
+    return path.rstrip("/") or "/"
 
 
 class ServiceSettings(StoreSettings):

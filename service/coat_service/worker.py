@@ -6,9 +6,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from coat_service.experiment_upkeep import LOSS_GUARD, experiment_tasks
 from coat_service.http.access import Access
-from coat_service.log_upkeep import upkeep_tasks
 from coat_service.observability.health import Health
 from coat_service.observability.metrics import AlertMetrics, Counters, Metrics, MetricSample
 from coat_service.periodic import running_tasks
@@ -17,6 +15,7 @@ from coat_service.quoting.quoter import Quoter
 from coat_service.settings import ServiceSettings
 from coat_service.sync.snapshot_sync import SnapshotSync
 from coat_service.table_scaler import scale_lazily
+from coat_service.upkeep import LOSS_GUARD, experiment_tasks, upkeep_tasks
 from coat_store.admin import Admin
 from coat_store.store import Store
 from coat_store.versions.records import TokenChoice

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from coat_service.experiment_upkeep import close_losing_arms
+from coat_service.upkeep import close_losing_arms
 from coat_store.experiments.requests import ExperimentScope
 from coat_store.experiments.schema import PeriodRow
 from coat_store.monitoring.records import MonitorQuery

@@ -83,7 +83,7 @@ def promote(
 
     Example: coat promote JFK-LAX --version 3
     """
-    from coat.cli.terminal.versions import move_in_words
+    from coat.cli.terminal.releases import move_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import Promotion
 
@@ -112,7 +112,7 @@ def rollback(
 
     Example: coat rollback JFK-LAX --reason "Conversion fell"
     """
-    from coat.cli.terminal.versions import move_in_words
+    from coat.cli.terminal.releases import move_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import Rollback
 
@@ -139,7 +139,7 @@ def retire(
 
     Example: coat retire JFK-LAX --reason "Route closed"
     """
-    from coat.cli.terminal.versions import move_in_words
+    from coat.cli.terminal.releases import move_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import MarketChange
 
@@ -153,7 +153,7 @@ def retire(
 def _rollback_run(run: Path, reason: str | None, url: str | None, as_json: bool) -> None:
     """Carry out `coat rollback --run`."""
     from coat.admin.release import rollback_release
-    from coat.cli.terminal.versions import move_in_words
+    from coat.cli.terminal.releases import move_in_words
     from coat_service.wording.formats import market_name
     from coat_trainer.runs.folder import read_run
 

@@ -21,7 +21,7 @@ def versions(
 
     Example: coat versions JFK-LAX
     """
-    from coat.cli.terminal.versions import versions_in_words
+    from coat.cli.terminal.releases import versions_in_words
     from coat_store.admin import Admin
     from coat_store.live.catalogue import Catalogue
 
@@ -92,7 +92,7 @@ def live(
 
     Example: coat live --at 2026-03-01T09:00
     """
-    from coat.cli.terminal.versions import live_in_words
+    from coat.cli.terminal.releases import live_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import Moment
 
@@ -112,7 +112,7 @@ def audit(
 
     Example: coat audit --limit 10
     """
-    from coat.cli.terminal.versions import entry_in_words
+    from coat.cli.terminal.releases import entry_in_words
     from coat_store.admin import Admin
     from coat_store.versions.records import AuditQuery
 

@@ -3,7 +3,7 @@
     writers -> quotes, outcome_reports, outcomes -> rollup -> quote_log, outcome_log, booking_quotes, totals
 
 Writers only append to the staging tables on the left. One rollup at a time moves their rows to the log on the right.
-Release 0.1.0 kept its whole log in `quotes` and `outcomes`, so its rows and its running replicas take the same path.
+Release 0.1.0 kept its whole log in `quotes` and `outcomes`, so its rows take the same path.
 """
 
 from typing import Any

@@ -20,7 +20,7 @@ from coat_store.experiments.schema import ExperimentRow, PeriodRow
 from coat_store.quote_log.staging import has_backlog
 from coat_store.sql.database import Database
 from coat_store.versions.queries import find_market
-from coat_store.versions.records import Withdrawal
+from coat_store.versions.records import Action, Withdrawal
 from coat_store.versions.schema import MarketRow
 from coat_store.workflows.entry import ChangeSet
 from coat_store.workflows.rollup.backlog import refresh_totals, roll_up
@@ -45,7 +45,7 @@ def start_experiments(changes: ChangeSet, request: ExperimentStart) -> StartedEx
     for market, current, allocation, answer in proposals:
         if answer.outcome != "unchanged":
             changes.experiments.begin_period(market, current, allocation, request.seed)
-            action = "change_experiment" if current else "start_experiment"
+            action: Action = "change_experiment" if current else "start_experiment"
             details = arms_in_words(answer.arms, answer.settings.max_loss)
             changes.audit(action, market=market, reason=request.reason, details=details)
     return started

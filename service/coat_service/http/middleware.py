@@ -19,10 +19,10 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from coat_service.http.connections import ConnectionLimit
-from coat_service.http.paths import route_path
 from coat_service.http.problems import problem_response
 from coat_service.observability.logs import REQUEST_ID, choose_request_id
 from coat_service.quoting.routes import EngineRoute, engine_routes
+from coat_service.settings import route_path
 from coat_service.worker import Worker
 from coat_store.errors import CoatError, InputError
 

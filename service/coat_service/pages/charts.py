@@ -120,7 +120,7 @@ def time_series_chart(
         days: At least one, in order.
         series: Later ones are drawn on top.
         y_axis: Plotly's settings for it, such as its formats. It includes zero.
-        changes: To the live version or the experiment, in order, each drawn as a mark. Those outside the days are left out.
+        changes: To the live version or the experiment, in order, each drawn as a mark if it is within the days.
         provisional_from: The first day whose figures may still change. From it on they are faded, over a shade.
         height: In pixels.
     """

@@ -6,8 +6,8 @@ import pytest
 
 from coat_store.policy.evidence import Provenance
 from coat_trainer.config.loader import load_config
-from coat_trainer.offers.data_hash import data_hash
 from coat_trainer.parsing.validation_report import BadCellsError
+from coat_trainer.runs.provenance import data_hash
 from tests.coat.command import run_coat
 from tests.policies import make_policy
 from tests.trainer.offers.logs import make_config, make_log, offers_of, simulated_log

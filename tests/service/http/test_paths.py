@@ -10,7 +10,7 @@ import coat
 from coat.admin.remote_admin import RemoteAdmin
 from coat_service.console.frame import COOKIE
 from coat_service.console.sessions import csrf_token
-from coat_service.http.paths import clean_prefix, route_path
+from coat_service.settings import clean_prefix, route_path
 from coat_store.admin import Admin
 from coat_store.versions.records import AuditQuery
 from tests.policies import flat_policy

@@ -11,9 +11,9 @@ from coat_store.errors import InputError
 from coat_store.text.numerals import parse_number
 from coat_store.text.times import parse_quantity
 from coat_trainer.config.file import FileSettings
-from coat_trainer.files.python_values import text_and_types
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
+from coat_trainer.files.typed_values import text_and_types
 from coat_trainer.files.writer import write_table
 
 DATA = ["JFK-LAX,20,5,1", "JFK-LAX,30,7,0", "BOS-SFO,40,9,1"]

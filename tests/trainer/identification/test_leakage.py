@@ -5,7 +5,7 @@ from coat_trainer.decision.findings import Findings, LogFindings
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import decide
 from coat_trainer.demand.training_data import TrainingData
-from coat_trainer.identification.leakage import outcome_explained, unasked_amounts
+from coat_trainer.identification.examination import outcome_explained, unasked_amounts
 from tests.trainer.demand.planted import draw, make_offers, make_settings
 
 ROWS = 2_000

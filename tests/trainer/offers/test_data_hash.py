@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from coat_trainer.offers.data_hash import data_hash
+from coat_trainer.runs.provenance import data_hash
 from tests.trainer.offers.logs import make_config, make_log, offers_of, read_offers
 
 LOG = make_log(cabin=["yes", "no", "no"], days=["3", "", "0"])

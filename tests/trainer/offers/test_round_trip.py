@@ -12,7 +12,7 @@ from babel.numbers import format_currency, format_decimal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coat_trainer.offers.data_hash import data_hash
+from coat_trainer.runs.provenance import data_hash
 from tests.trainer.offers.logs import make_config, read_offers
 
 CONFIG = make_config(columns={role: role for role in ("market", "fare", "markup", "accepted", "date")}, currency="EUR")

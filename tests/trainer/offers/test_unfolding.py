@@ -3,11 +3,11 @@ import polars as pl
 import pytest
 
 from coat_store.errors import InputError
-from coat_store.quote_log.export.own_columns import TRACING_COLUMNS
+from coat_store.policy.kept_columns import TRACING_COLUMNS
 from coat_trainer.demand.training_data import Folds
 from coat_trainer.offers import unfolding
-from coat_trainer.offers.data_hash import data_hash
 from coat_trainer.parsing.validation_report import BadCellsError
+from coat_trainer.runs.provenance import data_hash
 from tests.trainer.offers.logs import make_config, make_log, offers_of, read_log, simulated_log
 
 COLUMNS = {role: role for role in ("market", "markup", "accepted")} | {"weight": "w"}

@@ -3,8 +3,7 @@ import polars as pl
 import pytest
 
 from coat_trainer.simulation.logs import draw_log
-from coat_trainer.simulation.truth import best_markups, score
-from coat_trainer.simulation.worlds import WORLDS, World, linear
+from coat_trainer.simulation.worlds import WORLDS, World, best_markups, linear, score
 
 
 def test_a_worked_example_scores_as_on_paper():

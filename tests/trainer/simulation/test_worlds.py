@@ -3,8 +3,7 @@ import polars as pl
 import pytest
 
 from coat_trainer.simulation.logs import draw_log
-from coat_trainer.simulation.truth import best_markups, score
-from coat_trainer.simulation.worlds import CONFOUNDED_WORLDS, LOOP_WORLDS, WORLDS, evaluate
+from coat_trainer.simulation.worlds import CONFOUNDED_WORLDS, LOOP_WORLDS, WORLDS, best_markups, evaluate, score
 
 
 def log_of(name, **options):

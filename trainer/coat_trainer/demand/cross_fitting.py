@@ -14,9 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from coat_trainer.config.market import DemandSettings
 from coat_trainer.core.arrays import Floats, Ints
-from coat_trainer.demand.custom_model import DemandModel, fit_custom_model
 from coat_trainer.demand.extrapolation_penalty import ExtrapolationPenalty, fit_penalty
-from coat_trainer.demand.outcome_model import OutcomeModel
+from coat_trainer.demand.outcome_model import DemandModel, OutcomeModel, fit_custom_model
 from coat_trainer.demand.overlap import Overlap, measure_overlap
 from coat_trainer.demand.parametric.design import ModelDesign
 from coat_trainer.demand.parametric.model import fit_parametric, warm_start

@@ -1,6 +1,7 @@
 """The batch of rows that every format's reader produces."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -10,8 +11,7 @@ import polars as pl
 from coat_store.errors import InputError
 from coat_store.text.values import header_key
 from coat_trainer.core.names import suggestion
-from coat_trainer.files.durations import duration_text
-from coat_trainer.files.panics import refusing_panics
+from coat_trainer.files.typed_values import duration_text
 
 BATCH_CELLS = 25_000_000
 """The most cells in a batch of a format whose blank cells take no room in the file."""
@@ -142,3 +142,18 @@ class RowBatch:
             if self.find(column) is None:
                 cure = suggestion(column, self.rows.columns)
                 raise InputError(f'{self.file} has no column "{column}" (needed for {purpose}); {cure}')
+
+
+@contextmanager
+def refusing_panics(place: str, cure: str) -> Iterator[None]:
+    """Turn a panic in Polars or fastexcel into an `InputError` that names `place` and `cure`.
+
+    A panic is a `BaseException`. Each library has a class of its own for it, so it is recognised by name.
+    """
+    try:
+        yield
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":
+            raise
+        reason = str(error).partition("\n")[0]
+        raise InputError(f"{place} holds a value that cannot be read ({reason}). {cure}.") from error

@@ -6,16 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from coat_store.errors import InputError
-from coat_store.quote_log.export.own_columns import TRACING_COLUMNS
+from coat_store.policy.kept_columns import TRACING_COLUMNS
 from coat_trainer.config.file import FileSettings
-from coat_trainer.files.batch import RowBatch
+from coat_trainer.files.batch import RowBatch, refusing_panics
 from coat_trainer.files.copies import Copies
 from coat_trainer.files.formats.delimited import delimited_batches
 from coat_trainer.files.formats.json_lines import json_batches
 from coat_trainer.files.formats.parquet import PARQUET_MAGIC, parquet_batches
 from coat_trainer.files.formats.xlsx.sheet import sheet_batch
 from coat_trainer.files.layout import drop_empty_and_total_rows
-from coat_trainer.files.panics import refusing_panics
 from coat_trainer.files.source import TableSource, refuse_line
 from coat_trainer.files.text_blocks import TextBlock, read_blocks
 from coat_trainer.files.units_row import drop_units_row

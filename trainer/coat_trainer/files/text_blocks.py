@@ -11,8 +11,7 @@ import polars as pl
 
 from coat_store.errors import InputError
 from coat_trainer.core.encoding import detect_encoding, non_ascii_cells
-from coat_trainer.files.empty_rows import EmptyRows
-from coat_trainer.files.unpacking import File, unpacked
+from coat_trainer.files.unpacking import EmptyRows, File, unpacked
 
 BLOCK_BYTES = 8 * 2**20
 """Larger blocks parse faster and take more memory."""

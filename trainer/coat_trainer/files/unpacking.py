@@ -1,4 +1,4 @@
-"""Reading a file's bytes, whether it is plain, compressed or in a zip archive."""
+"""Reading a file's bytes, plain, compressed or in a zip archive, within limits on what they unpack to."""
 
 import zipfile
 from collections.abc import Generator, Iterator
@@ -15,6 +15,10 @@ MAX_UNPACKED_BYTES = 2**30
 """For what cannot be streamed: a workbook, and a Parquet file that was compressed whole."""
 ZIP_MAGIC = b"PK\x03\x04"
 _LINE_END_BYTES = 2**12
+
+MAX_EMPTY_ROWS = 2_000_000
+"""A spreadsheet may save a million of them below its table."""
+MAX_EMPTY_BYTES = 256 * 2**20
 
 
 @dataclass(frozen=True)
@@ -75,3 +79,24 @@ def _stored(file: File) -> Iterator[IO[bytes]]:
     # Opened by its descriptor, the stream has no name, which xopen would trust over the content.
     with file.open("rb") as named, open(named.fileno(), "rb", closefd=False) as stored:
         yield stored
+
+
+@dataclass
+class EmptyRows:
+    """By how much a file's empty rows exceed its filled ones so far. A double-spaced log may thus be of any length."""
+
+    file: File
+    unit: str
+    _surplus_rows: int = 0
+    _surplus_bytes: int = 0
+
+    def add(self, last: int, *, rows: int, filled_rows: int, size: int = 0, filled_size: int = 0) -> None:
+        """Count the rows up to number `last`, and their bytes if they are text. Raises `InputError` past a limit."""
+        self._surplus_rows += rows - 2 * filled_rows
+        self._surplus_bytes += size - 2 * filled_size
+        if self._surplus_rows > MAX_EMPTY_ROWS or self._surplus_bytes > MAX_EMPTY_BYTES:
+            limit = f"{MAX_EMPTY_ROWS:,}" if self._surplus_rows > MAX_EMPTY_ROWS else f"{MAX_EMPTY_BYTES // 2**20} MiB"
+            raise InputError(
+                f"{self.file}, up to {self.unit} {last:,}: blank {self.unit}s exceed filled ones by more than the "
+                f"limit of {limit}. Remove the empty {self.unit}s, or export the table again."
+            )

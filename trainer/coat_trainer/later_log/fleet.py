@@ -20,20 +20,19 @@ from coat_trainer.core.errors import TooLittleDataError
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.shared_driver import FleetMember, find_shared_driver
 from coat_trainer.later_log.results import Evaluation, MarketEvaluation, Observed, Quoted
-from coat_trainer.offers.data_hash import data_hash
 from coat_trainer.offers.levels import bin_offers
+from coat_trainer.offers.live_table import quote_rows
 from coat_trainer.offers.offers import exceeds_markup
 from coat_trainer.offers.partitions.market_split import split_log
-from coat_trainer.offers.partitions.partition import Partition
-from coat_trainer.offers.partitions.totals import logged_offers
-from coat_trainer.offers.policy_markups import quote_rows
+from coat_trainer.offers.partitions.partition import Partition, logged_offers
 from coat_trainer.offers.unfolding import offers_per_row, unfold
 from coat_trainer.runs.folder import Run, policies_by_market
+from coat_trainer.runs.provenance import data_hash
 from coat_trainer.workers.packed_model import PackedModel, require_classifier
 from coat_trainer.workers.pool import Failure, Workers
 
 if TYPE_CHECKING:
-    from coat_trainer.demand.custom_model import DemandModel
+    from coat_trainer.demand.outcome_model import DemandModel
 
 _SAME_DATA = "The policy was trained on these very offers, so its figures here are inflated. Give a later log."
 _NO_POLICY = "No policy answers this market. Train one, or set prices.default for a catch-all."

@@ -12,8 +12,8 @@ from coat_trainer.decision.findings import Findings
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import decide
 from coat_trainer.demand.cross_fitting import fit_demand, fold_threads
-from coat_trainer.demand.custom_model import DemandModel
 from coat_trainer.demand.grid import choose_grid
+from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.demand.rewards import RewardModel
 from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.evaluation.diagnostics import log_warnings
@@ -49,7 +49,7 @@ def evaluate_markups(
     demand_model: DemandModel | None = None,
     doubtful_rows: int = 0,
 ) -> LaterResult:
-    """The result of the markups `quoted`, one for each offer, from the offers and by the checks that training would use.
+    """The result of the markups `quoted`, one for each offer, from the offers and checks that training would use.
 
     Demand is cross-fitted on this log alone. Raises TooLittleDataError if it is too short.
     """

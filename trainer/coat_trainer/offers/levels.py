@@ -8,9 +8,8 @@ from coat_store.policy.features import MAX_LEVELS, Feature
 from coat_store.policy.policy import Policy
 from coat_store.text.values import BLANK, header_key
 from coat_trainer.config.market import MarketSettings
-from coat_trainer.core.arrays import Ints
+from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cuts import choose_cuts
-from coat_trainer.offers.costs import row_costs
 from coat_trainer.offers.live_table import tested_cuts
 from coat_trainer.offers.offers import Covariate, Offers
 from coat_trainer.offers.reading.batch_parser import covariate_column
@@ -177,3 +176,20 @@ def _count(cells: pl.Series) -> dict[str, int]:
 
 def _codes(cells: pl.Series, codes: dict[str, int | None]) -> Ints:
     return cells.replace_strict(codes, return_dtype=pl.Int32).to_numpy()
+
+
+def row_costs(rows: pl.DataFrame, settings: MarketSettings) -> Floats | None:
+    """Each row's own cost, or else `prices.cost`, or else the mean of the others. None if the config gives no cost.
+
+    Raises:
+        InputError: The cost column is blank throughout, and `prices.cost` is not set.
+    """
+    usual = settings.prices.cost
+    if "cost" not in rows:
+        return None if usual is None else np.full(len(rows), float(usual))
+    costs = rows["cost"].to_numpy()
+    if usual is None and not rows["cost"].count():
+        raise InputError(
+            f'No offer has a cost in "{settings.cost_column}". Send it with each quote, or set prices.cost.'
+        )
+    return np.where(np.isnan(costs), np.nanmean(costs) if usual is None else float(usual), costs)

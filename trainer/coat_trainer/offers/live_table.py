@@ -1,4 +1,4 @@
-"""The live table in terms of one market's log: what it quotes for each offer, and its rules over the log's levels."""
+"""A policy in terms of one market's log: what it quotes for each offer, and its rules over the log's levels."""
 
 import math
 from bisect import bisect_right
@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from coat_store.errors import InputError
 from coat_store.policy.bulk_matching import match_rows
 from coat_store.policy.features import Feature
 from coat_store.policy.matching import Matcher
@@ -18,6 +19,7 @@ from coat_store.text.values import BLANK
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import Box, CellRule, Table
 from coat_trainer.offers.offers import Covariate, Offers
+from coat_trainer.offers.reading.batch_parser import covariate_column
 
 
 @dataclass(frozen=True)
@@ -102,3 +104,12 @@ def _own_levels(own: Feature, feature: Feature) -> list[int]:
     else:
         found = [own.level(label) for label in feature.labels]
     return pl.Series(found, dtype=pl.Int64).forward_fill().backward_fill().fill_null(0).to_list()
+
+
+def quote_rows(policy: Policy, rows: pl.DataFrame) -> pl.DataFrame:
+    """Apply a policy to one market's parsed rows. Returns `quoted_markup` (a float), `rule` and `reason` for each."""
+    matcher = Matcher(policy)
+    if missing := [name for name in matcher.names if covariate_column(name) not in rows]:
+        raise InputError(f'The rules test "{missing[0]}", which the config does not read. Add it to [features].')
+    quotes = match_rows(matcher, rows.with_columns(rows[covariate_column(name)].alias(name) for name in matcher.names))
+    return quotes.cast({"quoted_markup": pl.Float64})

@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from coat_store.errors import InputError
-from coat_store.quote_log.export.own_columns import TRACING_COLUMNS
+from coat_store.policy.kept_columns import TRACING_COLUMNS
 from coat_store.text.money import implied_decimals
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.batch import RowBatch

@@ -28,7 +28,7 @@ from coat_trainer.parsing.currencies import (
 )
 from coat_trainer.parsing.notation import Notation
 from coat_trainer.parsing.numbers import plain_numbers
-from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, names_money, percentages
+from coat_trainer.parsing.units import NOT_AN_AMOUNT, names_money, percentages
 from coat_trainer.parsing.validation_report import ValidationReport
 from coat_trainer.pilot.panel import Panel, require_size
 from coat_trainer.pilot.result import Time

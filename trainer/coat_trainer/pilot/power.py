@@ -17,7 +17,7 @@ import numpy as np
 from coat_store.document import Document
 from coat_store.errors import InputError
 from coat_trainer.core.arrays import Floats
-from coat_trainer.pilot.diagnostics import too_few_controls
+from coat_trainer.pilot.effect import too_few_controls
 from coat_trainer.pilot.panel import BOOKINGS, CONVERSION, Arms, Panel, choose_arms
 from coat_trainer.pilot.result import SIGNIFICANCE
 from coat_trainer.pilot.synthetic_control import PlaceboTest, SyntheticControl

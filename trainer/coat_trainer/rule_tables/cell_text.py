@@ -1,9 +1,21 @@
-"""Quoting of names and values in cells, so that neither the importer nor a spreadsheet reinterprets them."""
+"""A rule table's columns and reserved words, and the quoting that keeps a spreadsheet from reinterpreting a cell."""
 
 import json
 import re
 
 from coat_store.errors import InputError
+from coat_store.text.values import header_key
+
+FORMAT = 1
+LEADING = ("product", "market", "rule")
+TRAILING = ("markup", "currency", "bookings", "format")
+OWN = (*LEADING, *TRAILING, "note")
+"""Every other column is a condition."""
+
+DEFAULT_ROW = "default"
+"""In `rule`: this row says what a booking gets if no rule fits it."""
+NEAREST = "nearest rule"
+"""In that row's `markup`, in place of an amount."""
 
 QUOTED = r'"(?:[^"\\]|\\.)*"|\u201c[^\u201d]*\u201d'
 
@@ -14,6 +26,15 @@ _PHRASE = re.compile(r"(?=.*[^\W\d_]{3} [^\W\d_]{3})[^\W_]+(?:[ _/-][^\W_]+)*")
 _KEYWORD = re.compile(r"^(?:any|blank|not)\b|(?:^| )(?:or|to)(?: |$)|^\*$", re.IGNORECASE)
 # A spreadsheet that expects another separator starts a new cell after it.
 _FORMULA_AFTER_SEPARATOR = re.compile(r"(?<=[,;])[-=+@]")
+
+
+def condition_header(feature: str) -> str:
+    """The header of a feature's column: its name, after "when" if it could be taken for another column or a formula."""
+    name = " ".join(feature.split())
+    if "," in name or ";" in name:
+        return f"when {write_name(name)}"
+    reserved = header_key(name) in OWN or name.casefold().startswith("when ")
+    return f"when {name}" if reserved or not name[0].isalpha() else name
 
 
 def write_name(name: str) -> str:

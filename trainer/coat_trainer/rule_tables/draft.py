@@ -1,10 +1,11 @@
-"""Converts one market's rows to features and rules, before they are checked."""
+"""Converts one market's rows to features and rules, and checks that they partition the bookings."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from itertools import combinations
 
 from coat_store.errors import InputError
 from coat_store.policy.evidence import RuleEvidence
@@ -12,15 +13,14 @@ from coat_store.policy.features import Feature
 from coat_store.policy.policy import Rule, Unseen
 from coat_store.text.money import MAX_AMOUNT, minor_unit, to_money
 from coat_store.text.numerals import foreign_mark
-from coat_store.text.values import exact_key, header_key, value_key
+from coat_store.text.values import BLANK, exact_key, header_key, value_key
 from coat_trainer.config.config import Config
 from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import spelling_key
 from coat_trainer.offers.spellings import group_spellings
-from coat_trainer.rule_tables.columns import DEFAULT_ROW, NEAREST, condition_header
+from coat_trainer.rule_tables.cell_text import DEFAULT_ROW, NEAREST, condition_header, write_value
 from coat_trainer.rule_tables.conditions import Condition, read_condition, written_unit
-from coat_trainer.rule_tables.problems import Problems
-from coat_trainer.rule_tables.reader import Row
+from coat_trainer.rule_tables.reader import Problems, Row
 
 
 @dataclass(frozen=True)
@@ -187,3 +187,61 @@ def _named_values(spellings: Sequence[str], is_export: bool) -> tuple[str, ...]:
     for spelling in spellings:
         named.setdefault(exact_key(labels.get(spelling, spelling)), spelling)
     return tuple(named.values())
+
+
+def check_coverage(draft: Draft, problems: Problems) -> None:
+    """Add a problem for each pair of overlapping rules or, if there is none, for one uncovered booking."""
+    overlapping = False
+    for (first, this), (second, that) in combinations(draft.boxes.items(), 2):
+        if not any(map(frozenset.isdisjoint, this.values(), that.values())):
+            overlapping = True
+            booking = _example(draft, {name: min(this[name] & that[name]) for name in this})
+            problems.add([first, second], f"these overlap, as both fit {booking}; narrow one of them")
+    if not overlapping and (hole := _hole(draft)):
+        misses = {row: sum(hole[name] not in box[name] for name in hole) for row, box in draft.boxes.items()}
+        fewest = min(misses.values())
+        problems.add(
+            [row for row, missed in misses.items() if missed == fewest],
+            f"nearest to a hole, as no rule fits {_example(draft, hole)}; widen a rule, or add one",
+        )
+
+
+def _hole(draft: Draft) -> dict[str, int] | None:
+    """An uncovered cell as a level for each feature, or None.
+
+    Disjoint rules fill a slice of the grid exactly when their sizes add up to its size, so the search descends one
+    feature at a time into a slice that falls short.
+    """
+    sizes = {row: math.prod(map(len, box.values())) for row, box in draft.boxes.items()}
+    whole = math.prod(len(feature.labels) for feature in draft.features.values())
+    if sum(sizes.values()) == whole:
+        return None
+    hole = {}
+    for name, feature in draft.features.items():
+        whole //= len(feature.labels)
+        for level in range(len(feature.labels)):
+            boxes = ((row, draft.boxes[row][name]) for row in sizes)
+            sliced = {row: sizes[row] // len(levels) for row, levels in boxes if level in levels}
+            if sum(sliced.values()) < whole:
+                hole[name], sizes = level, sliced
+                break
+    return hole
+
+
+def _example(draft: Draft, cell: Mapping[str, int]) -> str:
+    """A booking in the cell, in words."""
+    tested = [name for name in cell if any(name in rule.when for rule in draft.rules.values())]
+    values = ", ".join(f"{name} {_value(draft.features[name], cell[name])}" for name in tested)
+    return f"a booking in {draft.market}" + (f" with {values}" if values else "")
+
+
+def _value(feature: Feature, level: int) -> str:
+    """A value that lies in the level, as text."""
+    if feature.labels[level] == BLANK:
+        return "blank"
+    if feature.type != "number":
+        return write_value(feature.values[level])
+    if level:
+        return feature.format(feature.cuts[level - 1])
+    first = min(feature.cuts, default=1)
+    return feature.format(0 if feature.unit and first > 0 else first - 1)

@@ -15,8 +15,15 @@ from coat_trainer.files.atomic_write import output_suffix, staged
 from coat_trainer.files.batch import spelling_key
 from coat_trainer.files.layout import MAX_SHEET_ROWS
 from coat_trainer.files.writer import MAX_CELL_CHARACTERS
-from coat_trainer.rule_tables.cell_text import write_name
-from coat_trainer.rule_tables.columns import DEFAULT_ROW, FORMAT, LEADING, NEAREST, TRAILING, condition_header
+from coat_trainer.rule_tables.cell_text import (
+    DEFAULT_ROW,
+    FORMAT,
+    LEADING,
+    NEAREST,
+    TRAILING,
+    condition_header,
+    write_name,
+)
 from coat_trainer.rule_tables.conditions import ANY, write_condition
 
 _WIDEST_COLUMN = 48

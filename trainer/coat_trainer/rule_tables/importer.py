@@ -13,12 +13,10 @@ from coat_store.text.values import value_key
 from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
 from coat_trainer.offers.partitions.market_split import split_log
-from coat_trainer.offers.partitions.totals import logged_offers
+from coat_trainer.offers.partitions.partition import logged_offers
 from coat_trainer.offers.peers import choose_peers
-from coat_trainer.rule_tables.coverage import check_coverage
-from coat_trainer.rule_tables.draft import Draft, draft_market
-from coat_trainer.rule_tables.problems import Problems
-from coat_trainer.rule_tables.reader import Row, read_markets
+from coat_trainer.rule_tables.draft import Draft, check_coverage, draft_market
+from coat_trainer.rule_tables.reader import Problems, Row, read_markets
 from coat_trainer.runs.folder import Run
 from coat_trainer.runs.provenance import provenance
 from coat_trainer.runs.summary import MarketSummary, Summary, summarise

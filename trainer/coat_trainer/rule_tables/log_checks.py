@@ -19,13 +19,13 @@ from coat_trainer.demand.cross_fitting import fit_demand
 from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.rewards import RewardModel, forecast_shares
 from coat_trainer.offers.levels import bin_offers
+from coat_trainer.offers.live_table import quote_rows
 from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.peers import Peer, read_peers
-from coat_trainer.offers.policy_markups import quote_rows
 from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.offers.unfolding import unfold
 from coat_trainer.rule_tables.draft import Draft
-from coat_trainer.rule_tables.problems import Problems
+from coat_trainer.rule_tables.reader import Problems
 from coat_trainer.verification import violations_on_log
 
 _OUTLIER_MARGIN = 0.5

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache, partial
 from pathlib import Path
@@ -19,20 +19,46 @@ from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.layout import column_names
-from coat_trainer.files.python_values import text_and_types
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
+from coat_trainer.files.typed_values import text_and_types
 from coat_trainer.parsing.cells import is_error_value
 from coat_trainer.parsing.notation import AmbiguityError, Notation
-from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, percentages
-from coat_trainer.rule_tables.cell_text import read_text
-from coat_trainer.rule_tables.columns import DEFAULT_ROW, FORMAT, OWN
+from coat_trainer.parsing.units import NOT_AN_AMOUNT, percentages
+from coat_trainer.rule_tables.cell_text import DEFAULT_ROW, FORMAT, OWN, read_text
 from coat_trainer.rule_tables.conditions import tests_nothing
-from coat_trainer.rule_tables.problems import Problems
+
+_MOST_LISTED = 20
+_MOST_ROWS_NAMED = 10
 
 MAX_BYTES = 200 * 2**20
 _MAX_COLUMNS = 4 * MAX_FEATURES  # Markets may have different features.
 _JOINED_ROWS = 10_000  # More than anyone types by hand, and few enough that a huge table is still refused early.
+
+
+@dataclass
+class Problems:
+    """The errors found so far in one file."""
+
+    file: str
+    found: list[str] = field(default_factory=list)
+
+    def add(self, rows: Iterable[int], problem: str) -> None:
+        """Record a problem in these rows, numbered as a spreadsheet shows them. Raises once the list is full."""
+        if len(self.found) == _MOST_LISTED:
+            self.found.append("There are more.")
+            self.raise_if_any()
+        numbers = [str(row) for row in sorted(set(rows))]
+        if len(numbers) > _MOST_ROWS_NAMED:
+            numbers[_MOST_ROWS_NAMED - 1 :] = [f"{len(numbers) - _MOST_ROWS_NAMED + 1} more"]
+        *others, last = numbers
+        place = f"Rows {', '.join(others)} and {last}" if others else f"Row {last}"
+        self.found.append(f"{place}: {problem}" + ("" if problem.endswith("?") else "."))
+
+    def raise_if_any(self) -> None:
+        """Raise an InputError that lists the problems, if there are any."""
+        if self.found:
+            raise InputError("\n  ".join([f"{self.file} was not imported.", *self.found]))
 
 
 @dataclass(frozen=True)

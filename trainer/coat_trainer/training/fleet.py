@@ -14,8 +14,13 @@ from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.evaluation.pooling.fleet_gain import MarketSize, fleet_gain
 from coat_trainer.evaluation.pooling.pools import judge_fleet, judged_alone
 from coat_trainer.offers.partitions.market_split import split_log
-from coat_trainer.offers.partitions.partition import Partition
-from coat_trainer.offers.partitions.totals import logged_margin, logged_offers, logged_revenue, weeks_logged
+from coat_trainer.offers.partitions.partition import (
+    Partition,
+    logged_margin,
+    logged_offers,
+    logged_revenue,
+    weeks_logged,
+)
 from coat_trainer.offers.peers import choose_peers
 from coat_trainer.runs.checkpoints import Checkpoints, MarketResult
 from coat_trainer.runs.folder import Run, check_destination, policies_by_market, priced_markets, write_run
@@ -26,7 +31,7 @@ from coat_trainer.workers.packed_model import PackedModel, require_classifier
 from coat_trainer.workers.pool import Attempt, Failure, Workers
 
 if TYPE_CHECKING:
-    from coat_trainer.demand.custom_model import DemandModel
+    from coat_trainer.demand.outcome_model import DemandModel
 
 
 class Progress:

@@ -1,7 +1,10 @@
-"""Builds the optimiser's problem for one market from its rewards and its config's constraints."""
+"""One market's business constraints: the optimiser's problem under them, and the default markup that obeys them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+
+import numpy as np
 
 from coat_store.policy.policy import Policy
 from coat_trainer.config.market import MarketSettings
@@ -9,6 +12,7 @@ from coat_trainer.constraints.context import LoggedBookings, MarketContext
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation
 from coat_trainer.offers.offers import Offers
+from coat_trainer.optimiser.checker import TableChecker
 from coat_trainer.optimiser.problem import ProblemData
 
 
@@ -40,3 +44,46 @@ class Guardrails:
         rules, cells = self.settings.rules, self.aggregation.cells(rewards)
         constraints = tuple(filter(None, bound))
         return ProblemData(cells, rules.max_rules, rules.max_conditions, rules.group_categories, constraints)
+
+
+def provisional_default(settings: MarketSettings, markups: Sequence[Decimal], live: Policy | None) -> Decimal | None:
+    """The configured default, or else the grid's nearest to the live one. None if no booking gets a default."""
+    if live is None or settings.rules.unseen != "default":
+        return None
+    if settings.prices.default is not None:
+        return settings.prices.default
+    return min(markups, key=lambda markup: abs(markup - live.default_markup))
+
+
+def default_markup(
+    settings: MarketSettings,
+    markups: Sequence[Decimal],
+    revenue: Floats,
+    guardrails: Guardrails,
+    checker: TableChecker,
+    *,
+    is_live: bool,
+) -> Decimal:
+    """The configured default, or the live one if the table `is_live` already, or else the best flat markup.
+
+    That is one which `prices.max_move` allows and which is not reserved, if there is any.
+    """
+    if settings.prices.default is not None:
+        return settings.prices.default
+    if is_live and guardrails.live and settings.prices.allow(guardrails.live.default_markup):
+        return guardrails.live.default_markup
+    allowed = [_within_move(markup, settings, guardrails, checker) for markup in markups]
+    free = [not any(table.includes(float(markup)) for table in settings.reserved) for markup in markups]
+    return markups[int(np.lexsort((revenue.sum(axis=0), free, allowed))[-1])]
+
+
+def _within_move(markup: Decimal, settings: MarketSettings, guardrails: Guardrails, checker: TableChecker) -> bool:
+    """Whether the checker's table obeys `prices.max_move` with this default markup."""
+    limit, live = settings.prices.move_limit, guardrails.live
+    if limit is None or live is None:
+        return True
+    if not limit.allows(live.default_markup, markup):
+        return False
+    default = None if guardrails.default is None else markup
+    bound = limit.bind("", MarketContext(guardrails.offers.features, guardrails.grid, live=live, default=default))
+    return bound is None or checker.measure(bound).holds

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, NamedTuple
 from coat_store.errors import CoatError
 from coat_store.policy.policy import Policy
 from coat_trainer.config.config import Config
-from coat_trainer.offers.data_hash import data_hash
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.partitions.partition import Partition
@@ -17,11 +16,11 @@ from coat_trainer.offers.peers import Peer, read_peers
 from coat_trainer.offers.review_groups import Grouping, review_groupings
 from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.offers.unfolding import unfold
-from coat_trainer.runs.provenance import provenance, software
+from coat_trainer.runs.provenance import data_hash, provenance, software
 from coat_trainer.workers.packed_model import PackedModel
 
 if TYPE_CHECKING:
-    from coat_trainer.demand.custom_model import DemandModel
+    from coat_trainer.demand.outcome_model import DemandModel
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from coat_trainer.config.market import MarketSettings
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import decide
 from coat_trainer.demand.cross_fitting import fit_demand, fold_threads
-from coat_trainer.demand.custom_model import DemandModel
+from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.evaluation.fairness import review_fairness
 from coat_trainer.identification.examination import examine_log
 from coat_trainer.offers.offers import Offers

@@ -27,7 +27,7 @@ from coat_trainer.identification.sensitivity import sensitivity
 from coat_trainer.offers.offers import Offers, exceeds_markup
 from coat_trainer.optimiser.checker import TableChecker
 from coat_trainer.training.assessment import Assessment
-from coat_trainer.training.default_markup import default_markup
+from coat_trainer.training.guardrails import default_markup
 from coat_trainer.training.problem import Market
 from coat_trainer.training.proposal import FinalTable, Proposal
 

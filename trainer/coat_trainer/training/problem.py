@@ -19,8 +19,7 @@ from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import require_within_limits
-from coat_trainer.training.default_markup import provisional_default
-from coat_trainer.training.guardrails import Guardrails
+from coat_trainer.training.guardrails import Guardrails, provisional_default
 
 
 @dataclass(frozen=True)

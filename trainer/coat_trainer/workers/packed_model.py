@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 from coat_store.errors import InputError
 
 if TYPE_CHECKING:
-    from coat_trainer.demand.custom_model import DemandModel
+    from coat_trainer.demand.outcome_model import DemandModel
 
 _ADVICE = "Define its class at the top of a module that can be imported, or pass workers=1."
 

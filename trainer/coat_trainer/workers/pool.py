@@ -1,5 +1,7 @@
 """Runs one job for each market in parallel, so that one market's failure never stops another."""
 
+import ctypes
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, as_completed
@@ -13,13 +15,14 @@ from joblib import cpu_count
 
 from coat_store.errors import CoatError, InputError
 from coat_trainer.core.errors import InfeasibleError, TooLittleDataError
-from coat_trainer.workers.cluster import cluster_executor
-from coat_trainer.workers.memory import release_free_memory
 from coat_trainer.workers.process_pool import ProcessPool
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 _SPAWNED_EARLY: ContextVar[ProcessPool | None] = ContextVar("spawned_early", default=None)
+
+# The wait for the scheduler, and again for a first worker. Longer suits a slow cluster but delays a wrong address.
+_TIMEOUT_SECONDS = 15
 
 
 @dataclass(frozen=True)
@@ -147,3 +150,38 @@ def _attempt(work: Callable[[_Job, int], _Result], threads: int, job: _Job) -> A
         result = Failure.of(error)
     release_free_memory()
     return Attempt(result, round(time.perf_counter() - started, 2))
+
+
+def release_free_memory() -> None:
+    """Give freed heap memory back to the operating system with glibc's `malloc_trim`. Without glibc, do nothing.
+
+    glibc keeps much of what a large market's arrays used. Polars has an allocator of its own, so it could not reuse
+    that memory to read the next market, and the worker would hold both.
+    """
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
+
+
+@contextmanager
+def cluster_executor(scheduler: str) -> Iterator[Executor]:
+    """Yield an executor on the cluster at `scheduler`. Leaving the block cancels the jobs that have not started.
+
+    Raises:
+        InputError: Dask is not installed, no scheduler answers, or it has no workers.
+    """
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("--scheduler needs Dask. In COAT's folder, run `pip install '.[dask]'`.") from error
+    try:
+        client = Client(scheduler, timeout=_TIMEOUT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f'No Dask scheduler answers at "{scheduler}". Give the address that it printed, such as tcp://host:8786.'
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_TIMEOUT_SECONDS)
+        except TimeoutError as error:
+            raise InputError(f"The Dask scheduler at {scheduler} has no workers. Start at least one.") from error
+        yield client.get_executor(pure=False)

@@ -16,10 +16,7 @@ from coat_store.errors import InputError
 from coat_store.policy.cost import read_cost
 from coat_store.policy.derived import with_derived
 from coat_store.policy.features import MAX_NAME, Feature, format_number
-from coat_store.policy.kept_columns import hashed_column, kept_columns
-from coat_store.policy.policy import Policy
-from coat_store.quote_log.export.offer_pages import LoggedOffer
-from coat_store.quote_log.export.own_columns import (
+from coat_store.policy.kept_columns import (
     BOOKING,
     MARKUP_CHANGED,
     PROPENSITY,
@@ -29,7 +26,11 @@ from coat_store.quote_log.export.own_columns import (
     SPARE_QUANTITY,
     TRACING_COLUMNS,
     UNIT,
+    hashed_column,
+    kept_columns,
 )
+from coat_store.policy.policy import Policy
+from coat_store.quote_log.export.offer_pages import LoggedOffer
 from coat_store.quote_log.ids import day_of, quoted_at
 from coat_store.text.money import currency_decimals
 from coat_store.text.times import read_iso, units_of

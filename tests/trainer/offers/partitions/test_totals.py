@@ -1,8 +1,7 @@
 import polars as pl
 import pytest
 
-from coat_trainer.offers.partitions.partition import Partition
-from coat_trainer.offers.partitions.totals import logged_revenue, weeks_logged
+from coat_trainer.offers.partitions.partition import Partition, logged_revenue, weeks_logged
 
 
 def partition(folder, **columns):

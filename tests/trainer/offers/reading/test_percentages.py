@@ -4,7 +4,7 @@ import pytest
 
 from coat_store.errors import InputError
 from coat_store.policy.cost import read_cost
-from coat_trainer.parsing.percentages import names_money
+from coat_trainer.parsing.units import names_money
 from tests.trainer.offers.logs import make_config, read_offers
 from tests.workbooks import Shown, write_workbook
 

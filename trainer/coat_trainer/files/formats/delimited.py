@@ -6,21 +6,68 @@ with multi-line cells, ragged rows or stray quotes.
 
 import csv
 import io
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 
 import polars as pl
 
 from coat_store.errors import InputError
 from coat_trainer.config.file import FileSettings
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.files.formats.dialect import declared_separator, padded_header, sample_rows, sniff_separator
 from coat_trainer.files.layout import SAMPLE_ROWS, RawRow, column_names, find_header, is_totals_row
 from coat_trainer.files.text_blocks import TextBlock, count_byte
 
+_SEPARATORS = ",;\t|"
+_SEPARATOR_LINE = re.compile(rb'"?sep=([^\n"\x80-\xff])"?[,;\t ]*\n', re.IGNORECASE)
+
 _QUOTES_CURE = "Check its quotes and line ends"
+
+
+def declared_separator(block: TextBlock) -> str | None:
+    """Return the separator that an Excel-style `sep=;` first line declares, or None if there is no such line."""
+    declaration = _SEPARATOR_LINE.match(block.text)
+    return declaration[1].decode() if declaration else None
+
+
+def sample_rows(block: TextBlock, separator: str, count: int) -> list[RawRow]:
+    """Parse the first `count` rows of a block, stopping silently at a syntax error.
+
+    The error is reported later, when its line is read as data.
+    """
+    reader = csv.reader(map(bytes.decode, io.BytesIO(block.text)), delimiter=separator, skipinitialspace=True)
+    rows, line = [], block.line
+    with suppress(csv.Error):
+        for cells in islice(reader, count):
+            rows.append(RawRow(line, cells))
+            line = block.line + reader.line_num
+    return rows
+
+
+def sniff_separator(block: TextBlock, count: int) -> str:
+    """Return the separator that splits the most sampled rows into the same number of cells."""
+
+    def consistency(separator: str) -> tuple[int, int]:
+        """Return the number of rows with the commonest width above one, and that width to break ties."""
+        widths = [len(row.cells) for row in sample_rows(block, separator, count) if row.filled]
+        lines, width = max(((lines, width) for width, lines in Counter(widths).items() if width > 1), default=(0, 0))
+        return (lines, width) if lines > 1 or len(widths) == 1 else (0, 0)
+
+    return max(_SEPARATORS, key=consistency)
+
+
+def padded_header(header: RawRow, sample: list[RawRow]) -> list[str]:
+    """Return the header's cells, plus a blank one if every data row ends with an extra separator.
+
+    Some programs end every line with a separator, except the header.
+    """
+    rows = [row for row in sample if row.line > header.line and row.filled]
+    if rows and all(row.last_filled_column <= len(header.cells) < len(row.cells) for row in rows):
+        return [*header.cells, ""]
+    return list(header.cells)
 
 
 def delimited_batches(

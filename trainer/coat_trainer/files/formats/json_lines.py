@@ -10,8 +10,8 @@ from coat_store.errors import InputError
 from coat_store.text.values import header_key
 from coat_trainer.files.batch import BATCH_CELLS, RowBatch, spelling_key
 from coat_trainer.files.layout import MAX_COLUMNS
-from coat_trainer.files.python_values import text_and_types
 from coat_trainer.files.text_blocks import TextBlock, read_blocks
+from coat_trainer.files.typed_values import text_and_types
 from coat_trainer.files.unpacking import File
 
 

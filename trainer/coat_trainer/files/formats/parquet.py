@@ -6,9 +6,8 @@ import polars as pl
 
 from coat_store.errors import InputError
 from coat_trainer.files.batch import BATCH_CELLS, RowBatch
-from coat_trainer.files.empty_rows import EmptyRows
 from coat_trainer.files.layout import column_names
-from coat_trainer.files.unpacking import File, seekable_source
+from coat_trainer.files.unpacking import EmptyRows, File, seekable_source
 
 PARQUET_MAGIC = b"PAR1"
 

@@ -13,8 +13,8 @@ from coat_store.sql.postgres import DRIVER_URL, OUTPUT_FORMATS
 from coat_store.sql.postgres_url import parse_postgres_url
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.layout import column_names
-from coat_trainer.files.python_values import text_and_types
 from coat_trainer.files.source import TableSource
+from coat_trainer.files.typed_values import text_and_types
 
 # Larger fetches make fewer round trips, but hold more Python objects in memory.
 _FETCH_ROWS = 50_000

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import reduce
 from itertools import count
 from operator import and_
@@ -17,20 +18,25 @@ from coat_store.text.values import value_key
 from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
 from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.files.empty_rows import MAX_EMPTY_ROWS
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
+from coat_trainer.files.unpacking import MAX_EMPTY_ROWS
 from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.reading.batch_parser import BatchParser
-from coat_trainer.offers.reading.cardinality import Cardinalities
-from coat_trainer.offers.reading.market_currencies import MarketCurrencies
+from coat_trainer.offers.reading.market_currencies import MarketCurrencies, currency_columns
 from coat_trainer.offers.screening.screen import screen
 from coat_trainer.parsing.notation import AmbiguityError, Notation, is_export
+from coat_trainer.parsing.numbers import read_numbers
 from coat_trainer.parsing.units import InferredUnits
 from coat_trainer.parsing.validation_report import ValidationReport
 
 # Rows are buffered until there are this many, so that interleaved markets do not get a file for every batch.
 _BUFFER_ROWS = 1_000_000
+
+MAX_LABELS = 100_000
+"""In one column of the whole log. It leaves room for every market to have values of its own."""
+
+_GROUP_THEM = "Group its values, or remove it from {} in the config"
 
 
 class SplitLog(NamedTuple):
@@ -216,3 +222,41 @@ def _check_market_count(batch: RowBatch, markets: int) -> None:
             f"{batch.file} has more than {MAX_MARKETS:,} markets. "
             "Check that columns.market names the right column, or split the log."
         )
+
+
+@dataclass
+class Cardinalities:
+    """Hashes of the distinct cells so far of each column that holds categories, answers or currencies."""
+
+    _seen: dict[str, pl.Series] = field(default_factory=dict)
+
+    def add(self, batch: RowBatch, config: Config) -> None:
+        """Count a batch's cells. Raises `InputError` once a column has too many distinct ones."""
+        labels = [name for name, feature in config.features.items() if feature.type != "number"]
+        answers = filter(None, (config.columns.accepted, config.columns.refunded))
+        cures = {
+            **dict.fromkeys(config.demand.context, _GROUP_THEM.format("demand.context")),
+            **dict.fromkeys(labels, _GROUP_THEM.format("[features]")),
+            **dict.fromkeys(answers, "Check that [columns] names a column of yes and no"),
+            **dict.fromkeys(currency_columns(batch, config), "Rename it, if it holds no currency codes"),
+        }
+        for name, cure in cures.items():
+            if batch.find(name) is None:
+                continue
+            cells = _words(batch, name) if name in config.demand.context else batch.cells(name)
+            hashes = cells.unique().hash()  # The files of a folder may store one column in different types.
+            self._seen[name] = pl.concat([self._seen.get(name, hashes.clear()), hashes]).unique()
+            if len(self._seen[name]) > MAX_LABELS:
+                raise InputError(
+                    f'{batch.file}, up to {batch.unit} {batch.lines[-1]:,}: column "{name}" has more different values '
+                    f"than the limit of {MAX_LABELS:,}. {cure}."
+                )
+
+
+def _words(batch: RowBatch, column: str) -> pl.Series:
+    """The distinct cells that are no number in either notation. A column of numbers may have any count of them."""
+    if batch.cells(column).dtype.is_numeric():
+        return batch.cells(column).clear()
+    cells = batch.text(column)
+    cells = cells.filter(cells.cast(pl.Float64, strict=False).is_null()).unique()
+    return cells.filter(read_numbers(cells, ".").is_null() & read_numbers(cells, ",").is_null())

@@ -7,8 +7,7 @@ import polars as pl
 
 from coat_store.policy.derived import Derivation
 from coat_store.policy.features import MAX_NAME, Feature
-from coat_store.policy.policy import CATCH_ALL_MARKET
-from coat_store.quote_log.export.own_columns import (
+from coat_store.policy.kept_columns import (
     BOOKING,
     MARKUP_CHANGED,
     PROPENSITY,
@@ -18,6 +17,7 @@ from coat_store.quote_log.export.own_columns import (
     SPARE_QUANTITY,
     UNIT,
 )
+from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.quote_log.ids import QUOTE_ID_PATTERN
 from coat_store.text.money import MAX_AMOUNT, currency_decimals
 from coat_store.text.times import Unit, format_quantity
@@ -32,8 +32,7 @@ from coat_trainer.parsing.derived_columns import NOT_A_DATE, DerivedColumns
 from coat_trainer.parsing.minor_units import has_signs, signed_thousands
 from coat_trainer.parsing.notation import Notation, is_export
 from coat_trainer.parsing.numbers import plain_numbers
-from coat_trainer.parsing.percentages import NOT_AN_AMOUNT, percentages
-from coat_trainer.parsing.units import InferredUnits, read_hours
+from coat_trainer.parsing.units import NOT_AN_AMOUNT, InferredUnits, percentages, read_hours
 from coat_trainer.parsing.validation_report import ValidationReport
 
 # More than any currency has, and few enough to remove the float noise from a price less a fare.

@@ -20,11 +20,11 @@ from coat_store.errors import InputError
 from coat_trainer.config.file import FileSettings
 from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.files.durations import duration_text
 from coat_trainer.files.formats.xlsx.merges import fill_merges, merged_header, range_name
 from coat_trainer.files.formats.xlsx.number_formats import NumberFormat
 from coat_trainer.files.formats.xlsx.package import TAG, UNSAVED, SheetLook, open_package
 from coat_trainer.files.layout import SAMPLE_ROWS, RawRow, column_names, drop_empty_and_total_rows
+from coat_trainer.files.typed_values import duration_text
 from coat_trainer.files.unpacking import File
 
 # Times and durations are stored as dates just after the epoch. A column mostly within ten years of it holds those.

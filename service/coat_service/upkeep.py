@@ -1,10 +1,15 @@
-"""The background tasks that keep the quote log: the rollup, and pruning. Every worker runs them, one at a time."""
+"""The store's background tasks, which every worker runs: the rollup, pruning, the loss guard and daily records."""
 
+import logging
 from datetime import UTC, datetime, time, timedelta
+from functools import partial
 from time import monotonic
 
 from coat_service.periodic import PeriodicTask
+from coat_store.admin import Admin
+from coat_store.experiments.results.report import record_looks
 from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
+from coat_store.workflows.experiments import find_losses
 from coat_store.workflows.rollup.backlog import roll_up
 from coat_store.workflows.rollup.pruning import prune
 
@@ -16,6 +21,15 @@ _ROLLUP_SECONDS = 20
 """The length of a run that has a backlog. It ends so that the task does not look stuck."""
 _PRUNE_PAUSE_SECONDS = 5
 """The time between looks at the date. After a failure, as during a backup, it is also the time to the next try."""
+
+log = logging.getLogger(__name__)
+
+LOSS_GUARD = "loss guard"
+"""The actor in the audit. No token can have this name."""
+_GUARD_PAUSE_SECONDS = 15
+"""Shorter closes a losing arm sooner, and takes more of the worker's time from quotes."""
+_HISTORY_PAUSE_SECONDS = 900
+"""About how long after midnight UTC the day's look is taken."""
 
 
 def upkeep_tasks(database: Database, keep_days: int | None) -> list[PeriodicTask]:
@@ -49,3 +63,18 @@ class Retention:
         if before != self._pruned_before and roll_up(self._database, until=before, seconds=0, wait=False):
             prune(self._database, before)
             self._pruned_before = before
+
+
+def experiment_tasks(database: Database, guard: Admin) -> list[PeriodicTask]:
+    """The two tasks. Every worker runs both. `guard` acts as `LOSS_GUARD`."""
+    return [
+        PeriodicTask("loss_guard", partial(close_losing_arms, database, guard), _GUARD_PAUSE_SECONDS),
+        PeriodicTask("uplift_history", partial(record_looks, database), _HISTORY_PAUSE_SECONDS),
+    ]
+
+
+def close_losing_arms(database: Database, guard: Admin) -> None:
+    """Close each arm that is shown to lose more than its experiment allows, unless another worker just has."""
+    for loss in find_losses(database):
+        for arm in guard.close_arms(loss.period, loss.evidence):
+            log.warning('Closed the arm "%s" of an experiment: %s. `coat monitor` says where.', arm, loss.evidence[arm])
