@@ -88,7 +88,7 @@ def test_each_format_gives_the_clean_cells(tmp_path, form):
     [
         ("title", [4, 5, 6], "took line 3 for the header"),
         ("total", [2, 3, 4], "left out a totals row at line 5"),
-        ("cp1252", [2, 3, 4], 'read as cp1252, in which line 2 has "São Paulo"; if that is wrong, set file.encoding'),
+        ("cp1252", [2, 3, 4], 'read as cp1252, in which it has "São Paulo"; if that is wrong, set file.encoding'),
         ("laid-out xlsx", [5, 6, 7], "left out a totals row at row 8"),
     ],
 )
@@ -119,13 +119,26 @@ def test_a_code_page_is_detected_in_a_later_block(tmp_path, monkeypatch):
     monkeypatch.setattr(text_blocks, "BLOCK_BYTES", 64)
     batches = saved(tmp_path, ("a,b\n" + "1,x\n" * 50 + "2,Zürich\n").encode("cp1252"))
     assert cells(batches, "b")[-1] == ["Zürich"]
-    assert "line 52" in notes(batches)
+    assert 'it has "Zürich"' in notes(batches)
 
 
-def test_cyrillic_is_recognised(tmp_path):
-    cities = [["Москва"], ["Новосибирск"], ["Екатеринбург"], ["Владивосток"], ["Калининград"], ["Краснодар"]]
-    content = text([["n", "city"], *(["1", *city] for city in cities)]).encode("cp1251")
-    assert cells(saved(tmp_path, content), ["city"]) == cities
+@pytest.mark.parametrize(
+    ("encoding", "cities"),
+    [
+        ("cp1250", "Plzeň Ústí České Budějovice Přerov Třebíč"),
+        ("cp1250", "Łódź Kraków Gdańsk Poznań Wrocław Białystok"),
+        ("cp1250", "Győr Pécs Székesfehérvár Hódmezővásárhely Nyíregyháza"),
+        ("cp1251", "Москва Новосибирск Екатеринбург Владивосток Калининград Краснодар"),
+        ("cp1252", "Zürich Málaga Düsseldorf Genève Tromsø"),
+        ("cp1253", "Αθήνα Θεσσαλονίκη Ηράκλειο Ρόδος"),
+        ("cp1254", "İstanbul İzmir Eskişehir Muğla Şanlıurfa"),
+        ("cp932", "東京 大阪 名古屋 札幌 福岡"),
+    ],
+)
+def test_a_few_names_among_many_numbers_tell_the_code_page(tmp_path, encoding, cities):
+    names = [[city] for city in cities.split()] * 20
+    content = text([["fare", "city"], *([f"{n}.50", *city] for n, city in enumerate(names))]).encode(encoding)
+    assert cells(saved(tmp_path, content), ["city"]) == names
 
 
 def test_settings_supply_what_cannot_be_detected(tmp_path):

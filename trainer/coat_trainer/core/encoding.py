@@ -11,12 +11,16 @@ _ENCODINGS = (
     *("cp874", "cp932", "cp949", "cp950", "gb18030"),
 )
 _SAMPLE_LINES = 5_000
+_UTF8_BY_CHANCE = 0.1
+"""The share of a code page's cells that may happen to be valid UTF-8."""
 
 
 def detect_encoding(raw: bytes) -> str | None:
     """Python's name for the encoding of some whole lines, or None if they are not text."""
-    # Digits and English headers would outvote a table's few names. UTF-16, which holds zeros, cannot be cut into cells.
-    sample = raw if b"\0" in raw else b" ".join(non_ascii_cells(raw)) + b"\n"
+    cells = [] if b"\0" in raw else non_ascii_cells(raw)  # UTF-16, which holds zeros, cannot be cut into cells.
+    if sum(cell.decode(errors="ignore").encode() == cell for cell in cells) > _UTF8_BY_CHANCE * len(cells):
+        return "utf-8"  # Two exports were joined. Any code page would garble one, so the other's lines are refused.
+    sample = b" ".join(cells) + b"\n" if cells else raw  # Digits and English headers would outvote a few names.
     return chardet.detect(sample, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
 
 
