@@ -17,6 +17,8 @@ from tests.servers import Service
 
 ROOT = Path(__file__).parents[2]
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/interface.txt"))
+BREAKS = set(Path(__file__).with_name("breaks.txt").read_text("utf-8").splitlines())
+"""The names that were removed on purpose. The changelog gives each one's upgrade step."""
 
 
 def read(file):
@@ -73,7 +75,7 @@ def test_this_release_is_kept():
 
 def test_every_name_command_flag_key_and_route_remains(do):
     offered = Path("interface.txt").read_text("utf-8").splitlines()
-    assert set(offered) - set(interface(read(ROOT / "docs/openapi.json"))) == set()
+    assert set(offered) - set(interface(read(ROOT / "docs/openapi.json"))) == set(offered) & BREAKS
 
 
 @pytest.mark.parametrize("name", ["run", "manual"])

@@ -12,9 +12,9 @@ import pytest
 from xlsxwriter import Workbook
 
 from coat_trainer.config.loader import parse_config
-from coat_trainer.files import empty_rows, text_blocks
+from coat_trainer.files import text_blocks, unpacking
 from coat_trainer.files.reader import read_batches
-from coat_trainer.offers.reading import cardinality
+from coat_trainer.offers.partitions import market_split
 from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import Summary
 from tests.coat.command import run_coat
@@ -71,7 +71,7 @@ def test_every_command_refuses_too_many_columns(coat, line):
 def test_parquet_has_the_same_limits(coat, monkeypatch):
     pl.DataFrame({f"c{number}": [1] for number in range(2001)}).write_parquet("wide")
     assert_refused(coat("check wide"), "wide: there are 2,001 columns")
-    monkeypatch.setattr(empty_rows, "MAX_EMPTY_ROWS", 100)
+    monkeypatch.setattr(unpacking, "MAX_EMPTY_ROWS", 100)
     pl.concat([make_log(), make_log().clear(104)]).write_parquet("empty")
     assert_refused(coat("check empty"), "empty, up to row 107: blank rows exceed")
 
@@ -86,20 +86,20 @@ def test_parquet_has_the_same_limits(coat, monkeypatch):
     ],
 )
 def test_empty_lines_are_limited_however_they_are_written(coat, monkeypatch, start, line):
-    monkeypatch.setattr(empty_rows, "MAX_EMPTY_ROWS", 100)
+    monkeypatch.setattr(unpacking, "MAX_EMPTY_ROWS", 100)
     Path("log").write_bytes(start + line.encode() * 110)
     assert_refused(coat("check log"), "blank lines exceed filled ones by more than the limit of 100.")
 
 
 def test_a_few_long_empty_lines_are_limited_by_their_size(coat, monkeypatch):
-    monkeypatch.setattr(empty_rows, "MAX_EMPTY_BYTES", 2**20)
+    monkeypatch.setattr(unpacking, "MAX_EMPTY_BYTES", 2**20)
     Path("log").write_bytes(LOG + (b" " * 2**16 + b"\n") * 17)
     assert_refused(coat("check log"), "limit of 1 MiB")
 
 
 @pytest.mark.parametrize("row", ["1,2\r\r\n", "東京,はい\n"])
 def test_a_log_of_any_length_may_be_double_spaced_or_have_no_latin_letters(tmp_path, monkeypatch, row):
-    monkeypatch.setattr(empty_rows, "MAX_EMPTY_ROWS", 10)
+    monkeypatch.setattr(unpacking, "MAX_EMPTY_ROWS", 10)
     monkeypatch.setattr(text_blocks, "BLOCK_BYTES", 1000)
     (tmp_path / "log").write_bytes(f"a,b\n{row * 1000}".encode())
     assert sum(map(len, read_batches(tmp_path / "log"))) == 1000
@@ -130,7 +130,7 @@ def test_a_category_of_identifiers_is_refused_as_the_log_is_read(coat):
 
 @pytest.mark.parametrize("column", ["accepted", "currency", "note"])
 def test_other_columns_of_labels_are_counted_over_all_files(coat, monkeypatch, column):
-    monkeypatch.setattr(cardinality, "MAX_LABELS", 3)
+    monkeypatch.setattr(market_split, "MAX_LABELS", 3)
     Path("coat.toml").write_text(CONFIG + '[demand]\ncontext = ["note"]')
     for number, market in enumerate("ABCD"):
         make_log(**{"note": ["x"], "market": [market], column: [f"id{number}"]}).write_csv(f"log{number}.csv")
@@ -139,7 +139,7 @@ def test_other_columns_of_labels_are_counted_over_all_files(coat, monkeypatch, c
 
 @pytest.mark.parametrize("spelling", ["{}.5", "{},5 €"])
 def test_context_may_hold_any_count_of_numbers(coat, monkeypatch, spelling):
-    monkeypatch.setattr(cardinality, "MAX_LABELS", 3)
+    monkeypatch.setattr(market_split, "MAX_LABELS", 3)
     Path("coat.toml").write_text(CONFIG + '[demand]\ncontext = ["spend"]')
     make_log(spend=list(map(spelling.format, range(9)))).write_csv("log")
     assert coat("check log").code == 0

@@ -28,7 +28,7 @@ def test_a_worker_that_cannot_see_the_scratch_folder_says_so(tmp_path):
 
 
 def test_an_address_where_no_scheduler_answers_is_refused(monkeypatch):
-    monkeypatch.setattr("coat_trainer.workers.cluster._TIMEOUT_SECONDS", 0.3)
+    monkeypatch.setattr("coat_trainer.workers.pool._TIMEOUT_SECONDS", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         workers = Workers(scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
