@@ -141,6 +141,11 @@ def test_a_few_names_among_many_numbers_tell_the_code_page(tmp_path, encoding, c
     assert cells(saved(tmp_path, content), ["city"]) == names
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_byte_order_mark_outranks_the_setting(tmp_path, encoding):
+    assert cells(saved(tmp_path, "a,b\n1,Plzeň\n".encode(encoding), encoding="cp1250"), "b") == [["Plzeň"]]
+
+
 def test_settings_supply_what_cannot_be_detected(tmp_path):
     content = "x:y\na:b\n1:Plzeň\n".encode("cp1250")
     batches = saved(tmp_path, content, encoding="cp1250", separator=":", header_line=2)

@@ -48,7 +48,7 @@ def load_config(path: str | Path) -> Config:
             raw = stream.read(MAX_BYTES + 1)
         if len(raw) > MAX_BYTES:
             raise InputError(f"{path} is over the limit of {MAX_BYTES // 2**20} MiB. Give the path of a TOML config.")
-        text = raw.decode(detect_encoding(raw) or "utf-8")
+        text = raw.decode(detect_encoding(raw) or "utf-8").removeprefix("\N{BYTE ORDER MARK}")
         return parse_config(re.sub(r"\r+\n?", "\n", text), str(path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a TOML config.") from error

@@ -18,6 +18,8 @@ BLOCK_BYTES = 8 * 2**20
 MAX_LINE_BYTES = 4 * 2**20
 """Bounds memory on a file that has no line endings."""
 _EXAMPLE_CHARACTERS = 40
+_BOMS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
+"""These outrank `file.encoding`, which may be meant for other files of a folder."""
 
 # Lines with no letter or digit, whatever the separator. The pattern for bytes also fits words that are not ASCII.
 _EMPTY_LINES = r"(?m)^(?:[^\p{L}\p{N}\n]*\n)+"
@@ -75,7 +77,8 @@ class _Transcoder:
         """Convert the next chunk, which starts on line `line`. An empty chunk marks the end of the file."""
         if not self._encoding and raw.isascii() and b"\0" not in raw:
             return raw
-        self._encoding = self._encoding or self._detect(raw)
+        if not self._encoding or (not self._decoder and raw.startswith(_BOMS)):
+            self._encoding = self._detect(raw)
         self._decoder = self._decoder or codecs.getincrementaldecoder(self._encoding)()
         try:
             return self._decoder.decode(raw, final=not raw).encode()
