@@ -53,6 +53,7 @@ REWARD_PARTS: dict[str, tuple[str, Any]] = {
 }
 PHASES: dict[str, tuple[str, Any]] = {
     "Dual ascent": (f"{_SEARCH}.Search._ascend", lambda *_: None),
+    "Cutting planes over trees": (f"{_SEARCH}.Search._cutting_plane_search", lambda _, __, solution: solution),
     "Subgradient steps": (f"{_SEARCH}.Search._subgradient_search", lambda *_: None),
     "Edge moves": (f"{_SEARCH}.move_edges", lambda *_: None),
     "Column generation": (f"{_SEARCH}.generate_columns", lambda *_: []),

@@ -9,6 +9,7 @@ objective leaves rewards that depend on one cell and action only:
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from coat_trainer.core.cells import total_under_actions
 from coat_trainer.optimiser.constraints import Constraint
 from coat_trainer.optimiser.deadline import Deadline
 from coat_trainer.optimiser.link_multipliers import LinkMultipliers
-from coat_trainer.optimiser.parameters import DEFAULT_PARAMETERS, RelaxationParameters
+from coat_trainer.optimiser.parameters import DEFAULT_PARAMETERS, CuttingPlanes, RelaxationParameters
 from coat_trainer.optimiser.problem import ProblemData
 
 _RANGE_FLOOR = 1e-3  # times the mean range, so that a cell whose actions all tie has a finite scale
@@ -93,37 +94,39 @@ class LagrangianRelaxation:
         parameters = self._parameters
         if not self._problem.rows:
             return self.evaluate(parameters.final_sweeps)
-        best = self._cutting_planes(deadline)
+        best = self.cutting_planes(lambda each: each.rewards.argmax(axis=1), parameters.over_cells, deadline)
         return min(best, self.evaluate(parameters.final_sweeps), key=lambda lagrangian: lagrangian.bound)
 
-    def _cutting_planes(self, deadline: Deadline) -> Lagrangian:
+    def cutting_planes(
+        self, best_actions: Callable[[Lagrangian], Ints | None], parameters: CuttingPlanes, deadline: Deadline
+    ) -> Lagrangian:
         """Move the rows' multipliers to where the relaxed problem is worth least, and return that Lagrangian.
 
-        This is Kelley's (1960) cutting-plane method, in a box around the best point so far.
+        This is Kelley's (1960) cutting-plane method, in a box around the best point so far, which each better point
+        widens. `best_actions` solves the relaxed problem, and may end the method by returning None.
         """
         from scipy.optimize import linprog  # Slow to load, and only limits need it.
 
         unit, floor = self._problem.cells.reward_range, self._problem.cells.lowest_value
         # The linear programme is written in these units, to suit its tolerances.
-        scales = self._parameters.box_unit * unit / self._ranges
+        scales, radius = self._parameters.box_unit * unit / self._ranges, parameters.radius
         planes: list[list[float]] = []
         intercepts = []
         best = lagrangian = self.evaluate(self._parameters.sweeps_per_plane)
         lowest = math.inf
-        while True:
-            actions = lagrangian.rewards.argmax(axis=1)
+        while (actions := best_actions(lagrangian)) is not None:
             value, slack = total_under_actions(lagrangian.rewards, actions) + lagrangian.constant, self._slack(actions)
             if value < lowest:
-                best, lowest = lagrangian, value
-            if len(planes) == self._parameters.planes or lowest < floor or deadline.should_stop():
+                best, lowest, radius = lagrangian, value, min(2 * radius, 1)
+            if len(planes) == parameters.planes or lowest < floor or deadline.should_stop():
                 break
             planes.append([-1.0, *(slack * scales / unit)])
             intercepts.append((slack @ lagrangian.row_duals - value + floor) / unit)
             # The trust region is widened by one unit, so that a dual can leave zero and return to it.
             duals = best.row_duals / scales
-            box = [(max(0.0, (dual - 1) / 2), dual + (dual + 1)) for dual in duals]
+            box = [(max(0.0, (dual - radius) / (1 + radius)), dual + radius * (dual + 1)) for dual in duals]
             model = linprog([1.0, *np.zeros(len(scales))], planes, intercepts, bounds=[(None, None), *box])
-            if not model.success or (lowest - floor) / unit - model.fun < self._parameters.plane_gap:
+            if not model.success or (lowest - floor) / unit - model.fun < radius * parameters.gap:
                 break
             self._row_duals = np.maximum(model.x[1:], 0) * scales
             lagrangian = self.evaluate(self._parameters.sweeps_per_plane)

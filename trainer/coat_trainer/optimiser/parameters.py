@@ -4,13 +4,25 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
+class CuttingPlanes:
+    """One run of the cutting-plane method. A wider box lets the multipliers move faster, and oscillate more."""
+
+    planes: int
+    """Its iterations."""
+    gap: float
+    """It stops once it can lower the bound by less than this share of the reward range."""
+    radius: float
+    """The first size of its box. At 1, the most, a step may double or halve a multiplier."""
+
+
+@dataclass(frozen=True)
 class RelaxationParameters:
     """How the Lagrange multipliers are optimised. More iterations or sweeps give a lower bound and take longer."""
 
-    planes: int = 60
-    """Iterations of the cutting-plane method."""
-    plane_gap: float = 1e-5
-    """It stops once it can lower the bound by less than this share of the reward range."""
+    over_cells: CuttingPlanes = CuttingPlanes(planes=60, gap=1e-5, radius=1)
+    """With an action for each cell, which is quick, and from multipliers of 0."""
+    over_trees: CuttingPlanes = CuttingPlanes(planes=16, gap=1e-3, radius=0.03)
+    """With the best tree, which is slow, and from the multipliers that suit the cells."""
     box_unit: float = 0.3
     """The unit of the box: a multiplier that shifts the rewards by this share of their range."""
     sweeps_per_plane: int = 15

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from coat_trainer.core.arrays import Ints
 from coat_trainer.core.cells import CellRule, Table
 from coat_trainer.optimiser.column_generation.algorithm import close_gap, generate_columns
 from coat_trainer.optimiser.column_generation.duals import Duals, dual_ascent
@@ -150,10 +151,27 @@ class Search:
             return
         unrelaxed, solution = solution, self._solve_tree(space, self.lagrangian, solution.programme.penalty)
         self._repair(space, _Trees(solution), unrelaxed.table)
+        if self._problem.rows and not self._should_stop():
+            solution = self._cutting_plane_search(space, solution)
         state = self.state
         near = state.bound - state.value <= self.parameters.subgradient_gaps * state.absolute_gap
         if not (near or self._should_stop()):
             self._subgradient_search(space, solution, unrelaxed.table)
+
+    def _cutting_plane_search(self, space: RuleSpace, solution: _TreeSolution) -> _TreeSolution:
+        """Suit the rows' multipliers to trees, which cannot meet a limit as cheaply as single cells can."""
+        found = _Trees(solution)
+
+        def best_actions(lagrangian: Lagrangian) -> Ints | None:
+            if self._should_stop():
+                return None
+            found.add(tree := self._solve_tree(space, lagrangian, found.best.programme.penalty))
+            return self._problem.cells.actions(tree.table)
+
+        deadline = self._deadline.share(self.parameters.step_time)
+        self.relaxation.cutting_planes(best_actions, self.parameters.relaxation.over_trees, deadline)
+        self._repair(space, found)
+        return found.best
 
     def _subgradient_search(self, space: RuleSpace, solution: _TreeSolution, start: Table) -> None:
         """Rounds of subgradient steps on every multiplier, for where the rewards are far from concave."""
