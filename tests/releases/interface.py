@@ -7,8 +7,8 @@ import typer
 
 import coat
 from coat.cli import app
-from service.settings import ServiceSettings
-from trainer.config.config import Config
+from coat_service.settings import ServiceSettings
+from coat_trainer.config.config import Config
 
 _CATCH_ALL = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 

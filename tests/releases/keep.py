@@ -1,6 +1,7 @@
-"""Writes what this release stores, from simulated data, to a folder named for it: `python -m tests.releases.keep`.
+"""Writes what this release stores, from simulated data, to a folder named for it.
 
-Run it once, as a release is made. The folder is never written again; `test_releases.py` opens every one.
+`keep_format_2.py` runs it, once, as a release is made. The folder is never written again;
+`test_releases.py` opens every one.
 """
 
 import json
@@ -16,13 +17,13 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 import coat
-from policy_store.quote_log.batches import pack
-from service.spill import Spill
+from coat_store.quote_log.batches import OutcomeEntry, pack
+from coat_service.quoting.spill import Spill
 from tests.quotes import make_entry
 from tests.releases.interface import interface
 from tests.servers import ADMIN_TOKEN, Postgres, Service, find_program
-from trainer.simulation.logs import draw_log
-from trainer.simulation.worlds import WORLDS
+from coat_trainer.simulation.logs import draw_log
+from coat_trainer.simulation.worlds import WORLDS
 
 CONFIG = """\
 [columns]
@@ -156,8 +157,4 @@ def main():
         keep_database(Path("postgres"), url := postgres.new_database())
         dump_postgres(url, "postgres/dump.sql")
         waiting = make_entry(markup="123.45")
-        Spill(Path("state"), 2**20).add(pack([waiting], [(waiting.quote_id, True)]))
-
-
-if __name__ == "__main__":
-    main()
+        Spill(Path("state"), 2**20).add(pack([waiting], [OutcomeEntry(waiting.quote_id, True)]))

@@ -131,7 +131,7 @@ def test_a_code_page_is_detected_in_a_later_block(tmp_path, monkeypatch):
         ("cp1251", "Москва Новосибирск Екатеринбург Владивосток Калининград Краснодар"),
         ("cp1252", "Zürich Málaga Düsseldorf Genève Tromsø"),
         ("cp1253", "Αθήνα Θεσσαλονίκη Ηράκλειο Ρόδος"),
-        ("cp1254", "İstanbul İzmir Eskişehir Muğla Şanlıurfa"),
+        ("cp1254", "İstanbul İzmir Eskişehir Muğla Gümüşhane"),
         ("cp932", "東京 大阪 名古屋 札幌 福岡"),
     ],
 )

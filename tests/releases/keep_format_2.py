@@ -1,7 +1,7 @@
-"""Writes what this release stores, from simulated data, to `releases/VERSION/`: `python -m tests.keep_release`.
+"""Writes what this release stores, from simulated data, to `VERSION/`: `python -m tests.releases.keep_format_2`.
 
-`releases/keep.py` writes what 0.1.0 could store. This adds the subfolder `format-2`, with what came after it: derived
-features, costs, daily totals and an experiment. Run it once, as a release is made; `test_format_2.py` opens every one.
+`keep.py` writes what 0.1.0 could store. This adds the subfolder `format-2`, with what came after it: derived features,
+costs, daily totals and an experiment. Run it once, as a release is made; `test_format_2.py` opens every one.
 """
 
 import json

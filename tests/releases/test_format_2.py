@@ -1,4 +1,4 @@
-"""What each release since 0.1.0 stored of dates, costs and experiments opens whole. `keep_release.py` wrote it."""
+"""What each release since 0.1.0 stored of dates, costs and experiments opens whole. `keep_format_2.py` wrote it."""
 
 import json
 import shutil
