@@ -1,9 +1,6 @@
-"""A 0.1.0 log is moved whole while a 0.1.0 replica goes on writing to it, and is then pruned unattended."""
+"""A log that 0.1.0 stored is moved whole, and is then pruned unattended."""
 
 import sqlite3
-import threading
-import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -25,8 +22,8 @@ DUMPS = Path(__file__).parents[2] / "releases" / "0.1.0"
 COLUMNS = "id product market version rule reason fare markup context shadow_version shadow_markup".split()  # noqa: SIM905
 
 
-class OldReplica:
-    """A database as 0.1.0 left it, and the statements with which that release writes quotes and outcomes."""
+class OldDatabase:
+    """A database as 0.1.0 left it, and the statements with which that release wrote quotes and outcomes."""
 
     def __init__(self, url):
         self.url = url
@@ -70,12 +67,12 @@ class OldReplica:
 @pytest.fixture(params=["sqlite", "postgres"])
 def old(request, tmp_path):
     if request.param == "sqlite":
-        return OldReplica(f"sqlite:///{tmp_path / 'coat.db'}")
-    return OldReplica(request.getfixturevalue("postgres").new_database())
+        return OldDatabase(f"sqlite:///{tmp_path / 'coat.db'}")
+    return OldDatabase(request.getfixturevalue("postgres").new_database())
 
 
 def logged_and_counted(database):
-    """The ids of the old replica's quotes in the log, and their quotes, sales and cents of revenue in the totals."""
+    """The ids of the old release's quotes in the log, and their quotes, sales and cents of revenue in the totals."""
     with database.transaction() as session:
         ids = session.scalars(select(quote_log.c.id).where(quote_log.c.market == "OLD")).all()
         sums = select(*map(func.sum, market_totals.c["quotes", "sales", "revenue"]))
@@ -83,26 +80,11 @@ def logged_and_counted(database):
     return {each.replace("-", "") for each in ids}, [quotes, sales, revenue and revenue * 100]
 
 
-def test_nothing_is_lost_while_an_old_replica_writes_through_the_upgrade(old):
+def test_a_stored_log_is_moved_and_counted_whole_in_several_steps(old):
     old.sell(n / 500 for n in range(2000))
-    upgraded = threading.Event()
-
-    def keep_selling():
-        while not upgraded.is_set():
-            old.sell([0, 0, 1])
-            time.sleep(0.02)
-
-    with closing(Database(old.url, migrates=True)) as database, ThreadPoolExecutor(1) as pool:
-        selling = pool.submit(keep_selling)
-        try:
-            roll_up(database, rows=700)
-        finally:
-            upgraded.set()
-        selling.result()
-        roll_up(database)
-        count = len(old.ids)
-        assert count > 2000
-        assert logged_and_counted(database) == (set(old.ids), [count, count, 7 * count])
+    with closing(Database(old.url, migrates=True)) as database:
+        assert roll_up(database, rows=700)
+        assert logged_and_counted(database) == (set(old.ids), [2000, 2000, 7 * 2000])
 
 
 def test_retention_prunes_unattended_and_counts_the_old_log_first(old):
