@@ -10,7 +10,7 @@ from pydantic import Field
 
 from coat_store.document import Document
 from coat_store.errors import InputError
-from coat_store.policy.descriptions import conditions_in_words, fallback_in_words, money_in_words
+from coat_store.policy.descriptions import conditions_in_words, fallback_in_words
 from coat_store.policy.policy import Policy
 from coat_store.policy.regions import Box, Region, SharedAxis, known_box, overlaps, regions, shared_axes
 from coat_store.text.values import header_key
@@ -134,31 +134,6 @@ def same_prices(before: Policy, after: Policy) -> bool:
     except InputError:  # In two currencies, or too large to compare.
         return False
     return not (diff.changes or diff.redefined) and diff.fallback_before == diff.fallback_after
-
-
-def diff_in_words(diff: Diff) -> list[str]:
-    """The diff as lines of text: rises, then falls, then any change of fallback."""
-    lines = []
-    for title, share, changes in (
-        ("Dearer", diff.dearer, [each for each in diff.changes if each.markup_after > each.markup_before]),
-        ("Cheaper", diff.cheaper, [each for each in diff.changes if each.markup_after < each.markup_before]),
-    ):
-        if changes:
-            lines.append(f"{title}{_share_in_words(share, ' of logged bookings')}:")
-        for each in changes:
-            old, new = (money_in_words(markup, diff.currency) for markup in (each.markup_before, each.markup_after))
-            lines.append(f"  {each.bookings}: {old} to {new}{_share_in_words(each.share)}")
-    lines = lines or ["No booking with known values changes price."]
-    if diff.fallback_before != diff.fallback_after:
-        lines.append(f"If no rule fits: {diff.fallback_after}, in place of {diff.fallback_before}.")
-    return [*lines, *diff.redefined]
-
-
-def _share_in_words(share: Share | None, of: str = "") -> str:
-    if share is None:
-        return ""
-    start = "" if share.low == share.high else f"{share.low:.1%} to " if share.low else "up to "
-    return f" ({start}{share.high:.1%}{of})"
 
 
 def _intersect(before: Sequence[Region], after: Sequence[Region]) -> list[_Intersection]:

@@ -3,9 +3,10 @@ from itertools import product
 import pytest
 from hypothesis import given, settings
 
+from coat_service.wording.changes import diff_in_words
 from coat_store.errors import InputError
 from coat_store.policy import regions
-from coat_store.policy.diff import Share, diff_in_words, diff_policies
+from coat_store.policy.diff import Share, diff_policies
 from coat_store.policy.features import Feature
 from coat_store.policy.matching import Matcher
 from tests.policies import DAYS, EARLY, LATE, flat_policy, make_policy, make_rule, policies

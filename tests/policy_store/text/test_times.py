@@ -2,8 +2,9 @@ from datetime import time, timedelta
 
 import pytest
 
+from coat_service.wording.changes import diff_in_words
 from coat_store.policy.descriptions import policy_in_words
-from coat_store.policy.diff import diff_in_words, diff_policies
+from coat_store.policy.diff import diff_policies
 from coat_store.policy.features import Feature
 from coat_store.text.times import format_quantity, parse_quantity, units_of
 from tests.policies import make_policy, make_rule

@@ -12,10 +12,11 @@ import pytest
 from coat.cli.terminal.policies import policy_with_evidence
 from coat_service.quoting.messages import QuoteRequest
 from coat_service.settings import ServiceSettings
+from coat_service.wording.changes import diff_in_words
 from coat_service.worker import Worker
 from coat_store.errors import InputError
 from coat_store.experiments.requests import ExperimentStart
-from coat_store.policy.diff import diff_in_words, diff_policies, same_prices
+from coat_store.policy.diff import diff_policies, same_prices
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.ids import quoted_at
 from coat_store.quote_log.outcomes import Outcome
