@@ -15,8 +15,7 @@ from coat_store.document import Document
 from coat_store.errors import ConflictError, InputError, UnavailableError
 from coat_store.sql import revisions
 from coat_store.sql.ownership import StrayPartition, hand_over, stray_partitions
-from coat_store.sql.postgres import configure_transaction, postgres_engine
-from coat_store.sql.postgres_url import parse_postgres_url
+from coat_store.sql.postgres import configure_transaction, parse_postgres_url, postgres_engine
 from coat_store.sql.sqlite import keep_copy, make_private, sqlite_engine, sqlite_file
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,7 @@ from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from coat_store.errors import InputError
 from coat_store.sql.portable import set_locally
-from coat_store.sql.postgres import DRIVER_URL, OUTPUT_FORMATS
-from coat_store.sql.postgres_url import parse_postgres_url
+from coat_store.sql.postgres import DRIVER_URL, OUTPUT_FORMATS, parse_postgres_url
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.layout import column_names
 from coat_trainer.files.source import TableSource
