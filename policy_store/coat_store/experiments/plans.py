@@ -1,24 +1,29 @@
 """What an experiment would cost, and how long it would take to show a lift. Planning changes nothing."""
 
 import math
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from decimal import Decimal
 from statistics import fmean
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
+from sqlalchemy import Connection, func, select
 from sqlalchemy.orm import Session
 
 from coat_store.document import Document
 from coat_store.experiments.design import DEFAULT_MAX_LOSS, LIVE_ARM, Arm, TableScaler
-from coat_store.experiments.expected_rates import Rates, RecentTraffic, expected_rates, recent_traffic
 from coat_store.experiments.proposals import ProposedExperiment, propose_all
 from coat_store.experiments.requests import ExperimentStart, PositiveFraction, SkippedMarket
 from coat_store.experiments.results.totals import ExperimentTotals, read_experiments
 from coat_store.experiments.version_tables import VersionTables
+from coat_store.monitoring.expectations import same_version
+from coat_store.monitoring.schema import expectations
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.ids import day_number
 from coat_store.quote_log.staging import counted_until
+from coat_store.quote_log.totals import market_totals
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.stats.power import Noise, offers_needed
@@ -31,6 +36,10 @@ OfferCount = Annotated[float, Field(ge=1, le=1e9)]
 ASSUMED_CONVERSION = 0.1
 ASSUMED_OFFERS_PER_UNIT = 100
 """About a flight's."""
+RECENT_DAYS = 28
+"""Whole weeks, so that each weekday counts alike."""
+_MIN_SALES = 20
+"""With fewer, the logged conversion is too rough to plan by."""
 
 
 class PlanRequest(ExperimentStart):
@@ -84,6 +93,20 @@ class ExperimentPlans(Document):
     skipped: tuple[SkippedMarket, ...]
 
 
+class Rates(NamedTuple):
+    """Sales and revenue, for each offer."""
+
+    conversion: float
+    revenue: float
+
+
+class RecentTraffic(NamedTuple):
+    """A market's offers a week, and their rates if they had enough sales to tell."""
+
+    offers_per_week: float
+    rates: Rates | None
+
+
 class PlanInputs(NamedTuple):
     """What the store knows of one market."""
 
@@ -107,7 +130,7 @@ def plan_experiments(database: Database, request: PlanRequest, scaler: TableScal
 
 def _read_inputs(session: Session, proposals: Sequence[ProposedExperiment]) -> Iterator[PlanInputs]:
     connection, names = session.connection(), {proposal.market.market for proposal in proposals}
-    traffic = recent_traffic(connection, names, day_number(counted_until(connection).date()))
+    traffic = _recent_traffic(connection, names, day_number(counted_until(connection).date()))
     noises = {
         (earlier.latest.product, earlier.latest.market): _noise_in(earlier)
         for earlier in read_experiments(connection, among(MarketRow.market, names))
@@ -190,3 +213,71 @@ def _expected_uplift(arm: Arm, live: Policy, inputs: PlanInputs) -> float | None
 def _worst_loss(arm: Arm) -> float:
     """The share of its units' revenue that an arm can lose, if a lower price never sells less."""
     return -arm.scale if arm.scale is not None and arm.scale < 0 else 1.0
+
+
+def expected_rates(policy: Policy, markups: Sequence[Decimal] | None = None) -> Rates | None:
+    """The rates with these markups for the rules, or else their own, at the mix of bookings in training.
+
+    None if a rule that had bookings has no curve, or none had any.
+    """
+    if policy.evidence is None or policy.evidence.estimation is None:
+        return None
+    grid = [float(markup) for markup in policy.evidence.estimation.grid]
+    bookings, sales, revenue = 0, 0.0, 0.0
+    for rule, markup in zip(policy.rules, markups or [rule.markup for rule in policy.rules], strict=True):
+        if rule.evidence is None or not rule.evidence.bookings:
+            continue
+        curve = rule.evidence.curve
+        if curve is None or not grid or len(curve.conversion) != len(grid):
+            return None
+        sold = rule.evidence.bookings * min(_at(float(markup), grid, curve.conversion), 1)
+        bookings += rule.evidence.bookings
+        sales += sold
+        revenue += sold * float(markup) * (_at(float(markup), grid, curve.quantity) if curve.quantity else 1)
+    return Rates(sales / bookings, revenue / bookings) if bookings else None
+
+
+def _at(markup: float, grid: Sequence[float], values: Sequence[float]) -> float:
+    """Linear interpolation. Past the grid's ends the last line goes on, since a level one would reward any rise."""
+    if len(grid) == 1:
+        return values[0]
+    right = min(max(bisect_left(grid, markup), 1), len(grid) - 1)
+    slope = (values[right] - values[right - 1]) / (grid[right] - grid[right - 1])
+    return max(values[right] + slope * (markup - grid[right]), 0)
+
+
+class _DayTotals(NamedTuple):
+    offers: int
+    sales: int
+    revenue: float
+
+
+def _recent_traffic(
+    connection: Connection, markets: Collection[str], today: int
+) -> dict[tuple[str, str, str], RecentTraffic]:
+    """The traffic of those markets that had any, by product, market and currency. `today` is the day being counted."""
+    total = market_totals.c
+    keys = total.product, total.market, expectations.c.currency, total.day
+    query = (
+        select(*keys, func.sum(total.offers), func.sum(total.sales), func.sum(total.revenue))
+        .join_from(market_totals, expectations, same_version(market_totals, expectations))
+        .where(total.day.between(today - RECENT_DAYS - 1, today), among(total.market, markets), total.offers > 0)
+        .group_by(*keys)
+    )
+    days: defaultdict[tuple[str, str, str], dict[int, _DayTotals]] = defaultdict(dict)
+    for product, market, currency, day, offers, sales, revenue in connection.execute(query):
+        days[product, market, currency][day] = _DayTotals(int(offers), int(sales), float(revenue))
+    return {name: _traffic(by_day, today) for name, by_day in days.items()}
+
+
+def _traffic(by_day: dict[int, _DayTotals], today: int) -> RecentTraffic:
+    """Return a market's mean offers per week and, if it had enough sales, its conversion and revenue per offer.
+
+    Today and the first day may be partial, so they count only where no day between them had offers.
+    """
+    span = range(min(by_day) + 1, today)
+    if not any(day in by_day for day in span):
+        span = range(min(by_day), today + 1)
+    offers, sales, revenue = map(sum, zip(*(by_day[day] for day in span if day in by_day), strict=True))
+    rates = Rates(sales / offers, revenue / offers) if sales >= _MIN_SALES and revenue > 0 else None
+    return RecentTraffic(7 * offers / len(span), rates)

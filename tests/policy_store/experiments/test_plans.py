@@ -4,9 +4,8 @@ import pytest
 
 from coat_store.errors import CannotExperimentError
 from coat_store.experiments.design import Arm
-from coat_store.experiments.expected_rates import expected_rates
 from coat_store.experiments.periods import open_periods
-from coat_store.experiments.plans import PlanInputs, PlanRequest, plan_market
+from coat_store.experiments.plans import PlanInputs, PlanRequest, expected_rates, plan_market
 from coat_store.experiments.requests import ExperimentScope, ExperimentStart
 from coat_store.stats.power import Noise, offers_needed
 from coat_store.versions.records import Promotion
