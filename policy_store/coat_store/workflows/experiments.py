@@ -14,7 +14,7 @@ from coat_store.experiments.requests import (
     StoppedExperiment,
     StoppedExperiments,
 )
-from coat_store.experiments.results.comparisons import ArmComparison
+from coat_store.experiments.results.comparisons import citation, evidence_for
 from coat_store.experiments.results.totals import IS_RUNNING, read_experiments
 from coat_store.experiments.schema import ExperimentRow, PeriodRow
 from coat_store.quote_log.staging import has_backlog
@@ -114,11 +114,10 @@ def _losses(connection: Connection) -> list[Loss]:
     losses = []
     for experiment in read_experiments(connection, IS_RUNNING):
         period, settings = experiment.latest, experiment.latest.settings
-        comparisons = (ArmComparison.of(experiment, arm.name) for arm in period.arms[1:] if arm.share > 0)
         evidence = {
-            each.arm: f"{each.citation}; the loss allowed is {percent(settings.max_loss)}"
-            for each in comparisons
-            if settings.guarded and each.evidence.loses_more_than(settings.max_loss)
+            arm: f"{citation(experiment, arm)}; the loss allowed is {percent(settings.max_loss)}"
+            for arm in (each.name for each in period.arms[1:] if each.share > 0)
+            if settings.guarded and evidence_for(experiment, arm, current=True).loses_more_than(settings.max_loss)
         }
         if evidence:
             losses.append(Loss(period=period.id, evidence=evidence))

@@ -9,8 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, exists, insert, select
 
 from coat_store.experiments.design import LIVE_ARM
-from coat_store.experiments.results.comparisons import evidence_for
-from coat_store.experiments.results.flags import FlaggedInference
+from coat_store.experiments.results.comparisons import FlaggedInference, evidence_for
 from coat_store.experiments.results.records import (
     ArmResult,
     DayUplift,

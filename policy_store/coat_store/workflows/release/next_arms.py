@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from coat_store.experiments.allocation import Allocation, percent
 from coat_store.experiments.design import Taper
-from coat_store.experiments.results.comparisons import ArmComparison
+from coat_store.experiments.results.comparisons import evidence_for
 from coat_store.experiments.results.totals import ExperimentTotals
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.policy.policy import CATCH_ALL_MARKET
@@ -90,13 +90,14 @@ def next_taper(experiment: ExperimentTotals, version: int, alerts: Collection[st
     """
     period = experiment.latest
     before = period.settings.taper
-    scaled = [ArmComparison.of(experiment, arm.name) for arm in period.arms if arm.scale is not None and arm.share > 0]
+    names = (arm.name for arm in period.arms if arm.scale is not None and arm.share > 0)
+    scaled = {name: evidence_for(experiment, name, current=True) for name in names}
     signs = [f"the {code} alert is raised" for code in _DEMAND_ALERTS if code in alerts]
-    signs += [f"{each.arm} beats the live table" for each in scaled if each.evidence.verdict == "better"]
+    signs += [f"{name} beats the live table" for name, each in scaled.items() if each.verdict == "better"]
     if signs:
         return TaperStep(None, signs[0]) if before else None
     is_new = version > max(period.live_version, before.version if before else 0)
-    if not (is_new and scaled and all(each.evidence.gains_less_than(MAX_GAIN_LEFT) for each in scaled)):
+    if not (is_new and scaled and all(each.gains_less_than(MAX_GAIN_LEFT) for each in scaled.values())):
         return None
     if before and before.kept == FLOOR:
         return None
