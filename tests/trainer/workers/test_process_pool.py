@@ -1,4 +1,5 @@
 import os
+from functools import partial
 from multiprocessing.connection import Connection
 
 import pytest
@@ -28,9 +29,9 @@ def die_while_sending_the_result():
 def test_a_death_in_transfer_fails_only_its_own_job(job):
     pool = ProcessPool(1)
     try:
-        crashed, following = pool.submit(job), pool.submit(pow, 3, 2)
+        crashed, following = pool.submit(job), pool.submit(partial(pow, 3, 2))
         with pytest.raises(CoatError, match=r"died \(exit code 7\)"):
             crashed.result(timeout=60)
         assert following.result(timeout=60) == 9
     finally:
-        pool.shutdown(wait=False)
+        pool.close()

@@ -39,6 +39,12 @@ class DemandModel(Protocol):
         """An array of rows x 2: the probability of no sale, then of a sale."""
 
 
+def require_classifier(model: DemandModel | None) -> None:
+    """Raise InputError if the user gave a model that is not a classifier."""
+    if model is not None and not (hasattr(model, "fit") and hasattr(model, "predict_proba")):
+        raise InputError("demand_model must have fit and predict_proba. Give a classifier in scikit-learn's style.")
+
+
 @dataclass(frozen=True)
 class CustomModel:
     """An adapter from a fitted `DemandModel` to `OutcomeModel`."""

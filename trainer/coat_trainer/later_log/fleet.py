@@ -1,9 +1,9 @@
 """Evaluating policies on a later offer log: split the log by market, and evaluate each market's policy."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,6 +19,7 @@ from coat_trainer.core.arrays import Floats
 from coat_trainer.core.errors import TooLittleDataError
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.shared_driver import FleetMember, find_shared_driver
+from coat_trainer.demand.outcome_model import DemandModel, require_classifier
 from coat_trainer.later_log.results import Evaluation, MarketEvaluation, Observed, Quoted
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.live_table import quote_rows
@@ -28,11 +29,7 @@ from coat_trainer.offers.partitions.partition import Partition, logged_offers
 from coat_trainer.offers.unfolding import offers_per_row, unfold
 from coat_trainer.runs.folder import Run, policies_by_market
 from coat_trainer.runs.provenance import data_hash
-from coat_trainer.workers.packed_model import PackedModel, require_classifier
-from coat_trainer.workers.pool import Failure, Workers
-
-if TYPE_CHECKING:
-    from coat_trainer.demand.outcome_model import DemandModel
+from coat_trainer.workers.pool import Failure, start_workers
 
 _SAME_DATA = "The policy was trained on these very offers, so its figures here are inflated. Give a later log."
 _NO_POLICY = "No policy answers this market. Train one, or set prices.default for a catch-all."
@@ -49,7 +46,7 @@ class _Job:
     config: Config
     config_applies: bool
     """False if the config is another market's, and served only to read the rows."""
-    demand_model: "DemandModel | PackedModel | None"
+    load_model: Callable[[], DemandModel] | None
 
     def result(self, **findings: Any) -> MarketEvaluation:
         return MarketEvaluation(
@@ -69,7 +66,7 @@ def evaluate(
     *,
     market: str | None = None,
     workers: int | None = None,
-    demand_model: "DemandModel | None" = None,
+    demand_model: DemandModel | None = None,
     skip_bad_rows: bool = False,
     scheduler: str | None = None,
     scratch: str | Path | None = None,
@@ -105,12 +102,11 @@ def evaluate(
     first = config or next(iter(own.values()))
     shared = config or first.for_reading(by_market.get(CATCH_ALL_MARKET, first).currency)
     with (
-        Workers(workers, isolate, scheduler).start() as pool,
+        start_workers(workers, isolate, scheduler) as pool,
         split_log(data, shared, own, skip_bad_rows=skip_bad_rows, scratch=scratch) as log,
     ):
         chosen = log.choose(None if market is None else [market])
-        remote = not pool.in_this_process(len(chosen))
-        model = PackedModel.of(demand_model) if demand_model is not None and remote else demand_model
+        model = pool.model_loader(demand_model, len(chosen))
         jobs = [
             _Job(
                 partition,
@@ -118,7 +114,7 @@ def evaluate(
                 by_market.get(key := value_key(partition.market), by_market.get(CATCH_ALL_MARKET)),
                 own.get(key) or log.config.for_market(partition.market),
                 config_applies=config is not None or key in own,
-                demand_model=model,
+                load_model=model,
             )
             for partition in chosen
         ]
@@ -174,7 +170,7 @@ def _run_job(job: _Job, threads: int) -> MarketEvaluation:
     # Imported here so that bad input is reported without waiting for the models to load.
     from coat_trainer.later_log.market import evaluate_markups
 
-    model = job.demand_model.unpack() if isinstance(job.demand_model, PackedModel) else job.demand_model
+    model = job.load_model() if job.load_model else None
     try:
         found = evaluate_markups(offers, markups, job.config, threads, model, job.partition.doubtful_rows)
     except TooLittleDataError as error:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from coat_store.errors import CoatError, InputError
 from coat_store.policy.evidence import Provenance
@@ -11,6 +10,7 @@ from coat_store.text.money import currency_decimals
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.decision.parameters import DecisionParameters
+from coat_trainer.demand.outcome_model import DemandModel, require_classifier
 from coat_trainer.evaluation.pooling.fleet_gain import MarketSize, fleet_gain
 from coat_trainer.evaluation.pooling.pools import judge_fleet, judged_alone
 from coat_trainer.offers.partitions.market_split import split_log
@@ -27,11 +27,7 @@ from coat_trainer.runs.folder import Run, check_destination, policies_by_market,
 from coat_trainer.runs.provenance import code_hash, provenance, software
 from coat_trainer.runs.summary import FleetSummary, MarketSummary, Summary, summarise
 from coat_trainer.training.jobs import Job, Trained, run_job
-from coat_trainer.workers.packed_model import PackedModel, require_classifier
-from coat_trainer.workers.pool import Attempt, Failure, Workers
-
-if TYPE_CHECKING:
-    from coat_trainer.demand.outcome_model import DemandModel
+from coat_trainer.workers.pool import Attempt, Failure, start_workers
 
 
 class Progress:
@@ -55,7 +51,7 @@ def train(
     workers: int | None = None,
     progress: Progress | None = None,
     refine: Run | Iterable[Policy] | None = None,
-    demand_model: "DemandModel | None" = None,
+    demand_model: DemandModel | None = None,
     markets: Sequence[str] | None = None,
     resume: bool = False,
     skip_bad_rows: bool = False,
@@ -100,13 +96,12 @@ def train(
     checkpoints = Checkpoints(Path(out))
     finished = checkpoints.finished() if resume else {}
     with (
-        Workers(workers, isolate, scheduler).start() as pool,
+        start_workers(workers, isolate, scheduler) as pool,
         split_log(data, config, rows_read=progress.rows_read, skip_bad_rows=skip_bad_rows, scratch=scratch) as log,
     ):
         config = log.config
         chosen = log.choose([markets] if isinstance(markets, str) else markets)
-        remote = not pool.in_this_process(len(chosen))
-        model = PackedModel.of(demand_model) if demand_model is not None and remote else demand_model
+        model = pool.model_loader(demand_model, len(chosen))
         jobs = _jobs(log.partitions, chosen, config, earlier, model, finished)
         progress.markets_found(len(jobs))
         results = []
@@ -146,7 +141,7 @@ def _jobs(
     chosen: Sequence[Partition],
     config: Config,
     earlier: Mapping[str, Policy],
-    model: "DemandModel | PackedModel | None",
+    model: Callable[[], DemandModel] | None,
     finished: Mapping[str, MarketResult],
 ) -> list[Job]:
     """A job for each chosen market, with its config, its peers, its live policy and its checkpoints' fingerprints."""

@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from coat_store.errors import CoatError
 from coat_store.policy.policy import Policy
 from coat_trainer.config.config import Config
+from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.partitions.partition import Partition
@@ -17,10 +18,6 @@ from coat_trainer.offers.review_groups import Grouping, review_groupings
 from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.offers.unfolding import unfold
 from coat_trainer.runs.provenance import data_hash, provenance, software
-from coat_trainer.workers.packed_model import PackedModel
-
-if TYPE_CHECKING:
-    from coat_trainer.demand.outcome_model import DemandModel
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Job:
     config: Config
     peers: Sequence[Peer]
     live: Policy | None
-    demand_model: "DemandModel | PackedModel | None"
+    load_model: Callable[[], DemandModel] | None
     software: str
     """The caller's, which a worker on another machine must share."""
     build: str
@@ -56,14 +53,14 @@ def run_job(job: Job, threads: int) -> Trained:
     if job.peers and not job.finished:
         require_sufficient_data(offers)  # Before any peer is read in vain.
     peers = read_peers(job.peers)
-    fingerprint = _fingerprint(job, offers, groupings, peers) if job.demand_model is None else None
+    fingerprint = _fingerprint(job, offers, groupings, peers) if job.load_model is None else None
     if fingerprint in job.finished:
         return Trained(fingerprint, None)
     # Late, so that neither bad input nor a finished market waits for the models and the solver to load.
     from coat_trainer.training.market import TrainingInputs, train_market
 
     origin = provenance(job.config, data_hash(offers))
-    model = job.demand_model.unpack() if isinstance(job.demand_model, PackedModel) else job.demand_model
+    model = job.load_model() if job.load_model else None
     inputs = TrainingInputs(peers, job.live, model, groupings, job.partition.doubtful_rows)
     return Trained(fingerprint, train_market(offers, job.config, origin, threads, inputs))
 

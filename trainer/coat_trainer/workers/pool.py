@@ -1,11 +1,12 @@
 """Runs one job for each market in parallel, so that one market's failure never stops another."""
 
 import ctypes
+import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, as_completed
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -18,11 +19,13 @@ from coat_trainer.core.errors import InfeasibleError, TooLittleDataError
 from coat_trainer.workers.process_pool import ProcessPool
 
 _Job = TypeVar("_Job")
+_Model = TypeVar("_Model")
 _Result = TypeVar("_Result")
 _SPAWNED_EARLY: ContextVar[ProcessPool | None] = ContextVar("spawned_early", default=None)
 
 # The wait for the scheduler, and again for a first worker. Longer suits a slow cluster but delays a wrong address.
 _TIMEOUT_SECONDS = 15
+_PICKLING_CURE = "Define its class at the top of a module that can be imported, or pass workers=1."
 
 
 @dataclass(frozen=True)
@@ -50,60 +53,13 @@ class Attempt(Generic[_Result]):
 
 
 @dataclass(frozen=True)
-class Workers:
-    """Settings for where jobs run: on a cluster, in spawned processes, or in the calling process."""
-
-    count: int | None = None
-    """The number of local workers. By default, one for each core, within a container's CPU limit."""
-    isolate: bool = False
-    """Spawn even a lone worker, so that it can be stopped at once and its crash is survived."""
-    scheduler: str | None = None
-    """The address of a Dask scheduler, to use in place of local workers."""
-
-    def __post_init__(self) -> None:
-        if self.count is not None and self.count < 1:
-            raise InputError(f"workers is {self.count}. Give at least 1.")
-        if self.count and self.scheduler:
-            raise InputError("A Dask cluster has its own workers. Give --workers or --scheduler, not both.")
-
-    @contextmanager
-    def start(self) -> Iterator["WorkerPool"]:
-        """Yield a pool, and kill its local processes at the end.
-
-        It connects to a cluster at once, so that a wrong address fails before a long log is read.
-        """
-        with ExitStack() as stack:
-            cluster = stack.enter_context(cluster_executor(self.scheduler)) if self.scheduler else None
-            local = _SPAWNED_EARLY.get() or ProcessPool(self.count or cpu_count())
-            stack.callback(local.shutdown, wait=False)
-            yield WorkerPool(self, cluster, local)
-
-
-@contextmanager
-def spawn_early(count: int | None, prepare: Callable[[], None]) -> Iterator[None]:
-    """Spawn a process now for the `Workers` of this `count` that start within the block. Each begins with `prepare`.
-
-    A command enters it before its own slow imports, so that the two processes load side by side.
-    """
-    pool = ProcessPool(count or cpu_count(), prepare)
-    with ExitStack() as stack:
-        stack.callback(pool.shutdown, wait=False)
-        stack.callback(_SPAWNED_EARLY.reset, _SPAWNED_EARLY.set(pool))
-        pool.spawn_first()
-        yield
-
-
-@dataclass(frozen=True)
 class WorkerPool:
-    """Runs jobs as its `Workers` settings say."""
+    """Runs jobs on a cluster, in spawned processes, or in the calling process."""
 
-    workers: Workers
+    count: int
+    isolate: bool
     cluster: Executor | None
     local: ProcessPool
-
-    def in_this_process(self, jobs: int) -> bool:
-        """Return whether this many jobs would run in the calling process, and so need no pickling."""
-        return self.cluster is None and not self.workers.isolate and self._processes(jobs) == 1
 
     def run(
         self, work: Callable[[_Job, int], _Result], jobs: Sequence[_Job]
@@ -112,18 +68,74 @@ class WorkerPool:
 
         `threads` is the job's share of the cores, or 1 on a cluster.
         """
-        processes = self._processes(len(jobs))
+        processes = max(1, min(self.count, len(jobs)))
         attempt = partial(_attempt, work, 1 if self.cluster else max(1, cpu_count() // processes))
-        if self.in_this_process(len(jobs)):
+        if self._in_this_process(len(jobs)):
             return ((job, attempt(job)) for job in jobs)
         return _run_on(self.cluster or self.local, attempt, jobs)
 
-    def _processes(self, jobs: int) -> int:
-        return max(1, min(self.workers.count or cpu_count(), jobs))
+    def model_loader(self, model: _Model | None, jobs: int) -> Callable[[], _Model] | None:
+        """A function by which each of this many jobs gets the user's demand model, if there is one.
+
+        The model is pickled apart from the job. A worker that cannot unpickle a job dies without a message, whereas
+        unpickling the model inside the job gives a clear error.
+        """
+        if model is None:
+            return None
+        if self._in_this_process(jobs):
+            return lambda: model
+        try:
+            return partial(_unpickle_model, pickle.dumps(model))
+        except Exception as error:
+            raise InputError(f"demand_model cannot be pickled for the workers ({error}). {_PICKLING_CURE}") from error
+
+    def _in_this_process(self, jobs: int) -> bool:
+        return self.cluster is None and not self.isolate and min(self.count, jobs) <= 1
+
+
+@contextmanager
+def start_workers(count: int | None, isolate: bool = False, scheduler: str | None = None) -> Iterator[WorkerPool]:
+    """Yield a pool, and kill its local processes at the end.
+
+    Args:
+        count: The number of local workers. By default, one for each core, within a container's CPU limit.
+        isolate: Spawn even a lone worker, so that it can be stopped at once and its crash is survived.
+        scheduler: The address of a Dask scheduler, to use in place of local workers. It is connected to at once, so
+            that a wrong address fails before a long log is read.
+    """
+    if count is not None and count < 1:
+        raise InputError(f"workers is {count}. Give at least 1.")
+    if count and scheduler:
+        raise InputError("A Dask cluster has its own workers. Give --workers or --scheduler, not both.")
+    with (
+        cluster_executor(scheduler) if scheduler else nullcontext() as cluster,
+        closing(_SPAWNED_EARLY.get() or ProcessPool(count or cpu_count())) as local,
+    ):
+        yield WorkerPool(count or cpu_count(), isolate, cluster, local)
+
+
+@contextmanager
+def spawn_early(count: int | None, prepare: Callable[[], None]) -> Iterator[None]:
+    """Spawn a process now for the `start_workers` of this `count` within the block. Each begins with `prepare`.
+
+    A command enters it before its own slow imports, so that the two processes load side by side.
+    """
+    with closing(ProcessPool(count or cpu_count(), prepare)) as pool, ExitStack() as stack:
+        stack.callback(_SPAWNED_EARLY.reset, _SPAWNED_EARLY.set(pool))
+        pool.spawn_first()
+        yield
+
+
+def _unpickle_model(pickled: bytes) -> _Model:
+    try:
+        model: _Model = pickle.loads(pickled)
+    except Exception as error:
+        raise InputError(f"A worker cannot load the pickled demand_model ({error}). {_PICKLING_CURE}") from error
+    return model
 
 
 def _run_on(
-    executor: Executor, attempt: Callable[[_Job], Attempt[_Result]], jobs: Sequence[_Job]
+    executor: Executor | ProcessPool, attempt: Callable[[_Job], Attempt[_Result]], jobs: Sequence[_Job]
 ) -> Iterator[tuple[_Job, Attempt[_Result]]]:
     """Submit every job, and yield each as it completes. A crashed or cancelled job yields a `Failure`."""
     # The job is bound with `partial` because Dask traverses a task's arguments in search of its own collections.

@@ -17,16 +17,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from functools import partial
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 from coat_store.errors import CoatError
 from coat_store.gc_tuning import tune_garbage_collector
 
-_Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _SPAWN = multiprocessing.get_context("spawn")  # Forking a process that has used OpenMP can hang.
 
@@ -59,8 +57,8 @@ class _WorkerProcess:
         self._pipe.close()
 
 
-class ProcessPool(Executor):
-    """An executor with `count` threads, each of which supervises one process and replaces it if it dies.
+class ProcessPool:
+    """A pool of `count` threads, each of which supervises one process and replaces it if it dies.
 
     A call that raises ends its process, so callers catch their own exceptions. Each process begins with `prepare`.
     """
@@ -76,15 +74,11 @@ class ProcessPool(Executor):
         """Spawn a process before there is a call for it. The others are spawned as calls arrive."""
         self._threads.submit(self._worker_of_this_thread).result()
 
-    def submit(
-        self, fn: Callable[_Arguments, _Result], /, *args: _Arguments.args, **kwargs: _Arguments.kwargs
-    ) -> Future[_Result]:
-        return self._threads.submit(lambda: self._worker_of_this_thread().call(partial(fn, *args, **kwargs)))
+    def submit(self, function: Callable[[], _Result]) -> Future[_Result]:
+        return self._threads.submit(lambda: self._worker_of_this_thread().call(function))
 
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Stop every process. With `wait` the running calls finish first, and without it they are killed."""
-        if wait:
-            self._threads.shutdown(cancel_futures=cancel_futures)
+    def close(self) -> None:
+        """Kill every process, and cancel the calls that have not started."""
         with self._lock:
             self._stopped = True
         for worker in self._workers.values():
