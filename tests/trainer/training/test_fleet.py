@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from distributed import LocalCluster
@@ -141,3 +144,8 @@ def test_no_catch_all_is_left_to_answer_a_market_in_another_currency(log, tmp_pa
     run = train(log, config, tmp_path / "run", markets=["Tiny"], workers=1)
     assert run.policies == ()
     assert "would answer Tiny in USD" in run.summary.warnings[0]
+
+
+def test_the_process_that_hands_out_the_markets_loads_no_model_or_solver():
+    script = "import sys, coat_trainer.training.fleet; print(*{'highspy', 'numba', 'xgboost'} & sys.modules.keys())"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []

@@ -4,7 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from coat_store.policy.evidence import ConfoundedPeers, Estimate, PooledElasticity, PooledUplift
+from coat_store.policy.evidence import (
+    ConfoundedPeers,
+    Estimate,
+    Evidence,
+    LiveComparison,
+    Performance,
+    PooledElasticity,
+    PooledUplift,
+)
 from coat_trainer.core.thresholds import Z_95
 
 SharedDriver = PooledElasticity | ConfoundedPeers
@@ -21,6 +29,24 @@ class Measured(NamedTuple):
     def interval(self) -> Estimate:
         half_width = Z_95 * self.error
         return Estimate(estimate=self.estimate, low=self.estimate - half_width, high=self.estimate + half_width)
+
+
+class Gain(NamedTuple):
+    """A gain as a share of its baseline, and in money per booking. Each is None where the log cannot tell."""
+
+    relative: Estimate | None = None
+    money: Estimate | None = None
+
+    @property
+    def deciding(self) -> Estimate | None:
+        """The relative gain, or the one in money where the baseline earns too little for that, or loses."""
+        return self.relative or self.money
+
+
+def deciding_gain(found: Evidence | Performance, live: LiveComparison | None) -> Gain:
+    """The gain that the recommendation rests on: over the live table if there is one, else over the logged prices."""
+    compared = live or (found.performance if isinstance(found, Evidence) else found)
+    return Gain((live or found).uplift, compared.gain if compared and found.measure == "margin" else None)
 
 
 class UnaskedAmounts(NamedTuple):

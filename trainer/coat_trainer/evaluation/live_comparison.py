@@ -11,8 +11,9 @@ import numpy as np
 
 from coat_store.policy.evidence import Estimate, LiveComparison
 from coat_trainer.core.arrays import Floats, Ints
+from coat_trainer.decision.findings import Gain
 from coat_trainer.demand.cross_fitting import Demand
-from coat_trainer.evaluation.uplift import Gain, paired_gain
+from coat_trainer.evaluation.uplift import paired_gain
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.optimiser.checker import faults
 from coat_trainer.optimiser.constraints import ActionsByRegion

@@ -12,13 +12,14 @@ With a cost, B and D are margin, and the same figures in revenue stand beside th
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from coat_store.policy.evidence import Estimate, Evidence, LiveComparison, Performance
+from coat_store.policy.evidence import Estimate, Performance
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.core.thresholds import MIN_DENOMINATOR_Z, Z_95
+from coat_trainer.decision.findings import Gain
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.training_data import TrainingData
 from coat_trainer.evaluation.doubly_robust import PolicyScores, Scores, score_difference
@@ -72,18 +73,6 @@ class PossibleResults:
             for paid, weight in ((self.least, self.sample_weight), (self.most, self.sample_weight[::-1]))
         )
         return least, most
-
-
-class Gain(NamedTuple):
-    """A gain as a share of its baseline, and in money per booking. Each is None where the log cannot tell."""
-
-    relative: Estimate | None = None
-    money: Estimate | None = None
-
-    @property
-    def deciding(self) -> Estimate | None:
-        """The relative gain, or the one in money where the baseline earns too little for that, or loses."""
-        return self.relative or self.money
 
 
 def estimate_performance(demand: Demand, policy: PolicyScores, flat: Floats) -> Performance:
@@ -157,12 +146,6 @@ def paired_gain(demand: Demand, new: Floats, old: Floats, among: Bools | None = 
         return Gain(uplift, None if data.cost is None else in_money)
     money = None if data.cost is None else estimate_ratio(paired.difference, Scores(weight), groups)
     return Gain(None, clip_estimate(money, *((end - baseline) / weight.sum() for end in possible)))
-
-
-def deciding_gain(found: Evidence | Performance, live: LiveComparison | None) -> Gain:
-    """The gain that the recommendation rests on: over the live table if there is one, else over the logged prices."""
-    compared = live or (found.performance if isinstance(found, Evidence) else found)
-    return Gain((live or found).uplift, compared.gain if compared and found.measure == "margin" else None)
 
 
 def estimate_ratio(numerator: Scores, denominator: Scores, groups: Ints) -> Estimate | None:

@@ -8,7 +8,7 @@ from coat_store.policy.evidence import Identification, Objection, Performance
 from coat_trainer.config.market import MarketSettings, Prices
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation
-from coat_trainer.decision.findings import Findings
+from coat_trainer.decision.findings import Findings, deciding_gain
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import decide
 from coat_trainer.demand.cross_fitting import fit_demand, fold_threads
@@ -18,7 +18,7 @@ from coat_trainer.demand.rewards import RewardModel
 from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.evaluation.diagnostics import log_warnings
 from coat_trainer.evaluation.doubly_robust import score_markups
-from coat_trainer.evaluation.uplift import deciding_gain, estimate_performance
+from coat_trainer.evaluation.uplift import estimate_performance
 from coat_trainer.identification.examination import (
     compare_earnings,
     examine_log,

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from coat_store.policy.evidence import LiveComparison, Performance, PoolingInputs, TableSize
 from coat_trainer.core.arrays import Floats
-from coat_trainer.decision.findings import Findings, LogFindings
+from coat_trainer.decision.findings import Findings, LogFindings, deciding_gain
 from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
 from coat_trainer.evaluation.cross_fitted_policy import table_sizes
 from coat_trainer.evaluation.diagnostics import grid_warnings, log_warnings
 from coat_trainer.evaluation.doubly_robust import PolicyScores, score_difference, score_markups
 from coat_trainer.evaluation.live_comparison import compare_with_live, live_table_warnings
-from coat_trainer.evaluation.uplift import deciding_gain, estimate_performance, with_possible_yield
+from coat_trainer.evaluation.uplift import estimate_performance, with_possible_yield
 from coat_trainer.identification.examination import compare_earnings, raises_observed_prices
 from coat_trainer.training.problem import Market
 from coat_trainer.training.proposal import FinalTable, Proposal

@@ -18,10 +18,10 @@ from coat_store.policy.evidence import (
 from coat_store.policy.policy import Policy, Rule
 from coat_store.text.money import currency_decimals
 from coat_trainer.core.arrays import Bools, Floats, Ints
+from coat_trainer.decision.findings import deciding_gain
 from coat_trainer.decision.verdict import Verdict
 from coat_trainer.demand.rewards import RewardModel
 from coat_trainer.evaluation.diagnostics import cost_warnings
-from coat_trainer.evaluation.uplift import deciding_gain
 from coat_trainer.identification.examination import identification
 from coat_trainer.identification.sensitivity import sensitivity
 from coat_trainer.offers.offers import Offers, exceeds_markup

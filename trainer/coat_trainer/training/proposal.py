@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from coat_trainer.core.arrays import Floats, Ints
+from coat_trainer.decision.findings import Gain
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import is_proven, takes_confined_step
 from coat_trainer.demand.cross_fitting import Demand
@@ -17,7 +18,7 @@ from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.evaluation.cross_fitted_policy import FoldPolicy, held_out_actions, optimism, sampling_noise
 from coat_trainer.evaluation.heterogeneity import shows_no_difference
 from coat_trainer.evaluation.live_comparison import gain_over_live
-from coat_trainer.evaluation.uplift import MAX_ELASTICITY_ERROR, Gain
+from coat_trainer.evaluation.uplift import MAX_ELASTICITY_ERROR
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import Solution, solve
 from coat_trainer.training.problem import Market

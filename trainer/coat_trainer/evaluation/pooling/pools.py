@@ -11,12 +11,11 @@ from coat_store.policy.evidence import Estimate, Evidence, Measure, PooledUplift
 from coat_store.policy.policy import Policy
 from coat_store.text.values import value_key
 from coat_trainer.core.arrays import Bools, Floats
-from coat_trainer.decision.findings import Findings, PooledGain, SharedDriver
+from coat_trainer.decision.findings import Findings, PooledGain, SharedDriver, deciding_gain
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.shared_driver import FleetMember, find_shared_driver
 from coat_trainer.decision.verdict import decide
 from coat_trainer.evaluation.pooling.model import DirectEstimates, sample_gains
-from coat_trainer.evaluation.uplift import deciding_gain
 
 MIN_POOLED_MARKETS = 4
 """Fewer markets cannot show how much markets differ, so each is judged alone."""
