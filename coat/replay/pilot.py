@@ -19,8 +19,8 @@ from coat_store.policy.policy import Policy
 from coat_store.workflows.release.records import ReleaseTerms
 from coat_trainer.config.loader import load_config
 from coat_trainer.pilot.effect import measure_pilot
+from coat_trainer.pilot.panel_reader import weekly_panel
 from coat_trainer.pilot.result import PilotResult, effect_in_words
-from coat_trainer.pilot.weekly_panel import weekly_panel
 from coat_trainer.simulation.bookings import FIRST_DAY
 from coat_trainer.simulation.logs import draw_log, quick_config_text
 from coat_trainer.simulation.network import draw_network

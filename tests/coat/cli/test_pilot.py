@@ -4,7 +4,7 @@ from datetime import date, timedelta
 import pytest
 
 import coat
-from coat_trainer.pilot.weekly_panel import weekly_panel
+from coat_trainer.pilot.panel_reader import weekly_panel
 from tests.coat.command import run_coat
 from tests.trainer.offers.logs import make_config, make_log
 

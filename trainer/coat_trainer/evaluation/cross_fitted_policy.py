@@ -9,8 +9,9 @@ import numpy as np
 from coat_store.policy.evidence import Estimate, TableSize
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import CellRule, Table, total_under_actions
-from coat_trainer.demand.cross_fitting import Demand
-from coat_trainer.demand.training_data import Folds
+from coat_trainer.core.thresholds import Z_95
+from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
+from coat_trainer.demand.training_data import FOLDS, Folds
 from coat_trainer.evaluation.uplift import paired_gain
 from coat_trainer.optimiser.checker import faults
 from coat_trainer.optimiser.earlier_table import has_regions, repriced_actions, restore
@@ -21,6 +22,10 @@ _MAX_OPTIMISM = 0.002  # As a share of revenue. It caps what is given up for a s
 _NOISE_SHARE = 0.1  # Of a standard error. More ends the search for the table sooner, at a wider gap.
 _SIZES = (1, 2, 5, 10, 20, 50, 100, 200)  # Of the smaller tables that are evaluated. Each costs a pass over the offers.
 _SIZE_ROWS = 40_000  # The most that those passes take. More narrow the intervals.
+# The model's own gain over a flat markup. It is shrunk by the prior, and so about what one rule is expected to forgo.
+_MAX_GAIN = 0.03  # Above it rules stay, as where peers show what a short log cannot. Higher risks more revenue.
+_NEGLIGIBLE_GAIN = 0.003  # Below it, bookings may differ in how often they buy, but not in their best markup.
+_KNOTS = 5  # Of the linear spline for E[. | markup]. More follow a kink, and leave a short log less power.
 
 
 @dataclass(frozen=True)
@@ -117,3 +122,49 @@ def table_sizes(
         if (key := actions.tobytes()) not in gains:
             gains[key] = paired_gain(demand, demand.grid[actions], demand.grid[flat], sample).relative
         yield TableSize(rules=size, held_out=gains[key], modelled=modelled)
+
+
+def shows_no_difference(demand: Demand, policies: Sequence[FoldPolicy], cell: Ints) -> bool:
+    """Whether nothing speaks for the folds' tables over a flat markup: not the model, held-out sales or revenue.
+
+    False if the log cannot compare the two, as where each kind of booking has always had a markup of its own.
+
+    A demand model never fits differences of exactly zero, so an optimiser always finds rules. Their held-out gain
+    cannot settle the matter: at 3,000 offers its standard error is about 5%, the size of a real gain. A far sharper
+    test asks whether a score, learned without an offer's fold, predicts its sale at the markup that it was offered. The
+    scores are the markup that the fold's table gives, and the model's probability of a sale at one common markup.
+    """
+    gain, cost = modelled_gain(policies), demand.data.cost
+    if gain is None or gain > _MAX_GAIN:
+        return False
+    table, flat = (demand.grid[actions] for actions in held_out_actions(policies, demand.folds, cell))
+    if abs(_covariance_z(demand, table)) > Z_95:
+        return False
+    if gain > _NEGLIGIBLE_GAIN:
+        # A difference in cost is known, and needs no test.
+        if cost is not None and np.ptp(cost):
+            return False
+        if _covariance_z(demand, predict_out_of_fold(demand.data, demand.folds, demand.models, flat)) > Z_95:
+            return False
+    held_out = paired_gain(demand, table, flat).deciding
+    return held_out is not None and held_out.low <= 0
+
+
+def _covariance_z(demand: Demand, score: Floats) -> float:
+    """The z statistic of the covariance between sales and a held-out score s, given the markup and the fold.
+
+        t_i = (y_i - E[y | markup, fold]) * (s_i - E[s | markup, fold])
+        z   = sum_i t_i / sqrt(sum_g (sum_{i in g} t_i)^2),    over groups g
+
+    This is the generalised covariance measure of Shah and Peters (2020).
+    """
+    markup, folds = demand.data.markup, demand.folds
+    knots = np.unique(np.quantile(markup, np.arange(_KNOTS) / _KNOTS))
+    hinges = np.maximum(markup[:, None] - knots, 0) / demand.propensity.usual
+    controls = np.column_stack([folds.fold[:, None] == np.arange(FOLDS), hinges])
+    both = np.column_stack([demand.data.quantity, score])
+    sales, score_left = (both - controls @ np.linalg.lstsq(controls, both)[0]).T
+    if np.allclose(score - score_left, score):  # The score is the same for all, and what is left of it is rounding.
+        return 0.0
+    products = sales * score_left
+    return float(products.sum() / np.linalg.norm(np.bincount(folds.group, products)))

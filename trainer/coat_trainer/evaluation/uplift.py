@@ -37,7 +37,10 @@ score. A larger value widens the intervals.
 
 @dataclass(frozen=True)
 class PossibleResults:
-    """The least and the most that each booking could pay in a sale, each sorted, with the bookings' sample weights."""
+    """The least and the most that each booking could pay in a sale, each sorted, with the bookings' sample weights.
+
+    Weighted residuals can carry a doubly robust estimate outside these. Moving it back brings it nearer the truth.
+    """
 
     least: Floats
     most: Floats

@@ -17,8 +17,7 @@ from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.demand.overlap import LITTLE_VARIATION, measure_overlap
 from coat_trainer.demand.propensity import fit_propensity
 from coat_trainer.demand.training_data import Folds, TrainingData
-from coat_trainer.identification.hausman import elasticity_difference
-from coat_trainer.identification.structural_break import find_break
+from coat_trainer.identification.poolability import elasticity_difference, find_break
 from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.peers import PEER_ROWS
 from coat_trainer.offers.sufficiency import MIN_OF_EACH_OUTCOME, has_sufficient_data

@@ -7,11 +7,10 @@ from coat_store.errors import InputError
 from coat_trainer.config.config import Config
 from coat_trainer.pilot.effect import measure_pilot
 from coat_trainer.pilot.panel import BOOKINGS, CONVERSION, REVENUE, Panel
-from coat_trainer.pilot.panel_reader import read_panel
+from coat_trainer.pilot.panel_reader import read_panel, weekly_panel
 from coat_trainer.pilot.power import PilotPlan, plan_pilot
 from coat_trainer.pilot.result import PilotResult, Time
 from coat_trainer.pilot.timeline import read_day, read_time
-from coat_trainer.pilot.weekly_panel import weekly_panel
 
 
 def pilot(

@@ -47,7 +47,11 @@ class Guardrails:
 
 
 def provisional_default(settings: MarketSettings, markups: Sequence[Decimal], live: Policy | None) -> Decimal | None:
-    """The configured default, or else the grid's nearest to the live one. None if no booking gets a default."""
+    """The configured default, or else the grid's nearest to the live one. None if no booking gets a default.
+
+    Under `prices.max_move` the search counts on the default staying about where it is. Afterwards it may move wherever
+    the table still obeys the limit.
+    """
     if live is None or settings.rules.unseen != "default":
         return None
     if settings.prices.default is not None:

@@ -10,10 +10,9 @@ from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import decide
 from coat_trainer.demand.cross_fitting import fit_demand, fold_threads
 from coat_trainer.demand.outcome_model import DemandModel
-from coat_trainer.evaluation.fairness import review_fairness
+from coat_trainer.evaluation.fairness import Grouping, review_fairness
 from coat_trainer.identification.examination import examine_log
 from coat_trainer.offers.offers import Offers
-from coat_trainer.offers.review_groups import Grouping
 from coat_trainer.training.assessment import assess, evaluate_held_out
 from coat_trainer.training.policy_writer import write_policy
 from coat_trainer.training.problem import Market

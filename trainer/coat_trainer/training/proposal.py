@@ -15,10 +15,14 @@ from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.extrapolation_penalty import BOLD, CONFINED, USUAL
 from coat_trainer.demand.rewards import RewardModel, Rewards, forecast_shares
 from coat_trainer.demand.training_data import FOLDS
-from coat_trainer.evaluation.cross_fitted_policy import FoldPolicy, held_out_actions, optimism, sampling_noise
-from coat_trainer.evaluation.heterogeneity import shows_no_difference
-from coat_trainer.evaluation.live_comparison import gain_over_live
-from coat_trainer.evaluation.uplift import MAX_ELASTICITY_ERROR
+from coat_trainer.evaluation.cross_fitted_policy import (
+    FoldPolicy,
+    held_out_actions,
+    optimism,
+    sampling_noise,
+    shows_no_difference,
+)
+from coat_trainer.evaluation.uplift import MAX_ELASTICITY_ERROR, paired_gain
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import Solution, solve
 from coat_trainer.training.problem import Market
@@ -37,6 +41,7 @@ class Proposal:
     flat: Ints
     """The same under the best flat markup."""
     over_live: Gain
+    """Unknown if no fold's table changes a live markup, since the offers have then judged no change."""
 
 
 @dataclass(frozen=True)
@@ -97,4 +102,7 @@ def _cross_fit(market: Market, model: RewardModel, threads: Executor) -> Proposa
     if alike := is_flat and shows_no_difference(demand, policies, cell):
         proposed = list(threads.map(partial(policy, alike=True), rewards))
     actions, flat = held_out_actions(proposed, demand.folds, cell)
-    return Proposal(model, policies, alike, actions, flat, gain_over_live(demand, market.live, actions))
+    markups, over_live = market.grid[actions], Gain()
+    if market.live and not np.array_equal(markups, market.live.markups):
+        over_live = paired_gain(demand, markups, market.live.markups)
+    return Proposal(model, policies, alike, actions, flat, over_live)

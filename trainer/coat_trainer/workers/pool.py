@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
-from typing import Generic, Literal, Self, TypeVar
+from typing import Any, Generic, Literal, Self, TypeVar
 
 from joblib import cpu_count
 
@@ -126,12 +126,11 @@ def spawn_early(count: int | None, prepare: Callable[[], None]) -> Iterator[None
         yield
 
 
-def _unpickle_model(pickled: bytes) -> _Model:
+def _unpickle_model(pickled: bytes) -> Any:
     try:
-        model: _Model = pickle.loads(pickled)
+        return pickle.loads(pickled)
     except Exception as error:
         raise InputError(f"A worker cannot load the pickled demand_model ({error}). {_PICKLING_CURE}") from error
-    return model
 
 
 def _run_on(

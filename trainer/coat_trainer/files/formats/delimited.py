@@ -48,7 +48,10 @@ def sample_rows(block: TextBlock, separator: str, count: int) -> list[RawRow]:
 
 
 def sniff_separator(block: TextBlock, count: int) -> str:
-    """Return the separator that splits the most sampled rows into the same number of cells."""
+    """Return the separator that splits the most sampled rows into the same number of cells.
+
+    `csv.Sniffer` expects nearly every sampled line to belong to the table, and exports often begin with title lines.
+    """
 
     def consistency(separator: str) -> tuple[int, int]:
         """Return the number of rows with the commonest width above one, and that width to break ties."""

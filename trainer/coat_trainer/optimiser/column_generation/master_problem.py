@@ -10,7 +10,7 @@ With z[j] = 1 if rule j is in the table, c[j] its reward less its tie-breaking c
                 z binary
 
 It follows the COAT paper (Drissi, Ettl et al., section 4.2), but covers the whole grid and not only the logged rows.
-`exact_cover.py` writes the first rows sparsely, and `duals.py` states the dual of the linear relaxation.
+`column_pool.py` writes the first rows sparsely, and `duals.py` states the dual of the linear relaxation.
 """
 
 import math

@@ -1,4 +1,4 @@
-from coat_trainer.pilot.weekly_panel import weekly_panel
+from coat_trainer.pilot.panel_reader import weekly_panel
 from tests.trainer.offers.logs import make_config, make_log
 
 
