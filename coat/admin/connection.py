@@ -5,13 +5,13 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from coat_store.errors import InputError, NotFoundError
 from coat_store.text.values import value_key
 
 if TYPE_CHECKING:
-    from coat_store.operations import AdminConnection
+    from coat_store.admin import Admin
     from coat_store.policy.policy import Policy
 
 _CATCH_UP_SECONDS = 30
@@ -21,8 +21,8 @@ _MISSPELLING = 0.8
 
 
 @contextmanager
-def open_admin(url: str | None) -> Iterator["AdminConnection"]:
-    """A connection to the service at `url`, or to the store itself if `url` is None.
+def open_admin(url: str | None) -> Iterator["Admin"]:
+    """The admin operations, run in the service at `url`, or on the store itself if `url` is None.
 
     A pydantic `ValidationError` in the block is raised as `InputError`, because request documents are built there from
     the user's arguments.
@@ -38,7 +38,7 @@ def open_admin(url: str | None) -> Iterator["AdminConnection"]:
             from coat.admin.remote_admin import RemoteAdmin
 
             with closing(RemoteAdmin(url, os.environ.get("COAT_TOKEN", "").strip())) as remote:
-                yield remote
+                yield cast(Admin, remote)
         else:
             with closing(Store(StoreSettings.from_environment())) as store:
                 yield Admin(store, _user(), scale_lazily)
@@ -51,23 +51,22 @@ def stored_policies(
     url: str | None, product: str | None, market: str | None = None, version: int | None = None
 ) -> list["Policy"]:
     """The given version of the market's policy or, with no `version`, every live policy of one product or of all."""
-    from coat_store.admin import Admin
     from coat_store.versions.records import VersionChoice
 
     if version is not None and market is None:
         raise InputError("Each market numbers its own versions. Add --market to --version.")
     with open_admin(url) as admin:
         if version is not None:
-            return [admin.call(Admin.policy, VersionChoice(market=market, product=product, version=version)).policy]
+            return [admin.policy(VersionChoice(market=market, product=product, version=version)).policy]
         live = [
             VersionChoice(market=each.market, product=each.product, version=each.live_version)
-            for each in admin.call(Admin.catalogue).markets
+            for each in admin.catalogue().markets
             if each.live_version and matches_name(each.product, product)
         ]
         if not live:
             named = f' for product "{product}"' if product else ""
             raise NotFoundError(f"No policy is live{named}. `coat versions` lists what is stored.")
-        return [admin.call(Admin.policy, choice).policy for choice in live]
+        return [admin.policy(choice).policy for choice in live]
 
 
 def policies_to_refine(url: str | None, product: str, warn: Callable[[Iterable[str]], None]) -> tuple["Policy", ...]:
@@ -76,10 +75,8 @@ def policies_to_refine(url: str | None, product: str, warn: Callable[[Iterable[s
     Raises:
         NotFoundError: The product looks like a misspelling, or the local store is empty, as it is in a wrong folder.
     """
-    from coat_store.admin import Admin
-
     with open_admin(url) as admin:
-        markets = admin.call(Admin.catalogue).markets
+        markets = admin.catalogue().markets
     live = {value_key(each.product): each.product for each in markets if each.live_version}
     if value_key(product) in live or not (markets or url):
         return tuple(stored_policies(url, product))

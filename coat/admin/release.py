@@ -6,7 +6,6 @@ from typing import Literal
 from coat_store.admin import Admin
 from coat_store.document import Document
 from coat_store.errors import ConflictError
-from coat_store.operations import AdminConnection
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.versions.records import (
     MAX_AUDIT_PAGE,
@@ -50,12 +49,12 @@ class Release(Document):
     price_changes: tuple[Repricing, ...] = ()
 
 
-def release_run(admin: AdminConnection, run: Run, terms: ReleaseTerms | None) -> Release:
+def release_run(admin: Admin, run: Run, terms: ReleaseTerms | None) -> Release:
     """Publish a run's policies. With `terms`, the store then decides in one transaction which of them go on sale.
 
     If this stops part way no price has changed, and running it again stores nothing twice.
     """
-    publications = [admin.call(Admin.publish, policy) for policy in run.policies]
+    publications = [admin.publish(policy) for policy in run.policies]
     if terms is None:
         return Release(policies=tuple(ReleasedPolicy(**dict(each), promotion="not_asked") for each in publications))
     versions = tuple(
@@ -63,7 +62,7 @@ def release_run(admin: AdminConnection, run: Run, terms: ReleaseTerms | None) ->
     )
     # Unvalidated, because the cap on the size of a batch applies only over HTTP.
     request = ReleaseRequest.model_construct(**dict(terms), **dict(run_facts(run)), versions=versions)
-    done = admin.call(Admin.release, request)
+    done = admin.release(request)
     kind = ReleasedPolicy if terms.challenge is None else ChallengingPolicy
     released = (
         kind.model_validate(
@@ -74,7 +73,7 @@ def release_run(admin: AdminConnection, run: Run, terms: ReleaseTerms | None) ->
     return Release(policies=tuple(released), price_changes=done.price_changes)
 
 
-def preview_run(admin: AdminConnection, run: Run) -> dict[str, Preview]:
+def preview_run(admin: Admin, run: Run) -> dict[str, Preview]:
     """What `release_run` would do with each policy, by market. Nothing is stored."""
     facts, previews = run_facts(run), dict[str, Preview]()
     for policy in sorted(run.policies, key=lambda policy: policy.market == CATCH_ALL_MARKET):
@@ -83,7 +82,7 @@ def preview_run(admin: AdminConnection, run: Run) -> dict[str, Preview]:
             promoted = tuple(market for market, each in previews.items() if each.promotion == "promoted")
             # The store may know none of the run's markets yet.
             request = request.model_copy(update={"untrained": (*facts.untrained, *previews), "promoted": promoted})
-        previews[policy.market] = admin.call(Admin.preview_release, request)
+        previews[policy.market] = admin.preview_release(request)
     return previews
 
 
@@ -98,14 +97,14 @@ def run_facts(run: Run) -> RunFacts:
     )
 
 
-def rollback_release(admin: AdminConnection, policies: Sequence[Policy], reason: str | None) -> Moves:
+def rollback_release(admin: Admin, policies: Sequence[Policy], reason: str | None) -> Moves:
     """Roll back, in one transaction, each market where a version that this run made live is still live.
 
     That includes a winning challenger that its release promoted. Its own challengers are withdrawn. A market that had
     no live version before is left with none. Raises `ConflictError` if there is nothing to undo.
     """
     hashes = {policy.content_hash() for policy in policies}
-    markets = admin.call(Admin.catalogue).markets
+    markets = admin.catalogue().markets
     stored = {
         (each.product, each.market, version.version)
         for each in markets
@@ -129,14 +128,10 @@ def rollback_release(admin: AdminConnection, policies: Sequence[Policy], reason:
     )
     if not (rollbacks or challengers):
         raise ConflictError("Nothing that this run made live is still live. `coat versions` shows what is.")
-    return admin.call(
-        Admin.rollback_batch, Rollbacks.model_construct(rollbacks=tuple(rollbacks), challengers=challengers)
-    )
+    return admin.rollback_batch(Rollbacks.model_construct(rollbacks=tuple(rollbacks), challengers=challengers))
 
 
-def _promoted_since_publication(
-    admin: AdminConnection, versions: Collection[_Version]
-) -> Iterator[tuple[_Version, int | None]]:
+def _promoted_since_publication(admin: Admin, versions: Collection[_Version]) -> Iterator[tuple[_Version, int | None]]:
     """Those of `versions` that were promoted after the last of them was published, and the winners promoted with them.
 
     Each comes with the version that it replaced, newest first.
@@ -145,7 +140,7 @@ def _promoted_since_publication(
     """
     before, releases = None, set()
     while True:
-        page = admin.call(Admin.audit, AuditQuery(before=before, limit=MAX_AUDIT_PAGE))
+        page = admin.audit(AuditQuery(before=before, limit=MAX_AUDIT_PAGE))
         for entry in page.entries:
             version, change = (entry.product, entry.market, entry.version), (entry.product, entry.market, entry.at)
             if version in versions:

@@ -1,10 +1,14 @@
 """`RemoteAdmin`: the HTTP client of the admin API."""
 
+from collections.abc import Callable
+from functools import partial
+
 import httpx
 from pydantic import BaseModel, ValidationError
 
+from coat_store.admin import Admin
 from coat_store.errors import CoatError, ConflictError, InputError, NotFoundError, UnavailableError
-from coat_store.operations import ADMIN_PREFIX, HttpMethod, Operation, P, R
+from coat_store.operations import ADMIN_PREFIX, HttpMethod, Operation, R
 
 _CONFLICTS: list[type[ConflictError]] = [*ConflictError.__subclasses__(), ConflictError]
 _ERRORS_BY_CODE: dict[str, type[CoatError]] = {
@@ -20,7 +24,7 @@ _TIMEOUT = httpx.Timeout(300, connect=5)
 
 
 class RemoteAdmin:
-    """An `AdminConnection` that runs each of `Admin`'s operations in the service at `url`, with a bearer token."""
+    """A proxy of `Admin`, which runs each of its operations in the service at `url`, with a bearer token."""
 
     def __init__(self, url: str, token: str) -> None:
         if not (token and token.isascii() and token.isprintable()):
@@ -32,7 +36,10 @@ class RemoteAdmin:
             timeout=_TIMEOUT,
         )
 
-    def call(self, operation: Operation[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
+    def __getattr__(self, name: str) -> Callable[..., BaseModel]:
+        return partial(self._call, getattr(Admin, name))
+
+    def _call(self, operation: Operation[..., R], request: BaseModel | None = None) -> R:
         """Send the operation's request to its route, and return the parsed response.
 
         Raises:
@@ -40,7 +47,6 @@ class RemoteAdmin:
             InputError: The service refused the token.
             UnavailableError: The service did not answer, or its answer is not the operation's response document.
         """
-        request = next((each for each in (*args, *kwargs.values()) if isinstance(each, BaseModel)), None)
         response = self._send(operation.method, operation.path, request)
         try:
             return operation.response_type.model_validate_json(

@@ -16,7 +16,6 @@ from coat.outcome_files.quote_rows import Reading
 from coat.outcome_files.sender import FileSender
 from coat_store.admin import Admin
 from coat_store.errors import CorruptVersionError, InputError, NotFoundError
-from coat_store.operations import AdminConnection
 from coat_store.quote_log.outcomes import Outcome
 from coat_store.quote_log.schema import FACTS
 from coat_store.versions.records import VersionChoice
@@ -121,9 +120,7 @@ class OutcomeLoader:
         product: If given, the outcomes of other products' quotes are left out.
     """
 
-    def __init__(
-        self, admin: AdminConnection, announce: Callable[[str], None], reading: Reading, *, product: str | None
-    ) -> None:
+    def __init__(self, admin: Admin, announce: Callable[[str], None], reading: Reading, *, product: str | None) -> None:
         self._admin, self._announce, self._reading, self._product = admin, announce, reading, product
         self._counts: Counter[str] = Counter()
         self._problems: list[str] = []
@@ -189,7 +186,7 @@ class OutcomeLoader:
         """The markup of each quote that the log has, and its currency unless its version cannot be read."""
         quoted = Quoted({}, {})
         for start in range(0, len(quote_ids), MAX_LOAD_ROWS):
-            found = self._admin.call(Admin.quote_versions, QuoteIds(quote_ids=quote_ids[start : start + MAX_LOAD_ROWS]))
+            found = self._admin.quote_versions(QuoteIds(quote_ids=quote_ids[start : start + MAX_LOAD_ROWS]))
             quoted.markups.update(found.markups)
             quoted.currencies.update({key: self._currency(version) for key, version in found.versions.items()})
         return quoted
@@ -199,7 +196,7 @@ class OutcomeLoader:
         if key not in self._currencies:
             self._currencies[key] = None
             with suppress(NotFoundError, CorruptVersionError):
-                self._currencies[key] = self._admin.call(Admin.policy, version).policy.currency
+                self._currencies[key] = self._admin.policy(version).policy.currency
         return self._currencies[key]
 
     def _reject(self, problem: str, rows: int = 1) -> None:

@@ -10,7 +10,6 @@ import polars as pl
 
 from coat.outcome_files.quote_rows import QuoteReader, Reading, Row, UnclearRowsError, digest, is_plain, outcome_of
 from coat_store.admin import Admin
-from coat_store.operations import AdminConnection
 from coat_store.quote_log.outcomes import Outcome
 from coat_store.quote_log.refunds.rows import (
     MAX_QUOTE_ROWS,
@@ -47,7 +46,7 @@ class FileSender:
     """
 
     def __init__(
-        self, admin: AdminConnection, file: str, unit: str, rows: pl.DataFrame, reject: Callable[[str, int], None]
+        self, admin: Admin, file: str, unit: str, rows: pl.DataFrame, reject: Callable[[str, int], None]
     ) -> None:
         self._admin, self._file, self._unit, self._reject = admin, file, unit, reject
         self._rows = rows.sort("quote_id", maintain_order=True)
@@ -97,13 +96,13 @@ class FileSender:
     def _with_overlaps(self, refunds: list[QuoteRefunds], reading: Reading) -> FileRefunds | None:
         if not refunds:
             return None
-        earlier = self._admin.call(Admin.refund_files, QuoteIds(quote_ids=[each.quote_id for each in refunds])).files
+        earlier = self._admin.refund_files(QuoteIds(quote_ids=[each.quote_id for each in refunds])).files
         self._overlaps |= {file.key: self._quotes.overlap(file) for file in earlier if file.key not in self._overlaps}
         known = {key: overlap for key, overlap in self._overlaps.items() if overlap}
         return FileRefunds(file=self._quotes.sample, quotes=refunds, overlaps=known, refunds_are=reading.refunds)
 
     def _store(self, load: SalesLoad, quotes: dict[str, list[Row]]) -> None:
-        stored = self._admin.call(Admin.load_sales, load)
+        stored = self._admin.load_sales(load)
         for key in stored.refunds.unclear:
             unclear = [row for row in quotes[key] if row.is_credit or row.refunded or row.accepted is False]
             self._reject_rows(unclear, _NEW_OR_REPEATED)

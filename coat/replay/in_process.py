@@ -72,7 +72,7 @@ class LocalInstallation:
             start = ExperimentStart(
                 market=MARKET, vary=exploration.vary, vary_share=exploration.vary_share, max_loss="off", seed=seed
             )
-            self.admin.call(Admin.start_experiment, start)
+            self.admin.start_experiment(start)
 
     @contextmanager
     def serving(self, week: int) -> Iterator[WorkerRoutes]:
@@ -97,7 +97,7 @@ class LocalInstallation:
         release_run(self.admin, run, terms)
 
     def live(self) -> StoredPolicy:
-        return self.admin.call(Admin.policy, VersionChoice(market=MARKET))
+        return self.admin.policy(VersionChoice(market=MARKET))
 
 
 @contextmanager

@@ -84,7 +84,6 @@ def promote(
     Example: coat promote JFK-LAX --version 3
     """
     from coat.cli.terminal.releases import move_in_words
-    from coat_store.admin import Admin
     from coat_store.versions.records import Promotion
 
     _check_force(force, reason)
@@ -92,7 +91,7 @@ def promote(
         promotion = Promotion(
             market=market, product=product, version=version, expect_live=expect_live, force=force, reason=reason
         )
-        move = admin.call(Admin.promote, promotion)
+        move = admin.promote(promotion)
     answer(move, move_in_words(move), as_json)
 
 
@@ -113,7 +112,6 @@ def rollback(
     Example: coat rollback JFK-LAX --reason "Conversion fell"
     """
     from coat.cli.terminal.releases import move_in_words
-    from coat_store.admin import Admin
     from coat_store.versions.records import Rollback
 
     if run is not None and (market, product, expect_live) == (None, None, None):
@@ -123,7 +121,7 @@ def rollback(
         raise InputError("Give either a market, or --run without --product and --expect-live.")
     with open_admin(url) as admin:
         request = Rollback(market=market, product=product, expect_live=expect_live, or_retire=or_retire, reason=reason)
-        move = admin.call(Admin.rollback, request)
+        move = admin.rollback(request)
     answer(move, move_in_words(move), as_json)
 
 
@@ -140,13 +138,10 @@ def retire(
     Example: coat retire JFK-LAX --reason "Route closed"
     """
     from coat.cli.terminal.releases import move_in_words
-    from coat_store.admin import Admin
     from coat_store.versions.records import MarketChange
 
     with open_admin(url) as admin:
-        move = admin.call(
-            Admin.retire, MarketChange(market=market, product=product, expect_live=expect_live, reason=reason)
-        )
+        move = admin.retire(MarketChange(market=market, product=product, expect_live=expect_live, reason=reason))
     answer(move, move_in_words(move), as_json)
 
 

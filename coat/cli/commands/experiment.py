@@ -50,7 +50,6 @@ def plan(
     """
     from coat.cli.terminal.experiments import plans_in_words
     from coat_service.wording.formats import market_name
-    from coat_store.admin import Admin
     from coat_store.experiments.plans import PlanRequest
 
     _check_scope(market, all_markets)
@@ -67,7 +66,7 @@ def plan(
             offers_per_week=offers_per_week,
             offers_per_unit=offers_per_unit,
         )
-        plans = admin.call(Admin.plan_experiment, request)
+        plans = admin.plan_experiment(request)
     left_out = [f"{market_name(each)} cannot take part: {each.reason}" for each in plans.skipped]
     answer(plans, "\n\n".join(filter(None, [plans_in_words(plans), *left_out])), as_json)
     if not plans.markets:
@@ -102,7 +101,6 @@ def start(
     Example: coat experiment start JFK-LAX --version 4 --share 0.2 --max-loss 0.05
     """
     from coat.cli.terminal.experiments import plans_in_words, started_in_words
-    from coat_store.admin import Admin
     from coat_store.experiments.plans import PlanRequest
     from coat_store.experiments.requests import ExperimentStart
 
@@ -121,8 +119,8 @@ def start(
             seed=seed,
             dry_run=dry_run,
         )
-        planned = "" if as_json else plans_in_words(admin.call(Admin.plan_experiment, PlanRequest(**dict(request))))
-        started = admin.call(Admin.start_experiment, request)
+        planned = "" if as_json else plans_in_words(admin.plan_experiment(PlanRequest(**dict(request))))
+        started = admin.start_experiment(request)
     answer(started, "\n\n".join(filter(None, [started_in_words(started), planned])), as_json)
     if not started.markets:
         raise ConflictError("No market can take part. The reason for each is listed.")
@@ -142,13 +140,12 @@ def stop(
     Example: coat experiment stop JFK-LAX
     """
     from coat_service.wording.formats import market_name
-    from coat_store.admin import Admin
     from coat_store.experiments.requests import ExperimentScope
 
     _check_scope(market, all_markets)
     with open_admin(url) as admin:
         scope = ExperimentScope(market=market, all_markets=all_markets, product=product, reason=reason)
-        stopped = admin.call(Admin.stop_experiment, scope)
+        stopped = admin.stop_experiment(scope)
     lines = [f"{market_name(each)}: the experiment is stopped." for each in stopped.markets]
     answer(stopped, "\n".join(lines) or "No experiment was running.", as_json)
 
@@ -166,14 +163,13 @@ def results(
     """
     from coat.cli.terminal.experiments import results_in_words
     from coat_service.wording.results import lag_warnings
-    from coat_store.admin import Admin
     from coat_store.experiments.results.records import ResultsQuery
 
     with open_admin(url) as admin:
         query = ResultsQuery(market=market, product=product)
         if url is None:
             catch_up()
-        found = admin.call(Admin.experiment_results, query)
+        found = admin.experiment_results(query)
     warn(lag_warnings(found.counted_until))
     answer(found, results_in_words(found), as_json)
 

@@ -31,7 +31,6 @@ def monitor(
     """
     from coat.cli.terminal.monitoring import report_in_words
     from coat_service.wording.results import lag_warnings
-    from coat_store.admin import Admin
     from coat_store.monitoring.records import MonitorQuery
 
     start, end = parse_time("--since", since), parse_time("--until", until)
@@ -39,7 +38,7 @@ def monitor(
         query = MonitorQuery(market=market, product=product, since=start, until=end, wait_hours=wait_hours)
         if url is None:
             catch_up()
-        report = admin.call(Admin.monitor, query)
+        report = admin.monitor(query)
     warn(lag_warnings(report.counted_until))
     answer(report, report_in_words(report), as_json)
     if check and (report.alerts or any(each.alerts for each in report.markets)):
@@ -60,13 +59,10 @@ def start(
     Example: coat shadow start JFK-LAX --version 4
     """
     from coat_service.wording.formats import market_name
-    from coat_store.admin import Admin
     from coat_store.versions.records import ShadowStart
 
     with open_admin(url) as admin:
-        move = admin.call(
-            Admin.start_shadow, ShadowStart(market=market, product=product, version=version, reason=reason)
-        )
+        move = admin.start_shadow(ShadowStart(market=market, product=product, version=version, reason=reason))
     text = f"{market_name(move)}: version {move.version} is in shadow."
     answer(move, text, as_json)
 
@@ -80,11 +76,10 @@ def stop(
     Example: coat shadow stop JFK-LAX
     """
     from coat_service.wording.formats import market_name
-    from coat_store.admin import Admin
     from coat_store.versions.records import MarketChange
 
     with open_admin(url) as admin:
-        move = admin.call(Admin.stop_shadow, MarketChange(market=market, product=product, reason=reason))
+        move = admin.stop_shadow(MarketChange(market=market, product=product, reason=reason))
     done = f"version {move.previous_version} is no longer" if move.previous_version else "no version was"
     answer(move, f"{market_name(move)}: {done} in shadow.", as_json)
 
@@ -96,11 +91,10 @@ def results(market: Market, product: Product = None, url: Url = None, as_json: A
     Example: coat shadow results JFK-LAX
     """
     from coat_service.wording.formats import market_name
-    from coat_store.admin import Admin
     from coat_store.versions.records import MarketChoice
 
     with open_admin(url) as admin:
-        found = admin.call(Admin.shadow_results, MarketChoice(market=market, product=product))
+        found = admin.shadow_results(MarketChoice(market=market, product=product))
     if not found.quotes:
         text = f"{market_name(found)}: no quote has been logged with a shadow yet."
     else:

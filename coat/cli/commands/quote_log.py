@@ -176,13 +176,12 @@ def amounts(
     Example: coat log amounts JFK-LAX
     """
     from coat.cli.terminal.monitoring import amounts_in_words
-    from coat_store.admin import Admin
     from coat_store.quote_log.amount_faults import AmountQuery
 
     with open_admin(url) as admin:
         if url is None:
             catch_up()
-        faults = admin.call(Admin.amount_faults, AmountQuery(market=market, product=product, limit=limit))
+        faults = admin.amount_faults(AmountQuery(market=market, product=product, limit=limit))
     answer(faults, amounts_in_words(faults), as_json)
 
 

@@ -31,7 +31,6 @@ def summary(run: Annotated[Path, typer.Argument(help="A folder written by coat t
     """
     from coat.admin.release import preview_run
     from coat.reports.summary import markdown_summary
-    from coat_store.admin import Admin
     from coat_store.policy.policy import CATCH_ALL_MARKET
     from coat_store.versions.records import StoredPolicy, VersionChoice
     from coat_trainer.runs.folder import read_run
@@ -39,13 +38,13 @@ def summary(run: Annotated[Path, typer.Argument(help="A folder written by coat t
     trained = read_run(run)
     live: dict[str, StoredPolicy | str] = {}
     with open_admin(url) as admin:
-        previews, stored = preview_run(admin, trained), admin.call(Admin.catalogue).markets
+        previews, stored = preview_run(admin, trained), admin.catalogue().markets
         versions = {(value_key(each.product), value_key(each.market)): each.live_version for each in stored}
         for policy in trained.policies:
             product = value_key(policy.product)
             if version := versions.get((product, value_key(policy.market))):
                 choice = VersionChoice(market=policy.market, product=policy.product, version=version)
-                live[policy.market] = admin.call(Admin.policy, choice)
+                live[policy.market] = admin.policy(choice)
             else:
                 live[policy.market] = "the catch-all" if versions.get((product, CATCH_ALL_MARKET)) else "no price"
     typer.echo(markdown_summary(trained, previews, live))

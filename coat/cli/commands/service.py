@@ -54,10 +54,9 @@ def migrate(url: Url = None, as_json: AsJson = False) -> None:
 
     Example: coat migrate
     """
-    from coat_store.admin import Admin
 
     with open_admin(url) as admin:
-        migration = admin.call(Admin.migrate)
+        migration = admin.migrate()
     answer(migration, _in_words(migration), as_json)
     warn(migration.warnings)
 
@@ -87,11 +86,10 @@ def create(
 
     Example: coat token create engine --role quote
     """
-    from coat_store.admin import Admin
     from coat_store.versions.records import TokenRequest
 
     with open_admin(url) as admin:
-        made = admin.call(Admin.create_token, TokenRequest(name=name, role=role))
+        made = admin.create_token(TokenRequest(name=name, role=role))
     typer.echo(f'Token "{made.name}" has the role {made.role}. Its secret cannot be shown again.', err=True)
     answer(made, made.secret, as_json)
 
@@ -103,10 +101,9 @@ def list_tokens(url: Url = None, as_json: AsJson = False) -> None:
     Example: coat token list
     """
     from coat_service.wording.formats import minute
-    from coat_store.admin import Admin
 
     with open_admin(url) as admin:
-        stored = admin.call(Admin.tokens)
+        stored = admin.tokens()
     lines = [
         f"{each.name} ({each.role}): made {minute(each.created_at)} UTC by {each.created_by}"
         + (f", revoked {minute(each.revoked_at)} UTC" if each.revoked_at else "")
@@ -122,9 +119,8 @@ def revoke(name: Name, url: Url = None, as_json: AsJson = False) -> None:
 
     Example: coat token revoke engine
     """
-    from coat_store.admin import Admin
     from coat_store.versions.records import TokenChoice
 
     with open_admin(url) as admin:
-        revoked = admin.call(Admin.revoke_token, TokenChoice(name=name))
+        revoked = admin.revoke_token(TokenChoice(name=name))
     answer(revoked, f'Token "{revoked.name}" is revoked.', as_json)

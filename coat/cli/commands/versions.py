@@ -22,11 +22,10 @@ def versions(
     Example: coat versions JFK-LAX
     """
     from coat.cli.terminal.releases import versions_in_words
-    from coat_store.admin import Admin
     from coat_store.live.catalogue import Catalogue
 
     with open_admin(url) as admin:
-        markets = admin.call(Admin.catalogue).markets
+        markets = admin.catalogue().markets
     chosen = tuple(
         each for each in markets if matches_name(each.market, market) and matches_name(each.product, product)
     )
@@ -49,11 +48,10 @@ def show(
     """
     from coat.cli.terminal.policies import policy_with_evidence
     from coat_service.wording.formats import market_name
-    from coat_store.admin import Admin
     from coat_store.versions.records import VersionChoice
 
     with open_admin(url) as admin:
-        stored = admin.call(Admin.policy, VersionChoice(market=market, product=product, version=version))
+        stored = admin.policy(VersionChoice(market=market, product=product, version=version))
     policy = stored.policy
     title = f"{market_name(policy)}: version {stored.version}, {'live' if stored.live else 'not live'}"
     warnings = [f"Warning: {warning}" for warning in policy.evidence.warnings] if policy.evidence else []
@@ -74,11 +72,10 @@ def diff(
     """
     from coat_service.wording.changes import diff_in_words
     from coat_service.wording.formats import market_name
-    from coat_store.admin import Admin
     from coat_store.versions.records import DiffChoice
 
     with open_admin(url) as admin:
-        found = admin.call(Admin.diff, DiffChoice(market=market, product=product, before=before, after=after))
+        found = admin.diff(DiffChoice(market=market, product=product, before=before, after=after))
     title = f"{market_name(found)}: from version {found.before} to version {found.after}"
     answer(found, "\n".join([title, *diff_in_words(found)]), as_json)
 
@@ -93,12 +90,11 @@ def live(
     Example: coat live --at 2026-03-01T09:00
     """
     from coat.cli.terminal.releases import live_in_words
-    from coat_store.admin import Admin
     from coat_store.versions.records import Moment
 
     time = parse_time("--at", at) or datetime.now(UTC)
     with open_admin(url) as admin:
-        found = admin.call(Admin.live_at, Moment(at=time))
+        found = admin.live_at(Moment(at=time))
     answer(found, "\n".join(map(live_in_words, found.markets)) or "Nothing was live.", as_json)
 
 
@@ -113,11 +109,10 @@ def audit(
     Example: coat audit --limit 10
     """
     from coat.cli.terminal.releases import entry_in_words
-    from coat_store.admin import Admin
     from coat_store.versions.records import AuditQuery
 
     with open_admin(url) as admin:
-        page = admin.call(Admin.audit, AuditQuery(before=before, limit=limit))
+        page = admin.audit(AuditQuery(before=before, limit=limit))
     lines = [entry_in_words(entry) for entry in page.entries]
     if page.next_before:
         lines.append(f"For earlier entries, add --before {page.next_before}.")

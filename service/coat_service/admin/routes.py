@@ -52,10 +52,10 @@ def _endpoint(operation: Operation[..., BaseModel]) -> Callable[..., BaseModel]:
     """The function that FastAPI calls for an operation, annotated so that it parses the request document."""
 
     def without_request(admin: Caller) -> BaseModel:
-        return admin.call(operation)
+        return operation.function(admin)
 
     def with_request(admin: Caller, document: BaseModel) -> BaseModel:
-        return admin.call(operation, document)
+        return operation.function(admin, document)
 
     if operation.request_type is None:
         return without_request

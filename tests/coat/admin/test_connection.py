@@ -65,7 +65,7 @@ def results(url):
     with open_admin(url) as admin:
         for call in CALLS:
             try:
-                response = admin.call(*call)
+                response = getattr(admin, call[0].function.__name__)(*call[1:])
                 yield type(response), without_times_and_actors(response.model_dump(mode="json"))
             except CoatError as error:
                 yield type(error), str(error)

@@ -6,7 +6,6 @@ from threading import Thread
 import pytest
 
 from coat.admin.remote_admin import RemoteAdmin
-from coat_store.admin import Admin
 from coat_store.errors import UnavailableError
 from coat_store.versions.records import VersionChoice
 from tests.policies import make_policy
@@ -30,7 +29,7 @@ def newer_service(answer):
 def test_fields_that_a_newer_service_adds_are_ignored():
     market = {"product": "bag", "market": "JFK", "live_version": 3, "shadow_version": None, "versions": []}
     with newer_service({"markets": [market | {"owner": "pricing"}], "total": 1}) as admin:
-        assert [market.live_version for market in admin.call(Admin.catalogue).markets] == [3]
+        assert [market.live_version for market in admin.catalogue().markets] == [3]
 
 
 def test_a_policy_with_an_unknown_field_is_rejected():
@@ -39,4 +38,4 @@ def test_a_policy_with_an_unknown_field_is_rejected():
         newer_service({"version": 1, "live": True, "policy": policy}) as admin,
         pytest.raises(UnavailableError, match="upgrade"),
     ):
-        admin.call(Admin.policy, VersionChoice(market="JFK-LAX"))
+        admin.policy(VersionChoice(market="JFK-LAX"))

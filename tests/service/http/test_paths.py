@@ -11,7 +11,6 @@ from coat.admin.remote_admin import RemoteAdmin
 from coat_service.console.frame import COOKIE
 from coat_service.console.sessions import csrf_token
 from coat_service.settings import clean_prefix, route_path
-from coat_store.admin import Admin
 from coat_store.versions.records import AuditQuery
 from tests.policies import flat_policy
 from tests.proxy import Nginx
@@ -66,7 +65,7 @@ def test_the_clients_work_under_the_prefix(public_url, slash):
 
     with coat.Client(url, timeout=20) as client, closing(RemoteAdmin(url, ADMIN_TOKEN)) as admin:
         assert client.quote(booking).price == asyncio.run(quote()).price == 110
-        assert admin.call(Admin.audit, AuditQuery()).entries
+        assert admin.audit(AuditQuery()).entries
 
 
 def test_the_api_docs_point_under_the_prefix(visitor):
