@@ -14,7 +14,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic import TypeAdapter
 from starlette.types import ASGIApp
 
-from coat_service.admin import routes as admin_routes
+from coat_service import admin_api
 from coat_service.console import mount_console
 from coat_service.http import problems
 from coat_service.http.middleware import RequestMiddleware
@@ -54,7 +54,7 @@ def create_app() -> ASGIApp:
     api.state.worker = worker
     api.include_router(public_routes.engine_router(worker.quoter))
     api.include_router(public_routes.router)
-    api.include_router(admin_routes.router)
+    api.include_router(admin_api.router)
     mount_console(api, worker, settings)
     return RequestMiddleware(api, worker, settings.path_prefix)
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 
 from fastapi.security import HTTPBearer
 from starlette.exceptions import HTTPException
+from starlette.requests import Request
 
 from coat_service.settings import ServiceSettings
 from coat_store.versions.records import Role
@@ -62,7 +63,7 @@ class Access:
         self._open_roles = {"metrics", "quote"} if settings.quote_auth == "open" else set()
         self._failures = FailedLogins()
 
-    def authorise(self, authorization: bytes | str | None, role: Role, client_address: str | None) -> str:
+    def authorise(self, authorization: bytes | None, role: Role, client_address: str | None) -> str:
         """Return the name of the header's token, for the audit, if it may act in `role`.
 
         Raises:
@@ -72,9 +73,8 @@ class Access:
             return ANONYMOUS
         if not authorization:
             raise _unauthorised(f"The request has no token. Make one with `coat token create NAME --role {role}`")
-        header = authorization.encode(errors="replace") if isinstance(authorization, str) else authorization
         # Looking up a digest, unlike comparing a secret, takes no time that depends on how near a guess was.
-        digest = token_digest(header[7:].strip()) if header[:7].lower() == b"bearer " else ""
+        digest = token_digest(authorization[7:].strip()) if authorization[:7].lower() == b"bearer " else ""
         # COAT_ADMIN_TOKEN comes first, so that it can read the metrics of a worker that has no snapshot.
         grant = self._first_token.get(digest) or self._tokens().get(digest)
         if grant is None:
@@ -85,6 +85,11 @@ class Access:
             raise _unauthorised("The token is wrong or revoked")
         require_role(grant, role)
         return grant.name
+
+    def authorise_request(self, request: Request, role: Role) -> str:
+        """The same for a request that has reached FastAPI, which decodes headers as Latin-1."""
+        header = request.headers.get("authorization", "").encode("latin-1")
+        return self.authorise(header, role, request.client.host if request.client else None)
 
 
 def first_token(settings: ServiceSettings) -> dict[str, Grant]:

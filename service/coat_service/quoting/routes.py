@@ -54,8 +54,7 @@ def _requiring(role: Role) -> list[params.Depends]:
     """The dependencies of a route that needs a token for this role."""
 
     async def authorise(request: Request, worker: ThisWorker) -> None:
-        address = request.client.host if request.client else None
-        worker.access.authorise(request.headers.get("authorization"), role, address)
+        worker.access.authorise_request(request, role)
 
     return [Depends(BEARER_SCHEME), Depends(authorise)]
 

@@ -13,7 +13,7 @@ TOKENS = {hashlib.sha256(f"{role}-secret".encode()).hexdigest(): Grant(f"{role}-
 
 def status(access, header, role, address="here"):
     try:
-        access.authorise(header, role, address)
+        access.authorise(header and header.encode(), role, address)
     except HTTPException as error:
         return error.status_code
     return 200

@@ -1,1 +1,0 @@
-"""The admin API, under /v1/admin."""
