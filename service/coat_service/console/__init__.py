@@ -5,7 +5,7 @@ import asyncio
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from coat_service.console import experiment, guards, market, overview
+from coat_service.console import experiment, guards, market, overview  # noqa: F401  Each adds its pages to a router.
 from coat_service.console.frame import ROOT
 from coat_service.console.sessions import Sessions
 from coat_service.settings import ServiceSettings
@@ -16,14 +16,6 @@ _ASSETS: list[str | tuple[str, str]] = [
     ("coat_service.pages", "static"),
     ("plotly", "package_data"),
 ]
-_ROUTERS = (
-    guards.for_anyone,
-    overview.for_publishers,
-    overview.for_admins,
-    market.for_publishers,
-    market.for_admins,
-    experiment.for_admins,
-)
 
 
 def mount_console(api: FastAPI, worker: Worker, settings: ServiceSettings) -> None:
@@ -31,6 +23,6 @@ def mount_console(api: FastAPI, worker: Worker, settings: ServiceSettings) -> No
     api.state.sessions = Sessions(settings, worker.store.database)
     api.state.render_lock = asyncio.Lock()
     api.state.wait_hours = settings.wait_hours
-    for router in _ROUTERS:
+    for router in guards.for_anyone, guards.for_publishers, guards.for_admins:
         api.include_router(router, include_in_schema=False)
     api.mount(f"{ROOT}/static", StaticFiles(packages=_ASSETS))

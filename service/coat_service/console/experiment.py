@@ -3,12 +3,12 @@
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from fastapi.responses import RedirectResponse
 from pydantic import BaseModel, Field, model_validator
 
-from coat_service.console.frame import ROOT, Selected, SelectedVersion, link, market_page, submitted_reason
-from coat_service.console.guards import AdminRoute, Caller
+from coat_service.console.frame import Selected, SelectedVersion, link, market_page, submitted_reason
+from coat_service.console.guards import Caller, for_admins
 from coat_service.console.queries import MarketPointers, experiment_changes
 from coat_service.pages.experiment import experiment_view
 from coat_service.wording.evidence import rule_conditions
@@ -26,7 +26,6 @@ SUGGESTED_VARY = 0.2
 """A new form's value. A wider move teaches more and costs more."""
 
 Percent = Annotated[Decimal, Field(gt=0, lt=100)]
-for_admins = APIRouter(prefix=ROOT, route_class=AdminRoute)
 
 
 class ExperimentForm(BaseModel):

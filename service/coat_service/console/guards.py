@@ -117,6 +117,8 @@ async def _caller(request: Request) -> Admin:
 Caller = Annotated[Admin, Depends(_caller)]
 
 for_anyone = APIRouter(prefix=ROOT, route_class=ConsoleRoute)
+for_publishers = APIRouter(prefix=ROOT, route_class=PublisherRoute)
+for_admins = APIRouter(prefix=ROOT, route_class=AdminRoute)
 
 
 @for_anyone.get("/sign-in")

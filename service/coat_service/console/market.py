@@ -3,11 +3,10 @@
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
 
 from coat_service.console.frame import (
-    ROOT,
     ChosenPeriod,
     Selected,
     SelectedVersion,
@@ -17,7 +16,7 @@ from coat_service.console.frame import (
     start_of,
     submitted_reason,
 )
-from coat_service.console.guards import AdminRoute, Caller, PublisherRoute
+from coat_service.console.guards import Caller, for_admins, for_publishers
 from coat_service.console.queries import PAGE_SIZE, live_changes
 from coat_service.pages.earnings import conversion_chart, revenue_chart
 from coat_service.pages.market import market_view
@@ -37,9 +36,6 @@ from coat_store.versions.records import DiffChoice, Move, Promotion, Rollback, V
 from coat_store.workflows.promotion import obstacle
 
 MAX_CHANGES_SHOWN = 200
-
-for_publishers = APIRouter(prefix=ROOT, route_class=PublisherRoute)
-for_admins = APIRouter(prefix=ROOT, route_class=AdminRoute)
 
 
 @for_publishers.get("/market")

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import Annotated, NamedTuple, get_args
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from pydantic import BaseModel, Field
 
-from coat_service.console.frame import ROOT, ChosenPeriod, page, period_values, start_of
-from coat_service.console.guards import AdminRoute, Caller, PublisherRoute
+from coat_service.console.frame import ChosenPeriod, page, period_values, start_of
+from coat_service.console.guards import Caller, for_admins, for_publishers
 from coat_service.console.queries import (
     PAGE_SIZE,
     MarketPointers,
@@ -25,9 +25,6 @@ from coat_store.versions.records import MAX_NUMBER, AuditQuery
 
 _QUICK_EXPERIMENTS = 200
 """With more running, their results wait for a click, since each takes about a millisecond to work out."""
-
-for_publishers = APIRouter(prefix=ROOT, route_class=PublisherRoute)
-for_admins = APIRouter(prefix=ROOT, route_class=AdminRoute)
 
 
 class ListedMarket(NamedTuple):
