@@ -32,8 +32,8 @@ _HISTORY_PAUSE_SECONDS = 900
 """About how long after midnight UTC the day's look is taken."""
 
 
-def upkeep_tasks(database: Database, keep_days: int | None) -> list[PeriodicTask]:
-    """The rollup's task and, if `keep_days` is set, the one that prunes."""
+def upkeep_tasks(database: Database, guard: Admin, keep_days: int | None) -> list[PeriodicTask]:
+    """The tasks. `guard` acts as `LOSS_GUARD`, and nothing is pruned unless `keep_days` is set."""
 
     def count() -> None:
         started = monotonic()
@@ -46,6 +46,8 @@ def upkeep_tasks(database: Database, keep_days: int | None) -> list[PeriodicTask
     if keep_days is not None:
         pruning = Retention(database, keep_days).enforce
         tasks.append(PeriodicTask("log_prune", pruning, _PRUNE_PAUSE_SECONDS, overdue_seconds=LONG_STATEMENT_SECONDS))
+    tasks.append(PeriodicTask("loss_guard", partial(close_losing_arms, database, guard), _GUARD_PAUSE_SECONDS))
+    tasks.append(PeriodicTask("uplift_history", partial(record_looks, database), _HISTORY_PAUSE_SECONDS))
     return tasks
 
 
@@ -63,14 +65,6 @@ class Retention:
         if before != self._pruned_before and roll_up(self._database, until=before, seconds=0, wait=False):
             prune(self._database, before)
             self._pruned_before = before
-
-
-def experiment_tasks(database: Database, guard: Admin) -> list[PeriodicTask]:
-    """The two tasks. Every worker runs both. `guard` acts as `LOSS_GUARD`."""
-    return [
-        PeriodicTask("loss_guard", partial(close_losing_arms, database, guard), _GUARD_PAUSE_SECONDS),
-        PeriodicTask("uplift_history", partial(record_looks, database), _HISTORY_PAUSE_SECONDS),
-    ]
 
 
 def close_losing_arms(database: Database, guard: Admin) -> None:

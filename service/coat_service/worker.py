@@ -15,7 +15,7 @@ from coat_service.quoting.quoter import Quoter
 from coat_service.settings import ServiceSettings
 from coat_service.sync.snapshot_sync import SnapshotSync
 from coat_service.table_scaler import scale_lazily
-from coat_service.upkeep import LOSS_GUARD, experiment_tasks, upkeep_tasks
+from coat_service.upkeep import LOSS_GUARD, upkeep_tasks
 from coat_store.admin import Admin
 from coat_store.store import Store
 from coat_store.versions.records import TokenChoice
@@ -35,12 +35,9 @@ class Worker:
         self.quoter = Quoter(self.sync, self.log_writer, self.counters)
         self.metrics = Metrics(self._collect_samples, settings.metrics_dir)
         self._alerts = AlertMetrics(self.store.database, settings.wait_hours)
-        self._upkeep = [
-            *upkeep_tasks(self.store.database, settings.keep_days),
-            *experiment_tasks(self.store.database, self.admin(LOSS_GUARD)),
-            self._alerts.task,
-        ]
-        self.tasks = [*self.sync.tasks, *self.log_writer.tasks, *self.metrics.tasks, *self._upkeep]
+        upkeep = upkeep_tasks(self.store.database, self.admin(LOSS_GUARD), settings.keep_days)
+        self._upkeep = [*self.metrics.tasks, *upkeep, self._alerts.task]
+        self.tasks = [*self.sync.tasks, *self.log_writer.tasks, *self._upkeep]
         """Every background task. `/readyz` and the metrics report on each."""
 
     @contextmanager
@@ -48,7 +45,7 @@ class Worker:
         """Run the background tasks for the length of the block. On exit the quote log is flushed first."""
         # A step of upkeep is one transaction, so one that is abandoned is only done again later.
         upkeep = running_tasks(self._upkeep, stop_seconds=1)
-        with closing(self.store), self.sync.running(), self.metrics.running(), upkeep, self.log_writer.running():
+        with closing(self.store), self.sync.running(), upkeep, self.log_writer.running():
             yield
 
     def admin(self, actor: str) -> Admin:

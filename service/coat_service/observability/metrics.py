@@ -9,19 +9,18 @@ import time
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple, get_args
 from uuid import uuid4
 
-from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 from pydantic import TypeAdapter
 
-from coat_service.periodic import PeriodicTask, running_tasks
+from coat_service.periodic import PeriodicTask
 from coat_store.errors import UnavailableError
 from coat_store.monitoring.records import MarketAlertCode
 from coat_store.monitoring.report import fleet_alerts
@@ -127,10 +126,6 @@ class Metrics(Collector):
         self._writing = threading.Lock()
         self.tasks = [PeriodicTask("metrics", partial(self._write_report, folder), REPORT_SECONDS)] if folder else []
 
-    def exposition(self) -> bytes:
-        """The metrics in Prometheus's text format."""
-        return generate_latest(self)
-
     def collect(self) -> Iterator[Metric]:
         """Yield each metric, merged over workers."""
         values: defaultdict[str, defaultdict[tuple[str, ...], list[float]]] = defaultdict(lambda: defaultdict(list))
@@ -151,10 +146,6 @@ class Metrics(Collector):
             counts = accumulate(sum(values["bucket"][route, str(bucket)]) for bucket in range(len(BUCKETS) + 1))
             latency.add_metric([route], list(zip([*map(str, BUCKETS), "+Inf"], counts, strict=True)), sum(seconds))
         yield latency
-
-    def running(self) -> AbstractContextManager[None]:
-        """Write this worker's report periodically for the length of the block."""
-        return running_tasks(self.tasks, stop_seconds=REPORT_SECONDS)
 
     def _reports(self) -> Sequence[WorkerReport]:
         """Every worker's latest report, or only this one's if the folder cannot be used."""

@@ -5,6 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from fastapi import APIRouter, Depends, Request, params
 from fastapi.responses import PlainTextResponse
+from prometheus_client import generate_latest
 from pydantic import BaseModel, Field
 
 from coat_service.http.access import BEARER_SCHEME
@@ -109,4 +110,4 @@ async def readiness(worker: ThisWorker) -> Readiness:
 @router.get("/metrics", response_class=PlainTextResponse, dependencies=_requiring("metrics"))
 def metrics(worker: ThisWorker) -> PlainTextResponse:
     """Prometheus metrics of all this replica's workers."""
-    return PlainTextResponse(worker.metrics.exposition(), media_type="text/plain; version=0.0.4")
+    return PlainTextResponse(generate_latest(worker.metrics), media_type="text/plain; version=0.0.4")

@@ -1,3 +1,4 @@
+from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from coat_service.observability import metrics
@@ -18,7 +19,7 @@ def test_latency_falls_into_cumulative_buckets():
     counters = Counters()
     for status, seconds in [(200, 0.001), (200, 0.002), (404, 60)]:
         counters.record_request("/", status, seconds)
-    seen = parse(Metrics(lambda: list(counters.samples()), None).exposition().decode())
+    seen = parse(generate_latest(Metrics(lambda: list(counters.samples()), None)).decode())
     edges = ["0.0005", "0.001", "0.0025", "5.0", "+Inf"]
     assert [seen["coat_request_seconds_bucket", edge, "/"] for edge in edges] == [0, 1, 2, 2, 3]
     assert (seen["coat_requests_total", "/", "200"], round(seen["coat_request_seconds_sum", "/"], 3)) == (2, 60.003)
@@ -34,7 +35,7 @@ def test_a_dead_workers_counters_stay_and_its_gauges_go(tmp_path, monkeypatch):
 
     def scrape(asked, at):
         monkeypatch.setattr(metrics.time, "monotonic", lambda: at)
-        seen = parse(asked.exposition().decode())
+        seen = parse(generate_latest(asked).decode())
         return seen["coat_quotes_total", "matched"], seen["coat_live_version", 'a"\nb', "bags"]
 
     dying, living = worker(3, 1), worker(4, 2)
