@@ -3,8 +3,7 @@
 import logging
 import os
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
 from logging.config import dictConfig
 from tempfile import TemporaryDirectory
 
@@ -50,7 +49,10 @@ def run_server(
     if settings.quote_auth == "open":
         log.warning("COAT_QUOTE_AUTH is open, so whoever reaches the service can report sales, and thus move prices.")
     try:
-        with _shared_metrics_dir(workers):
+        with ExitStack() as cleanup:
+            if workers > 1:
+                shared = TemporaryDirectory(prefix="coat-metrics-", ignore_cleanup_errors=True)
+                os.environ["COAT_METRICS_DIR"] = cleanup.enter_context(shared)
             uvicorn.run(
                 "coat_service.app:create_app",
                 factory=True,
@@ -72,17 +74,6 @@ def run_server(
             raise UnavailableError(
                 f"The service could not start on {host}:{port}. If that is taken, choose another --port."
             ) from None
-
-
-@contextmanager
-def _shared_metrics_dir(workers: int) -> Iterator[None]:
-    """Give several workers a temporary folder through which to share their metrics."""
-    if workers == 1:
-        yield
-        return
-    with TemporaryDirectory(prefix="coat-metrics-", ignore_cleanup_errors=True) as folder:
-        os.environ["COAT_METRICS_DIR"] = folder
-        yield
 
 
 def _check_host(host: str) -> None:

@@ -5,7 +5,10 @@ import resource
 from collections.abc import Collection
 from contextlib import suppress
 from time import monotonic
-from typing import Protocol
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from coat_service.http.protocol import FastPathProtocol
 
 log = logging.getLogger(__name__)
 
@@ -14,20 +17,6 @@ REQUEST_SECONDS = 10
 MAX_HEAD_BYTES = 64 * 2**10
 _WARNING_SECONDS = 60
 """The least time between warnings that connections are being closed."""
-
-
-class Connection(Protocol):
-    """What the limit needs to know of a connection."""
-
-    active_at: float
-    """When it was made, or a request last began, advanced or was answered, on the monotonic clock."""
-    has_asked: bool
-    """Whether a whole request has come on it."""
-
-    @property
-    def is_being_answered(self) -> bool: ...
-
-    def abort(self) -> None: ...
 
 
 class ConnectionLimit:
@@ -40,7 +29,7 @@ class ConnectionLimit:
         self._most = resource.getrlimit(resource.RLIMIT_NOFILE)[0] * 3 // 4
         self._next_warning_at = 0.0
 
-    def make_room(self, connections: Collection[Connection]) -> None:
+    def make_room(self, connections: Collection["FastPathProtocol"]) -> None:
         """At the limit, close an eighth of the connections: first those that have never asked anything, oldest first.
 
         The most recently active quarter is spared, since a new connection has had no time to ask.

@@ -99,7 +99,7 @@ class RequestMiddleware:
         path = route_path(scope["path"], self._prefix)
         fast_route = self._fast_routes.get(path)
         if fast_route is None or scope["method"] != "POST":
-            await self._call_api(scope, path, receive, _ResponseSender(send, request_id), started)
+            await self._call_api(scope, path, receive, send, request_id, started)
             return
         try:
             self._access.authorise(headers.get(b"authorization"), "quote", (scope.get("client") or (None,))[0])
@@ -144,10 +144,18 @@ class RequestMiddleware:
         return response.status_code, response.raw_headers, bytes(response.body)
 
     async def _call_api(
-        self, scope: Scope, path: str, receive: Receive, sender: "_ResponseSender", started: float
+        self, scope: Scope, path: str, receive: Receive, send: Send, request_id: bytes, started: float
     ) -> None:
         """Hand the request to FastAPI as one for `path` under the prefix, with a limit on the size of its body."""
-        method = scope["method"]
+        method, status = scope["method"], 500
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message.get("headers", ()), (b"x-request-id", request_id)]
+            await send(message)
+
         # A copy: the server must still see HEAD in its own scope, to leave out the body that GET gives.
         scope = {
             **scope,
@@ -157,9 +165,9 @@ class RequestMiddleware:
             "raw_path": quote(self._prefix + path).encode(),
         }
         try:
-            await self._api(scope, _limit_body(receive, dict(scope["headers"]), MAX_BODY_BYTES), sender.send)
+            await self._api(scope, _limit_body(receive, dict(scope["headers"]), MAX_BODY_BYTES), send_with_id)
         finally:
-            self._observe(method, _route_name(scope, path), sender.status, started)
+            self._observe(method, _route_name(scope, path), status, started)
 
     def _observe(self, method: str, route: str, status: int, started: float) -> None:
         """Count a finished request, and log it unless it is a health check or a scrape."""
@@ -168,21 +176,6 @@ class RequestMiddleware:
         if route not in _UNLOGGED_ROUTES:
             fields = {"method": method, "route": route, "status": status, "seconds": round(seconds, 6)}
             log.info("%s %s %d", method, route, status, extra={"fields": fields})
-
-
-class _ResponseSender:
-    """Wraps ASGI's `send` to add the request id to a response and record its status."""
-
-    def __init__(self, send: Send, request_id: bytes) -> None:
-        self.status = 500
-        self._send = send
-        self._request_id = request_id
-
-    async def send(self, message: Message) -> None:
-        if message["type"] == "http.response.start":
-            self.status = message["status"]
-            message["headers"] = [*message.get("headers", ()), (b"x-request-id", self._request_id)]
-        await self._send(message)
 
 
 def _route_name(scope: Scope, path: str) -> str:

@@ -10,14 +10,13 @@ with every request, and uvicorn alone would drop the body.
 """
 
 import asyncio
-from collections.abc import Collection
 from time import monotonic
 from typing import Any, ClassVar, cast
 
 from httptools import HttpParserError, HttpParserUpgrade, HttpRequestParser
 from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
-from coat_service.http.connections import MAX_HEAD_BYTES, REQUEST_SECONDS, Connection
+from coat_service.http.connections import MAX_HEAD_BYTES, REQUEST_SECONDS
 from coat_service.http.middleware import RequestMiddleware
 
 _INVALID_REQUEST = "Invalid HTTP request received. The service speaks HTTP/1.1, without TLS."
@@ -63,13 +62,14 @@ class FastPathProtocol(HttpToolsProtocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._buffered_body: list[bytes] | None = None  # Not None while a request is on the fast path.
-        self._receiving = self.has_asked = False
+        self._receiving = False
+        self.has_asked = False  # True once a whole request has come.
         self._head_bytes: int | None = None  # Not None while a request's head is incomplete.
-        self.active_at = monotonic()
+        self.active_at = monotonic()  # Renewed when a request begins, advances or is answered.
         self._timer = self.loop.call_later(min(REQUEST_SECONDS, self.timeout_keep_alive), self._close_if_overdue)
         self._unanswered: tuple[str, dict[bytes, bytes], str | None, bytes] | None = None
         self._writer = CoalescingTransport(transport)
-        self.app.connection_limit.make_room(cast(Collection[Connection], self.connections))
+        self.app.connection_limit.make_room(cast("set[FastPathProtocol]", self.connections))
         super().connection_made(cast(asyncio.Transport, self._writer))
 
     @property

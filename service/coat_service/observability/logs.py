@@ -5,7 +5,6 @@ import logging
 import re
 import secrets
 import sys
-from collections.abc import Iterator
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from itertools import count
@@ -14,15 +13,8 @@ from typing import Any, Literal
 REQUEST_ID: ContextVar[bytes | None] = ContextVar("request_id", default=None)
 
 _SAFE_REQUEST_ID = re.compile(rb"[A-Za-z0-9._:=/+-]{1,128}")
-
-
-def _new_request_ids() -> Iterator[bytes]:
-    """An endless series of request ids: a random prefix for the process, then a counter."""
-    process = secrets.token_hex(6).encode()
-    return (b"%b-%x" % (process, number) for number in count())
-
-
-_request_ids = _new_request_ids()
+_PROCESS = secrets.token_hex(6).encode()
+_request_ids = (b"%b-%x" % (_PROCESS, number) for number in count())
 
 
 def choose_request_id(offered: bytes | None) -> bytes:

@@ -62,7 +62,7 @@ class QuoteRequest(Document):
     )
 
 
-class QuoteResponse(TypedDict):
+class Quote(TypedDict):
     """The price of one booking, and the version and rule that gave it."""
 
     quote_id: str
@@ -81,10 +81,6 @@ class QuoteResponse(TypedDict):
     explanation: NotRequired[Annotated[str, Field(description="Only if asked for. For people, not for parsing.")]]
 
 
-# Pydantic names a schema after its class, and "Quote" is the released name in OpenAPI.
-QuoteResponse.__name__ = QuoteResponse.__qualname__ = "Quote"
-
-
 class QuoteRequests(Document):
     """A batch of bookings to price."""
 
@@ -95,9 +91,7 @@ class QuoteRequests(Document):
 class Quotes(TypedDict):
     """The results of a batch."""
 
-    quotes: Annotated[
-        list[QuoteResponse | Problem], Field(description="In order, with a problem for each refused request.")
-    ]
+    quotes: Annotated[list[Quote | Problem], Field(description="In order, with a problem for each refused request.")]
 
 
 class Receipt(TypedDict):

@@ -11,15 +11,7 @@ from coat_service.observability.metrics import Counters
 from coat_service.quoting.explanations import explain_quote
 from coat_service.quoting.log_writer import LogWriter
 from coat_service.quoting.lookups import Lookup, key_faults
-from coat_service.quoting.messages import (
-    OutcomeRequests,
-    QuoteRequest,
-    QuoteRequests,
-    QuoteResponse,
-    Quotes,
-    Receipt,
-    Receipts,
-)
+from coat_service.quoting.messages import OutcomeRequests, Quote, QuoteRequest, QuoteRequests, Quotes, Receipt, Receipts
 from coat_service.sync.compiled import CompiledExperiment, CompiledPolicy
 from coat_service.sync.snapshot import Snapshot
 from coat_service.sync.snapshot_sync import SnapshotSync
@@ -40,7 +32,7 @@ class Quoter:
         self._log_writer = log_writer
         self._counters = counters
 
-    def quote(self, request: QuoteRequest) -> QuoteResponse:
+    def quote(self, request: QuoteRequest) -> Quote:
         """Price one booking."""
         return self._quote(self._sync.snapshot, request)
 
@@ -68,7 +60,7 @@ class Quoter:
             await wrap_future(self._log_writer.outcomes(entries))
         return {"outcomes": answers}
 
-    def _quote_or_problem(self, snapshot: Snapshot, request: object) -> QuoteResponse | Problem:
+    def _quote_or_problem(self, snapshot: Snapshot, request: object) -> Quote | Problem:
         """Validate and price one item of a batch. A bad item becomes a problem, and does not fail the rest."""
         try:
             return self._quote(snapshot, QuoteRequest.model_validate(request))
@@ -76,7 +68,7 @@ class Quoter:
             self._counters.quotes["refused"] += 1
             return problem_of(error)
 
-    def _quote(self, snapshot: Snapshot, request: QuoteRequest) -> QuoteResponse:
+    def _quote(self, snapshot: Snapshot, request: QuoteRequest) -> Quote:
         """Price one booking from the snapshot, count the quote, and queue it for the log.
 
         Only the live table may refuse a booking, and it does so in every arm, so that all arms have the same bookings.
@@ -106,7 +98,7 @@ class Quoter:
             market, reason = request.market, "default_market"
         markup_text = str(markup)
         fare = None if request.fare is None else round_to(request.fare, chosen.table.minor_unit)
-        quote: QuoteResponse = {
+        quote: Quote = {
             "quote_id": quote_id,
             "market": market,
             "product": product,

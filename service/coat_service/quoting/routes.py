@@ -98,12 +98,8 @@ async def readiness(worker: ThisWorker) -> Readiness:
         revision=snapshot.revision,
         live_policies=sum(map(len, snapshot.tables.values())),
         corrupt_policies=len(health.corrupt),
-        source=health.source,
-        age_seconds=health.age_seconds,
-        database_up=health.database_up,
-        redis_up=health.redis_up,
-        disk_up=health.disk_up,
         failing_tasks=failing_tasks,
+        **health._asdict(),
     )
 
 
