@@ -21,8 +21,10 @@ _MISSPELLING = 0.8
 
 
 @contextmanager
-def open_admin(url: str | None) -> Iterator["Admin"]:
+def open_admin(url: str | None, *, catch_up: bool = False) -> Iterator["Admin"]:
     """The admin operations, run in the service at `url`, or on the store itself if `url` is None.
+
+    Pass `catch_up` before reading totals: without `url` it runs the rollup first, since no service may be running it.
 
     A pydantic `ValidationError` in the block is raised as `InputError`, because request documents are built there from
     the user's arguments.
@@ -32,6 +34,7 @@ def open_admin(url: str | None) -> Iterator["Admin"]:
     from coat_service.table_scaler import scale_lazily
     from coat_store.admin import Admin
     from coat_store.store import Store, StoreSettings
+    from coat_store.workflows.rollup.backlog import roll_up
 
     try:
         if url is not None:
@@ -41,6 +44,8 @@ def open_admin(url: str | None) -> Iterator["Admin"]:
                 yield cast(Admin, remote)
         else:
             with closing(Store(StoreSettings.from_environment())) as store:
+                if catch_up:
+                    roll_up(store.database, seconds=_CATCH_UP_SECONDS)
                 yield Admin(store, _user(), scale_lazily)
     except ValidationError as error:
         first = error.errors()[0]
@@ -106,12 +111,3 @@ def _user() -> str:
         return getpass.getuser()
     except (KeyError, OSError):  # A container may run under a user id that has no name.
         return f"uid {os.getuid()}"
-
-
-def catch_up() -> None:
-    """Run the rollup before totals are read without `--url`, since no service may be running it."""
-    from coat_store.store import Store, StoreSettings
-    from coat_store.workflows.rollup.backlog import roll_up
-
-    with closing(Store(StoreSettings.from_environment())) as store:
-        roll_up(store.database, seconds=_CATCH_UP_SECONDS)

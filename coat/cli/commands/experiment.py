@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from coat.admin.connection import catch_up, open_admin
+from coat.admin.connection import open_admin
 from coat.cli.options import AsJson, Product, Reason, Url
 from coat.cli.output import answer, warn
 from coat_store.errors import ConflictError, InputError
@@ -165,10 +165,8 @@ def results(
     from coat_service.wording.results import lag_warnings
     from coat_store.experiments.results.records import ResultsQuery
 
-    with open_admin(url) as admin:
+    with open_admin(url, catch_up=True) as admin:
         query = ResultsQuery(market=market, product=product)
-        if url is None:
-            catch_up()
         found = admin.experiment_results(query)
     warn(lag_warnings(found.counted_until))
     answer(found, results_in_words(found), as_json)

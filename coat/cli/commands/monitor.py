@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from coat.admin.connection import catch_up, open_admin
+from coat.admin.connection import open_admin
 from coat.cli.options import AsJson, Market, Product, Reason, Url, parse_time
 from coat.cli.output import answer, warn
 
@@ -34,10 +34,8 @@ def monitor(
     from coat_store.monitoring.records import MonitorQuery
 
     start, end = parse_time("--since", since), parse_time("--until", until)
-    with open_admin(url) as admin:
+    with open_admin(url, catch_up=True) as admin:
         query = MonitorQuery(market=market, product=product, since=start, until=end, wait_hours=wait_hours)
-        if url is None:
-            catch_up()
         report = admin.monitor(query)
     warn(lag_warnings(report.counted_until))
     answer(report, report_in_words(report), as_json)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from coat.admin.connection import catch_up, open_admin
+from coat.admin.connection import open_admin
 from coat.cli.options import AsJson, DecimalMark, Encoding, HeaderLine, Separator, Sheet, Url, parse_time
 from coat.cli.output import answer, warn
 from coat_store.errors import InputError
@@ -178,9 +178,7 @@ def amounts(
     from coat.cli.terminal.monitoring import amounts_in_words
     from coat_store.quote_log.amount_faults import AmountQuery
 
-    with open_admin(url) as admin:
-        if url is None:
-            catch_up()
+    with open_admin(url, catch_up=True) as admin:
         faults = admin.amount_faults(AmountQuery(market=market, product=product, limit=limit))
     answer(faults, amounts_in_words(faults), as_json)
 
