@@ -7,26 +7,14 @@ from typing import Annotated
 import typer
 
 import coat
-from coat.cli.commands import (
-    changes,
-    evaluate,
-    experiment,
-    monitor,
-    pilot,
-    quote_log,
-    replay,
-    runs,
-    service,
-    training,
-    versions,
-)
+from coat.cli.commands import changes, experiment, monitor, pilot, quote_log, replay, runs, service, training, versions
 from coat_store.errors import CoatError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 for command in (
     *(replay.demo, training.init, training.check, training.train),
-    *(runs.report, evaluate.evaluate, runs.price, runs.export, runs.summary),
+    *(runs.report, runs.evaluate, runs.price, runs.export, runs.summary),
     *(changes.publish, changes.promote, changes.rollback, changes.retire),
     *(versions.versions, versions.show, versions.diff, versions.live, versions.audit),
     *(monitor.monitor, service.serve, service.migrate),

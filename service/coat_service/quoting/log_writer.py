@@ -21,7 +21,7 @@ from typing import Literal, NamedTuple
 
 from coat_service.observability.health import DependencyStatus
 from coat_service.periodic import PeriodicTask, running_tasks
-from coat_service.quoting.state_folder import StateFolder
+from coat_service.quoting.spill import StateFolder
 from coat_service.settings import ServiceSettings
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.batches import LogBatch, OutcomeEntry, QuoteEntry, join, pack
