@@ -112,7 +112,7 @@ def test_a_candidate_is_compared_shadowed_promoted_and_rolled_back(coat):
     assert "not what was expected" in coat("promote JFK-LAX --expect-live 0", exit_code=1)
     coat("promote JFK-LAX --expect-live 1")
     assert "no version is now live, in place of version 2" in coat("retire JFK-LAX --reason Closed")
-    assert "retire JFK-LAX (upgrade), was 2, 'Closed'" in coat("audit --limit 1")
+    assert "in JFK-LAX (upgrade): Retired version 2, 'Closed'" in coat("audit --limit 1")
     coat("rollback JFK-LAX")
     assert "JFK-LAX (upgrade): version 2, since" in coat("live")
     assert coat("live --at 2001-01-01") == "Nothing was live.\n"
