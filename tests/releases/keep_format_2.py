@@ -115,7 +115,7 @@ def quote_units(service):
 def live_entry(days_old=0, **changes):
     """A quote from the first rule of the live table."""
     context = {"booked_on": "2026-03-01", "departs_on": "2026-03-06", "fare_class": "Y", "bid_price": 20}
-    return make_entry(days_old, **{"markup": "69.00", "context": context, "kept": CONTEXT, "cost": 20.0} | changes)
+    return make_entry(days_old, **{"markup": "69.00", "context": context, "cost": 20.0} | changes)
 
 
 def keep_database(folder, url):
