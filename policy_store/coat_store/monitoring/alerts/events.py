@@ -25,10 +25,10 @@ _LEAST_UNMATCHED = 0.01
 def event_alerts(connection: Connection) -> dict[MarketName, tuple[Alert, ...]]:
     """Each market's `arm_closed` and `amounts` alerts."""
     closures, amounts = _closure_alerts(connection), _amount_alerts(connection)
-    return {name: closures.get(name, ()) + amounts.get(name, ()) for name in closures | amounts}
+    return {name: tuple(each[name] for each in (closures, amounts) if name in each) for name in closures | amounts}
 
 
-def _closure_alerts(connection: Connection) -> dict[MarketName, tuple[Alert, ...]]:
+def _closure_alerts(connection: Connection) -> dict[MarketName, Alert]:
     """The loss guard has recently closed an arm, and no admin has stopped or changed the experiment since."""
     later = aliased(AuditRow)
     answered = exists().where(
@@ -48,24 +48,22 @@ def _closure_alerts(connection: Connection) -> dict[MarketName, tuple[Alert, ...
     cause = "The arm's prices earn less than the live table's. Its units get the live table."
     cure = "Read `coat experiment results`. Then stop or change the experiment, or let the other arms run on."
     return {
-        name: (Alert(code="arm_closed", detail=" ".join(details), cause=cause, cure=cure),)
+        name: Alert(code="arm_closed", detail=" ".join(details), cause=cause, cure=cure)
         for name, details in closures.items()
     }
 
 
-def _amount_alerts(connection: Connection) -> dict[MarketName, tuple[Alert, ...]]:
+def _amount_alerts(connection: Connection) -> dict[MarketName, Alert]:
     """Reported amounts of the last five weeks disagree with their quotes."""
     today = day_number(datetime.now(UTC).date())
     first_day = today - HISTORY_DAYS + 1
     impossible, unasked = _impossible(connection, first_day), _only_with_sales(connection, first_day, today)
     return {
-        name: (
-            Alert(
-                code="amounts",
-                detail=" ".join(each[name] for each in (impossible, unasked) if name in each),
-                cause="Amounts are net of tax or commission, in cents, a line's total, or mistyped.",
-                cure="Report each item's amount as the customer saw it. Reporting a quote again corrects it.",
-            ),
+        name: Alert(
+            code="amounts",
+            detail=" ".join(each[name] for each in (impossible, unasked) if name in each),
+            cause="Amounts are net of tax or commission, in cents, a line's total, or mistyped.",
+            cure="Report each item's amount as the customer saw it. Reporting a quote again corrects it.",
         )
         for name in impossible | unasked
     }
