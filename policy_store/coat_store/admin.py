@@ -23,6 +23,7 @@ from coat_store.operations import Operation, P, R, operation
 from coat_store.policy.diff import VersionDiff, diff_policies
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery
+from coat_store.quote_log.refunds.ledger import files_of
 from coat_store.quote_log.refunds.rows import FileSamples
 from coat_store.sql.database import Migration
 from coat_store.store import Store
@@ -261,7 +262,8 @@ class Admin:
     @operation("POST", "/sales/refund-files", "admin")
     def refund_files(self, request: QuoteIds) -> FileSamples:
         """Samples of the files from which some quotes' refunds were loaded. It changes nothing."""
-        return outcome_loading.refund_files(self._database, request)
+        with self._database.transaction() as session:
+            return FileSamples(files=files_of(session.connection(), request.quote_ids))
 
     @operation("POST", "/quotes/versions", "admin")
     def quote_versions(self, request: QuoteIds) -> QuoteVersions:

@@ -51,10 +51,7 @@ def shadow_results(database: Database, choice: MarketChoice) -> ShadowResults:
         same_versions = totals.version == live_version, totals.shadow_version == version
         counts = select(totals.markup, totals.shadow_markup, totals.quotes).where(*own, *same_versions)
         pairs = [MarkupPair(live=live, shadow=shadow, quotes=count) for live, shadow, count in session.execute(counts)]
-        return _summarise(row.product, row.market, version, pairs)
-
-
-def _summarise(product: str, market: str, version: int | None, pairs: list[MarkupPair]) -> ShadowResults:
+        product, market = row.product, row.market
     total = sum(pair.quotes for pair in pairs)
 
     def mean(markups: list[Decimal]) -> Decimal | None:

@@ -59,9 +59,9 @@ class OfferExport:
         self._database = database
         self._selection = selection
         self._spellings, policies = _policies(database, selection)
-        layout = OfferLayout(list(policies.values()))
+        layout = OfferLayout(policies)
         self.header = layout.header
-        self._writers = {market: layout.row_writer(each) for market, each in policies.items()}
+        self._writers = layout.writers
         self._describing = {market: writer.describing for market, writer in self._writers.items()}
         self._currencies: dict[tuple[str, int], str | None] = {}
         with database.transaction() as session:

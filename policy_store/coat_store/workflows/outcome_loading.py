@@ -18,8 +18,8 @@ from coat_store.quote_log.ids import QUOTE_ID_PATTERN
 from coat_store.quote_log.merging import several_items, stored_outcomes
 from coat_store.quote_log.offers import can_be_right
 from coat_store.quote_log.outcomes import Outcome
-from coat_store.quote_log.refunds.ledger import files_of, settle_accounts
-from coat_store.quote_log.refunds.rows import FileRefunds, FileSamples, RefundCounts
+from coat_store.quote_log.refunds.ledger import settle_accounts
+from coat_store.quote_log.refunds.rows import FileRefunds, RefundCounts
 from coat_store.quote_log.schema import log_state, quote_log, staged_quotes
 from coat_store.quote_log.staging import write_batch
 from coat_store.quote_log.totals import pricing_market
@@ -103,12 +103,6 @@ def quote_versions(database: Database, request: QuoteIds) -> QuoteVersions:
         versions={key: quote.version for key, quote in quotes.items()},
         markups={key: quote.markup for key, quote in quotes.items()},
     )
-
-
-def refund_files(database: Database, request: QuoteIds) -> FileSamples:
-    """Look up the files from which the quotes' refunds were loaded."""
-    with database.transaction() as session:
-        return FileSamples(files=files_of(session.connection(), request.quote_ids))
 
 
 def load_outcomes(database: Database, load: OutcomeLoad) -> LoadCounts:

@@ -2,7 +2,7 @@
 
 import json
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Literal
 
@@ -31,6 +31,7 @@ class PastChanges:
         self._session = session = tables.session
         self._tables = tables
         self._market = market
+        self._same_prices = partial(tables.same_prices, market)
         self._entries = session.scalars(select(AuditRow).filter_by(market_id=market.id).order_by(AuditRow.id)).all()
         self._moves = [entry for entry in self._entries if entry.action in MOVE_ACTIONS]
         self._publications = {(entry.at, entry.version) for entry in self._entries if entry.action == "publish"}
@@ -138,9 +139,6 @@ class PastChanges:
             return False
         whole = all(self._tables.table_if_whole(market, each) for each in (version, live))
         return whole and not self._same_prices(version, live)
-
-    def _same_prices(self, one: int, other: int) -> bool:
-        return self._tables.same_prices(self._market, one, other)
 
 
 def _trial_ending(version: int, entries: list[AuditRow]) -> Ending:

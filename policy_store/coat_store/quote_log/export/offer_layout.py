@@ -68,11 +68,11 @@ class MarketPolicies(NamedTuple):
 class OfferLayout:
     """An export's header: the columns of the markets' configs, and then COAT's own unless a config has them."""
 
-    def __init__(self, markets: Sequence[MarketPolicies]) -> None:
-        named = [(name, role) for each in markets for name, role in _named_columns(each.live)]
-        named += [(name, None) for each in markets for name in each.tried_columns()]
+    def __init__(self, policies: Mapping[str, MarketPolicies]) -> None:
+        named = [(name, role) for each in policies.values() for name, role in _named_columns(each.live)]
+        named += [(name, None) for each in policies.values() for name in each.tried_columns()]
         taken = any(header_key(name) == QUANTITY and role != "quantity" for name, role in named)
-        self._added = dict(zip(TRACING_COLUMNS, ("quote_id", "date", "version"), strict=True)) | {
+        added = dict(zip(TRACING_COLUMNS, ("quote_id", "date", "version"), strict=True)) | {
             "currency": "currency",
             SPARE_QUANTITY if taken else QUANTITY: "quantity",
             BOOKING: "booking",
@@ -84,12 +84,9 @@ class OfferLayout:
         }
         names = [name for name, _ in named]
         # A reader takes names that differ only in case or spacing for one column, so they must share one.
-        spellings = {value_key(name): name for name in (*self._added, *reversed(names), *TRACING_COLUMNS)}
-        self.header = tuple(dict.fromkeys(spellings[value_key(name)] for name in (*names, *self._added)))
-
-    def row_writer(self, policies: MarketPolicies) -> "RowWriter":
-        """The writer of one of the markets' rows."""
-        return RowWriter(policies, self.header, self._added)
+        spellings = {value_key(name): name for name in (*added, *reversed(names), *TRACING_COLUMNS)}
+        self.header = tuple(dict.fromkeys(spellings[value_key(name)] for name in (*names, *added)))
+        self.writers = {market: RowWriter(each, self.header, added) for market, each in policies.items()}
 
 
 class RowWriter:
