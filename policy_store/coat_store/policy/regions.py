@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from coat_store.errors import InputError
 from coat_store.policy.features import Feature
@@ -54,24 +54,20 @@ def _shared_axis(features: Sequence[Feature]) -> SharedAxis:
     # Hours that one version has as a plain number are shown as the other's times.
     unit = next((feature.unit for feature in numbers if feature.unit), None)
     # Not validated, because together the policies may have more levels than one is allowed.
-    shared = Feature.model_construct(name=name, type="number", unit=unit, cuts=cuts)
+    shared = Feature.model_construct(name=name, type="number", unit=unit, cuts=cuts, blank=blank)
     lower_edges = [-math.inf, *cuts] if numbers else []
     values = _distinct_values(features)
     if values:
-        bins = [f"any other number in {label}" for label in shared.labels] if numbers else []
+        bins = [f"any other number in {label}" for label in shared.labels[: len(lower_edges)]]
         ordered = all(feature.type == "ordered" and feature.values == tuple(values) for feature in features)
-        shared = Feature.model_construct(name=name, type="ordered" if ordered else "category", values=(*bins, *values))
+        kind: Literal["ordered", "category"] = "ordered" if ordered else "category"
+        shared = Feature.model_construct(name=name, type=kind, values=(*bins, *values), blank=blank)
     own_levels = {
         feature: [bisect_right(feature.cuts, low) if feature.type == "number" else None for low in lower_edges]
         + [feature.level(value) for value in ([*values, BLANK] if blank else values)]
         for feature in features
     }
-    return SharedAxis(
-        Feature.model_construct(
-            name=name, type=shared.type, unit=shared.unit, cuts=shared.cuts, values=shared.values, blank=blank
-        ),
-        own_levels,
-    )
+    return SharedAxis(shared, own_levels)
 
 
 def _distinct_values(features: Sequence[Feature]) -> list[str]:

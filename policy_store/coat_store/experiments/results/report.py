@@ -9,7 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, exists, insert, select
 
 from coat_store.experiments.design import LIVE_ARM
-from coat_store.experiments.results.comparisons import FlaggedInference, evidence_for
+from coat_store.experiments.results.comparisons import FlaggedInference, current_experiments, evidence_for
 from coat_store.experiments.results.records import (
     ArmResult,
     DayUplift,
@@ -19,11 +19,11 @@ from coat_store.experiments.results.records import (
     PooledResult,
     ResultsQuery,
 )
-from coat_store.experiments.results.totals import IS_RUNNING, ExperimentTotals, read_experiments
+from coat_store.experiments.results.totals import ExperimentTotals, read_experiments
 from coat_store.experiments.schema import ExperimentRow, uplift_history
 from coat_store.quote_log.ids import date_of, day_number
 from coat_store.quote_log.log_lock import locked_log
-from coat_store.quote_log.staging import counted_until, has_backlog
+from coat_store.quote_log.staging import counted_until
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.stats.confidence_sequences import compare_pooled
@@ -161,9 +161,7 @@ def record_looks(database: Database) -> None:
     today = day_number(datetime.now(UTC).date())
     seen_today = exists().where(_LOOK.experiment == ExperimentRow.id, _LOOK.day == today)
     with database.transaction() as session:
-        if has_backlog(session.connection()):
-            return
-        experiments = read_experiments(session.connection(), IS_RUNNING, ~seen_today)
+        experiments = current_experiments(session, ~seen_today).values()
     looks = [
         {"experiment": experiment.latest.experiment, "day": today, "arm": arm, **uplift._asdict()}
         for experiment in experiments
