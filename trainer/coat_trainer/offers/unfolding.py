@@ -48,13 +48,18 @@ def unfold(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.drop("weight")[row].with_columns(original=original, scale=pl.lit(scale))
 
 
+def weights(rows: pl.DataFrame) -> Floats:
+    """The number of offers that each row stands for."""
+    return rows["weight"].to_numpy() if "weight" in rows else np.ones(len(rows))
+
+
 def offers_seen(rows: pl.DataFrame) -> Ints:
     """How many offers were really seen of those that each row stands for: its count, or 1 in a sample.
 
     A sample that was then folded has counts times a sampling weight, which shows as their common factor.
     """
-    weight, sold, ones = rows["weight"].to_numpy(), rows["accepted"].to_numpy(), np.ones(len(rows), dtype=np.int64)
-    if (weight % 1).any():
+    weight, sold, ones = weights(rows), rows["accepted"].to_numpy(), np.ones(len(rows), dtype=np.int64)
+    if "weight" not in rows or (weight % 1).any():
         return ones
     counts = weight.astype(np.int64)
     for outcome in _outcomes(sold):

@@ -14,13 +14,7 @@ from coat_trainer.demand.outcome_model import DemandModel, require_classifier
 from coat_trainer.evaluation.pooling.fleet_gain import MarketSize, fleet_gain
 from coat_trainer.evaluation.pooling.pools import judge_fleet, judged_alone
 from coat_trainer.offers.partitions.market_split import split_log
-from coat_trainer.offers.partitions.partition import (
-    Partition,
-    logged_margin,
-    logged_offers,
-    logged_revenue,
-    weeks_logged,
-)
+from coat_trainer.offers.partitions.partition import Partition, logged_earnings, logged_offers, weeks_logged
 from coat_trainer.offers.peers import choose_peers
 from coat_trainer.runs.checkpoints import Checkpoints, MarketResult
 from coat_trainer.runs.folder import Run, check_destination, policies_by_market, priced_markets, write_run
@@ -206,10 +200,7 @@ def _judge_together(
 
 
 def _size(partition: Partition, config: Config) -> MarketSize:
-    offers = logged_offers(partition).offers
-    if (margin := logged_margin(partition, config)) is None:
-        return MarketSize(config.currency, offers, logged_revenue(partition))
-    return MarketSize(config.currency, offers, margin.total, margin.error)
+    return MarketSize(config.currency, logged_offers(partition).offers, *logged_earnings(partition, config))
 
 
 def _unrefined(jobs: Sequence[Job]) -> list[str]:

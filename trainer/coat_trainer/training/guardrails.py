@@ -45,6 +45,33 @@ class Guardrails:
         constraints = tuple(filter(None, bound))
         return ProblemData(cells, rules.max_rules, rules.max_conditions, rules.group_categories, constraints)
 
+    def default_markup(
+        self, markups: Sequence[Decimal], revenue: Floats, checker: TableChecker, is_live: bool
+    ) -> Decimal:
+        """The configured default, or the live one if the table `is_live` already, or else the best flat markup.
+
+        That is one which `prices.max_move` allows and which is not reserved, if there is any.
+        """
+        prices = self.settings.prices
+        if prices.default is not None:
+            return prices.default
+        if is_live and self.live and prices.allow(self.live.default_markup):
+            return self.live.default_markup
+        allowed = [self._within_move(markup, checker) for markup in markups]
+        free = [not any(table.includes(float(markup)) for table in self.settings.reserved) for markup in markups]
+        return markups[int(np.lexsort((revenue.sum(axis=0), free, allowed))[-1])]
+
+    def _within_move(self, markup: Decimal, checker: TableChecker) -> bool:
+        """Whether the checker's table obeys `prices.max_move` with this default markup."""
+        limit, live = self.settings.prices.move_limit, self.live
+        if limit is None or live is None:
+            return True
+        if not limit.allows(live.default_markup, markup):
+            return False
+        default = None if self.default is None else markup
+        bound = limit.bind("", MarketContext(self.offers.features, self.grid, live=live, default=default))
+        return bound is None or checker.measure(bound).holds
+
 
 def provisional_default(settings: MarketSettings, markups: Sequence[Decimal], live: Policy | None) -> Decimal | None:
     """The configured default, or else the grid's nearest to the live one. None if no booking gets a default.
@@ -57,37 +84,3 @@ def provisional_default(settings: MarketSettings, markups: Sequence[Decimal], li
     if settings.prices.default is not None:
         return settings.prices.default
     return min(markups, key=lambda markup: abs(markup - live.default_markup))
-
-
-def default_markup(
-    settings: MarketSettings,
-    markups: Sequence[Decimal],
-    revenue: Floats,
-    guardrails: Guardrails,
-    checker: TableChecker,
-    *,
-    is_live: bool,
-) -> Decimal:
-    """The configured default, or the live one if the table `is_live` already, or else the best flat markup.
-
-    That is one which `prices.max_move` allows and which is not reserved, if there is any.
-    """
-    if settings.prices.default is not None:
-        return settings.prices.default
-    if is_live and guardrails.live and settings.prices.allow(guardrails.live.default_markup):
-        return guardrails.live.default_markup
-    allowed = [_within_move(markup, settings, guardrails, checker) for markup in markups]
-    free = [not any(table.includes(float(markup)) for table in settings.reserved) for markup in markups]
-    return markups[int(np.lexsort((revenue.sum(axis=0), free, allowed))[-1])]
-
-
-def _within_move(markup: Decimal, settings: MarketSettings, guardrails: Guardrails, checker: TableChecker) -> bool:
-    """Whether the checker's table obeys `prices.max_move` with this default markup."""
-    limit, live = settings.prices.move_limit, guardrails.live
-    if limit is None or live is None:
-        return True
-    if not limit.allows(live.default_markup, markup):
-        return False
-    default = None if guardrails.default is None else markup
-    bound = limit.bind("", MarketContext(guardrails.offers.features, guardrails.grid, live=live, default=default))
-    return bound is None or checker.measure(bound).holds

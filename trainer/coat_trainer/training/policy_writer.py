@@ -27,7 +27,6 @@ from coat_trainer.identification.sensitivity import sensitivity
 from coat_trainer.offers.offers import Offers, exceeds_markup
 from coat_trainer.optimiser.checker import TableChecker
 from coat_trainer.training.assessment import Assessment
-from coat_trainer.training.guardrails import default_markup
 from coat_trainer.training.problem import Market
 from coat_trainer.training.proposal import FinalTable, Proposal
 
@@ -44,6 +43,7 @@ def write_policy(
     """The policy document of one market's training."""
     settings, solution, performance, live = market.settings, table.solution, assessment.performance, assessment.live
     reprices = live is not None and live.changed > 0
+    checker, is_live = TableChecker(table.problem.cells, solution.table), live is not None and not reprices
     document = partial(
         Policy,
         product=settings.product,
@@ -54,14 +54,7 @@ def write_policy(
         derived=settings.derivations(),
         context=settings.demand.context,
         rules=_rules(market, table, market.live.markups if market.live and reprices else None),
-        default_markup=default_markup(
-            settings,
-            market.markups,
-            table.rewards.revenue,
-            market.guardrails,
-            TableChecker(table.problem.cells, solution.table),
-            is_live=live is not None and not reprices,
-        ),
+        default_markup=market.guardrails.default_markup(market.markups, table.rewards.revenue, checker, is_live),
         unseen=settings.rules.unseen,
         provenance=provenance,
     )
@@ -108,8 +101,7 @@ def _identification(market: Market, proposal: Proposal, assessment: Assessment, 
 
 def _rules(market: Market, table: FinalTable, live: Floats | None) -> tuple[Rule, ...]:
     """The optimiser's table as policy rules, each with its evidence. `live` is each offer's markup that it replaces."""
-    offers, aggregation, grid, rewards = market.offers, market.aggregation, market.grid, table.rewards
-    sales, cells = rewards.sales, table.problem.cells
+    offers, rewards, cells = market.offers, table.rewards, table.problem.cells
     rules = []
     for box, action in table.solution.table:
         when = {
@@ -117,73 +109,48 @@ def _rules(market: Market, table: FinalTable, live: Floats | None) -> tuple[Rule
             for axis in sorted(cells.tested(box))
         }
         inside = cells.inside(box)
-        rows = inside[aggregation.cell]
-        predicted = sales[inside].sum(axis=0) / offers.scale
-        evidence = rule_evidence(offers.markup[rows], offers.accepted[rows], grid, action, predicted)
-        if offers.quantity is not None:
-            expected = rewards.units[inside].sum(axis=0) / np.maximum(sales[inside].sum(axis=0), np.finfo(float).tiny)
-            evidence = _with_quantity(evidence, offers.markup[rows], offers.quantity[rows], grid, action, expected)
-        if offers.cost is not None and len(cost := offers.cost[rows]):
-            below = int(exceeds_markup(cost, grid[action]).sum())
-            evidence = evidence.model_copy(update={"mean_cost": float(cost.mean()), "below_cost": below})
-        if live is not None and rows.any():
-            evidence = evidence.model_copy(update={"live_markup": float(live[rows].mean())})
-        rules.append(Rule(when=when, markup=market.markups[action], evidence=_in_logged_offers(evidence, offers)))
+        sales, units = rewards.sales[inside].sum(axis=0), rewards.units[inside].sum(axis=0)
+        evidence = rule_evidence(offers, inside[market.aggregation.cell], market.grid, action, sales, units, live)
+        rules.append(Rule(when=when, markup=market.markups[action], evidence=evidence))
     return tuple(rules)
 
 
-def _in_logged_offers(evidence: RuleEvidence, offers: Offers) -> RuleEvidence:
-    """The evidence with its counts, which are of entries of `offers`, as the logged offers that those stand for."""
-    counts = {name: getattr(evidence, name) for name in ("bookings", "pay_more", "pay_less", "below_cost")}
-    update: dict[str, object] = {name: offers.logged(count) for name, count in counts.items() if count}
-    if curve := evidence.curve:
-        bins = {name: tuple(map(offers.logged, getattr(curve, name))) for name in ("offers", "sales", "units")}
-        update["curve"] = curve.model_copy(update=bins)
-    return evidence.model_copy(update=update)
+def rule_evidence(
+    offers: Offers, rows: Bools, grid: Floats, action: int, sales: Floats, units: Floats, live: Floats | None = None
+) -> RuleEvidence:
+    """One rule's logged figures, expected conversion and demand curve. Counts are of logged offers, not of entries.
 
-
-def rule_evidence(offered: Floats, sold: Bools, grid: Floats, action: int, predicted_sales: Floats) -> RuleEvidence:
-    """One rule's evidence: its logged figures, its expected conversion and its demand curve.
-
-    `offered` and `sold` are of the rule's logged bookings; `predicted_sales` is their total at each grid markup.
+    `rows` are the offers that it covers. `sales` and `units` are their predicted totals at each grid markup.
     """
+    offered, sold = offers.markup[rows], offers.accepted[rows]
     if not len(offered):
         return RuleEvidence(bookings=0, logged_markup=None, logged_conversion=None, expected_conversion=None)
-    conversion = predicted_sales / len(offered)
+    conversion, quantity = sales / offers.scale / len(offered), units / np.maximum(sales, np.finfo(float).tiny)
+    group, cost = _markup_groups(offered, grid), None if offers.cost is None else offers.cost[rows]
+
+    def binned(values: Floats | Bools | None = None) -> tuple[int, ...]:
+        return tuple(map(offers.logged, np.bincount(group, values).tolist()))
+
     return RuleEvidence(
-        bookings=len(offered),
+        bookings=offers.logged(len(offered)),
         logged_markup=offered.mean(),
         logged_conversion=sold.mean(),
         expected_conversion=conversion[action],
-        pay_more=int(exceeds_markup(grid[action], offered).sum()),
-        pay_less=int(exceeds_markup(offered, grid[action]).sum()),
-        curve=_curve(offered, sold, grid, conversion),
+        pay_more=offers.logged(exceeds_markup(grid[action], offered).sum()),
+        pay_less=offers.logged(exceeds_markup(offered, grid[action]).sum()),
+        curve=DemandCurve(
+            conversion=tuple(float(f"{rate:.4g}") for rate in conversion),
+            markups=(np.bincount(group, offered) / np.bincount(group)).round(3).tolist(),
+            offers=binned(),
+            sales=binned(sold),
+            quantity=() if offers.quantity is None else quantity.round(3).tolist(),
+            units=() if offers.quantity is None else binned(offers.quantity[rows]),
+        ),
+        expected_quantity=None if offers.quantity is None else quantity[action],
+        mean_cost=None if cost is None else cost.mean(),
+        below_cost=None if cost is None else offers.logged(exceeds_markup(cost, grid[action]).sum()),
+        live_markup=None if live is None else live[rows].mean(),
     )
-
-
-def _curve(offered: Floats, sold: Bools, grid: Floats, conversion: Floats) -> DemandCurve:
-    """A rule's predicted conversion at each grid markup, beside its logged offers and sales binned by markup."""
-    group = _markup_groups(offered, grid)
-    counts = np.bincount(group)
-    return DemandCurve(
-        conversion=tuple(float(f"{rate:.4g}") for rate in conversion),
-        markups=(np.bincount(group, offered) / counts).round(3).tolist(),
-        offers=counts.tolist(),
-        sales=np.bincount(group, sold).astype(int).tolist(),
-    )
-
-
-def _with_quantity(
-    evidence: RuleEvidence, offered: Floats, quantity: Floats, grid: Floats, action: int, expected: Floats
-) -> RuleEvidence:
-    """The evidence with the numbers sold. `expected` is the mean quantity of a sale at each grid markup."""
-    if evidence.curve is None:
-        return evidence
-    units = np.bincount(_markup_groups(offered, grid), quantity).astype(int)
-    curve = evidence.curve.model_copy(
-        update={"quantity": tuple(expected.round(3).tolist()), "units": tuple(units.tolist())}
-    )
-    return evidence.model_copy(update={"expected_quantity": float(expected[action]), "curve": curve})
 
 
 def _markup_groups(offered: Floats, grid: Floats) -> Ints:

@@ -17,7 +17,7 @@ from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.sufficiency import require_sufficient_data
-from coat_trainer.offers.unfolding import offers_seen
+from coat_trainer.offers.unfolding import offers_seen, weights
 from coat_trainer.optimiser.solve import require_within_limits
 from coat_trainer.training.guardrails import Guardrails
 
@@ -72,8 +72,7 @@ def _check_market(partition: Partition, config: Config) -> MarketCheck:
 def _describe(market: str, rows: pl.DataFrame) -> MarketCheck:
     markups = rows["markup"].unique().sort()
     days = rows["day"].unique().sort().cast(pl.Date) if "day" in rows else [None]
-    weight = rows["weight"].to_numpy() if "weight" in rows else np.ones(len(rows))
-    seen = offers_seen(rows) if "weight" in rows else weight
+    weight, seen = weights(rows), offers_seen(rows)
     return MarketCheck(
         market=market,
         rows=max(round(weight.sum()), 1),

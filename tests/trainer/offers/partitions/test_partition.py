@@ -1,7 +1,8 @@
 import polars as pl
 import pytest
 
-from coat_trainer.offers.partitions.partition import Partition, logged_revenue, weeks_logged
+from coat_trainer.config.market import MarketSettings
+from coat_trainer.offers.partitions.partition import Partition, logged_earnings, weeks_logged
 
 
 def partition(folder, **columns):
@@ -12,7 +13,8 @@ def partition(folder, **columns):
 
 
 def test_revenue_counts_each_unit_sold(tmp_path):
-    assert logged_revenue(partition(tmp_path, accepted=[True, False, True], quantity=[1.0, 1.0, 3.0])) == 40
+    sold = partition(tmp_path, accepted=[True, False, True], quantity=[1.0, 1.0, 3.0])
+    assert logged_earnings(sold, MarketSettings(features={})) == (40, None)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from coat_store.errors import CoatError
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.offers.levels import row_costs
 from coat_trainer.offers.spellings import canonical_spelling
-from coat_trainer.offers.unfolding import offers_seen
+from coat_trainer.offers.unfolding import offers_seen, weights
 
 _IDS = ".ids"
 """The suffix of the file of quote ids that stands beside a file of exported rows."""
@@ -127,13 +127,6 @@ class LoggedOffers(NamedTuple):
     """Fewer than `offers` if the rows are a sample."""
 
 
-class LoggedMargin(NamedTuple):
-    """The margin of all of a market's offers, and its standard error."""
-
-    total: float
-    error: float
-
-
 def has_weights(partition: Partition) -> bool:
     return "weight" in pl.scan_parquet(partition.files[0], glob=False).collect_schema()
 
@@ -147,27 +140,18 @@ def logged_offers(partition: Partition) -> LoggedOffers:
     return LoggedOffers(max(round(weight.sum()), 1), round(weight[paid].sum()), int(offers_seen(rows).sum()))
 
 
-def logged_revenue(partition: Partition) -> float:
-    """The sum of the markups paid in a market."""
-    paid = pl.col("markup") * pl.col("quantity") * pl.col("accepted")
-    if has_weights(partition):
-        paid *= pl.col("weight")
-    # Summed by NumPy, whose result does not depend on the number of threads.
-    return float(pl.scan_parquet(partition.files, glob=False).select(paid).collect().to_numpy().sum())
-
-
-def logged_margin(partition: Partition, settings: MarketSettings) -> LoggedMargin | None:
-    """The margin of a market's offers. None if it has no cost, or none is known."""
-    if settings.prices.cost is None and not settings.cost_column:
-        return None
-    needed = pl.all() if has_weights(partition) else pl.col("^(markup|quantity|cost)$")
+def logged_earnings(partition: Partition, settings: MarketSettings) -> tuple[float, float | None]:
+    """The margin of a market's offers, and its standard error; or if no cost is known, their revenue and None."""
+    needed = pl.all() if has_weights(partition) else pl.col("^(markup|accepted|quantity|cost)$")
     rows = pl.scan_parquet(partition.files, glob=False).select(needed).collect()
-    if settings.prices.cost is None and not rows["cost"].count():
-        return None
-    margins = (rows["markup"].to_numpy() - row_costs(rows, settings)) * rows["quantity"].to_numpy()
-    weight, seen = (rows["weight"].to_numpy(), offers_seen(rows)) if "weight" in rows else (np.ones(len(rows)), 1)
-    deviations = weight * (margins - np.average(margins, weights=weight))
-    return LoggedMargin(float((weight * margins).sum()), float(np.sqrt((deviations**2 / seen).sum())))
+    has_cost = settings.prices.cost is not None or ("cost" in rows and rows["cost"].count() > 0)
+    weight, sold = weights(rows), (rows["quantity"] * rows["accepted"]).to_numpy()
+    earned = (rows["markup"].to_numpy() - (row_costs(rows, settings) if has_cost else 0)) * sold
+    total = float((weight * earned).sum())  # By NumPy, whose sum does not depend on the number of threads.
+    if not has_cost:
+        return total, None
+    deviations = weight * (earned - total / weight.sum())
+    return total, float(np.sqrt((deviations**2 / offers_seen(rows)).sum()))
 
 
 def weeks_logged(partitions: Sequence[Partition]) -> float | None:

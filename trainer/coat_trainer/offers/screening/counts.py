@@ -7,6 +7,7 @@ import numpy.typing as npt
 import polars as pl
 
 from coat_trainer.core.arrays import Bools, Floats, Ints
+from coat_trainer.offers.unfolding import weights
 
 ONE_OUTCOME = 0.98
 """Rows have one outcome if this share of them agree. Less would take in deep discounts."""
@@ -14,11 +15,6 @@ _TOKEN = 0.1  # Of the middle price that was paid.
 # A weight that this share of an outcome's rows have, and this many, is the rate at which they were sampled.
 _SAMPLED_SHARE, _SAMPLED_ROWS = 0.1, 10
 _NEVER = 1e-9  # Stands for a rate of zero in a logarithm.
-
-
-def weights(rows: pl.DataFrame) -> Floats:
-    """The number of offers that each row stands for."""
-    return rows["weight"].to_numpy() if "weight" in rows else np.ones(len(rows))
 
 
 def observations(weight: Floats, sold: Bools) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from coat_trainer.core.arrays import Bools
-from coat_trainer.offers.screening.counts import Ladder, weights
+from coat_trainer.offers.screening.counts import Ladder
+from coat_trainer.offers.unfolding import weights
 
 _MIRRORED = 0.8  # Of credits. The sales of the others were made before the log begins.
 # A list with -10 and 10 mirrors itself, but only its lowest prices, and with as many rows below zero as above.

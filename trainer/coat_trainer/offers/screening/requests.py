@@ -12,7 +12,8 @@ import polars as pl
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.offers.reading.batch_parser import covariate_column
-from coat_trainer.offers.screening.counts import observations, sums, weights
+from coat_trainer.offers.screening.counts import observations, sums
+from coat_trainer.offers.unfolding import weights
 
 _BINS = 8  # Of a number, for like bookings. More are more alike, but each has fewer sales.
 _RUNGS = 64  # The most markups that are told apart, for like bookings.

@@ -9,10 +9,11 @@ from coat_store.policy.features import format_number
 from coat_trainer.config.config import Config
 from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.screening.bursts import find_bursts, may_hold_burst, sample_rows
-from coat_trainer.offers.screening.counts import Ladder, weights
+from coat_trainer.offers.screening.counts import Ladder
 from coat_trainer.offers.screening.credits import net_credits
 from coat_trainer.offers.screening.placeholders import Suspect, convict, find_suspects
 from coat_trainer.offers.screening.requests import Requests, detail_columns
+from coat_trainer.offers.unfolding import weights
 
 _MIN_OFFERS = 50  # A smaller market shows no prices for a row to stand apart from.
 _NAMED = 3  # The markets or amounts that a message names.
