@@ -4,8 +4,6 @@ Each constraint is bound as in training and measured by the same checker. Nothin
 limits do not apply. The policy's rules must not overlap, and their distinct markups play the part of training's grid.
 """
 
-import math
-from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +16,7 @@ from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.base import DEFAULT_CURE, ConstraintSettings, ViolationDetails
 from coat_trainer.constraints.context import LoggedBookings, MarketContext
 from coat_trainer.core.cells import Axis, CellRule, Cells, Levels
+from coat_trainer.offers.offers import levels_in
 from coat_trainer.optimiser.checker import TableChecker
 
 _ANY_OTHER_VALUE = "\0"
@@ -106,17 +105,11 @@ def _passing_levels(policy: Policy, feature: Feature) -> list[Levels]:
     own, everything = {each.name: each for each in policy.features}.get(feature.name), range(len(feature.labels))
     if own is None:
         return [frozenset(everything)] * len(policy.rules)
-    axis, own_levels = policy.features.index(own), _levels_in(own, feature)
+    axis, own_levels = policy.features.index(own), levels_in(own, feature)
     return [
         frozenset(level for level in everything if own.name not in rule.when or own_levels[level] in box[axis])
         for rule, box in zip(policy.rules, policy.boxes, strict=True)
     ]
-
-
-def _levels_in(own: Feature, finer: Feature) -> list[int | None]:
-    """The level of `own` that holds each level of `finer`, or None where it has none."""
-    bins = [bisect_right(own.cuts, low) for low in (-math.inf, *finer.cuts)] if finer.type == "number" else []
-    return [*bins, *map(own.level, finer.labels[len(bins) :])]
 
 
 def _features_for(constraint: ConstraintSettings, policy: Policy, settings: MarketSettings) -> tuple[Feature, ...]:

@@ -231,11 +231,8 @@ def _is_sale_date(profile: ColumnProfile) -> bool:
 
 
 def _is_propensity(profile: ColumnProfile) -> bool:
-    return profile.is_number and ("propensity" in profile.words or _is_offer_probability(profile))
-
-
-def _is_offer_probability(profile: ColumnProfile) -> bool:
-    return "offer" in profile.words and bool(profile.words & vocabulary.PROPENSITY)
+    is_offer_probability = "offer" in profile.words and bool(profile.words & vocabulary.PROPENSITY)
+    return profile.is_number and ("propensity" in profile.words or is_offer_probability)
 
 
 def _ambiguous_role(what: str, flags: str, candidates: Sequence[ColumnProfile]) -> InputError:

@@ -53,8 +53,6 @@ class Propensity:
     expected_markup: Floats
     stratum: Ints
     """Of each offer."""
-    sizes: Ints
-    """The number of offers in each stratum."""
     probability: Floats
     """Strata x grid; 0 where the markup has no support."""
     weights: Sequence[tuple[Ints, Floats]]
@@ -106,7 +104,7 @@ def count_propensity(
         elif logged is not None:
             raw /= np.where(np.isnan(logged[rows]), frequency[own], logged[rows])
         weights.append((rows, raw * sizes[own] / np.bincount(own, raw)[own]))
-    return Propensity(grid, usual, strata.expected_markup, stratum, sizes, probability, weights, smoothing, logged)
+    return Propensity(grid, usual, strata.expected_markup, stratum, probability, weights, smoothing, logged)
 
 
 def relative_weights(logged: Floats, alike: Ints) -> Floats:

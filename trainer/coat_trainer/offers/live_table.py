@@ -1,7 +1,5 @@
 """A policy in terms of one market's log: what it quotes for each offer, and its rules over the log's levels."""
 
-import math
-from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -15,10 +13,9 @@ from coat_store.policy.bulk_matching import match_rows
 from coat_store.policy.features import Feature
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import Policy
-from coat_store.text.values import BLANK
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import Box, CellRule, Table
-from coat_trainer.offers.offers import Covariate, Offers
+from coat_trainer.offers.offers import Covariate, Offers, levels_in
 from coat_trainer.offers.reading.batch_parser import covariate_column
 
 
@@ -98,12 +95,7 @@ def _table(policy: Policy, features: tuple[Feature, ...], grid: Floats) -> Table
 
 def _own_levels(own: Feature, feature: Feature) -> list[int]:
     """The level of `own` that holds each level of `feature`. A value new to it goes with the one before."""
-    if feature.type == "number":
-        found: list[int | None] = [bisect_right(own.cuts, low) for low in (-math.inf, *feature.cuts)]
-        found += [own.level(BLANK)] if feature.blank else []
-    else:
-        found = [own.level(label) for label in feature.labels]
-    return pl.Series(found, dtype=pl.Int64).forward_fill().backward_fill().fill_null(0).to_list()
+    return pl.Series(levels_in(own, feature), dtype=pl.Int64).forward_fill().backward_fill().fill_null(0).to_list()
 
 
 def quote_rows(policy: Policy, rows: pl.DataFrame) -> pl.DataFrame:

@@ -1,5 +1,7 @@
 """One market's offers as validated arrays: the output of reading a log, and the input to training."""
 
+import math
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -116,6 +118,12 @@ class Offers:
         """Return the grouping of the offers into cells, by their combination of feature levels."""
         axes = [Axis(feature.name, len(feature.labels), feature.type != "category") for feature in self.features]
         return replace(Aggregation.of(axes, self.levels), scale=self.scale)
+
+
+def levels_in(own: Feature, finer: Feature) -> list[int | None]:
+    """The level of `own` that holds each level of `finer`, or None where it has none."""
+    bins = [bisect_right(own.cuts, low) for low in (-math.inf, *finer.cuts)] if finer.type == "number" else []
+    return [*bins, *map(own.level, finer.labels[len(bins) :])]
 
 
 def last_day(days: Ints) -> float:

@@ -59,8 +59,8 @@ class SearchState:
 
     def offer(self, table: Table) -> None:
         """Make a table of allowed rules the incumbent if it is feasible and better."""
-        if table and self.sums.of_table(table)[0] > self.value and self.is_feasible(table):
-            self._keep(table)
+        if table and (value := float(self.sums.of_table(table)[0])) > self.value and self.is_feasible(table):
+            self.table, self.value = table, value
 
     def solve_master(self, rules: Iterable[CellRule], nodes: int) -> float:
         """Solve the integer master problem over these rules and the incumbent's, and keep a better table.
@@ -69,12 +69,11 @@ class SearchState:
         """
         if not (rules := [*self.table, *rules]):
             return -math.inf
-        solution = MasterProblem(ColumnPool(self.sums, rules)).solve_integer(
-            self.table, nodes, self.absolute_gap / _MIP_GAP_DIVISOR, self.deadline
-        )
-        if solution.table and self.sums.of_table(solution.table)[0] > self.value:
-            self._keep(solution.table)
-        return max(solution.bound, self.value)
+        master = MasterProblem(ColumnPool(self.sums, rules))
+        table, bound = master.solve_integer(self.table, nodes, self.absolute_gap / _MIP_GAP_DIVISOR, self.deadline)
+        if table and (value := float(self.sums.of_table(table)[0])) > self.value:
+            self.table, self.value = table, value
+        return max(bound, self.value)
 
     def update_bound(self, duals: Duals) -> bool:
         """Lower the bound to the objective of feasible duals. Returns whether they are the best so far."""
@@ -83,6 +82,3 @@ class SearchState:
         if better := self.duals is None or bound < self.duals.objective(self.problem.max_rules):
             self.duals = duals
         return better
-
-    def _keep(self, table: Table) -> None:
-        self.table, self.value = table, float(self.sums.of_table(table)[0])

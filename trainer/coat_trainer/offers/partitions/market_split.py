@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from functools import reduce
 from itertools import count
 from operator import and_
@@ -128,7 +127,7 @@ class LogParser:
         self._config, self._notation = config, notation
         self.findings = ValidationReport()
         self._currencies, self._units = MarketCurrencies(config, own_configs, self.findings), InferredUnits()
-        self._cardinalities = Cardinalities()
+        self._labels: dict[str, pl.Series] = {}  # By column, the hashes of its distinct cells so far.
 
     def by_market(self, batch: RowBatch) -> Iterator[tuple[str, pl.DataFrame]]:
         """Yield each market's key and its valid parsed rows in the batch. Problems go to `findings`."""
@@ -159,7 +158,7 @@ class LogParser:
             optional = {"columns.currency", "columns.quantity", "columns.refunded", "report.fairness"}
             needed = {name: key for name, key in needed.items() if key not in optional}
         batch.require(needed)
-        self._cardinalities.add(batch, config)
+        self._check_cardinalities(batch, config)
         self._currencies.observe(batch, markets, config)
         by_currency: dict[str | None, list[str]] = {}
         for market in markets.unique().sort():
@@ -173,6 +172,28 @@ class LogParser:
                 for market in alike:
                     self._currencies.settled(market)
                 raise
+
+    def _check_cardinalities(self, batch: RowBatch, config: Config) -> None:
+        """Raise `InputError` once a column of categories, answers or currencies has too many distinct cells."""
+        labels = [name for name, feature in config.features.items() if feature.type != "number"]
+        answers = filter(None, (config.columns.accepted, config.columns.refunded))
+        cures = {
+            **dict.fromkeys(config.demand.context, _GROUP_THEM.format("demand.context")),
+            **dict.fromkeys(labels, _GROUP_THEM.format("[features]")),
+            **dict.fromkeys(answers, "Check that [columns] names a column of yes and no"),
+            **dict.fromkeys(currency_columns(batch, config), "Rename it, if it holds no currency codes"),
+        }
+        for name, cure in cures.items():
+            if batch.find(name) is None:
+                continue
+            cells = _words(batch, name) if name in config.demand.context else batch.cells(name)
+            hashes = cells.unique().hash()  # The files of a folder may store one column in different types.
+            self._labels[name] = pl.concat([self._labels.get(name, hashes.clear()), hashes]).unique()
+            if len(self._labels[name]) > MAX_LABELS:
+                raise InputError(
+                    f'{batch.file}, up to {batch.unit} {batch.lines[-1]:,}: column "{name}" has more different values '
+                    f"than the limit of {MAX_LABELS:,}. {cure}."
+                )
 
 
 def _scratch_folder(scratch: str | Path | None) -> Path | None:
@@ -222,35 +243,6 @@ def _check_market_count(batch: RowBatch, markets: int) -> None:
             f"{batch.file} has more than {MAX_MARKETS:,} markets. "
             "Check that columns.market names the right column, or split the log."
         )
-
-
-@dataclass
-class Cardinalities:
-    """Hashes of the distinct cells so far of each column that holds categories, answers or currencies."""
-
-    _seen: dict[str, pl.Series] = field(default_factory=dict)
-
-    def add(self, batch: RowBatch, config: Config) -> None:
-        """Count a batch's cells. Raises `InputError` once a column has too many distinct ones."""
-        labels = [name for name, feature in config.features.items() if feature.type != "number"]
-        answers = filter(None, (config.columns.accepted, config.columns.refunded))
-        cures = {
-            **dict.fromkeys(config.demand.context, _GROUP_THEM.format("demand.context")),
-            **dict.fromkeys(labels, _GROUP_THEM.format("[features]")),
-            **dict.fromkeys(answers, "Check that [columns] names a column of yes and no"),
-            **dict.fromkeys(currency_columns(batch, config), "Rename it, if it holds no currency codes"),
-        }
-        for name, cure in cures.items():
-            if batch.find(name) is None:
-                continue
-            cells = _words(batch, name) if name in config.demand.context else batch.cells(name)
-            hashes = cells.unique().hash()  # The files of a folder may store one column in different types.
-            self._seen[name] = pl.concat([self._seen.get(name, hashes.clear()), hashes]).unique()
-            if len(self._seen[name]) > MAX_LABELS:
-                raise InputError(
-                    f'{batch.file}, up to {batch.unit} {batch.lines[-1]:,}: column "{name}" has more different values '
-                    f"than the limit of {MAX_LABELS:,}. {cure}."
-                )
 
 
 def _words(batch: RowBatch, column: str) -> pl.Series:

@@ -118,12 +118,8 @@ def _codes(cells: pl.Series) -> Floats:
 
 
 def _hash(values: Floats, salt: int) -> _Hashes:
-    """SplitMix64's finaliser of each value's bits. The sum of several columns' hashes identifies their combination."""
-    bits = np.where(np.isnan(values), np.inf, values + 0.0).view(np.uint64)
-    bits += np.uint64(salt * 0x9E3779B97F4A7C15 % 2**64)
-    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(multiplier)
-    return bits ^ bits >> np.uint64(31)
+    """A hash of each value. The sum of several columns' hashes, each with its salt, identifies their combination."""
+    return pl.Series(values).hash(salt).to_numpy()
 
 
 def _fineness(column: _Hashes) -> int:

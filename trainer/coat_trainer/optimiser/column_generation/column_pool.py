@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from coat_trainer.core.arrays import Bools, Floats, Ints
-from coat_trainer.core.cells import Axis, Box, CellRule, Table
+from coat_trainer.core.cells import Box, CellRule, Table
 from coat_trainer.optimiser.constraints import Link
 from coat_trainer.optimiser.problem import ProblemData
 
@@ -91,7 +91,28 @@ class ColumnPool:
 
     def coverage(self) -> ExactCover:
         """The set-partitioning rows for these columns."""
-        return cover(self.problem.cells.axes, self._passes, self._box_of)
+        axes, passes, box_of = self.problem.cells.axes, self._passes, self._box_of
+        # Categories are ordered so that values which share rules are neighbours, which keeps the corners few.
+        orders = [
+            np.arange(axis.size) if axis.ordered else np.lexsort(sets[np.argsort(sets.sum(axis=1), kind="stable")])
+            for axis, sets in zip(axes, passes, strict=True)
+        ]
+        steps = [
+            np.diff(sets[:, order].astype(int), axis=1, prepend=0) for sets, order in zip(passes, orders, strict=True)
+        ]
+        corners = {(0,) * len(axes): 0}
+        rows: list[int] = []
+        signs: list[int] = []
+        starts = [0]
+        for box in range(box_of.max() + 1):
+            places = [np.flatnonzero(step[box]) for step in steps]
+            rows += [
+                corners.setdefault(corner, len(corners)) for corner in product(*(each.tolist() for each in places))
+            ]
+            signs += map(prod, product(*(step[box, each].tolist() for step, each in zip(steps, places, strict=True))))
+            starts.append(len(rows))
+        by_box = sparse.csc_array((signs, rows, starts), shape=(len(corners), len(starts) - 1), dtype=float)
+        return ExactCover(by_box[:, box_of], np.array(list(corners), dtype=np.intp), orders)
 
     def cliques(self) -> Iterator[Clique]:
         """Enough clique inequalities to exclude every pair of pooled rules that breaks a link."""
@@ -128,24 +149,3 @@ class ColumnPool:
                 before, after = shared[: link.axis], shared[link.axis + 1 :]
                 cells = (*before, link.this, *after), (*before, link.that, *after)
                 yield Clique(cells, (here, there), np.concatenate([these[left], those[right]]))
-
-
-def cover(axes: Sequence[Axis], passes: Sequence[Bools], box_of: Ints) -> ExactCover:
-    """Build the exact-cover rows. `passes` is boxes x levels for each axis, and `box_of` gives each rule's box."""
-    # Categories are ordered so that values which share rules are neighbours, which keeps the corners few.
-    orders = [
-        np.arange(axis.size) if axis.ordered else np.lexsort(sets[np.argsort(sets.sum(axis=1), kind="stable")])
-        for axis, sets in zip(axes, passes, strict=True)
-    ]
-    steps = [np.diff(sets[:, order].astype(int), axis=1, prepend=0) for sets, order in zip(passes, orders, strict=True)]
-    corners = {(0,) * len(axes): 0}
-    rows: list[int] = []
-    signs: list[int] = []
-    starts = [0]
-    for box in range(box_of.max() + 1):
-        places = [np.flatnonzero(step[box]) for step in steps]
-        rows += [corners.setdefault(corner, len(corners)) for corner in product(*(each.tolist() for each in places))]
-        signs += map(prod, product(*(step[box, each].tolist() for step, each in zip(steps, places, strict=True))))
-        starts.append(len(rows))
-    by_box = sparse.csc_array((signs, rows, starts), shape=(len(corners), len(starts) - 1), dtype=float)
-    return ExactCover(by_box[:, box_of], np.array(list(corners), dtype=np.intp), orders)

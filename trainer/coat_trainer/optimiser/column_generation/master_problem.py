@@ -14,7 +14,6 @@ It follows the COAT paper (Drissi, Ettl et al., section 4.2), but covers the who
 """
 
 import math
-from dataclasses import dataclass
 from itertools import compress
 
 import highspy
@@ -31,16 +30,6 @@ from coat_trainer.optimiser.lagrangian import Lagrangian
 _SCALE = 1e6  # The rewards' range in HiGHS's units, so that the costs that break ties exceed its tolerances.
 _MIN_SECONDS = 1.0  # Even past the deadline, this long turns the work done so far into a table.
 _Status = highspy.HighsModelStatus
-
-
-@dataclass(frozen=True)
-class IntegerSolution:
-    """The result of branch and bound on the restricted master problem."""
-
-    table: Table
-    """Empty if none was found."""
-    bound: float
-    """No table of pooled rules is worth more; -inf if there is none."""
 
 
 class MasterProblem:
@@ -97,8 +86,11 @@ class MasterProblem:
         cell_duals = centre.cell_duals + self._coverage.to_cells(duals[:corners])
         return Duals(Lagrangian(rewards, constant, row_duals), cell_duals, float(rule_dual[0]))
 
-    def solve_integer(self, start: Table, nodes: int, gap: float, deadline: Deadline) -> IntegerSolution:
-        """The best table to within the absolute `gap`, from at most `nodes` of branch and bound after `start`."""
+    def solve_integer(self, start: Table, nodes: int, gap: float, deadline: Deadline) -> tuple[Table, float]:
+        """The best table to within the absolute `gap`, from at most `nodes` of branch and bound after `start`.
+
+        Returns it, or an empty one, and a bound on every table of pooled rules, which is -inf if there is none.
+        """
         rules = self._pool.rules
         highs = self._model(self.matrix, self._pool.sums[0], max(deadline.seconds_left, _MIN_SECONDS))
         columns = np.arange(len(rules), dtype=np.int32)
@@ -115,12 +107,12 @@ class MasterProblem:
         if status == _Status.kTimeLimit:
             deadline.record_timeout()
         if status == _Status.kInfeasible:
-            return IntegerSolution((), -math.inf)
+            return (), -math.inf
         searched = status in (_Status.kOptimal, _Status.kSolutionLimit, _Status.kTimeLimit)
         bound = -info.mip_dual_bound * self._unit if searched else math.inf
         if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-            return IntegerSolution((), bound)
-        return IntegerSolution(tuple(compress(rules, np.array(highs.getSolution().col_value) > 0.5)), bound)
+            return (), bound
+        return tuple(compress(rules, np.array(highs.getSolution().col_value) > 0.5)), bound
 
     def _model(self, matrix: sparse.csc_array, values: Floats, seconds: float) -> highspy.Highs:
         """A HiGHS model that maximises `values` over non-negative columns, within the rows' bounds."""
@@ -131,15 +123,8 @@ class MasterProblem:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
         highs.setOptionValue("time_limit", seconds)
-        model = highspy.HighsLp()
-        model.num_row_, model.num_col_ = matrix.shape
-        model.col_cost_ = (-values / self._unit).astype(np.float64)
-        model.col_lower_, model.col_upper_ = np.zeros(len(values)), np.full(len(values), math.inf)
-        model.row_lower_, model.row_upper_ = self._lower, self._upper
-        model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = (
-            matrix.indptr,
-            matrix.indices,
-            matrix.data,
-        )
-        highs.passModel(model)
+        (rows, columns), costs = matrix.shape, (-values / self._unit).astype(np.float64)
+        highs.addRows(rows, self._lower, self._upper, 0, [], [], [])
+        bounds = np.zeros(columns), np.full(columns, math.inf)
+        highs.addCols(columns, costs, *bounds, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
         return highs
