@@ -19,7 +19,7 @@ from coat_store.live.catalogue import Catalogue, LiveVersions, catalogue, live_a
 from coat_store.monitoring.records import DEFAULT_WAIT_HOURS, MonitorQuery, MonitorReport
 from coat_store.monitoring.report import amount_report, fleet_alerts, monitor_report
 from coat_store.monitoring.shadow_results import ShadowResults, shadow_results
-from coat_store.operations import Operation, P, R, operation
+from coat_store.operations import Operation, operation
 from coat_store.policy.diff import VersionDiff, diff_policies
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.amount_faults import AmountFaults, AmountQuery
@@ -90,10 +90,6 @@ class Admin:
     def operations(cls) -> list[Operation[..., Any]]:
         """Every declared operation, in the order of the source."""
         return [member for member in vars(cls).values() if isinstance(member, Operation)]
-
-    def call(self, operation: Operation[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
-        """Run an operation in this process. This makes `Admin` an `AdminConnection`."""
-        return operation.function(self, *args, **kwargs)
 
     # Versions
 

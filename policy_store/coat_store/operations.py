@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from inspect import getdoc
 from types import MethodType
-from typing import Any, Concatenate, Generic, Literal, ParamSpec, Protocol, Self, TypeVar, get_type_hints, overload
+from typing import Any, Concatenate, Generic, Literal, ParamSpec, Self, TypeVar, get_type_hints, overload
 
 from pydantic import BaseModel
 
@@ -42,16 +42,6 @@ class Operation(Generic[P, R]):
     def __get__(self, admin: object, owner: type) -> Callable[P, R]: ...
     def __get__(self, admin: object, owner: type) -> object:
         return self if admin is None else MethodType(self.function, admin)
-
-
-class AdminConnection(Protocol):
-    """Runs admin operations, either on the store (`Admin`) or through a running service (`RemoteAdmin`).
-
-    Example: `connection.call(Admin.retire, MarketChange(market="JFK-LAX"))`
-    """
-
-    def call(self, operation: Operation[P, R], /, *args: P.args, **kwargs: P.kwargs) -> R:
-        """Run the operation on its request document, if it takes one, and return its response document."""
 
 
 def operation(

@@ -12,11 +12,12 @@ from coat_store.policy.evidence import Provenance
 from coat_store.policy.features import Feature
 from coat_store.policy.policy import Policy
 from coat_trainer.config.config import Config
+from coat_trainer.config.market import recorded_config
 from coat_trainer.scaling import scale_table
 from coat_trainer.verification import violations_without_log
 from tests.policies import make_policy, make_rule, policies
 
-ROOT = Path(__file__).parents[3]
+ROOT = Path(__file__).parents[2]
 TIERS = ("a", "b", "c", "d")
 RISES = [{"feature": "tier", "markup": "rises"}]
 SCALES = st.sampled_from(["-0.3", "-0.1", "-0.025", "0.025", "0.1", "0.3"]).map(Decimal)
@@ -142,7 +143,7 @@ def test_a_released_policy_moves_and_passes_its_config(file):
     markups = scale_table(policy, Decimal("-0.25")).markups[1:]
     rules = [rule.model_copy(update={"markup": new}) for rule, new in zip(policy.rules, markups, strict=True)]
     assert rules != list(policy.rules)
-    if config := policy.provenance.config:
+    if config := recorded_config(policy):
         assert not list(violations_without_log(policy.model_copy(update={"rules": rules}), Config(**config)))
 
 

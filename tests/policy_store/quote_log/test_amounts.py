@@ -129,7 +129,7 @@ def test_the_command_lists_them_newest_first_until_they_are_pruned(store, capsys
     old, new = quoted(store, days_old=9) + quoted(store)
     report(store, [old, new], accepted=True, markup=6000)
     listed = run_coat(capsys, "log", "amounts", "--limit", 1).out
-    assert listed.splitlines()[1].split() == [new.quote_id, "JFK-LAX", "upgrade", "60.00", "6,000.00", "-"]
+    assert listed.splitlines()[1].split() == [new.quote_id, "JFK-LAX", "upgrade", "60.00", "6,000.00", "\N{EN DASH}"]
     assert "markup: 2." in listed
     prune(store.database, datetime.now(UTC) - timedelta(days=5))
     assert json.loads(run_coat(capsys, "log", "amounts", "--json").out)["total"] == 1
