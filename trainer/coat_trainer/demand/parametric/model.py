@@ -129,8 +129,7 @@ def fit_parametric(design: ModelDesign, data: TrainingData, start: SegmentedPost
     head = data.take(slice(_SEARCH_ROWS))
     current, sample = select_structure(design, head, start)
     first = CurveFit(PriceScale(design.usual, logarithmic=True), LatentClasses(), current.posterior)
-    linear = replace(first, scale=PriceScale(design.usual, logarithmic=False))
-    curves = [first, linear.refitted(sample, head.markup, _WARM_STEPS)]
+    curves = [first, *_on_linear_scale(first, sample, head.markup)]
     if two := fit_two_classes(current.posterior, sample):
         curves.append(CurveFit(first.scale, *two))
     curves = list(compress(curves, _model_weights(curves) > _MIN_MODEL_WEIGHT))
@@ -138,6 +137,10 @@ def fit_parametric(design: ModelDesign, data: TrainingData, start: SegmentedPost
         sample = encode_offers(design, data, current.segments)
         curves = [curve.refitted(sample, data.markup, _FINAL_STEPS) for curve in curves]
     return ParametricModel(design, current.segments, curves, _model_weights(curves))
+
+
+def _on_linear_scale(curve: CurveFit, sample: EncodedOffers, markup: Floats) -> list[CurveFit]:
+    return [replace(curve, scale=replace(curve.scale, logarithmic=False)).refitted(sample, markup, _WARM_STEPS)]
 
 
 def select_structure(
