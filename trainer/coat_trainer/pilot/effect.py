@@ -1,8 +1,8 @@
 """Estimates a pilot's effect from a panel, and assembles its `PilotResult`, with warnings for the analyst."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from coat_trainer.pilot.result import (
     Time,
     Window,
 )
-from coat_trainer.pilot.synthetic_control import PlaceboTest, SyntheticControl, permutation_p_value, root_mean_square
+from coat_trainer.pilot.synthetic_control import PlaceboTest, SyntheticControl, permutation_p_value
 
 MIN_PERIODS_BEFORE = 2
 """The shortest pre-period accepted. A single period could be matched by almost any donors."""
@@ -60,14 +60,33 @@ def measure_pilot(
     """
     arms = choose_arms(panel, treated, controls)
     pre_periods = _periods_before(panel, start)
-    donors, names = panel.values[arms.controls], panel.names(arms.controls)
+    donors, names = panel.values[arms.controls], [panel.markets[row] for row in arms.controls]
     spans = {name: _span(panel, name, *ends) for name, ends in (windows or {}).items()}
-    compare = _ComparisonBuilder(panel.times, names, spans)
+
+    def compare(name: str, fit: SyntheticControl, test: PlaceboTest) -> Comparison:
+        weights = zip(names, fit.weights.round(_WEIGHT_DECIMALS).tolist(), strict=True)
+        return Comparison(
+            name=name,
+            **_effect(fit),
+            pre_rmse=fit.pre_rmse,
+            ratio=test.ratio(fit),
+            rank=(rank := test.rank(fit)),
+            p_value=rank / test.units,
+            weights=dict(sorted(weights, key=lambda pair: -pair[1])),
+            windows=tuple(
+                Window(name=window, first=panel.times[span][0], last=panel.times[span][-1], **_effect(fit, span))
+                for window, span in spans.items()
+            ),
+            observed=fit.observed.tolist(),
+            synthetic=fit.synthetic.tolist(),
+            gaps=fit.gaps.tolist(),
+        )
 
     single_market_test = PlaceboTest.of(donors, pre_periods)
     test = single_market_test.for_group(len(arms.treated))
     treated_values = panel.values[arms.treated]
     group = SyntheticControl.of(treated_values.mean(axis=0), donors, pre_periods)
+    plain = SyntheticControl(np.full(len(donors), 1 / len(donors)), group.observed, donors.mean(axis=0), pre_periods)
     markets = tuple(
         compare(panel.markets[row], SyntheticControl.of(panel.values[row], donors, pre_periods), single_market_test)
         for row in arms.treated
@@ -81,7 +100,7 @@ def measure_pilot(
         units=test.units,
         smallest_p_value=1 / test.units,
         regrouped_p_value=permutation_p_value(treated_values, donors, pre_periods) if len(markets) > 1 else None,
-        plain_average=_plain_average(group, donors.mean(axis=0)),
+        plain_average=PlainAverage(**_effect(plain), pre_rmse=plain.pre_rmse, values=plain.synthetic.tolist()),
         markets=markets,
         placebos=tuple(
             Placebo(name=name, pre_rmse=fit.pre_rmse, ratio=test.ratio(fit), gaps=fit.gaps.tolist())
@@ -92,51 +111,12 @@ def measure_pilot(
     )
 
 
-@dataclass(frozen=True)
-class _ComparisonBuilder:
-    """Builds a `Comparison` from a fitted synthetic control, labelled with the panel's periods and controls."""
-
-    times: tuple[Time, ...]
-    controls: list[str]
-    spans: Mapping[str, slice]
-
-    def __call__(self, name: str, fit: SyntheticControl, test: PlaceboTest) -> Comparison:
-        effect, relative = _effect(fit.observed, fit.synthetic, slice(fit.pre_periods, None))
-        weights = zip(self.controls, fit.weights.round(_WEIGHT_DECIMALS).tolist(), strict=True)
-        rank = test.rank(fit)
-        return Comparison(
-            name=name,
-            effect=effect,
-            relative_effect=relative,
-            pre_rmse=fit.pre_rmse,
-            ratio=test.ratio(fit),
-            rank=rank,
-            p_value=rank / test.units,
-            weights=dict(sorted(weights, key=lambda pair: -pair[1])),
-            windows=tuple(self._window(window, span, fit) for window, span in self.spans.items()),
-            observed=fit.observed.tolist(),
-            synthetic=fit.synthetic.tolist(),
-            gaps=fit.gaps.tolist(),
-        )
-
-    def _window(self, name: str, span: slice, fit: SyntheticControl) -> Window:
-        effect, relative = _effect(fit.observed, fit.synthetic, span)
-        times = self.times[span]
-        return Window(name=name, first=times[0], last=times[-1], effect=effect, relative_effect=relative)
-
-
-def _effect(observed: Floats, baseline: Floats, span: slice) -> tuple[float, float | None]:
-    """Return the mean gap over `span`, and that gap relative to the baseline's mean (None if the mean is zero)."""
-    level = float(baseline[span].mean())
-    effect = float(observed[span].mean()) - level
-    return effect, effect / abs(level) if level else None
-
-
-def _plain_average(group: SyntheticControl, average: Floats) -> PlainAverage:
-    """Compare the treated group with the unweighted mean of the controls."""
-    effect, relative = _effect(group.observed, average, slice(group.pre_periods, None))
-    error = root_mean_square((group.observed - average)[: group.pre_periods])
-    return PlainAverage(effect=effect, relative_effect=relative, pre_rmse=error, values=average.tolist())
+def _effect(fit: SyntheticControl, span: slice | None = None) -> dict[str, Any]:
+    """Return the mean gap over `span`, by default the pilot, and that gap relative to the synthetic control's mean."""
+    span = span or slice(fit.pre_periods, None)
+    level = float(fit.synthetic[span].mean())
+    effect = float(fit.observed[span].mean()) - level
+    return {"effect": effect, "relative_effect": effect / abs(level) if level else None}
 
 
 def _other_outcomes(panel: Panel, arms: Arms, pre_periods: int) -> Iterator[OtherOutcome]:
@@ -150,10 +130,7 @@ def _other_outcomes(panel: Panel, arms: Arms, pre_periods: int) -> Iterator[Othe
         if name not in skipped and not np.isnan(values[arms.treated + arms.controls]).any():
             fit = SyntheticControl.of(values[arms.treated].mean(axis=0), values[arms.controls], pre_periods)
             test = PlaceboTest.of(values[arms.controls], pre_periods).for_group(len(arms.treated))
-            effect, relative = _effect(fit.observed, fit.synthetic, slice(pre_periods, None))
-            yield OtherOutcome(
-                outcome=name, effect=effect, relative_effect=relative, p_value=test.rank(fit) / test.units
-            )
+            yield OtherOutcome(outcome=name, **_effect(fit), p_value=test.rank(fit) / test.units)
 
 
 def _periods_before(panel: Panel, start: Time) -> int:

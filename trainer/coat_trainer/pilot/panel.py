@@ -82,9 +82,6 @@ class Panel:
             if currency != stated[rows[0]]
         }
 
-    def names(self, rows: Iterable[int]) -> list[str]:
-        return [self.markets[row] for row in rows]
-
 
 @dataclass(frozen=True)
 class Arms:

@@ -70,11 +70,11 @@ class SyntheticControl:
 
     @property
     def pre_rmse(self) -> float:
-        return root_mean_square(self.gaps[: self.pre_periods])
+        return _root_mean_square(self.gaps[: self.pre_periods])
 
     @property
     def post_rmse(self) -> float:
-        return root_mean_square(self.gaps[self.pre_periods :])
+        return _root_mean_square(self.gaps[self.pre_periods :])
 
 
 @dataclass(frozen=True)
@@ -150,5 +150,5 @@ def permutation_p_value(treated: Floats, controls: Floats, pre_periods: int) -> 
     return (1 + as_large) / (1 + _PERMUTATIONS)
 
 
-def root_mean_square(values: Floats) -> float:
+def _root_mean_square(values: Floats) -> float:
     return float(np.sqrt(np.mean(values**2)))
