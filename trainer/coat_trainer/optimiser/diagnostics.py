@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -178,28 +179,24 @@ def infeasible_subset(problem: ProblemData, deadline: Deadline, parameters: Sear
     Each requirement is dropped in turn, and stays out if infeasibility is still proven (Chinneck and Dravnieks, 1991).
     The subset is irreducible if every such search is conclusive.
     """
+    cells = problem.cells
+    loosest: dict[str, Any] = {
+        "group_categories": True,
+        "max_conditions": len(cells.axes),
+        "max_rules": min(cells.grid_size, _MANY_RULES),
+    }
     loosenings: list[tuple[str, Callable[[ProblemData], ProblemData]]] = [
         *((constraint.name, partial(ProblemData.without, constraint=constraint)) for constraint in problem.constraints),
-        ("group_categories", partial(replace, group_categories=True)),
-        ("max_conditions", partial(replace, max_conditions=len(problem.cells.axes))),
-        ("max_rules", partial(replace, max_rules=max(problem.max_rules, min(problem.cells.grid_size, _MANY_RULES)))),
+        *((name, partial(replace, **{name: most})) for name, most in loosest.items() if getattr(problem, name) < most),
     ]
     needed = []
     for name, loosen in loosenings:
         looser = loosen(problem)
-        if _settings(looser) == _settings(problem):
-            continue
         if not deadline.should_stop() and Search(looser, deadline, parameters, any_table=True).run().infeasible:
             problem = looser
         else:
             needed.append(name)
     return needed
-
-
-def _settings(problem: ProblemData) -> tuple[int, ...]:
-    """The values that a loosening can change, to tell whether it changed anything."""
-    longest = min(problem.max_conditions, len(problem.cells.axes))
-    return len(problem.constraints), problem.group_categories, longest, problem.max_rules
 
 
 def _listed(names: list[str]) -> str:
