@@ -70,23 +70,17 @@ class MarketWeek(Document):
 
 
 class Week(Document):
-    """One live week. Its revenues are unweighted means over the test markets."""
+    """One live week."""
 
     number: int
     markets: tuple[MarketWeek, ...]
     """The test markets."""
 
     @property
-    def revenue(self) -> float:
-        return float(np.mean([market.revenue for market in self.markets]))
-
-    @property
-    def old_revenue(self) -> float:
-        return float(np.mean([market.old_revenue for market in self.markets]))
-
-    @property
-    def best_revenue(self) -> float:
-        return float(np.mean([market.best_revenue for market in self.markets]))
+    def mean(self) -> Score:
+        """The unweighted mean over the test markets."""
+        revenues = [(each.revenue, each.old_revenue, each.best_revenue) for each in self.markets]
+        return Score(*(float(np.mean(column)) for column in zip(*revenues, strict=True)))
 
 
 def simulate_weeks(design: ReplayDesign, folder: Path, workers: int) -> Iterator[Week]:
@@ -180,7 +174,7 @@ class ReplayResult(Document):
 def measure_replay(design: ReplayDesign, weeks: Sequence[Week], folder: Path) -> ReplayResult:
     """Estimate the effect from the offer log in `folder` alone, and compute the true effect from `weeks`."""
     panel = weekly_panel(folder / OFFERS, load_config(folder / CONFIG), design.start)
-    earned, old = sum(week.revenue for week in weeks), sum(week.old_revenue for week in weeks)
+    earned, old = sum(week.mean.revenue for week in weeks), sum(week.mean.old_revenue for week in weeks)
     return ReplayResult(
         design=design,
         weeks=tuple(weeks),
@@ -194,10 +188,10 @@ def week_in_words(week: Week) -> str:
     """Format a week as a row of the table under `HEADING`."""
     live = sum(market.version is not None for market in week.markets)
     promoted = sum(market.promoted for market in week.markets)
-    change = week.revenue / week.old_revenue - 1
+    mean = week.mean
     return (
-        f"{week.number:4}{live:13}{promoted:10}{week.revenue:14.2f}{week.old_revenue:15.2f}{change:+9.1%}"
-        f"{week.revenue / week.best_revenue:13.1%}"
+        f"{week.number:4}{live:13}{promoted:10}"
+        f"{mean.revenue:14.2f}{mean.old_revenue:15.2f}{mean.uplift:+9.1%}{mean.share:13.1%}"
     )
 
 
