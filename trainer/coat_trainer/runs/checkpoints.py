@@ -1,7 +1,7 @@
 """Per-market checkpoints, which let `--resume` reuse the policies of an interrupted or an earlier run."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -53,7 +53,14 @@ class Checkpoints:
 
         An unreadable file, such as one truncated by a crash, is ignored, so its market is trained again.
         """
-        results = (*self._of_earlier_run(), *self._of_stopped_run())
+        results = []
+        with suppress(InputError):
+            run = read_run(self._run)
+            policies = {policy.market: policy for policy in run.policies}
+            results = [MarketResult(summary=each, policy=policies.get(each.market)) for each in run.summary.markets]
+        for file in self._files():
+            with suppress(OSError, ValidationError):
+                results.append(MarketResult.model_validate_json(file.read_bytes()))
         return {each.summary.fingerprint: each for each in results if each.summary.fingerprint and each.policy}
 
     def discard(self, markets: Iterable[str] | None) -> None:
@@ -62,17 +69,6 @@ class Checkpoints:
             file.unlink(missing_ok=True)
         with suppress(OSError):
             self._folder.rmdir()
-
-    def _of_earlier_run(self) -> Iterator[MarketResult]:
-        with suppress(InputError):
-            run = read_run(self._run)
-            policies = {policy.market: policy for policy in run.policies}
-            yield from (MarketResult(summary=each, policy=policies.get(each.market)) for each in run.summary.markets)
-
-    def _of_stopped_run(self) -> Iterator[MarketResult]:
-        for file in self._files():
-            with suppress(OSError, ValidationError):
-                yield MarketResult.model_validate_json(file.read_bytes())
 
     def _files(self) -> list[Path]:
         return list(self._folder.glob(f"*{_SUFFIX}"))
