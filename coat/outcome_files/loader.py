@@ -1,6 +1,5 @@
 """Loading files of outcomes into the quote log, one after another, through a local or remote connection."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -20,6 +19,7 @@ from coat_store.quote_log.outcomes import Outcome
 from coat_store.quote_log.schema import FACTS
 from coat_store.versions.records import VersionChoice
 from coat_store.workflows.outcome_loading import MAX_LOAD_ROWS, LoadCounts, QuoteIds
+from coat_trainer.config.file import with_flags
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import NoRowsError, read_batches
 from coat_trainer.files.source import TableSource
@@ -140,8 +140,8 @@ class OutcomeLoader:
         except NoRowsError:  # A night may have no sales.
             self._warnings[f"{source} has no rows to load."] = None
         except InputError as error:
-            raise InputError(_naming_flags(str(error))) from error
-        return LoadReport.of(self._counts, self._problems, [*map(_naming_flags, [*self._warnings, *notation.notes])])
+            raise InputError(with_flags(str(error))) from error
+        return LoadReport.of(self._counts, self._problems, [*map(with_flags, [*self._warnings, *notation.notes])])
 
     def _parse(self, batches: Iterable[RowBatch], notation: Notation) -> Iterator[pl.DataFrame]:
         numbers = LenientNumbers(notation)
@@ -200,16 +200,8 @@ class OutcomeLoader:
         return self._currencies[key]
 
     def _reject(self, problem: str, rows: int = 1) -> None:
-        problem = _naming_flags(problem)
+        problem = with_flags(problem)
         self._counts["bad_rows"] += rows
         if len(self._problems) < _LISTED_PROBLEMS:
             self._problems.append(problem)
         self._announce(problem)
-
-
-def _naming_flags(message: str) -> str:
-    """A file reader's message, with each `[file]` setting that it advises named as the flag that stands for it here."""
-    message = re.sub(r"Set date_order = .* under \[file\]", "Give --date-order dmy or mdy", message)
-    message = re.sub(r"(\w+) under \[file\]", r"file.\1", message).replace(" in the config", "")
-    settings = r"\bfile\.(sheet|encoding|decimal|separator|header_line)\b"
-    return re.sub(settings, lambda found: "--" + found[1].replace("_", "-"), message)

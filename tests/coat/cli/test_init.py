@@ -127,7 +127,7 @@ def test_an_existing_config_is_replaced_only_by_force(init, tmp_path):
 
 def test_a_key_that_the_reader_needs_is_asked_for_as_a_flag(capsys, tmp_path):
     refused = run_coat(capsys, "init", f"sqlite:///{tmp_path / 'log.db'}", "--out", tmp_path / "coat.toml")
-    assert (refused.code, "pass --query" in refused.err) == (2, True)
+    assert (refused.code, "Set --query" in refused.err) == (2, True)
 
 
 def test_without_a_market_column_it_names_candidates_and_the_flag(init, tmp_path):

@@ -116,7 +116,7 @@ def test_what_needs_a_log_is_said_to_be_unchecked(read):
 
 def test_an_ambiguous_markup_follows_the_option(read):
     table, dinars = TABLE.replace("140", '"1,400"'), '[markets.A]\ncurrency = "KWD"'
-    with pytest.raises(InputError, match=r"line 2.* Give --decimal"):
+    with pytest.raises(InputError, match=r"line 2.* Set --decimal"):
         read(table, dinars)
     assert markup(read(table, dinars, file=FileSettings(decimal=".")), days=1, cabin="Y") == 1400
 

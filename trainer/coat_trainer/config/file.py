@@ -1,5 +1,6 @@
 """The config's `[file]` table: options for reading a log."""
 
+import re
 from typing import Annotated, Literal
 
 from pydantic import Field, ValidationError, field_validator
@@ -45,3 +46,11 @@ def file_settings(**options: object) -> FileSettings:
     except ValidationError as error:
         option, _, problem = first_problem(error).partition(":")
         raise InputError(f"--{option.replace('_', '-')}:{problem}") from error
+
+
+def with_flags(message: str) -> str:
+    """A reader's message for a command that reads no `[file]` table, with each of its keys named by its flag."""
+    keys = "|".join(FileSettings.model_fields)
+    message = re.sub(rf'\b({keys}) =(?= ")', r"file.\1", message)
+    message = re.sub(r"(?: under \[file\])? in the config", "", message)
+    return re.sub(rf"\bfile\.({keys})\b", lambda key: f"--{key[1].replace('_', '-')}", message)

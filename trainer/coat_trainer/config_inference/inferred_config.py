@@ -1,13 +1,12 @@
 """The entry point of config inference: from an offer log to a config that is ready to train with."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 from coat_store.errors import InputError
 from coat_trainer.config.config import Config
-from coat_trainer.config.file import FileSettings
+from coat_trainer.config.file import with_flags
 from coat_trainer.config.loader import parse_config
 from coat_trainer.config_inference.column_profiles import profile_log
 from coat_trainer.config_inference.column_roles import infer_roles, role_doubts
@@ -53,11 +52,8 @@ def infer_config(source: TableSource, given: Mapping[str, str], product: str, cu
     """
     try:
         log_profile = profile_log(read_batches(source))
-    except InputError as error:
-        # There is no config yet in which to set the key that the reader names.
-        if key := re.search(rf"\bfile\.({'|'.join(FileSettings.model_fields)})\b", str(error)):
-            raise InputError(f"{error} For coat init, pass --{key[1].replace('_', '-')}.") from error
-        raise
+    except InputError as error:  # There is no config yet in which to set the key that the reader names.
+        raise InputError(with_flags(str(error))) from error
     roles = infer_roles(log_profile, given)
     currency = stated_currency(log_profile, roles, currency)
     identifiers = find_identifiers(log_profile, roles)
@@ -70,8 +66,7 @@ def infer_config(source: TableSource, given: Mapping[str, str], product: str, cu
     except UnreadWeightsError as error:
         raise InputError(f"{error} For coat init, pass it as --weight.") from error
     except AmbiguityError as error:
-        flags = " or ".join(f'--{error.key.replace("_", "-")} "{option}"' for option in error.options)
-        raise InputError(f"{error.ambiguity} Pass {flags}.") from error
+        raise InputError(with_flags(str(error))) from error
     except CurrencyError as error:
         raise InputError(f"{error} For coat init, --currency sets the config's currency.") from error
     # The parser has the same doubts about weights, but its cure is for a config that exists.

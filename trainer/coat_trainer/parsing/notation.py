@@ -24,19 +24,7 @@ from coat_trainer.parsing.numbers import plain_numbers, read_numbers
 
 
 class AmbiguityError(InputError):
-    """A column has two valid readings, and only the config can say which is meant.
-
-    `ambiguity` describes the ambiguous cell, `key` names the `[file]` setting that resolves it, and `options` are that
-    setting's values.
-    """
-
-    def __init__(self, ambiguity: str, key: str, options: Sequence[str]) -> None:
-        super().__init__(ambiguity, key, options)
-        self.ambiguity, self.key, self.options = ambiguity, key, options
-
-    def __str__(self) -> str:
-        choices = " or ".join(f'{self.key} = "{option}"' for option in self.options)
-        return f"{self.ambiguity} Set {choices} under [file] in the config."
+    """A column has two valid readings, and only the config can say which is meant."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +39,11 @@ class _Convention:
     """Matches every cell whose reading may depend on the option."""
     ambiguity: str
     """The wording of the ambiguity in an error message."""
+
+    @property
+    def cure(self) -> str:
+        choices = " or ".join(f'{self.key} = "{option}"' for option in self.options)
+        return f"Set {choices} under [file] in the config."
 
     def sensitive_cells(self, batch: RowBatch, column: str) -> pl.Series:
         """Return the column's text cells whose value may depend on the option."""
@@ -157,7 +150,7 @@ class Notation:
         if amount is not None and not (implied_decimals(currency) == 0 and amount.is_integer()):
             self.notes.append(
                 f"{_cell_in_words(batch, column, row)} is read as {amount:.15g} {currency}, though it "
-                f"{_DECIMAL.ambiguity}. Set decimal under [file] in the config to say which."
+                f"{_DECIMAL.ambiguity}. {_DECIMAL.cure}"
             )
         return mark
 
@@ -208,9 +201,7 @@ def _refuse_outlier(batch: RowBatch, column: str, decimal: str, currency: str, *
     if row is not None:
         raise AmbiguityError(
             f"{_cell_in_words(batch, column, row)} {_DECIMAL.ambiguity}, and {amounts[row]:.15g} {currency} would be "
-            "far from the other amounts. Correct it, or say which.",
-            _DECIMAL.key,
-            _DECIMAL.options,
+            f"far from the other amounts. Correct it, or say which. {_DECIMAL.cure}"
         )
 
 
@@ -229,7 +220,5 @@ def _default_option(convention: _Convention, batch: RowBatch, column: str, row: 
         if not has_comma.any():
             return "."
     raise AmbiguityError(
-        f"{_cell_in_words(batch, column, row)} {convention.ambiguity}, and no other cell tells which.",
-        convention.key,
-        convention.options,
+        f"{_cell_in_words(batch, column, row)} {convention.ambiguity}, and no other cell tells which. {convention.cure}"
     )

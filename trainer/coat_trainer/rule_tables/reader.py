@@ -1,7 +1,6 @@
 """Reads a rule table's file into each market's rows, with the conditions still as text."""
 
 import json
-import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -16,14 +15,14 @@ from coat_store.policy.policy import MAX_FEATURES, MAX_RULES
 from coat_store.text.money import implied_decimals
 from coat_store.text.values import header_key, value_key
 from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
-from coat_trainer.config.file import FileSettings
+from coat_trainer.config.file import FileSettings, with_flags
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.layout import column_names
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.files.typed_values import text_and_types
 from coat_trainer.parsing.cells import is_error_value
-from coat_trainer.parsing.notation import AmbiguityError, Notation
+from coat_trainer.parsing.notation import Notation
 from coat_trainer.parsing.units import NOT_AN_AMOUNT, percentages
 from coat_trainer.rule_tables.cell_text import DEFAULT_ROW, FORMAT, OWN, read_text
 from coat_trainer.rule_tables.conditions import tests_nothing
@@ -89,21 +88,9 @@ def read_markets(
         raise InputError(f"{file} is over {MAX_BYTES // 2**20} MB. Split the table by market.")
     try:
         markets, notes = _read_markets(TableSource(file, settings, exact=True), config, problems)
-    except AmbiguityError as error:
-        raise InputError(f'{error.ambiguity} Give --decimal "." or --decimal ",".') from error
     except InputError as error:
-        raise InputError(_with_options(str(error))) from error
-    return markets, list(map(_with_options, notes))
-
-
-def _with_options(message: str) -> str:
-    """The message with each `[file]` key replaced by its command-line flag, since `[file]` describes only the log."""
-    message = message.replace("Set decimal under [file] in the config", "Give --decimal")
-    return re.sub(r"\bfile\.(sheet|encoding|separator|header_line)\b(?: in the config)?", _option, message)
-
-
-def _option(key: re.Match[str]) -> str:
-    return f"--{key[1].replace('_', '-')}"
+        raise InputError(with_flags(str(error))) from error
+    return markets, list(map(with_flags, notes))
 
 
 def _read_markets(source: TableSource, config: Config, problems: Problems) -> tuple[list[list[Row]], list[str]]:
