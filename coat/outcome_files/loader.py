@@ -10,7 +10,7 @@ from operator import attrgetter
 import polars as pl
 
 from coat.outcome_files.columns import telling_columns
-from coat.outcome_files.parser import LenientNumbers, Quoted, RowParser
+from coat.outcome_files.parser import LenientNotation, Quoted, RowParser
 from coat.outcome_files.quote_rows import Reading
 from coat.outcome_files.sender import FileSender
 from coat_store.admin import Admin
@@ -24,7 +24,6 @@ from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import NoRowsError, read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.parsing.currencies import is_currency_header
-from coat_trainer.parsing.notation import Notation
 
 _LINES = {
     "passenger_rows": "Rows added up as passengers of one sale: {:,}.",
@@ -130,7 +129,7 @@ class OutcomeLoader:
 
     def load(self, source: TableSource) -> LoadReport:
         """Store every good row. Raises `InputError` if a file as a whole cannot be read."""
-        notation = Notation.of(replace(source, on_malformed_line=lambda _: None), ["markup"])
+        notation = LenientNotation.of(replace(source, on_malformed_line=lambda _: None), ["markup"])
         batches = read_batches(replace(source, on_malformed_line=self._reject), _PARSED_ROWS)
         try:
             for (file, unit), its_batches in groupby(batches, attrgetter("file", "unit")):
@@ -143,11 +142,10 @@ class OutcomeLoader:
             raise InputError(with_flags(str(error))) from error
         return LoadReport.of(self._counts, self._problems, [*map(with_flags, [*self._warnings, *notation.notes])])
 
-    def _parse(self, batches: Iterable[RowBatch], notation: Notation) -> Iterator[pl.DataFrame]:
-        numbers = LenientNumbers(notation)
+    def _parse(self, batches: Iterable[RowBatch], notation: LenientNotation) -> Iterator[pl.DataFrame]:
         for batch in batches:
             self._warnings |= dict.fromkeys([*batch.notes, *self._check_columns(batch)])
-            parser = RowParser(batch, numbers, notation)
+            parser = RowParser(batch, notation)
             yield parser.rows(self._look_up, sold=self._reading.sold)
             for _, problem in sorted(parser.problems.items()):
                 self._reject(problem)

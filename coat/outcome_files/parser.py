@@ -1,7 +1,7 @@
 """Parsing a batch of a file's rows. A bad row is reported, and costs no other row."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -14,9 +14,9 @@ from coat_store.quote_log.outcomes import MAX_MARKUP, MAX_QUANTITY
 from coat_store.text.money import MAX_DECIMALS, currency_decimals
 from coat_store.text.numerals import currencies_named
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.parsing.cells import is_missing_marker, parse_boolean, plain_width
+from coat_trainer.parsing.cells import is_unfilled, plain_width, read_booleans
 from coat_trainer.parsing.currencies import is_currency_header
-from coat_trainer.parsing.instants import INSTANT, date_marks, read_instants
+from coat_trainer.parsing.dates import INSTANT, date_marks
 from coat_trainer.parsing.notation import AmbiguityError, Notation
 from coat_trainer.parsing.numbers import read_numbers
 from coat_trainer.parsing.units import NOT_AN_AMOUNT, percentages
@@ -39,19 +39,18 @@ class Quoted(NamedTuple):
     currencies: dict[str, str | None]
 
 
-class LenientNumbers:
-    """A file's `Notation`, under which a cell with two readings is null instead of an error for the whole file."""
+@dataclass
+class LenientNotation(Notation):
+    """A notation under which a number with two readings is null instead of an error for the whole file."""
 
-    def __init__(self, notation: Notation) -> None:
-        self._notation = notation
-        self._unsettled: set[tuple[str, str, str | None]] = set()
-        """Remembered, because finding that nothing settles a column takes a pass over the file."""
+    _unsettled: set[tuple[str, str, str | None]] = field(default_factory=set)
+    """Remembered, because finding that nothing settles a column takes a pass over the file."""
 
-    def read(self, batch: RowBatch, column: str, currency: str | None = None) -> pl.Series:
+    def numbers(self, batch: RowBatch, column: str, currency: str | None = None) -> pl.Series:
         key = batch.file, column, currency
         if key not in self._unsettled:
             try:
-                return self._notation.numbers(batch, column, currency)
+                return super().numbers(batch, column, currency)
             except AmbiguityError:
                 self._unsettled.add(key)
         with_point, with_comma = (read_numbers(batch.text(column), mark) for mark in (".", ","))
@@ -66,8 +65,8 @@ class RowParser:
         unchecked_markups: The number of markups left out because they name a currency and their quote's is not known.
     """
 
-    def __init__(self, batch: RowBatch, numbers: LenientNumbers, notation: Notation) -> None:
-        self._batch, self._numbers, self._notation = _with_uuids_as_text(batch), numbers, notation
+    def __init__(self, batch: RowBatch, notation: LenientNotation) -> None:
+        self._batch, self._notation = _with_uuids_as_text(batch), notation
         self.problems: dict[int, str] = {}
         self.unchecked_markups = 0
 
@@ -101,7 +100,7 @@ class RowParser:
                 "reported_at": self._times("reported_at"),
                 "passenger": labels(batch, "passenger"),
                 "transaction": labels(batch, "transaction"),
-                "date": date_marks(batch, dates[-1]) if dates else self._blank(pl.String()),
+                "date": date_marks(batch.text(dates[-1])) if dates else self._blank(pl.String()),
                 "is_credit": reverses | (quantity < 0).fill_null(False),
             }
         )
@@ -113,7 +112,7 @@ class RowParser:
         facts = "accepted", "shown", "refunded", "amount", "quantity", "refunded_quantity"
         for index in rows.select(pl.all_horizontal(pl.col(facts).is_null())).to_series().arg_true():
             cure = "Give accepted, shown, markup, quantity, refunded or refunded_quantity"
-            self.problems.setdefault(index, f"{self._place(index)}: It says nothing. {cure}.")
+            self.problems.setdefault(index, f"{self._batch.place(index)}: It says nothing. {cure}.")
         return rows.filter(~pl.int_range(pl.len()).is_in(list(self.problems))).select(Row._fields)
 
     def _blank(self, dtype: pl.DataType) -> pl.Series:
@@ -131,15 +130,14 @@ class RowParser:
     def _flag(self, column: str) -> pl.Series:
         if not self._batch.find(column):
             return self._blank(pl.Boolean())
-        cells = self._batch.text(column)
-        flags = cells.replace_strict({cell: parse_boolean(cell) for cell in cells.unique()}, return_dtype=pl.Boolean)
+        flags = read_booleans(self._batch.text(column))
         self._reject(column, flags.is_null() & self._filled(column), "is not yes or no; write one, or leave it blank")
         return flags
 
     def _count(self, column: str, least: int, limits: str) -> pl.Series:
         if not self._batch.find(column):
             return self._blank(pl.Int16())
-        numbers = self._number(column, self._numbers.read(self._batch, column))
+        numbers = self._number(column, self._notation.numbers(self._batch, column))
         valid = (numbers % 1 == 0) & numbers.is_between(least, MAX_QUANTITY)
         self._reject(column, ~valid, f"is not a whole number {limits}")
         return numbers.set(~valid.fill_null(False), None).cast(pl.Int16)
@@ -147,7 +145,7 @@ class RowParser:
     def _times(self, column: str) -> pl.Series:
         if not self._batch.find(column):
             return self._blank(INSTANT)
-        times = read_instants(self._batch, column, self._notation)
+        times = self._notation.instants(self._batch, column)
         bad = self._filled(column) & ~times.dt.year().is_between(*_YEARS).fill_null(False)
         self._reject(column, bad, "is not a time; write it as 2026-03-31T14:30, in UTC or with an offset")
         return times
@@ -158,15 +156,13 @@ class RowParser:
         if not self._batch.find("markup") or not (filled := self._filled("markup") & ids.is_not_null()).any():
             return amounts, amounts
         known = look_up(ids.filter(filled).unique().sort().to_list())
-        keys = ids.set(~filled, None).to_list()
-        currencies = pl.Series(list(map(known.currencies.get, keys)), dtype=pl.String)
+        ids = ids.set(~filled, None)
+        currencies = ids.replace_strict(known.currencies, default=None, return_dtype=pl.String)
         for currency in currencies.filter(filled).unique(maintain_order=True):
             amounts = amounts.fill_null(self._markups_in(currency, filled & currencies.eq_missing(currency)))
         scaled = {markup: round(markup * _SCALE) for markup in set(known.markups.values())}
-        quoted = pl.Series(
-            [scaled[known.markups[key]] if key in known.markups else None for key in keys], dtype=pl.Int64
-        )
-        return amounts, quoted
+        quoted = {key: scaled[markup] for key, markup in known.markups.items()}
+        return amounts, ids.replace_strict(quoted, default=None, return_dtype=pl.Int64)
 
     def _markups_in(self, currency: str | None, rows: pl.Series) -> pl.Series:
         """The markups of the rows whose quotes have this currency, or with None, are not in the log."""
@@ -181,7 +177,7 @@ class RowParser:
         if not rows.any():
             return self._blank(pl.Int64())
         self._reject("markup", rows & percentages(self._batch, "markup"), NOT_AN_AMOUNT)
-        read = self._numbers.read(self._batch.filter(rows), "markup", currency)
+        read = self._notation.numbers(self._batch.filter(rows), "markup", currency)
         amounts = pl.repeat(None, len(rows), dtype=pl.Float64, eager=True).scatter(rows.arg_true(), read)
         amounts = self._number("markup", amounts, rows).round(_NOISE_DECIMALS)
         decimals = currency_decimals(currency) if currency else MAX_DECIMALS
@@ -211,8 +207,7 @@ class RowParser:
         return numbers
 
     def _filled(self, column: str) -> pl.Series:
-        cells = self._batch.text(column)
-        return (cells != "") & ~is_missing_marker(cells)
+        return ~is_unfilled(self._batch.text(column))
 
     def _reject(self, column: str, bad: pl.Series, problem: str) -> None:
         if not bad.any():
@@ -220,10 +215,7 @@ class RowParser:
         for index, cell in zip(bad.arg_true(), self._batch.text(column).filter(bad), strict=True):
             shown = repr(cell[:_SHOWN_CHARACTERS])[1:-1]  # A control character must not reach the terminal.
             value = f'"{shown}"' if cell else "a blank"
-            self.problems.setdefault(index, f'{self._place(index)}, column "{column}": {value} {problem}.')
-
-    def _place(self, index: int) -> str:
-        return f"{self._batch.file}, {self._batch.unit} {self._batch.lines[index]}"
+            self.problems.setdefault(index, f'{self._batch.place(index)}, column "{column}": {value} {problem}.')
 
 
 def _with_uuids_as_text(batch: RowBatch) -> RowBatch:

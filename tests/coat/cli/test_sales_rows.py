@@ -21,7 +21,6 @@ from coat_store.workflows import outcome_loading
 from coat_store.workflows.rollup.backlog import roll_up
 from coat_store.workflows.rollup.pruning import prune
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.parsing.instants import read_instants
 from coat_trainer.parsing.notation import Notation
 from tests.coat.command import run_coat
 from tests.policies import flat_policy
@@ -383,7 +382,7 @@ def test_times_are_read_as_people_write_them():
         "": None,
     }
     batch = RowBatch("sales.csv", pl.DataFrame({"at": list(times)}), pl.Series(range(len(times))), "line")
-    assert dict(zip(times, read_instants(batch, "at", Notation()), strict=True)) == times
+    assert dict(zip(times, Notation().instants(batch, "at"), strict=True)) == times
 
 
 @on_sqlite

@@ -14,7 +14,7 @@ from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProf
 from coat_trainer.config_inference.currencies import is_amounts_currency
 from coat_trainer.offers.reading.outcome_names import means_no_sale
 from coat_trainer.offers.reading.weight_columns import WeightColumn, weight_columns
-from coat_trainer.parsing.cells import parse_boolean
+from coat_trainer.parsing.cells import read_booleans
 from coat_trainer.parsing.currencies import is_currency_header
 
 # A ticket's number, too, is one that only sales have, but it is larger than this.
@@ -189,8 +189,7 @@ def _quantity_columns(log: LogProfile, unassigned: Sequence[ColumnProfile], outc
 
 
 def _sold(log: LogProfile, outcome: str) -> pl.Series:
-    outcomes = log.sample.text(outcome)
-    return outcomes.is_in([cell for cell in outcomes.unique() if parse_boolean(cell)])
+    return read_booleans(log.sample.text(outcome)).fill_null(False)
 
 
 def _cost_columns(log: LogProfile, unassigned: Sequence[ColumnProfile], outcome: str) -> list[ColumnProfile]:

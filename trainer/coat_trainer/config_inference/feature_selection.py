@@ -14,7 +14,7 @@ from coat_trainer.config.market import FeatureSettings
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProfile, lenient_numbers
 from coat_trainer.config_inference.currencies import holds_currencies
-from coat_trainer.parsing.cells import parse_boolean
+from coat_trainer.parsing.cells import read_booleans
 from coat_trainer.parsing.dates import local_times, read_days
 
 # A first table should be quick to train and to read. The analyst can move more features in.
@@ -59,10 +59,7 @@ def select_features(log: LogProfile, roles: dict[str, str], identifiers: list[Co
     Customer attributes, such as loyalty tier, are only ever context. Features derived from dates come first, but for
     the month, which has many levels and comes last.
     """
-    outcomes = log.sample.text(roles["accepted"])
-    accepted = outcomes.replace_strict(
-        {cell: parse_boolean(cell) for cell in outcomes.unique()}, return_dtype=pl.Boolean
-    )
+    accepted = read_booleans(log.sample.text(roles["accepted"]))
     free = [profile for profile in log.columns if profile.name not in roles.values() and profile not in identifiers]
     dates = [profile for profile in free if profile.is_date and _is_known_and_impersonal(log, profile, accepted)]
     departure = departure_column(log, dates, roles.get("date"))

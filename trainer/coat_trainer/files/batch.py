@@ -117,6 +117,10 @@ class RowBatch:
             return self.native[name]
         return pl.repeat(self.cells(column).dtype not in (pl.String, pl.Categorical, pl.Enum), len(self), eager=True)
 
+    def place(self, row: int) -> str:
+        """The file and line of the row with this index, for a message."""
+        return f"{self.file}, {self.unit} {self.lines[row]}"
+
     def filter(self, keep: pl.Series) -> "RowBatch":
         native = self.native and {name: typed.filter(keep) for name, typed in self.native.items()}
         return replace(self, rows=self.rows.filter(keep), lines=self.lines.filter(keep), native=native)

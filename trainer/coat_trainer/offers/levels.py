@@ -15,7 +15,7 @@ from coat_trainer.offers.offers import Covariate, Offers
 from coat_trainer.offers.reading.batch_parser import covariate_column
 from coat_trainer.offers.spellings import group_spellings
 from coat_trainer.offers.unfolding import offers_per_row, unfold
-from coat_trainer.parsing.cells import is_code, is_missing_marker
+from coat_trainer.parsing.cells import is_code, is_unfilled
 from coat_trainer.parsing.numbers import plain_numbers
 from coat_trainer.parsing.units import guess_unit, read_hours
 
@@ -150,8 +150,7 @@ def context_covariate(name: str, cells: pl.Series) -> Covariate:
     """A `demand.context` column as a covariate: numeric if all are numbers, times or blanks; else categorical."""
     unit = guess_unit(name, cells)
     numbers = read_hours(cells, unit, plain=False) if unit else plain_numbers(cells)
-    unread = cells.filter(numbers.is_null())
-    if ((unread == "") | is_missing_marker(unread)).all() and not is_code(cells).any():
+    if is_unfilled(cells.filter(numbers.is_null())).all() and not is_code(cells).any():
         return Covariate(name, numbers.to_numpy())
     groups = group_spellings(_count(cells))
     codes = _codes(cells, {spelling: code for code, spellings in enumerate(groups.values()) for spelling in spellings})

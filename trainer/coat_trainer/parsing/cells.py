@@ -24,6 +24,11 @@ def is_missing_marker(cells: pl.Series) -> pl.Series:
     return plain_width(cells).str.to_lowercase().is_in(MISSING_MARKERS)
 
 
+def is_unfilled(cells: pl.Series) -> pl.Series:
+    """Return a mask of the cells that are empty or missing-value markers."""
+    return (cells == "") | is_missing_marker(cells)
+
+
 def is_error_value(cells: pl.Series) -> pl.Series:
     """Return a mask of the cells that are a spreadsheet's errors, such as #REF!. #N/A is a missing-value marker."""
     return cells.str.contains(_ERROR_VALUE)
@@ -37,3 +42,8 @@ def is_code(cells: pl.Series) -> pl.Series:
 def parse_boolean(cell: str) -> bool | None:
     """Parse a yes/no cell, including the booleans of spreadsheets in other languages. None if it is neither."""
     return _LOCALISED_BOOLEANS.get(value_key(cell), yes_or_no(re.sub(",0{1,2}$", "", cell)))
+
+
+def read_booleans(cells: pl.Series) -> pl.Series:
+    """Parse text cells as yes or no, with null for any that is neither."""
+    return cells.replace_strict({cell: parse_boolean(cell) for cell in cells.unique()}, return_dtype=pl.Boolean)

@@ -1,11 +1,12 @@
-"""Parsing dates in common formats: `2026-03-31`, `31/03/26 14:05`, `Mar 31, 2026`, the Excel serial `46112`.
+"""Parsing dates and times in common formats: `2026-03-31`, `31/03/26 14:05`, `Mar 31, 2026`, the Excel serial `46112`.
 
 A lenient parser such as dateutil's is not used: it fills in missing parts and swaps day and month when the requested
 order fails, whereas inferring a column's date order needs such cells to be rejected.
 """
 
 import re
-from datetime import date, timedelta
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import Literal
 
@@ -15,6 +16,7 @@ from coat_store.text.times import EPOCH, HOURS_IN_A_DAY, read_iso
 from coat_trainer.parsing.cells import plain_width
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+INSTANT = pl.Datetime("us", "UTC")
 
 _EXCEL_EPOCH = date(1899, 12, 30)
 # 1954 to 2119. Any other number is more likely a count than a date.
@@ -29,6 +31,12 @@ _SERIAL_TIME = r"^([0-9]{5}|[0-9]{8})[.,][0-9]+$"
 _SERIAL = "[0-9]{5}"
 _SECONDS = r"(:[0-9]{2}):(?:[0-5][0-9]|60)(?:[.,:][0-9]+)?"
 _CLOCK = re.compile(r"(?i)[^0-9]+([0-9]{1,2}):([0-5][0-9])(?![0-9:])\.?\s*(?:([ap])(?:\.?m)?\b)?")
+_CLOCK_AND_OFFSET = (
+    r"(?i)(?:t|\s)[0-9]{1,2}:(?<minute>[0-9]{2})(?::(?<second>[0-9]{2}(?:[.,][0-9]+)?))?\s*(?:[ap]\.?m\.?)?\s*"
+    r"(?:z|utc|gmt)?\s*(?:(?<sign>[+-])(?<hours>[0-9]{1,2}):?(?<minutes>[0-9]{2})?)?(?:\[[\w/+-]+\])?$"
+)
+_SERIAL_FRACTION = r"^[0-9]{5}[.,]([0-9]+)$"
+_HOUR, _DAY = 3600, 86_400
 _HOURS_ON_A_DIAL = 12
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _PART = r"([0-9]{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
@@ -79,7 +87,7 @@ def _other_hour(text: str | None) -> int | None:
     """Return the hour of a serial number such as `46112.35`, or of ISO 8601's rarer forms; or None if it has none."""
     if found := re.fullmatch(f"{_SERIAL}[.,]([0-9]+)", text or ""):
         # To the second, since a spreadsheet's 08:00 is 0.33333 of a day.
-        return round(float(f"0.{found[1]}") * HOURS_IN_A_DAY * 3600) // 3600
+        return round(float(f"0.{found[1]}") * _DAY) // _HOUR
     time = read_iso(text or "")
     return time.hour if time else None
 
@@ -122,3 +130,43 @@ def parse_year(digits: str) -> int:
     if len(digits) != len("2026"):
         raise ValueError(digits)
     return int(digits)
+
+
+def date_marks(cells: pl.Series) -> pl.Series:
+    """Text that is alike for one time to the minute, in any format and with the day or the month first."""
+    time = read_instants(cells, read_days(cells, "dmy").fill_null(read_days(cells, "mdy")))
+    day, month = time.dt.day().cast(pl.Int32), time.dt.month().cast(pl.Int32)
+    marks = time.dt.strftime("%Y %H:%M ") + (day * month).cast(pl.String) + " " + (day + month).cast(pl.String)
+    return marks.fill_null(cells.set(cells == "", None))
+
+
+def read_instants(cells: pl.Series, days: pl.Series) -> pl.Series:
+    """The times of cells whose `days` have been read, in UTC unless they have an offset. Null for a zone like CET."""
+    cells = plain_width(cells)
+    parts = local_times(cells, days).hstack(cells.str.extract_groups(_CLOCK_AND_OFFSET).struct.unnest())
+    parts = parts.with_columns(written=days, fraction="0." + cells.str.extract(_SERIAL_FRACTION))
+
+    def number(name: str) -> pl.Expr:
+        return pl.col(name).cast(pl.String).str.replace(",", ".").cast(pl.Float64)
+
+    ahead = number("hours").fill_null(0) * _HOUR + number("minutes").fill_null(0) * 60
+    offset = pl.when(pl.col("sign") == "-").then(-ahead).otherwise(ahead)
+    on_clock = number("hour") * _HOUR + number("minute") * 60 + number("second").fill_null(0) - offset
+    seconds = pl.coalesce(
+        number("written") * _DAY + (number("fraction") * _DAY).round(),
+        number("day") * _DAY + on_clock,
+        pl.when(number("hour").fill_null(0) == 0, pl.lit(~cells.str.contains("[0-9][:T][0-9]"))).then(
+            number("day") * _DAY
+        ),
+    )
+    instants = parts.select((seconds * 1e6).round().cast(pl.Int64).cast(INSTANT)).to_series()
+    rare = cells.set(instants.is_not_null() | days.is_null(), None)
+    return instants.fill_null(pl.Series([_iso(cell) for cell in rare], dtype=INSTANT)) if rare.count() else instants
+
+
+def _iso(cell: str | None) -> datetime | None:
+    """A time in one of ISO 8601's rarer forms, such as 20260331T0830Z."""
+    with suppress(ValueError, OverflowError):
+        time = datetime.fromisoformat(cell or "")
+        return time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC)
+    return None

@@ -7,7 +7,7 @@ import polars as pl
 
 from coat_store.policy.derived import Derivation
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.parsing.cells import is_missing_marker
+from coat_trainer.parsing.cells import is_unfilled
 from coat_trainer.parsing.dates import local_times
 from coat_trainer.parsing.notation import Notation, is_export
 from coat_trainer.parsing.validation_report import ValidationReport
@@ -46,13 +46,13 @@ class DerivedColumns:
                 batch.require(dict.fromkeys(sources, f'"{name}", {derivation.in_words()}'))
                 columns.append(self._values(name, derivation, pl.repeat(True, len(batch), eager=True)).alias(name))
             # An export holds what each quote had, blanks too, and its date column may be only the time of the quote.
-            elif not is_export(batch) and (blank := self._blanks(own)).any():
+            elif not is_export(batch) and (blank := is_unfilled(batch.text(own))).any():
                 values = self._values(name, derivation, blank).cast(pl.String)
                 filled = blank & values.is_not_null()
                 columns.append(values.zip_with(filled, batch.text(own)).alias(own))
                 native[own] = batch.is_native(own) | filled
         invalid = {
-            source: rows & self._times[source]["day"].is_null() & ~self._blanks(source)
+            source: rows & self._times[source]["day"].is_null() & ~is_unfilled(batch.text(source))
             for source, rows in self._consulted.items()
         }
         return replace(batch, rows=batch.rows.with_columns(columns), native=native or None), invalid
@@ -86,7 +86,3 @@ class DerivedColumns:
             self._times[source] = local_times(self._batch.text(source), self._notation.days(self._batch, source))
         self._consulted[source] = wanted | self._consulted.get(source, False)
         return self._times[source]
-
-    def _blanks(self, column: str) -> pl.Series:
-        cells = self._batch.text(column)
-        return (cells == "") | is_missing_marker(cells)

@@ -6,7 +6,7 @@ the matter.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
@@ -18,7 +18,7 @@ from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.parsing.cells import plain_width
-from coat_trainer.parsing.dates import read_days
+from coat_trainer.parsing.dates import INSTANT, read_days, read_instants
 from coat_trainer.parsing.minor_units import forced_decimal_mark, likely_decimal_mark, outlying_row, signed_thousands
 from coat_trainer.parsing.numbers import plain_numbers, read_numbers
 
@@ -93,7 +93,7 @@ class Notation:
     _inferred: dict[tuple[str | None, ...], str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, source: TableSource, number_columns: Iterable[str] = ()) -> "Notation":
+    def of(cls, source: TableSource, number_columns: Iterable[str] = ()) -> Self:
         """Return the notation of a source, which reads the source again when it needs more evidence."""
         return cls(source.settings, lambda: read_batches(source), tuple(number_columns))
 
@@ -119,6 +119,13 @@ class Notation:
         return _DATE_ORDER.parse(
             batch.text(column), self.settings.date_order or self._infer(_DATE_ORDER, batch, column)
         )
+
+    def instants(self, batch: RowBatch, column: str) -> pl.Series:
+        """Parse a column as times in UTC, with null for a blank or invalid cell."""
+        stored = batch.cells(column)
+        if stored.dtype in (pl.Date, pl.Datetime):
+            return stored.cast(INSTANT)
+        return read_instants(batch.text(column), self.days(batch, column))
 
     def _infer(self, convention: _Convention, batch: RowBatch, column: str, currency: str | None = None) -> str:
         """Infer a column's option: from this batch, or else from the whole source or the currency, or by default."""
@@ -206,7 +213,7 @@ def _refuse_outlier(batch: RowBatch, column: str, decimal: str, currency: str, *
 
 
 def _cell_in_words(batch: RowBatch, column: str, row: int) -> str:
-    return f'{batch.file}, {batch.unit} {batch.lines[row]}, column "{column}": "{batch.text(column)[row]}"'
+    return f'{batch.place(row)}, column "{column}": "{batch.text(column)[row]}"'
 
 
 def _default_option(convention: _Convention, batch: RowBatch, column: str, row: int) -> str:

@@ -9,7 +9,7 @@ import polars as pl
 from coat_store.text.times import Unit, parse_quantity, units_of
 from coat_store.text.values import header_key
 from coat_trainer.files.batch import RowBatch
-from coat_trainer.parsing.cells import is_missing_marker
+from coat_trainer.parsing.cells import is_missing_marker, is_unfilled
 
 # Enough filled cells to outvote a few typos.
 _SAMPLE_CELLS = 200
@@ -62,7 +62,7 @@ class InferredUnits:
         """The column's unit, or None for plain numbers."""
         if column not in self.by_column:
             cells = batch.text(column)
-            if ((cells == "") | is_missing_marker(cells)).all():
+            if is_unfilled(cells).all():
                 return None
             is_duration = batch.cells(column).dtype == pl.Duration
             self.by_column[column] = "duration" if is_duration else guess_unit(column, cells)

@@ -223,9 +223,9 @@ def check_currency(batch: RowBatch, columns: Iterable[str], currency: str) -> No
     for column in columns:
         for cell in _marked_cells(batch, column):
             if mark := foreign_mark(cell, currency):
-                line = batch.lines.filter(batch.text(column) == cell)[0]
+                row = (batch.text(column) == cell).arg_true()[0]
                 raise InputError(
-                    f'{batch.file}, {batch.unit} {line}, column "{column}": "{cell}" is in {mark}, but the rules for '
+                    f'{batch.place(row)}, column "{column}": "{cell}" is in {mark}, but the rules for '
                     f"its market are in {currency}. Convert the amounts, or price the row with rules in {mark}."
                 )
 

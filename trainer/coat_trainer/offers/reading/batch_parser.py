@@ -1,6 +1,5 @@
 """Parsing and validating a batch of a log: text cells in, typed columns out, and every invalid cell recorded."""
 
-from collections.abc import Callable
 from functools import partial
 
 import polars as pl
@@ -27,7 +26,7 @@ from coat_trainer.files.batch import RowBatch
 from coat_trainer.offers.reading.market_currencies import unknown_currencies
 from coat_trainer.offers.reading.outcome_names import means_no_sale
 from coat_trainer.offers.reading.weight_columns import unread_weight_warnings
-from coat_trainer.parsing.cells import is_error_value, is_missing_marker, parse_boolean
+from coat_trainer.parsing.cells import is_error_value, is_missing_marker, is_unfilled, read_booleans
 from coat_trainer.parsing.derived_columns import NOT_A_DATE, DerivedColumns
 from coat_trainer.parsing.minor_units import has_signs, signed_thousands
 from coat_trainer.parsing.notation import Notation, is_export
@@ -177,8 +176,7 @@ class BatchParser:
             return {}
         costs = self._amount(column, required=False).round(_MARKUP_DECIMALS)
         if costs.has_nulls() and config.prices.cost is None:
-            cells = self._batch.text(column)
-            blank = (cells == "") | is_missing_marker(cells)
+            blank = is_unfilled(self._batch.text(column))
             if is_export(self._batch):
                 self._findings.warnings.add(self._batch, column, blank, "is no cost, so its market's mean is assumed")
             else:
@@ -202,7 +200,7 @@ class BatchParser:
         return probabilities
 
     def _outcome(self, column: str) -> pl.Series:
-        booleans = _map_distinct(self._batch.text(column), parse_boolean)
+        booleans = read_booleans(self._batch.text(column))
         self._reject(column, booleans.is_null(), "is not yes or no")
         if means_no_sale(column):
             self._findings.reader_notes.append(
@@ -241,7 +239,7 @@ class BatchParser:
         flags = self._constant(False)
         for column in columns:
             if column and self._batch.find(column):
-                booleans = _map_distinct(self._batch.text(column), parse_boolean)
+                booleans = read_booleans(self._batch.text(column))
                 self._reject(column, booleans.is_null() & ~self._blanks(column), "is not yes or no")
                 flags |= booleans.fill_null(False)
         return flags
@@ -300,7 +298,7 @@ class BatchParser:
             return self.number(feature.name, currency=self._currency_if_signed(feature.name))
         labels = self._label(feature.name)
         if feature.type == "ordered":
-            unknown = _map_distinct(labels, lambda label: feature.level(label) is None)
+            unknown = labels.is_in([label for label in labels.unique() if feature.level(label) is None])
             self._reject(feature.name, unknown, "is not among the feature's values in the config")
         return labels
 
@@ -349,11 +347,3 @@ class BatchParser:
         """Record `problem` for the cells that `bad` selects, and mark their rows as bad."""
         self._findings.errors.add(self._batch, column, bad, problem)
         self._bad |= bad.fill_null(False)
-
-
-def _map_distinct(cells: pl.Series, predicate: Callable[[str], bool | None]) -> pl.Series:
-    """Apply a Python predicate to a column, calling it once for each distinct value.
-
-    This lets training cheaply use the same Python definitions as quoting does.
-    """
-    return cells.replace_strict({value: predicate(value) for value in cells.unique()}, return_dtype=pl.Boolean)
