@@ -1,27 +1,17 @@
 """Where a log states its currency: in a column, or in its money columns' headers. Its parser reads the cells."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 
 from coat_store.errors import InputError
 from coat_store.text.numerals import currencies_named
 from coat_store.text.values import is_blank
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.config_inference.column_profiles import ColumnProfile, LogProfile
-from coat_trainer.offers.partitions.market_split import SplitLog
 from coat_trainer.offers.reading.market_currencies import AMOUNT_ROLES
 from coat_trainer.parsing.currencies import header_currencies, is_currency_header
 
 # Only these count in a header, since `try` and `mad` are words too.
 _COMMON = frozenset(map(str.upper, vocabulary.COMMON_CURRENCIES))
-
-
-@dataclass(frozen=True)
-class CurrencySettings:
-    """The config's `currency`, or None to leave it to the log, and that of each market in another."""
-
-    default: str | None
-    by_market: Mapping[str, str] = field(default_factory=dict)
 
 
 def holds_currencies(column: ColumnProfile) -> bool:
@@ -62,17 +52,3 @@ def stated_currency(log: LogProfile, roles: Mapping[str, str], given: str | None
     if len(possible) > 1 and "USD" not in possible:
         raise InputError(f"Several currencies share the sign in {' and '.join(claims)}. Pass --currency CODE.")
     return min(possible) if len(possible) == 1 else None
-
-
-def found_currencies(log: SplitLog, stated: str | None) -> CurrencySettings:
-    """Return the currencies that parsing showed. The default is `stated`, or else the largest market's.
-
-    Raises:
-        InputError: No market is in the stated currency.
-    """
-    found = {partition.market: log.config.for_market(partition.market).currency for partition in log.partitions}
-    default = stated or found[log.partitions[0].market]
-    if default not in found.values():
-        codes = sorted(set(found.values()))
-        raise InputError(f"The log's amounts are in {' and '.join(codes)}, not {default}. Pass --currency {codes[0]}.")
-    return CurrencySettings(default, {market: code for market, code in sorted(found.items()) if code != default})

@@ -10,14 +10,14 @@ from coat_trainer.config.file import with_flags
 from coat_trainer.config.loader import parse_config
 from coat_trainer.config_inference.column_profiles import profile_log
 from coat_trainer.config_inference.column_roles import infer_roles, role_doubts
-from coat_trainer.config_inference.currencies import CurrencySettings, found_currencies, stated_currency
+from coat_trainer.config_inference.currencies import stated_currency
 from coat_trainer.config_inference.feature_selection import select_features
 from coat_trainer.config_inference.identifiers import choose_group, find_identifiers
-from coat_trainer.config_inference.price_endings import EndingSettings, found_endings
+from coat_trainer.config_inference.prices import LoggedPrices, logged_prices
 from coat_trainer.config_inference.toml_writer import config_text, market_advice
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
-from coat_trainer.offers.partitions.market_split import SplitLog, split_log
+from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.reading.weight_columns import ONE_OFFER_A_ROW, UnreadWeightsError
 from coat_trainer.parsing.currencies import CurrencyError
 from coat_trainer.parsing.notation import AmbiguityError
@@ -60,9 +60,9 @@ def infer_config(source: TableSource, given: Mapping[str, str], product: str, cu
     if "group" not in roles and (group := choose_group(log_profile, identifiers, roles.get("market"))):
         roles["group"] = group
     selection = select_features(log_profile, roles, identifiers)
-    draft = config_text(product, CurrencySettings(currency), EndingSettings(), source.settings, roles, selection)
+    draft = config_text(product, LoggedPrices(currency), source.settings, roles, selection)
     try:
-        currencies, endings, notes = _parse_log(source, parse_config(draft, _INVALID))
+        prices, notes = _parse_log(source, parse_config(draft, _INVALID))
     except UnreadWeightsError as error:
         raise InputError(f"{error} For coat init, pass it as --weight.") from error
     except AmbiguityError as error:
@@ -73,23 +73,18 @@ def infer_config(source: TableSource, given: Mapping[str, str], product: str, cu
     notes = (*role_doubts(log_profile, roles, given), *(note for note in notes if not note.startswith(ONE_OFFER_A_ROW)))
     if "market" not in roles:
         notes += (" ".join(market_advice(selection)),)
-    text = config_text(product, currencies, endings, source.settings, roles, selection)
+    text = config_text(product, prices, source.settings, roles, selection)
     return InferredConfig(text, parse_config(text, _INVALID), selection.left_out, notes)
 
 
-def _parse_log(source: TableSource, config: Config) -> tuple[CurrencySettings, EndingSettings, tuple[str, ...]]:
-    """Parse the whole log, and return its currencies, its price endings and the messages about its cells."""
+def _parse_log(source: TableSource, config: Config) -> tuple[LoggedPrices, tuple[str, ...]]:
+    """Parse the whole log, and return what it shows of prices and the messages about its cells."""
     stated = config.currency if config.states_currency else None
     try:
         with split_log(source, config) as log:
-            return *_found(log, stated), log.notes
+            return logged_prices(log, stated), log.notes
     except BadCellsError as error:
         notes = (f"The log has bad cells, which will stop training.\n{error}",)
     with suppress(BadCellsError), split_log(source, config, skip_bad_rows=True) as log:
-        return *_found(log, stated), notes
-    return CurrencySettings(stated), EndingSettings(), notes
-
-
-def _found(log: SplitLog, stated: str | None) -> tuple[CurrencySettings, EndingSettings]:
-    currencies = found_currencies(log, stated)
-    return currencies, found_endings(log, currencies.default)
+        return logged_prices(log, stated), notes
+    return LoggedPrices(stated), notes

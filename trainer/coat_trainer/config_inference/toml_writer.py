@@ -12,9 +12,8 @@ from coat_trainer.config.file import FileSettings
 from coat_trainer.config.market import FeatureSettings
 from coat_trainer.config_inference import vocabulary
 from coat_trainer.config_inference.column_profiles import ColumnProfile
-from coat_trainer.config_inference.currencies import CurrencySettings
 from coat_trainer.config_inference.feature_selection import FeatureSelection
-from coat_trainer.config_inference.price_endings import Endings, EndingSettings
+from coat_trainer.config_inference.prices import Endings, LoggedPrices
 from coat_trainer.core.endings import nearest_with, read_endings
 
 _ROLE_COMMENTS = {
@@ -52,12 +51,7 @@ _GUARDRAIL_EXAMPLES = """
 
 
 def config_text(
-    product: str,
-    currencies: CurrencySettings,
-    endings: EndingSettings,
-    file: FileSettings,
-    roles: Mapping[str, str],
-    selection: FeatureSelection,
+    product: str, prices: LoggedPrices, file: FileSettings, roles: Mapping[str, str], selection: FeatureSelection
 ) -> str:
     """Return the text of the config file, with comments that explain each setting."""
     lines = [
@@ -65,8 +59,8 @@ def config_text(
         "",
         f"product = {_toml(product)}",
     ]
-    if currencies.default:
-        lines.append(f"currency = {_toml(currencies.default)}  # ISO 4217; decides the decimals of a markup")
+    if prices.currency:
+        lines.append(f"currency = {_toml(prices.currency)}  # ISO 4217; decides the decimals of a markup")
     if settings := file.model_dump(exclude_none=True):
         lines += ["", "[file]", *(f"{key} = {_toml(value)}" for key, value in settings.items())]
     lines += ["", "[columns]"]
@@ -88,14 +82,14 @@ def config_text(
         f"context = {_toml(selection.context)}  # seen by the demand model alone, never by a rule",
         "",
         "[prices]",
-        *_price_lines(endings.default),
+        *_price_lines(prices.endings),
         "# cost = 12  # of each sale" + (" whose own is blank" if "cost" in roles else ", to maximise margin"),
         "",
         "[rules]",
         "max_rules = 20",
         "max_conditions = 4",
-        *(f"\n[markets.{_toml(name)}]\ncurrency = {_toml(code)}" for name, code in currencies.by_market.items()),
-        *(f"\n[markets.{_toml(name)}.prices]\nendings = {_amounts(own)}" for name, own in endings.by_market.items()),
+        *(f"\n[markets.{_toml(name)}]\ncurrency = {_toml(code)}" for name, code in prices.own_currencies.items()),
+        *(f"\n[markets.{_toml(name)}.prices]\nendings = {_amounts(own)}" for name, own in prices.own_endings.items()),
         _GUARDRAIL_EXAMPLES,
         *_monotone_example(selection),
     ]

@@ -46,10 +46,6 @@ class _Table:
         """Equal for tables with the same rows in any order."""
         return len(self.rows), int(self.rows.sum())
 
-    @cached_property
-    def is_telling(self) -> bool:
-        return _are_telling(self.rows)
-
 
 @dataclass
 class Copies:
@@ -83,7 +79,7 @@ class Copies:
 
     def _is_copy(self, table: _Table, alike: list[_Table], namesakes: list[_Table]) -> bool:
         twin = next((other for other in (*namesakes, *alike) if other.digest == table.digest), None)
-        if twin and (twin in namesakes or table.is_telling):
+        if twin and (twin in namesakes or _are_telling(table.rows)):
             self.notes.append(f"Left out {table.name}, which has the same rows as {twin.name}.")
             return True
         if not table.has_quote_ids:  # Rows that name their quote are told apart by whoever reads them.

@@ -36,7 +36,7 @@ class CellCounts:
 
     def lines(self) -> list[str]:
         """Return a message for each problem, with its first cell and its count."""
-        return [f"{first} ({count:,} such {_row_or_rows(count)})." for first, count in self._problems.values()]
+        return [f"{first} ({counted(count, 'such row')})." for first, count in self._problems.values()]
 
 
 @dataclass
@@ -59,9 +59,9 @@ class ValidationReport:
 
     def notes(self) -> tuple[str, ...]:
         """Return the messages for the user: the reader's notes, the warnings, and the rows skipped with the reasons."""
-        skipped = [f"Left out {self.bad_rows:,} bad {_row_or_rows(self.bad_rows)}."] if self.bad_rows else []
+        skipped = [f"Left out {counted(self.bad_rows, 'bad row')}."] if self.bad_rows else []
         return (*dict.fromkeys(self.reader_notes), *self.warnings.lines(), *skipped, *self.errors.lines())
 
 
-def _row_or_rows(count: int) -> str:
-    return "row" if count == 1 else "rows"
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,7 +12,6 @@ import polars as pl
 
 from coat_store.errors import InputError
 from coat_store.policy.bulk_matching import ANSWERS, match_rows
-from coat_store.policy.derived import Derivation
 from coat_store.policy.features import Feature
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import CATCH_ALL_MARKET
@@ -78,35 +77,11 @@ def price(
         check_not_an_input(Path(out), source.files())
     if not run.policies:
         raise InputError("There is no policy to price with. Give a run in which a market was trained.")
-    markets = by_name({policy.market: _MarketRules(Matcher(policy), policy.currency) for policy in run.policies})
-    money_columns = _money_columns(config)
-    numbers = (
-        config.number_columns() if config else {name for each in markets.values() for name in each.matcher.number_names}
-    )
-    notation, findings = Notation.of(source, numbers), ValidationReport()
-    reasons: Counter[str] = Counter()
-    today = day_number(datetime.now(UTC).date())
-
-    def priced() -> Iterator[RowBatch]:
-        for batch in read_batches(source):
-            _check_columns(batch, run.market_column)
-            findings.reader_notes += batch.notes
-            quotes = _quote(batch, run.market_column, markets, money_columns, notation, findings, today)
-            reasons.update(dict(quotes["reason"].value_counts().iter_rows()))
-            # A markup is text so as to keep its currency's decimals, but a sheet should be able to add it up.
-            native = {**(batch.native or {}), "quoted_markup": quotes["quoted_markup"].is_not_null()}
-            yield replace(batch, rows=batch.rows.hstack(quotes), native=native)
-
-    write_table(priced(), Path(out))
-    for note in (*findings.notes(), *notation.notes):
+    pricer = _Pricer(run, source, config)
+    write_table(map(pricer.priced, read_batches(source)), Path(out))
+    for note in (*pricer.findings.notes(), *pricer.notation.notes):
         on_note(note)
-    return reasons
-
-
-def _money_columns(config: Config | None) -> tuple[str, ...]:
-    """The columns that may say which currency a booking is in."""
-    roles = config.columns.model_dump() if config else {}
-    return tuple(dict.fromkeys(roles.get(name) or name for name in _MONEY_COLUMNS))
+    return pricer.reasons
 
 
 def _source(bookings: str | Path, settings: FileSettings, sheet: str | None, query: str | None) -> TableSource:
@@ -119,106 +94,100 @@ def _source(bookings: str | Path, settings: FileSettings, sheet: str | None, que
     return source
 
 
-def _check_columns(batch: RowBatch, market_column: str | None) -> None:
-    """Refuse a batch that lacks the market column, or has a column that pricing would overwrite."""
-    if market_column:
-        batch.require({market_column: "the market"})
-    if name := next(filter(None, map(batch.find, ANSWERS)), None):
-        raise InputError(f'{batch.file} already has a column "{name}", which pricing adds. Rename or remove it.')
+class _Pricer:
+    """Pricer of one source's batches, which counts their `reasons` and records doubtful cells in `findings`."""
+
+    def __init__(self, run: Run, source: TableSource, config: Config | None) -> None:
+        self._market_column, self._today = run.market_column, day_number(datetime.now(UTC).date())
+        self._rules = by_name({each.market: _MarketRules(Matcher(each), each.currency) for each in run.policies})
+        roles = config.columns.model_dump() if config else {}
+        self._money_columns = tuple(dict.fromkeys(roles.get(name) or name for name in _MONEY_COLUMNS))
+        tested = {name for each in self._rules.values() for name in each.matcher.number_names}
+        self.notation = Notation.of(source, config.number_columns() if config else tested)
+        self.findings, self.reasons = ValidationReport(), Counter[str]()
+
+    def priced(self, batch: RowBatch) -> RowBatch:
+        """The batch with the columns of its quotes added."""
+        if self._market_column:
+            batch.require({self._market_column: "the market"})
+        if name := next(filter(None, map(batch.find, ANSWERS)), None):
+            raise InputError(f'{batch.file} already has a column "{name}", which pricing adds. Rename or remove it.')
+        self.findings.reader_notes += batch.notes
+        quotes = self._quote(batch)
+        self.reasons.update(dict(quotes["reason"].value_counts().iter_rows()))
+        # A markup is text so as to keep its currency's decimals, but a sheet should be able to add it up.
+        native = {**(batch.native or {}), "quoted_markup": quotes["quoted_markup"].is_not_null()}
+        return replace(batch, rows=batch.rows.hstack(quotes), native=native)
+
+    def _quote(self, batch: RowBatch) -> pl.DataFrame:
+        """The quotes for a batch, in its order. A market with no policy falls back on the catch-all."""
+        column = self._market_column
+        markets = batch.text(column) if column else pl.repeat(ONLY_MARKET, len(batch), eager=True)
+        answering = {
+            name: next((key for key in (exact_key(name), value_key(name)) if key in self._rules), CATCH_ALL_MARKET)
+            for name in markets.unique()
+        }
+        keys = markets.replace_strict(answering, return_dtype=pl.String)
+        quotes = []
+        for key in keys.unique().sort():
+            rows = keys == key
+            if key not in self._rules:
+                own = ANSWERS.to_frame().clear(int(rows.sum())).with_columns(reason=pl.lit("no_policy"))
+            else:
+                own = self._quote_market(batch.filter(rows), *self._rules[key])
+                if key == CATCH_ALL_MARKET:
+                    own = own.with_columns(reason=pl.lit("default_market"))
+            quotes.append(own.with_columns(row=rows.arg_true()))
+        return pl.concat(quotes).sort("row").drop("row")
+
+    def _quote_market(self, batch: RowBatch, matcher: Matcher, currency: str) -> pl.DataFrame:
+        """The quotes for one market's bookings."""
+        if matcher.derived:
+            completed, invalid = DerivedColumns(batch, self.notation, self.findings, self._today).add(matcher.derived)
+            _refuse(batch, invalid, NOT_A_DATE)
+            batch = completed
+        batch.require({feature.name: "the rules" for feature in matcher.features})
+        numbers, money = sorted(matcher.number_names), set(map(header_key, self._money_columns))
+        # A run may have made its currency column a feature, and then each currency has rules of its own.
+        labels = {header_key(feature.name) for feature in matcher.features if feature.type != "number"}
+        columns = [name for name in (*self._money_columns, *numbers) if header_key(name) not in labels]
+        _check_currency(batch, columns, currency)
+        _refuse(batch, {name: percentages(batch, name) for name in numbers if header_key(name) in money}, NOT_AN_AMOUNT)
+        amounts = {
+            name
+            for name in numbers
+            if header_key(name) in money or any(map(currencies_named, _marked_cells(batch, name)))
+        }
+        values = {
+            each.name: self._values(batch, each, currency if each.name in amounts else None)
+            for each in matcher.features
+        }
+        return match_rows(matcher, pl.DataFrame(values) if values else batch.lines.to_frame()).cast(ANSWERS)
+
+    def _values(self, batch: RowBatch, feature: Feature, currency: str | None) -> pl.Series:
+        """A feature's cells as `Feature.level` takes them. `currency` is given if it is an amount of money."""
+        cells = batch.text(feature.name)
+        if feature.type != "number":
+            return cells
+        if not feature.unit:
+            # Only the file can say what the comma of a bare 1,234 means. What it leaves unread is read as in a quote.
+            numbers = signed_thousands(cells).fill_null(self.notation.numbers(batch, feature.name, currency))
+            cells = numbers.cast(pl.String).fill_null(cells)
+        doubtful = cells if feature.unit else cells.filter(cells.cast(pl.Float64, strict=False).is_null())
+        unread = [cell for cell in doubtful.unique() if feature.number(cell) is None and not is_blank(cell)]
+        self.findings.errors.add(batch, feature.name, cells.is_in(unread), f"is not a {feature.unit or 'number'}")
+        return cells
 
 
-def _quote(
-    batch: RowBatch,
-    market_column: str | None,
-    rules: Mapping[str, _MarketRules],
-    money_columns: Sequence[str],
-    notation: Notation,
-    findings: ValidationReport,
-    today: int,
-) -> pl.DataFrame:
-    """The quotes for a batch, in its order. A market with no policy falls back on the catch-all."""
-    markets = batch.text(market_column) if market_column else pl.repeat(ONLY_MARKET, len(batch), eager=True)
-    answering = {
-        name: next((key for key in (exact_key(name), value_key(name)) if key in rules), CATCH_ALL_MARKET)
-        for name in markets.unique()
-    }
-    keys = markets.replace_strict(answering, return_dtype=pl.String)
-    quotes = []
-    for key in keys.unique().sort():
-        bookings = batch.filter(keys == key)
-        if key in rules and (derived := rules[key].matcher.derived):
-            bookings = with_derived_columns(bookings, derived, notation, findings, today)
-        own = _quote_market(bookings, rules.get(key), money_columns, notation, findings)
-        if key == CATCH_ALL_MARKET and key in rules:
-            own = own.with_columns(reason=pl.lit("default_market"))
-        quotes.append(own.with_columns(row=(keys == key).arg_true()))
-    return pl.concat(quotes).sort("row").drop("row")
-
-
-def _quote_market(
-    batch: RowBatch,
-    rules: _MarketRules | None,
-    money_columns: Sequence[str],
-    notation: Notation,
-    findings: ValidationReport,
-) -> pl.DataFrame:
-    """The quotes for one market's bookings; all `no_policy` if it has no rules."""
-    if rules is None:
-        return ANSWERS.to_frame().clear(len(batch)).with_columns(reason=pl.lit("no_policy"))
-    matcher = rules.matcher
-    batch.require({feature.name: "the rules" for feature in matcher.features})
-    # A run may have made its currency column a feature, and then each currency has rules of its own.
-    labels = {header_key(feature.name) for feature in matcher.features if feature.type != "number"}
-    columns = [name for name in (*money_columns, *sorted(matcher.number_names)) if header_key(name) not in labels]
-    check_currency(batch, columns, rules.currency)
-    money = set(map(header_key, money_columns))
-    check_amounts(batch, [name for name in sorted(matcher.number_names) if header_key(name) in money])
-    amounts = {name for name in matcher.number_names if header_key(name) in money or has_currency_marks(batch, name)}
-    values = {
-        each.name: feature_values(batch, each, rules.currency if each.name in amounts else None, notation, findings)
-        for each in matcher.features
-    }
-    return match_rows(matcher, pl.DataFrame(values) if values else batch.lines.to_frame()).cast(ANSWERS)
-
-
-def feature_values(
-    batch: RowBatch, feature: Feature, currency: str | None, notation: Notation, findings: ValidationReport
-) -> pl.Series:
-    """A feature's cells as `Feature.level` takes them. Cells that are not its kind of number go in `findings`.
-
-    `currency` is given if the feature is an amount of money.
-    """
-    if feature.type != "number":
-        return batch.text(feature.name)
-    cells = batch.text(feature.name)
-    if not feature.unit:
-        # Only the file can say what the comma of a bare 1,234 means. What it leaves unread is read as in a quote.
-        numbers = signed_thousands(cells).fill_null(notation.numbers(batch, feature.name, currency))
-        cells = numbers.cast(pl.String).fill_null(cells)
-    doubtful = cells if feature.unit else cells.filter(cells.cast(pl.Float64, strict=False).is_null())
-    unread = [cell for cell in doubtful.unique() if feature.number(cell) is None and not is_blank(cell)]
-    findings.errors.add(batch, feature.name, cells.is_in(unread), f"is not a {feature.unit or 'number'}")
-    return cells
-
-
-def with_derived_columns(
-    batch: RowBatch, derived: Mapping[str, Derivation], notation: Notation, findings: ValidationReport, today: int
-) -> RowBatch:
-    """The batch with a column for each derived feature. An invalid date raises an InputError, as it does in a quote."""
-    completed, invalid = DerivedColumns(batch, notation, findings, today).add(derived)
+def _refuse(batch: RowBatch, bad: Mapping[str, pl.Series], problem: str) -> None:
+    """Raise an InputError, as a quote would, if any cell is selected by its column's mask in `bad`."""
     refusals = ValidationReport()
-    for source, rows in invalid.items():
-        refusals.errors.add(batch, source, rows, NOT_A_DATE)
+    for column, rows in bad.items():
+        refusals.errors.add(batch, column, rows, problem)
     refusals.refuse_bad_rows("Correct them, or leave them blank.")
-    return completed
 
 
-def has_currency_marks(batch: RowBatch, column: str) -> bool:
-    """Whether any cell of a number's column has a currency's sign or code, and so the column holds amounts."""
-    return any(currencies_named(cell) for cell in _marked_cells(batch, column))
-
-
-def check_currency(batch: RowBatch, columns: Iterable[str], currency: str) -> None:
+def _check_currency(batch: RowBatch, columns: Iterable[str], currency: str) -> None:
     """Raise an InputError if a cell in any of these columns that the batch has names another currency."""
     for column in columns:
         for cell in _marked_cells(batch, column):
@@ -228,14 +197,6 @@ def check_currency(batch: RowBatch, columns: Iterable[str], currency: str) -> No
                     f'{batch.place(row)}, column "{column}": "{cell}" is in {mark}, but the rules for '
                     f"its market are in {currency}. Convert the amounts, or price the row with rules in {mark}."
                 )
-
-
-def check_amounts(batch: RowBatch, columns: Iterable[str]) -> None:
-    """Raise an InputError if a cell in any of these columns of money is a percentage."""
-    refusals = ValidationReport()
-    for column in columns:
-        refusals.errors.add(batch, column, percentages(batch, column), NOT_AN_AMOUNT)
-    refusals.refuse_bad_rows("Correct them, or leave them blank.")
 
 
 def _marked_cells(batch: RowBatch, column: str) -> Iterable[str]:

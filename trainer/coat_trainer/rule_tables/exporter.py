@@ -4,6 +4,7 @@ import csv
 import json
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 from typing import TypeAlias
 
@@ -97,18 +98,16 @@ def _write_workbook(rows: Sequence[_Row], file: Path) -> None:
         for column, (header, width) in enumerate(zip(rows[0], widths, strict=True)):
             sheet.set_column(column, column, min(width + 4, _WIDEST_COLUMN))
             sheet.write_string(0, column, header, heading)
-        styles = {}
+        style_of = cache(lambda *look: book.add_format(_style(*look)))
         for number, row in enumerate(rows, 1):
             for column, (header, cell) in enumerate(row.items()):
-                look = (header in TRAILING, row["rule"] == DEFAULT_ROW, _number_format(header, cell))
-                if look not in styles:
-                    styles[look] = book.add_format(_style(*look))
+                style = style_of(header in TRAILING, row["rule"] == DEFAULT_ROW, _number_format(header, cell))
                 if isinstance(cell, int | Decimal):
-                    sheet.write_number(number, column, cell, styles[look])
+                    sheet.write_number(number, column, cell, style)
                 elif cell:
-                    sheet.write_string(number, column, cell, styles[look])
+                    sheet.write_string(number, column, cell, style)
                 else:
-                    sheet.write_blank(number, column, None, styles[look])
+                    sheet.write_blank(number, column, None, style)
 
 
 def _number_format(header: str, cell: object) -> str:

@@ -27,12 +27,6 @@ _SEPARATOR_LINE = re.compile(rb'"?sep=([^\n"\x80-\xff])"?[,;\t ]*\n', re.IGNOREC
 _QUOTES_CURE = "Check its quotes and line ends"
 
 
-def declared_separator(block: TextBlock) -> str | None:
-    """Return the separator that an Excel-style `sep=;` first line declares, or None if there is no such line."""
-    declaration = _SEPARATOR_LINE.match(block.text)
-    return declaration[1].decode() if declaration else None
-
-
 def sample_rows(block: TextBlock, separator: str, count: int) -> list[RawRow]:
     """Parse the first `count` rows of a block, stopping silently at a syntax error.
 
@@ -82,8 +76,8 @@ def delimited_batches(
 ) -> Iterator[RowBatch]:
     """Yield a batch for each block of text, after detecting the separator and the header in the first."""
     separator = settings.separator
-    if declared := declared_separator(first):
-        separator, first = separator or declared, first.starting_at(2)
+    if declared := _SEPARATOR_LINE.match(first.text):  # Excel's `sep=;`.
+        separator, first = separator or declared[1].decode(), first.starting_at(2)
     sample_size = SAMPLE_ROWS + (settings.header_line or 0)
     separator = separator or sniff_separator(first, sample_size)
     sample = sample_rows(first, separator, sample_size)

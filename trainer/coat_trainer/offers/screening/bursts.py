@@ -14,7 +14,9 @@ A robot that buys is the same with the outcomes exchanged.
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
+from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.offers.screening.cells import Cells, exceeds, ordinary_size
 from coat_trainer.offers.screening.counts import shortfall, sums
@@ -43,14 +45,12 @@ class Bursts(NamedTuple):
     """They may be a real segment, or hold too many real offers for the rest to stand for the market."""
 
 
-def sample_rows(rows: int) -> Ints:
-    """The rows of a market to give to `may_hold_burst`."""
-    size = min(rows, max(_SAMPLE_ROWS, int(_SAMPLE_SHARE * rows)))
-    return np.sort(np.random.default_rng(0).choice(rows, size, replace=False))
-
-
-def may_hold_burst(sample: Requests) -> bool:
+def may_hold_burst(rows: pl.DataFrame, settings: MarketSettings) -> bool:
     """Whether a market is worth searching, from a sample of its rows."""
+    if "weight" not in rows:  # With weights, a whole burst may be one row.
+        size = min(len(rows), max(_SAMPLE_ROWS, int(_SAMPLE_SHARE * len(rows))))
+        rows = rows[np.sort(np.random.default_rng(0).choice(len(rows), size, replace=False))]
+    sample = Requests.of(rows, settings)
     none = np.zeros(len(sample.markup), dtype=bool)
     return any(_search(sample, key, none, _POSSIBLE).doubtful.any() for key in sample.cell_keys())
 

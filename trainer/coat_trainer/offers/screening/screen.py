@@ -8,12 +8,13 @@ import polars as pl
 from coat_store.policy.features import format_number
 from coat_trainer.config.config import Config
 from coat_trainer.offers.partitions.partition import Partition
-from coat_trainer.offers.screening.bursts import find_bursts, may_hold_burst, sample_rows
+from coat_trainer.offers.screening.bursts import find_bursts, may_hold_burst
 from coat_trainer.offers.screening.counts import Ladder
 from coat_trainer.offers.screening.credits import net_credits
-from coat_trainer.offers.screening.placeholders import Suspect, convict, find_suspects
+from coat_trainer.offers.screening.placeholders import convict, find_suspects
 from coat_trainer.offers.screening.requests import Requests, detail_columns
 from coat_trainer.offers.unfolding import weights
+from coat_trainer.parsing.validation_report import counted
 
 _MIN_OFFERS = 50  # A smaller market shows no prices for a row to stand apart from.
 _NAMED = 3  # The markets or amounts that a message names.
@@ -63,7 +64,7 @@ class _Findings:
     def notes(self) -> Iterator[str]:
         """A message for each kind that was found."""
         for kind, markets in self._markets.items():
-            rows, undone = _counted(markets.total(), "row"), _counted(round(self.undone), "sale")
+            rows, undone = counted(markets.total(), "row"), counted(round(self.undone), "sale")
             if (offers := round(self._offers[kind])) != markets.total():
                 rows += f" with a weight of {offers:,}"
             yield kind.format(rows=rows, markets=_listed(markets), amounts=_listed(self._amounts[kind]), undone=undone)
@@ -85,40 +86,24 @@ def screen(partitions: Sequence[Partition], config_of: Callable[[str], Config]) 
             findings.undone += netted.undone
             partition.rewrite(rows := netted.rows)
         suspects[market] = find_suspects(rows, listed, has_price=config.columns.price is not None)
-        if _may_hold_burst(rows, config):
+        if may_hold_burst(rows, config):
             crowded.add(market)
     convicted = convict(suspects)
     for partition in partitions:
         if convicted.get(market := partition.market) or market in crowded:
-            rows = partition.read()
-            kept = _without_placeholders(rows, convicted[market], market, findings)
-            if _may_hold_burst(kept, config := config_of(market)):
+            kept = partition.read()
+            for suspect in convicted[market]:
+                covered = suspect.covers(kept)
+                findings.add(_GIFTS if suspect.is_gift else _PLACEHOLDERS, market, kept.filter(covered), suspect.name)
+                kept = kept.filter(~covered)
+            if may_hold_burst(kept, config := config_of(market)):
                 certain, doubtful = find_bursts(Requests.of(kept, config))
                 findings.add(_BURSTS, market, kept.filter(certain))
                 findings.add(_DOUBTS, market, kept.filter(doubtful))
                 kept, partition.doubtful_rows = kept.filter(~certain & ~doubtful), int(doubtful.sum())
-            if len(kept) < len(rows):
+            if len(kept) < partition.rows:
                 partition.rewrite(kept)
     return list(findings.notes())
-
-
-def _without_placeholders(
-    rows: pl.DataFrame, convicted: Sequence[Suspect], market: str, findings: _Findings
-) -> pl.DataFrame:
-    for each in convicted:
-        covered = each.covers(rows)
-        findings.add(_GIFTS if each.is_gift else _PLACEHOLDERS, market, rows.filter(covered), each.name)
-        rows = rows.filter(~covered)
-    return rows
-
-
-def _may_hold_burst(rows: pl.DataFrame, config: Config) -> bool:
-    """Look at a sample, unless rows have weights: a whole burst may then be one row."""
-    return may_hold_burst(Requests.of(rows if "weight" in rows else rows[sample_rows(len(rows))], config))
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _listed(counts: Counter[str]) -> str:

@@ -1,4 +1,4 @@
-"""The endings that nearly all of a log's markups share, as `coat init` proposes them."""
+"""What a parsed log shows of its prices: each market's currency, and the endings that nearly all markups share."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from coat_store.errors import InputError
 from coat_store.text.money import minor_unit, to_money
 from coat_trainer.core.endings import Ending, ending_counts, read_endings
 from coat_trainer.offers.partitions.market_split import SplitLog
@@ -20,36 +21,46 @@ Endings = tuple[Decimal, ...]
 
 
 @dataclass(frozen=True)
-class EndingSettings:
-    """The config's `prices.endings`, and those of each market that differs."""
+class LoggedPrices:
+    """The config's `currency` and `prices.endings`, and those of each market that differs."""
 
-    default: Endings = ()
-    by_market: Mapping[str, Endings] = field(default_factory=dict)
+    currency: str | None
+    """None leaves it to the log."""
+    endings: Endings = ()
+    own_currencies: Mapping[str, str] = field(default_factory=dict)
+    own_endings: Mapping[str, Endings] = field(default_factory=dict)
 
 
-def found_endings(log: SplitLog, currency: str | None) -> EndingSettings:
-    """The endings of the markets in the config's `currency` together, and the own ones of any that lacks those."""
+def logged_prices(log: SplitLog, stated: str | None) -> LoggedPrices:
+    """The currency is `stated`, or else the largest market's. The endings are those of its markets together.
+
+    Raises:
+        InputError: No market is in the stated currency.
+    """
     currencies = {each.market: log.config.for_market(each.market).currency for each in log.partitions}
+    currency = stated or currencies[log.partitions[0].market]
+    if currency not in currencies.values():
+        codes = sorted(set(currencies.values()))
+        raise InputError(f"The log's amounts are in {' and '.join(codes)}, not {currency}. Pass --currency {codes[0]}.")
     size = max(_SAMPLE_ROWS // len(currencies), _LEAST_OF_A_MARKET)
     counts = {each.market: _markup_counts(each, currencies[each.market], size) for each in log.partitions}
     pooled = Counter[Decimal]()
     for market in (market for market, code in currencies.items() if code == currency):
         pooled.update(counts[market])
-    default = shared_endings(pooled, currency) if currency else ()
+    default = shared_endings(pooled, currency)
     differing = {
         market: shared_endings(own, currencies[market])
         for market, own in sorted(counts.items())
         if not (default and currencies[market] == currency and _nearly_all_have(default, own))
     }
     # Beside markets with no common ending, one market's only price may end in 9 by chance.
-    return EndingSettings(
-        default,
-        {
-            market: own
-            for market, own in differing.items()
-            if own != default and (default or currencies[market] != currency or len(counts[market]) > 1)
-        },
-    )
+    own_endings = {
+        market: own
+        for market, own in differing.items()
+        if own != default and (default or currencies[market] != currency or len(counts[market]) > 1)
+    }
+    own_currencies = {market: code for market, code in sorted(currencies.items()) if code != currency}
+    return LoggedPrices(currency, default, own_currencies, own_endings)
 
 
 def shared_endings(counts: Mapping[Decimal, int], currency: str) -> Endings:
