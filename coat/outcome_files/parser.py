@@ -156,13 +156,13 @@ class RowParser:
         if not self._batch.find("markup") or not (filled := self._filled("markup") & ids.is_not_null()).any():
             return amounts, amounts
         known = look_up(ids.filter(filled).unique().sort().to_list())
-        ids = ids.set(~filled, None)
-        currencies = ids.replace_strict(known.currencies, default=None, return_dtype=pl.String)
+        keys = ids.set(~filled, None).to_list()
+        currencies = pl.Series(list(map(known.currencies.get, keys)), dtype=pl.String)
         for currency in currencies.filter(filled).unique(maintain_order=True):
             amounts = amounts.fill_null(self._markups_in(currency, filled & currencies.eq_missing(currency)))
         scaled = {markup: round(markup * _SCALE) for markup in set(known.markups.values())}
-        quoted = {key: scaled[markup] for key, markup in known.markups.items()}
-        return amounts, ids.replace_strict(quoted, default=None, return_dtype=pl.Int64)
+        quoted = [scaled[known.markups[key]] if key in known.markups else None for key in keys]
+        return amounts, pl.Series(quoted, dtype=pl.Int64)
 
     def _markups_in(self, currency: str | None, rows: pl.Series) -> pl.Series:
         """The markups of the rows whose quotes have this currency, or with None, are not in the log."""
