@@ -2,14 +2,14 @@
 
 import math
 from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from operator import itemgetter
 from statistics import fmean
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 from sqlalchemy.orm import Session
 
 from coat_store.document import Document
@@ -18,12 +18,10 @@ from coat_store.experiments.proposals import ProposedExperiment, propose_all
 from coat_store.experiments.requests import ExperimentStart, PositiveFraction, SkippedMarket
 from coat_store.experiments.results.totals import ExperimentTotals, read_experiments
 from coat_store.experiments.version_tables import VersionTables
-from coat_store.monitoring.expectations import same_version
-from coat_store.monitoring.schema import expectations
+from coat_store.monitoring.figures import Subtotal, TotalsScope, grouped, subtotals
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.ids import day_number
 from coat_store.quote_log.staging import counted_until
-from coat_store.quote_log.totals import market_totals
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.stats.power import Noise, offers_needed
@@ -129,7 +127,7 @@ def plan_experiments(database: Database, request: PlanRequest, scaler: TableScal
 
 
 def _read_inputs(session: Session, proposals: Sequence[ProposedExperiment]) -> Iterator[PlanInputs]:
-    connection, names = session.connection(), {proposal.market.market for proposal in proposals}
+    connection, names = session.connection(), [proposal.market.market for proposal in proposals]
     traffic = _recent_traffic(connection, names, day_number(counted_until(connection).date()))
     noises = {
         (earlier.latest.product, earlier.latest.market): _noise_in(earlier)
@@ -246,38 +244,26 @@ def _at(markup: float, grid: Sequence[float], values: Sequence[float]) -> float:
     return max(values[right] + slope * (markup - grid[right]), 0)
 
 
-class _DayTotals(NamedTuple):
-    offers: int
-    sales: int
-    revenue: float
-
-
 def _recent_traffic(
-    connection: Connection, markets: Collection[str], today: int
+    connection: Connection, markets: Sequence[str], today: int
 ) -> dict[tuple[str, str, str], RecentTraffic]:
     """The traffic of those markets that had any, by product, market and currency. `today` is the day being counted."""
-    total = market_totals.c
-    keys = total.product, total.market, expectations.c.currency, total.day
-    query = (
-        select(*keys, func.sum(total.offers), func.sum(total.sales), func.sum(total.revenue))
-        .join_from(market_totals, expectations, same_version(market_totals, expectations))
-        .where(total.day.between(today - RECENT_DAYS - 1, today), among(total.market, markets), total.offers > 0)
-        .group_by(*keys)
-    )
-    days: defaultdict[tuple[str, str, str], dict[int, _DayTotals]] = defaultdict(dict)
-    for product, market, currency, day, offers, sales, revenue in connection.execute(query):
-        days[product, market, currency][day] = _DayTotals(int(offers), int(sales), float(revenue))
-    return {name: _traffic(by_day, today) for name, by_day in days.items()}
+    scope = TotalsScope(markets=markets, first_day=today - RECENT_DAYS - 1, last_day=today)
+    parts = (part for part in subtotals(connection, scope, today, "product", "market", "day") if part["offers"])
+    by_market = grouped(parts, itemgetter("product", "market", "currency"))
+    return {name: _traffic(of_market, today) for name, of_market in by_market.items()}
 
 
-def _traffic(by_day: dict[int, _DayTotals], today: int) -> RecentTraffic:
+def _traffic(parts: Sequence[Subtotal], today: int) -> RecentTraffic:
     """Return a market's mean offers per week and, if it had enough sales, its conversion and revenue per offer.
 
     Today and the first day may be partial, so they count only where no day between them had offers.
     """
-    span = range(min(by_day) + 1, today)
-    if not any(day in by_day for day in span):
-        span = range(min(by_day), today + 1)
-    offers, sales, revenue = map(sum, zip(*(by_day[day] for day in span if day in by_day), strict=True))
-    rates = Rates(sales / offers, revenue / offers) if sales >= _MIN_SALES and revenue > 0 else None
+    days = {part["day"] for part in parts}
+    span = range(min(days) + 1, today)
+    if days.isdisjoint(span):
+        span = range(min(days), today + 1)
+    counted = [part for part in parts if part["day"] in span]
+    offers, sales, revenue = (sum(part[name] for part in counted) for name in ("offers", "sales", "revenue"))
+    rates = Rates(sales / offers, float(revenue) / offers) if sales >= _MIN_SALES and revenue > 0 else None
     return RecentTraffic(7 * offers / len(span), rates)
