@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import NamedTuple
 
-from pydantic import BaseModel, ValidationError
+from pydantic import AliasPath, BaseModel, Field, ValidationError
 
 from coat_store.policy.evidence import Evidence, Provenance
 from coat_store.policy.features import Name
@@ -21,19 +21,11 @@ class SaleCost(NamedTuple):
     """The cost of a quote that has none: `prices.cost`, or else the mean in training, or else 0."""
 
 
-class _Columns(BaseModel):
-    cost: Name | None = None
-
-
-class _Prices(BaseModel):
-    cost: Amount | None = None
-
-
 class _CostConfig(BaseModel):
     """The part of a config that gives the cost."""
 
-    columns: _Columns = _Columns()
-    prices: _Prices = _Prices()
+    column: Name | None = Field(None, validation_alias=AliasPath("columns", "cost"))
+    amount: Amount | None = Field(None, validation_alias=AliasPath("prices", "cost"))
 
 
 def sale_cost(provenance: Provenance, evidence: Evidence | None) -> SaleCost | None:
@@ -42,12 +34,12 @@ def sale_cost(provenance: Provenance, evidence: Evidence | None) -> SaleCost | N
         config = _CostConfig.model_validate(provenance.config)
     except ValidationError:  # A policy made by other software may hold any config.
         return None
-    if config.prices.cost is not None:
-        return SaleCost(config.columns.cost, config.prices.cost)
-    if config.columns.cost is None:
+    if config.amount is not None:
+        return SaleCost(config.column, config.amount)
+    if config.column is None:
         return None
     mean = evidence.performance.mean_cost if evidence and evidence.performance else None
-    return SaleCost(config.columns.cost, Decimal(str(mean or 0)))
+    return SaleCost(config.column, Decimal(str(mean or 0)))
 
 
 def read_cost(value: object, currency: str) -> float | None:

@@ -4,7 +4,7 @@ A table tests only some of them. The rest are taken from the config in its prove
 so a policy needs no field for them and keeps its hash.
 """
 
-from pydantic import BaseModel, ValidationError
+from pydantic import AliasPath, BaseModel, Field, ValidationError
 
 from coat_store.policy.features import Name
 from coat_store.policy.policy import Policy
@@ -22,21 +22,13 @@ PROPENSITY, UNIT = "quote_propensity", "quote_unit"
 """What an experiment knew of an offer. They are also written to a config's propensity and group columns."""
 
 
-class _Demand(BaseModel):
-    context: tuple[Name, ...] = ()
-
-
-class _Roles(BaseModel):
-    group: Name | None = None
-    cost: Name | None = None
-
-
 class _NamedColumns(BaseModel):
     """The part of a config that names the columns which describe a booking."""
 
     features: dict[Name, object] = {}
-    demand: _Demand = _Demand()
-    columns: _Roles = _Roles()
+    context: tuple[Name, ...] = Field((), validation_alias=AliasPath("demand", "context"))
+    group: Name | None = Field(None, validation_alias=AliasPath("columns", "group"))
+    cost: Name | None = Field(None, validation_alias=AliasPath("columns", "cost"))
 
 
 def kept_columns(policy: Policy) -> tuple[str, ...]:
@@ -58,8 +50,8 @@ def _columns(policy: Policy) -> tuple[tuple[str, ...], str | None]:
         config = _NamedColumns.model_validate(policy.provenance.config)
     except ValidationError:  # A policy made by other software may hold any config, and must still quote.
         return tuple(own), None
-    described, group = tuple(own | dict.fromkeys([*config.features, *config.demand.context])), config.columns.group
-    if (cost := config.columns.cost) and header_key(cost) not in map(header_key, described):
+    described, group = tuple(own | dict.fromkeys([*config.features, *config.context])), config.group
+    if (cost := config.cost) and header_key(cost) not in map(header_key, described):
         described += (cost,)
     # A group that is also a feature may be spelled differently there, and a quote's key could then be either.
     return described, group if group and header_key(group) not in map(header_key, described) else None
