@@ -7,9 +7,9 @@ from fastapi import Query, Request, Response
 from fastapi.responses import RedirectResponse
 from pydantic import BaseModel, Field, model_validator
 
-from coat_service.console.frame import Selected, SelectedVersion, link, market_page, submitted_reason
+from coat_service.console.frame import Selected, link, market_page, submitted_reason
 from coat_service.console.guards import Caller, for_admins
-from coat_service.console.queries import MarketPointers, experiment_changes
+from coat_service.console.queries import MarketHistory, changes_since
 from coat_service.pages.experiment import experiment_view
 from coat_service.wording.evidence import rule_conditions
 from coat_service.wording.results import lag_warnings
@@ -20,10 +20,11 @@ from coat_store.experiments.design import DEFAULT_MAX_LOSS, ExperimentSettings
 from coat_store.experiments.plans import DEFAULT_LIFT, OfferCount, PlanRequest
 from coat_store.experiments.requests import DEFAULT_SHARE, DEFAULT_VARY_SHARE, ExperimentScope, ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
-from coat_store.versions.records import VersionChoice, VersionNumber
+from coat_store.versions.records import VersionNumber
 
 SUGGESTED_VARY = 0.2
 """A new form's value. A wider move teaches more and costs more."""
+_CHANGES_OF_ARMS = "promote", "rollback", "change_experiment", "close_arm"
 
 Percent = Annotated[Decimal, Field(gt=0, lt=100)]
 
@@ -61,18 +62,18 @@ class ExperimentForm(BaseModel):
             lift=_percent(DEFAULT_LIFT),
         )
 
-    def request(self, market: MarketPointers, running: ExperimentSettings | None, reason: str = "") -> ExperimentStart:
+    def request(self, market: MarketHistory, reason: str = "") -> ExperimentStart:
         """The request that makes these the market's settings.
 
         Naming a version or a move reopens its closed arms, so one that has not changed is named only if that is wanted.
         """
         if not (self.tried or self.vary):
             raise InputError("There is nothing to compare with the live table. Choose a version, or vary the prices.")
-        before = running if running and not self.reopen else ExperimentSettings()
+        before = market.experiment.settings if market.experiment and not self.reopen else ExperimentSettings()
         vary = _fraction(self.vary)
         return ExperimentStart(
-            product=market.product,
-            market=market.market,
+            product=market.choice.product,
+            market=market.choice.market,
             reason=reason,
             version=None if self.tried == before.version else self.tried,
             share=_fraction(self.share) if self.tried else 0,
@@ -106,19 +107,21 @@ def watch(request: Request, admin: Caller, worker: ThisWorker, selected: Selecte
     view = None
     if results.markets:
         with worker.store.database.transaction() as session:
-            changes = experiment_changes(session, selected.choice, results.markets[0].started_at)
-        view = experiment_view(results.markets[0], changes, selected.history.pointers.live)
+            changes = changes_since(session, selected.choice, results.markets[0].started_at, _CHANGES_OF_ARMS)
+        view = experiment_view(results.markets[0], changes, selected.pointers.live)
     return market_page(request, "experiment", selected, view=view, lag=lag_warnings(results.counted_until))
 
 
 @for_admins.get("/start-experiment")
 def plan(request: Request, admin: Caller, selected: Selected, review: Annotated[bool, Query()] = False) -> Response:
     """The form of an experiment's settings, and once it is filled in, the plan and the form that confirms it."""
-    pointers, running = selected.history.pointers, _running(selected)
-    values: dict[str, object] = {"period": selected.history.experiment, "plan": None, "refusal": None}
+    period = selected.experiment
+    values: dict[str, object] = {"period": period, "plan": None, "refusal": None}
     if not review:
         tried = selected.choice.version
-        form = ExperimentForm.suggested(running, None if tried == pointers.live else tried)
+        form = ExperimentForm.suggested(
+            period.settings if period else None, None if tried == selected.pointers.live else tried
+        )
     else:
         form = ExperimentForm.model_validate(dict(request.query_params))
         try:
@@ -132,7 +135,7 @@ def plan(request: Request, admin: Caller, selected: Selected, review: Annotated[
 def start(request: Request, admin: Caller, selected: Selected) -> Response:
     """Apply a confirmed plan, unless the live version or the experiment has changed since it was drawn."""
     fields, reason = request.state.form, submitted_reason(request)
-    pointers, period = selected.history.pointers, selected.history.experiment
+    pointers, period = selected.pointers, selected.experiment
     if (fields.get("expect_live"), fields.get("expect_period")) != (
         str(pointers.live),
         str(period.id if period else 0),
@@ -141,7 +144,7 @@ def start(request: Request, admin: Caller, selected: Selected) -> Response:
             "The live version or the experiment has changed since this plan was drawn, so it was not applied. "
             "Go back and load the plan again."
         )
-    admin.start_experiment(ExperimentForm.model_validate(fields).request(pointers, _running(selected), reason))
+    admin.start_experiment(ExperimentForm.model_validate(fields).request(selected, reason))
     return RedirectResponse(link(request, "experiment", pointers), 303)
 
 
@@ -154,27 +157,19 @@ def confirm_stop(request: Request, selected: Selected) -> Response:
 @for_admins.post("/stop-experiment")
 def stop(request: Request, admin: Caller, selected: Selected) -> Response:
     """Apply the submitted form. Stopping is always safe, so it is not refused for being out of date."""
-    pointers = selected.history.pointers
+    pointers = selected.pointers
     admin.stop_experiment(
         ExperimentScope(product=pointers.product, market=pointers.market, reason=submitted_reason(request))
     )
     return RedirectResponse(link(request, "experiment", pointers), 303)
 
 
-def _running(selected: SelectedVersion) -> ExperimentSettings | None:
-    period = selected.history.experiment
-    return period.settings if period else None
-
-
-def _review(admin: Admin, selected: SelectedVersion, form: ExperimentForm) -> dict[str, object]:
+def _review(admin: Admin, selected: MarketHistory, form: ExperimentForm) -> dict[str, object]:
     """The arms that a form would make, their cost and duration, and the live rules in words. It changes nothing."""
-    pointers = selected.history.pointers
-    start = form.request(pointers, _running(selected))
+    start = form.request(selected)
     [proposal] = admin.start_experiment(start.model_copy(update={"dry_run": True})).markets
     plans = admin.plan_experiment(form.plan_request(start))
-    live = admin.policy(
-        VersionChoice(product=pointers.product, market=pointers.market, version=proposal.arms[0].version)
-    ).policy
+    live = admin.policy(selected.choice.model_copy(update={"version": proposal.arms[0].version})).policy
     return {
         "proposal": proposal,
         "plan": plans.markets[0],

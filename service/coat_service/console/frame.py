@@ -1,8 +1,8 @@
 """What the console's pages share: their URLs and layout, the selected version, and the period that they cover."""
 
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import partial
-from typing import Annotated, NamedTuple
+from typing import Annotated
 from urllib.parse import urlencode
 
 from fastapi import Depends, Query, Request, Response
@@ -47,34 +47,22 @@ def page(request: Request, name: str, status: int = 200, /, **values: object) ->
     return HTMLResponse(render("coat_service.console", f"{name}.html", **common | values), status)
 
 
-class SelectedVersion(NamedTuple):
-    """The version that a page shows, and its market's history."""
-
-    choice: VersionChoice
-    history: MarketHistory
-
-
 def _select_version(
     worker: ThisWorker,
     market: str,
     product: str | None = None,
     version: Annotated[VersionNumber | None, Query()] = None,
-) -> SelectedVersion:
-    """The version that the query asks for, or else the live one, or else the newest."""
+) -> MarketHistory:
     with worker.store.database.transaction() as session:
-        history = market_history(session, VersionChoice(market=market, product=product, version=version))
-    pointers = history.pointers
-    version = version or pointers.live or pointers.newest
-    return SelectedVersion(VersionChoice(market=pointers.market, product=pointers.product, version=version), history)
+        return market_history(session, VersionChoice(market=market, product=product, version=version))
 
 
-Selected = Annotated[SelectedVersion, Depends(_select_version)]
+Selected = Annotated[MarketHistory, Depends(_select_version)]
 
 
-def market_page(request: Request, name: str, selected: SelectedVersion, **values: object) -> Response:
+def market_page(request: Request, name: str, selected: MarketHistory, **values: object) -> Response:
     """Render one of a market's pages, with the values that their shared layout needs."""
-    history = selected.history
-    return page(request, name, pointers=history.pointers, history=history, version=selected.choice.version, **values)
+    return page(request, name, pointers=selected.pointers, history=selected, version=selected.choice.version, **values)
 
 
 def submitted_reason(request: Request) -> str:
@@ -91,11 +79,6 @@ def _period(days: Annotated[int, Query(ge=min(PERIOD_DAYS), le=max(PERIOD_DAYS))
 
 
 ChosenPeriod = Annotated[DayRange, Depends(_period)]
-
-
-def start_of(period: DayRange) -> datetime:
-    """The period's first instant."""
-    return datetime.combine(period.first, time(), UTC)
 
 
 def period_values(period: DayRange, report: MonitorReport | None) -> dict[str, object]:

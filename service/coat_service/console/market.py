@@ -6,18 +6,9 @@ from typing import NamedTuple
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
 
-from coat_service.console.frame import (
-    ChosenPeriod,
-    Selected,
-    SelectedVersion,
-    link,
-    market_page,
-    period_values,
-    start_of,
-    submitted_reason,
-)
+from coat_service.console.frame import ChosenPeriod, Selected, link, market_page, period_values, submitted_reason
 from coat_service.console.guards import Caller, for_admins, for_publishers
-from coat_service.console.queries import PAGE_SIZE, live_changes
+from coat_service.console.queries import PAGE_SIZE, MarketHistory, changes_since
 from coat_service.pages.earnings import conversion_chart, revenue_chart
 from coat_service.pages.market import market_view
 from coat_service.quoting.explanations import explain
@@ -32,6 +23,7 @@ from coat_store.policy.diff import PriceChange, VersionDiff
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.ids import day_number
+from coat_store.versions.queries import MOVE_ACTIONS
 from coat_store.versions.records import DiffChoice, Move, Promotion, Rollback, VersionChoice
 from coat_store.workflows.promotion import obstacle
 
@@ -46,13 +38,13 @@ def results(request: Request, admin: Caller, worker: ThisWorker, selected: Selec
     """
     if request.state.user.role != "admin":
         return show_policy(request, admin, selected)
-    choice, since = selected.choice, start_of(period)
+    choice, since = selected.choice, period.start
     policy, fault = _read(admin, choice)
     report = admin.monitor(
         MonitorQuery(market=choice.market, product=choice.product, since=since, wait_hours=request.app.state.wait_hours)
     )
     with worker.store.database.transaction() as session:
-        changes = live_changes(session, choice, since)
+        changes = changes_since(session, choice, since, MOVE_ACTIONS)
     # A market has an entry for each currency that it has had. The page follows the selected version's.
     market = min(report.markets, key=lambda each: policy is not None and each.currency != policy.currency)
     versions = [version for each in report.markets for version in each.versions]
@@ -139,11 +131,9 @@ def confirm_promotion(request: Request, admin: Caller, selected: Selected) -> Re
 @for_admins.get("/rollback")
 def confirm_rollback(request: Request, admin: Caller, selected: Selected) -> Response:
     """The rollback form, with the price changes that it would make."""
-    if selected.history.rollback_to is None:
+    if selected.rollback_to is None:
         raise NoEarlierVersionError("There is no earlier live version to go back to. Promote the one that you want.")
-    return market_page(
-        request, "rollback", selected, comparison=_compare(admin, selected, selected.history.rollback_to)
-    )
+    return market_page(request, "rollback", selected, comparison=_compare(admin, selected, selected.rollback_to))
 
 
 @for_admins.post("/promote")
@@ -195,9 +185,9 @@ def _preview(policy: Policy, matcher: Matcher, context: dict[str, str]) -> Quote
     return QuotePreview(markup, explain(matcher, policy.currency, context, match, own_market=True))
 
 
-def _compare(admin: Admin, selected: SelectedVersion, version: int | None) -> LiveDiff:
+def _compare(admin: Admin, selected: MarketHistory, version: int | None) -> LiveDiff:
     """Compare a version with the live one. A failure is returned as a reason, so that it never blocks a form."""
-    pointers = selected.history.pointers
+    pointers = selected.pointers
     if pointers.live is None:
         return LiveDiff(None, "No version is live, so there is nothing to compare with.")
     if pointers.live == version:

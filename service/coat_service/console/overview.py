@@ -1,13 +1,12 @@
 """The console's pages that cover all markets: the first page, and the audit."""
 
-from collections import defaultdict
 from collections.abc import Collection, Sequence
 from typing import Annotated, NamedTuple, get_args
 
 from fastapi import Query, Request, Response
 from pydantic import BaseModel, Field
 
-from coat_service.console.frame import ChosenPeriod, page, period_values, start_of
+from coat_service.console.frame import ChosenPeriod, page, period_values
 from coat_service.console.guards import Caller, for_admins, for_publishers
 from coat_service.console.queries import (
     PAGE_SIZE,
@@ -45,7 +44,7 @@ class AlertGroup(NamedTuple):
     """The markets that have one kind of alert, and the alert of the first. One fault often strikes hundreds."""
 
     example: Alert
-    markets: Sequence[ListedMarket]
+    markets: list[ListedMarket]
 
 
 def ranked_markets(
@@ -81,12 +80,11 @@ def matching(
 
 def alert_groups(markets: Sequence[ListedMarket]) -> list[AlertGroup]:
     """A group for each kind of alert that any market has."""
-    by_code: dict[AlertCode, list[tuple[Alert, ListedMarket]]] = defaultdict(list)
+    groups: dict[AlertCode, AlertGroup] = {}
     for market in markets:
-        for code, alert in {alert.code: alert for alert in reversed(market.alerts)}.items():
-            by_code[code].append((alert, market))
-    found = (by_code[code] for code in get_args(AlertCode) if code in by_code)
-    return [AlertGroup(pairs[0][0], [market for _, market in pairs]) for pairs in found]
+        for alert in market.alerts:
+            groups.setdefault(alert.code, AlertGroup(alert, [])).markets.append(market)
+    return [groups[code] for code in get_args(AlertCode) if code in groups]
 
 
 class FleetQuery(BaseModel):
@@ -107,7 +105,7 @@ def fleet(
 
     The monitor is for admins, so a publisher gets only the list.
     """
-    whole_fleet = MonitorQuery(since=start_of(period), wait_hours=request.app.state.wait_hours)
+    whole_fleet = MonitorQuery(since=period.start, wait_hours=request.app.state.wait_hours)
     report = admin.monitor(whole_fleet) if request.state.user.role == "admin" else None
     with worker.store.database.transaction() as session:
         experimenting = markets_in_experiments(session) if report else set()

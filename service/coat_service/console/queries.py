@@ -17,11 +17,11 @@ from coat_store.live.catalogue import VersionSummary
 from coat_store.policy.evidence import Estimate, Measure, Recommendation
 from coat_store.versions import queries
 from coat_store.versions.queries import Pointer, rollback_stack, verified_document
-from coat_store.versions.records import AuditEntry, MarketChoice
+from coat_store.versions.records import AuditEntry, MarketChoice, VersionChoice
 from coat_store.versions.schema import AuditRow, MarketRow, VersionRow
 
 PAGE_SIZE = 25
-_MOST_LIVE_CHANGES = 500
+_MOST_CHANGES = 500
 """The most changes that a chart marks: several a day, over the longest period."""
 
 
@@ -38,6 +38,8 @@ class MarketPointers(NamedTuple):
 class MarketHistory(NamedTuple):
     """A market's latest versions and audit entries, newest first, and the version that a rollback would restore."""
 
+    choice: VersionChoice
+    """The version that a page shows: the one that was asked for, or else the live one, or else the newest."""
     pointers: MarketPointers
     rollback_to: int | None
     versions: list[VersionSummary]
@@ -82,13 +84,15 @@ def policy_headlines(session: Session, markets: Sequence[MarketPointers]) -> lis
     return [headlines.get(each) for each in wanted]
 
 
-def market_history(session: Session, choice: MarketChoice) -> MarketHistory:
+def market_history(session: Session, choice: VersionChoice) -> MarketHistory:
     """The chosen market's history, up to `PAGE_SIZE` versions and as many audit entries."""
     market = queries.find_market(session, choice)
     versions = select(VersionRow).filter_by(market_id=market.id).order_by(VersionRow.version.desc()).limit(PAGE_SIZE)
     latest = [VersionSummary.model_validate(row, from_attributes=True) for row in session.scalars(versions)]
     earlier = rollback_stack(session, market)
+    shown = choice.version or market.live_version or latest[0].version
     return MarketHistory(
+        VersionChoice(market=market.market, product=market.product, version=shown),
         MarketPointers(market.product, market.market, market.live_version, market.shadow_version, latest[0].version),
         earlier[-1] if earlier else None,
         latest,
@@ -97,18 +101,11 @@ def market_history(session: Session, choice: MarketChoice) -> MarketHistory:
     )
 
 
-def live_changes(session: Session, choice: MarketChoice, since: datetime) -> list[AuditEntry]:
-    """The chosen market's promotions, rollbacks and retirements since a time, oldest first."""
-    wanted = AuditRow.action.in_(["promote", "rollback", "retire"]), AuditRow.at >= since
+def changes_since(session: Session, choice: MarketChoice, since: datetime, actions: Sequence[str]) -> list[AuditEntry]:
+    """The chosen market's changes of some kinds after a time, oldest first."""
     market = queries.find_market(session, choice)
-    return queries.audit_entries(session, _MOST_LIVE_CHANGES, AuditRow.market_id == market.id, *wanted)[::-1]
-
-
-def experiment_changes(session: Session, choice: MarketChoice, since: datetime) -> list[AuditEntry]:
-    """What has changed the arms of the chosen market's experiment since it started, oldest first."""
-    wanted = AuditRow.action.in_(["promote", "rollback", "change_experiment", "close_arm"]), AuditRow.at > since
-    market = queries.find_market(session, choice)
-    return queries.audit_entries(session, _MOST_LIVE_CHANGES, AuditRow.market_id == market.id, *wanted)[::-1]
+    wanted = AuditRow.market_id == market.id, AuditRow.action.in_(actions), AuditRow.at > since
+    return queries.audit_entries(session, _MOST_CHANGES, *wanted)[::-1]
 
 
 def markets_in_experiments(session: Session) -> set[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from statistics import NormalDist
 from typing import NamedTuple, TypeVar
 
@@ -26,6 +26,10 @@ class DayRange(NamedTuple):
     @property
     def length(self) -> int:
         return (self.last - self.first).days + 1
+
+    @property
+    def start(self) -> datetime:
+        return datetime.combine(self.first, time(), UTC)
 
 
 class RuleConversion(NamedTuple):

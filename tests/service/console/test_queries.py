@@ -1,7 +1,8 @@
 from datetime import UTC, datetime, timedelta
 
 from coat_service.console import queries
-from coat_store.versions.records import MarketChoice, Promotion, Promotions, Rollback
+from coat_store.versions.queries import MOVE_ACTIONS
+from coat_store.versions.records import MarketChoice, Promotion, Promotions, Rollback, VersionChoice
 from tests.policies import flat_policy
 
 
@@ -20,7 +21,7 @@ def test_history_names_the_version_that_a_rollback_really_reaches(store, admin):
         admin.publish(flat_policy(markup))
     admin.promote_batch(Promotions(promotions=[Promotion(market="JFK-LAX", version=version) for version in (3, 1)]))
     with store.database.transaction() as session:
-        history = queries.market_history(session, MarketChoice(market="jfk-lax"))
+        history = queries.market_history(session, VersionChoice(market="jfk-lax"))
     assert [each.version for each in history.changes] == [1, 3, 3, 2, 1]
     assert history.rollback_to == admin.rollback(Rollback(market="JFK-LAX")).version == 3
 
@@ -32,6 +33,6 @@ def test_a_chart_marks_only_its_own_markets_changes_of_live_version(store, admin
     admin.rollback(Rollback(market="JFK-LAX"))
     choice, now, hour = MarketChoice(market="JFK-LAX"), datetime.now(UTC), timedelta(hours=1)
     with store.database.transaction() as session:
-        changes = [(each.action, each.version) for each in queries.live_changes(session, choice, now - hour)]
-        assert queries.live_changes(session, choice, now + hour) == []
-    assert changes == [("promote", 1), ("promote", 2), ("rollback", 1)]
+        changes = queries.changes_since(session, choice, now - hour, MOVE_ACTIONS)
+        assert queries.changes_since(session, choice, now + hour, MOVE_ACTIONS) == []
+    assert [(each.action, each.version) for each in changes] == [("promote", 1), ("promote", 2), ("rollback", 1)]
