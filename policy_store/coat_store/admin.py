@@ -110,26 +110,21 @@ class Admin:
         """One version's whole document."""
         with self._database.transaction() as session:
             market = queries.find_market(session, choice)
-            row = queries.find_version(session, market, choice.version or market.live_version)
-            policy = queries.read_policy(market, row)
-            return StoredPolicy(version=row.version, live=row.version == market.live_version, policy=policy)
+            version = choice.version or market.live_version or queries.newest_version(session, market)
+            policy = queries.read_policy(session, market, version)
+            return StoredPolicy(version=version, live=version == market.live_version, policy=policy)
 
     @operation("GET", "/diff", "publisher")
     def diff(self, choice: DiffChoice) -> VersionDiff:
         """Which bookings get dearer or cheaper from one version to another."""
         with self._database.transaction() as session:
             market = queries.find_market(session, choice)
-            if not (choice.before or market.live_version):
+            before = choice.before or market.live_version
+            after = choice.after or queries.newest_version(session, market)
+            if before is None:
                 raise NotFoundError(f'Market "{market.market}" has no live version. Say which to compare with.')
-            before = queries.find_version(session, market, choice.before or market.live_version)
-            after = queries.find_version(session, market, choice.after)
-            policies = queries.read_policy(market, before), queries.read_policy(market, after)
-            names = {
-                "product": market.product,
-                "market": market.market,
-                "before": before.version,
-                "after": after.version,
-            }
+            policies = [queries.read_policy(session, market, version) for version in (before, after)]
+            names = {"product": market.product, "market": market.market, "before": before, "after": after}
         return VersionDiff.model_validate(names | dict(diff_policies(*policies)))
 
     # Promotion, rollback and retirement
@@ -149,7 +144,7 @@ class Admin:
         """The facts by which `promote` would judge a version now."""
         with self._database.transaction() as session:
             market = queries.find_market(session, choice)
-            version = queries.find_version(session, market, choice.version or market.live_version).version
+            version = choice.version or market.live_version or queries.newest_version(session, market)
             return asked_case(VersionTables(session, self._scaler), market, version)
 
     @operation("POST", "/releases", "admin")

@@ -25,7 +25,7 @@ from coat_store.quote_log.staging import counted_until
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.stats.power import Noise, offers_needed
-from coat_store.versions.queries import find_version, read_policy
+from coat_store.versions.queries import read_policy
 from coat_store.versions.schema import MarketRow
 
 DEFAULT_LIFT = 0.07
@@ -138,7 +138,7 @@ def _read_inputs(session: Session, proposals: Sequence[ProposedExperiment]) -> I
         versions = {arm.version for arm in arms if not arm.closed}
         yield PlanInputs(
             arms=arms,
-            policies={version: read_policy(market, find_version(session, market, version)) for version in versions},
+            policies={version: read_policy(session, market, version) for version in versions},
             traffic=traffic.get((market.product, market.market, proposal.answer.currency)),
             noise=noises.get((market.product, market.market)),
             max_loss=proposal.answer.settings.max_loss,

@@ -14,7 +14,7 @@ from coat_store.experiments.periods import open_period
 from coat_store.policy.diff import same_prices
 from coat_store.policy.evidence import Objection, Recommendation
 from coat_store.policy.policy import Policy
-from coat_store.versions.queries import find_version, read_policy
+from coat_store.versions.queries import read_policy
 from coat_store.versions.schema import MarketRow
 
 
@@ -112,5 +112,5 @@ class VersionTables:
         policies = self._policies.get(market.id, {})
         self._policies = {market.id: policies}
         if version not in policies:
-            policies[version] = read_policy(market, find_version(self.session, market, version))
+            policies[version] = read_policy(self.session, market, version)
         return policies[version]

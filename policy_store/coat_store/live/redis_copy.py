@@ -106,7 +106,7 @@ class RedisCopy:
         with self._located() as redis:
             name = pointer.content_hash
             text = redis.hget(self.keys.documents, name)
-            document = verified_document(cast(str | None, text), pointer)
+            document = verified_document(cast(str | None, text), name)
             if document is None:
                 redis.hdel(self.keys.documents, name)
         return document

@@ -135,7 +135,7 @@ class LivePolicies:
         else:
             query = select(VersionRow.document).filter_by(content_hash=pointer.content_hash)
         with self._database.transaction() as session:
-            return verified_document(session.scalar(query), pointer)
+            return verified_document(session.scalar(query), pointer.content_hash)
 
     def fallbacks(self, pointer: Pointer) -> list[Pointer]:
         """The versions that were live before this one, newest first, traced back through the audit's promotions."""

@@ -12,7 +12,7 @@ from coat_store.errors import CorruptVersionError
 from coat_store.monitoring.schema import expectations
 from coat_store.policy.policy import Policy, Rule
 from coat_store.sql.database import Database
-from coat_store.versions.queries import find_version, read_policy
+from coat_store.versions.queries import read_policy
 from coat_store.versions.schema import MarketRow, StateRow, VersionRow
 
 NO_CURRENCY = "XXX"
@@ -87,8 +87,7 @@ def backfill_expectations(database: Database) -> None:
             session.execute(update(StateRow).values(revision=StateRow.revision))
             for market, version in session.execute(lacking.where(MarketRow.id == market_id)).all():
                 with suppress(CorruptVersionError):
-                    policy = read_policy(market, find_version(session, market, version))
-                    store_expectation(session, market, version, policy)
+                    store_expectation(session, market, version, read_policy(session, market, version))
 
 
 def same_version(left: FromClause, right: FromClause) -> ColumnElement[Any]:

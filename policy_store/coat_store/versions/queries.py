@@ -78,14 +78,14 @@ def find_version(session: Session, market: MarketRow, version: int | None) -> Ve
     return row
 
 
-def read_policy(market: MarketRow, row: VersionRow) -> Policy:
-    """Parse a stored version. Raises `CorruptVersionError` if it fails its content hash or is invalid.
+def read_policy(session: Session, market: MarketRow, version: int | None) -> Policy:
+    """Parse the version that `find_version` finds. Raises `CorruptVersionError` if it fails its hash or is invalid.
 
     Workers make the same check, so nobody is shown prices that no worker would quote.
     """
-    document = verified_document(row.document, Pointer(market.product, market.market, row.version, row.content_hash))
+    row = find_version(session, market, version)
     try:
-        return Policy.model_validate_json(document or "")
+        return Policy.model_validate_json(verified_document(row.document, row.content_hash) or "")
     except ValidationError:
         raise CorruptVersionError(
             f'Version {row.version} of market "{market.market}" is damaged in the database. '
@@ -130,13 +130,13 @@ class PeriodPointer(NamedTuple):
     content_hash: str
 
 
-def verified_document(document: str | None, pointer: Pointer | PeriodPointer) -> str | None:
-    """The document if it matches the pointer's content hash, or else None.
+def verified_document(document: str | None, content_hash: str) -> str | None:
+    """The document if it has that content hash, or else None.
 
     Parsing alone is not enough: a changed digit would leave the document valid and its price wrong.
     """
     try:
-        return document if document_hash(json.loads(document or "")) == pointer.content_hash else None
+        return document if document_hash(json.loads(document or "")) == content_hash else None
     except (ValueError, RecursionError):
         return None
 

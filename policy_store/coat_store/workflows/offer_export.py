@@ -24,7 +24,7 @@ from coat_store.quote_log.unmatched import unmatched_between
 from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
 from coat_store.sql.portable import fixed_point
 from coat_store.text.values import value_key
-from coat_store.versions.queries import find_version, read_policy
+from coat_store.versions.queries import read_policy
 from coat_store.versions.schema import MarketRow
 from coat_store.workflows.rollup.backlog import roll_up
 
@@ -174,7 +174,7 @@ class OfferExport:
             query = select(MarketRow).where(MarketRow.product.in_(self._spellings), MarketRow.market == offer.market)
             with suppress(NotFoundError, CorruptVersionError), self._database.transaction() as session:
                 market = session.scalars(query).one()
-                self._currencies[key] = read_policy(market, find_version(session, market, offer.version)).currency
+                self._currencies[key] = read_policy(session, market, offer.version).currency
         return self._currencies[key]
 
     def _pages(self, low: str, high: str) -> Iterator[OfferPage]:
@@ -212,10 +212,10 @@ def _policies(database: Database, selection: Selection) -> tuple[list[str], dict
 
 
 def _market_policies(session: Session, market: MarketRow, since: datetime | None) -> MarketPolicies:
-    live, tried = read_policy(market, find_version(session, market, market.live_version)), None
+    live, tried = read_policy(session, market, market.live_version), None
     with suppress(CorruptVersionError, ValidationError):  # A damaged experiment must not keep the offers from training.
         if version := last_tried_version(session, market, since):
-            tried = read_policy(market, find_version(session, market, version))
+            tried = read_policy(session, market, version)
     return MarketPolicies(live, tried)
 
 

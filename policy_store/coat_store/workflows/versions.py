@@ -14,14 +14,7 @@ from coat_store.policy.policy import Policy
 from coat_store.quote_log.schema import staged_quotes
 from coat_store.quote_log.totals import pricing_market, shadow_totals
 from coat_store.text.values import value_key
-from coat_store.versions.queries import (
-    find_market,
-    find_version,
-    markets_named,
-    newest_version,
-    read_policy,
-    rollback_target,
-)
+from coat_store.versions.queries import find_market, find_version, markets_named, newest_version, rollback_target
 from coat_store.versions.records import (
     MarketChange,
     Move,
@@ -111,7 +104,7 @@ def start_shadow(changes: ChangeSet, start: ShadowStart) -> Move:
     """Make a version its market's shadow, in place of any other."""
     market = _market_to_change(changes.session, start)
     candidate = find_version(changes.session, market, start.version)
-    if obstacle := _shadow_obstacle(changes.session, market, candidate.version):
+    if obstacle := _shadow_obstacle(changes.tables, market, candidate.version):
         raise CannotShadowError(f'Version {candidate.version} of market "{market.market}" {obstacle}.')
     return changes.move_shadow(market, candidate.version, start.reason)
 
@@ -154,13 +147,13 @@ def _market_to_change(session: Session, change: MarketChange) -> MarketRow:
     return market
 
 
-def _shadow_obstacle(session: Session, market: MarketRow, version: int) -> str | None:
+def _shadow_obstacle(tables: VersionTables, market: MarketRow, version: int) -> str | None:
     """Why the version cannot shadow the live one, as the end of a sentence, or None if it can."""
     if market.live_version is None:
         return "has no live version to run beside. Promote one first"
     if market.live_version == version:
         return "is the live one. Shadow another"
-    live, shadow = (read_policy(market, find_version(session, market, each)) for each in (market.live_version, version))
+    live, shadow = tables.table(market, market.live_version), tables.table(market, version)
     if live.currency != shadow.currency:
         return f"is in {shadow.currency} and the live one in {live.currency}. Shadow one in the same currency"
     return None

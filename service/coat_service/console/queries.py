@@ -16,7 +16,7 @@ from coat_store.experiments.schema import ExperimentRow
 from coat_store.live.catalogue import VersionSummary
 from coat_store.policy.evidence import Estimate, Measure, Recommendation
 from coat_store.versions import queries
-from coat_store.versions.queries import Pointer, rollback_stack, verified_document
+from coat_store.versions.queries import rollback_stack, verified_document
 from coat_store.versions.records import AuditEntry, MarketChoice, VersionChoice
 from coat_store.versions.schema import AuditRow, MarketRow, VersionRow
 
@@ -79,7 +79,7 @@ def policy_headlines(session: Session, markets: Sequence[MarketPointers]) -> lis
     headlines = {}
     for product, market, version, content_hash, document in session.execute(query):
         with suppress(ValidationError):
-            verified = verified_document(document, Pointer(product, market, version, content_hash))
+            verified = verified_document(document, content_hash)
             headlines[product, market, version] = PolicyHeadline.model_validate_json(verified or "")
     return [headlines.get(each) for each in wanted]
 

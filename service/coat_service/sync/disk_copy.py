@@ -46,7 +46,7 @@ class DiskCopy:
             return None
         path = self._path(pointer.content_hash)
         text = self._read(path)
-        document = verified_document(text, pointer)
+        document = verified_document(text, pointer.content_hash)
         if text is not None and document is None:
             with self._translate_os_errors():
                 path.unlink(missing_ok=True)

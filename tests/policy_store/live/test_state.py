@@ -11,9 +11,9 @@ from tests.policies import policies
 @given(policies())
 def test_a_stored_document_has_its_policys_hash_until_it_is_changed(policy):
     pointer, document = Pointer(policy.product, policy.market, 1, policy.content_hash()), policy.model_dump_json()
-    assert verified_document(document, pointer) == document
-    assert verified_document(document.replace("USD", "EUR"), pointer) is None
-    assert verified_document(document[:-1], pointer) is None
+    assert verified_document(document, pointer.content_hash) == document
+    assert verified_document(document.replace("USD", "EUR"), pointer.content_hash) is None
+    assert verified_document(document[:-1], pointer.content_hash) is None
 
 
 def test_the_challengers_of_twelve_thousand_markets_are_loaded(backend, store):
