@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from itertools import takewhile
 from typing import Any, Literal, Protocol
 
 from pydantic import AwareDatetime, Field
@@ -20,7 +21,8 @@ from coat_store.policy.policy import document_hash
 from coat_store.quote_log.schema import log_state
 from coat_store.sql.database import POLL_STATEMENT_SECONDS, Database
 from coat_store.sql.portable import among
-from coat_store.versions.queries import PeriodPointer, Pointer, verified_document
+from coat_store.versions.queries import PeriodPointer, Pointer, find_market, rollback_stack, verified_document
+from coat_store.versions.records import MarketChoice
 from coat_store.versions.schema import AuditRow, MarketRow, StateRow, VersionRow
 from coat_store.versions.tokens import Grant, active_tokens
 
@@ -138,22 +140,12 @@ class LivePolicies:
             return verified_document(session.scalar(query), pointer.content_hash)
 
     def fallbacks(self, pointer: Pointer) -> list[Pointer]:
-        """The versions that were live before this one, newest first, traced back through the audit's promotions."""
-        market = select(VersionRow.market_id).filter_by(content_hash=pointer.content_hash).scalar_subquery()
-        query = (
-            select(AuditRow.version, VersionRow.version, VersionRow.content_hash)
-            .outerjoin(VersionRow, (VersionRow.market_id == market) & (VersionRow.version == AuditRow.previous_version))
-            .where(AuditRow.market_id == market, AuditRow.action == "promote")
-            .order_by(AuditRow.id.desc())
-        )
-        chain = [pointer]
+        """The versions that successive rollbacks would restore, until one would leave the market with none."""
         with self._database.transaction() as session:
-            for promoted, replaced, content_hash in session.execute(query).all():
-                if promoted == chain[-1].version:
-                    if replaced is None:
-                        break
-                    chain.append(pointer._replace(version=replaced, content_hash=content_hash))
-        return chain[1:]
+            market = find_market(session, MarketChoice(market=pointer.market, product=pointer.product))
+            earlier = takewhile(bool, reversed(rollback_stack(session, market)))
+            rows = (session.get_one(VersionRow, (market.id, version)) for version in earlier)
+            return [pointer._replace(version=row.version, content_hash=row.content_hash) for row in rows]
 
     def _stamp(self, session: Session) -> Stamp:
         # SQLite shares this machine's clock, and would give only whole seconds.

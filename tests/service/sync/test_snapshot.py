@@ -3,7 +3,7 @@ from sqlalchemy import update
 
 from coat_service.sync.snapshot import load_snapshot
 from coat_store.errors import InputError
-from coat_store.versions.records import Promotion
+from coat_store.versions.records import Promotion, Rollback
 from coat_store.versions.schema import MarketRow, VersionRow
 from tests.policies import flat_policy, make_policy
 
@@ -57,6 +57,17 @@ def test_a_new_worker_finds_the_last_good_version_behind_corrupt_ones(admin, sto
     snapshot = load(store, None)
     assert snapshot.find(None, "JFK-LAX")[0].matcher.markups[1] == 20
     assert [pointer.version for pointer in snapshot.corrupt] == [4]
+
+
+def test_a_version_that_was_rolled_back_does_not_stand_in_for_a_corrupt_one(admin, store):
+    for markup in (10, 20, 30):
+        make_live(admin, markup)
+    admin.promote(Promotion(market="JFK-LAX", version=2))
+    for _ in range(2):
+        admin.rollback(Rollback(market="JFK-LAX"))
+    with store.database.transaction(writing=True) as session:
+        session.execute(update(VersionRow).filter_by(version=2).values(document="{"))
+    assert load(store, None).find(None, "JFK-LAX")[0].pointer.version == 1
 
 
 def test_a_shadow_is_attached_to_the_live_table_until_it_is_stopped(admin, store):
