@@ -49,7 +49,8 @@ def open_admin(url: str | None, *, catch_up: bool = False) -> Iterator["Admin"]:
                 yield Admin(store, _user(), scale_lazily)
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(f"{'.'.join(map(str, first['loc'])) or error.title}: {first['msg']}.") from None
+        field, problem = ".".join(map(str, first["loc"])), first["msg"].removeprefix("Value error, ")
+        raise InputError(f"{field}: {problem}." if field else f"{problem}.") from None
 
 
 def stored_policies(

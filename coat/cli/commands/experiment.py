@@ -7,7 +7,7 @@ import typer
 from coat.admin.connection import open_admin
 from coat.cli.options import AsJson, Product, Reason, Url
 from coat.cli.output import answer, warn
-from coat_store.errors import ConflictError, InputError
+from coat_store.errors import ConflictError
 
 experiment = typer.Typer(
     name="experiment",
@@ -52,7 +52,6 @@ def plan(
     from coat_service.wording.formats import market_name
     from coat_store.experiments.plans import PlanRequest
 
-    _check_scope(market, all_markets)
     with open_admin(url) as admin:
         request = PlanRequest(
             market=market,
@@ -104,7 +103,6 @@ def start(
     from coat_store.experiments.plans import PlanRequest
     from coat_store.experiments.requests import ExperimentStart
 
-    _check_scope(market, all_markets)
     with open_admin(url) as admin:
         request = ExperimentStart(
             market=market,
@@ -142,7 +140,6 @@ def stop(
     from coat_service.wording.formats import market_name
     from coat_store.experiments.requests import ExperimentScope
 
-    _check_scope(market, all_markets)
     with open_admin(url) as admin:
         scope = ExperimentScope(market=market, all_markets=all_markets, product=product, reason=reason)
         stopped = admin.stop_experiment(scope)
@@ -170,8 +167,3 @@ def results(
         found = admin.experiment_results(query)
     warn(lag_warnings(found.counted_until))
     answer(found, results_in_words(found), as_json)
-
-
-def _check_scope(market: str | None, all_markets: bool) -> None:
-    if all_markets == (market is not None):
-        raise InputError("Give either a market or --all.")

@@ -16,7 +16,7 @@ from coat_service.wording.results import (
     uplift_basis,
     why_undecided,
 )
-from coat_store.experiments.allocation import guard_in_words, loss_limit_in_words, percent
+from coat_store.experiments.allocation import guard_in_words, percent
 from coat_store.experiments.design import LIVE_ARM, Arm
 from coat_store.experiments.plans import ArmPlan, Cost, ExperimentPlans, MarketExperimentPlan
 from coat_store.experiments.requests import MarketExperiment, StartedExperiments
@@ -98,7 +98,7 @@ def _plan_in_words(plan: MarketExperimentPlan, lift: float) -> str:
             f"{market_name(plan)}: {traffic}.",
             f"Expected cost: {expected}.",
             f"At worst, {WORST_CASE}: {_amount(plan.worst_cost, plan.currency)}.",
-            f"Max loss of an arm: {loss_limit_in_words(plan.max_loss)}.",
+            guard_in_words(plan.max_loss),
             f"To find a lift of {percent(lift)} four times in five:",
             *map(_arm_in_words, plan.arms),
             assumptions_in_words(plan),

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from coat.admin.release import ChallengingPolicy, Release, ReleasedPolicy
 from coat_service.wording.changes import NOT_PROMOTED, deed
-from coat_service.wording.formats import UNKNOWN, market_name, minute, money, span
+from coat_service.wording.formats import UNKNOWN, aligned, market_name, minute, money, span
 from coat_store.experiments.allocation import arms_in_words, guard_in_words, percent
 from coat_store.live.catalogue import LiveVersion, MarketVersions
 from coat_store.policy.descriptions import objections_in_words
@@ -102,25 +102,22 @@ def versions_in_words(market: MarketVersions) -> str:
     experiment = market.experiment
     roles: dict[int | None, str] = {arm.version: "arm" for arm in experiment.arms if arm.share} if experiment else {}
     roles |= {market.live_version: "live", market.shadow_version: "shadow"}
-    lines = [market_name(market), "  Version          Rules  Recommendation  Published"]
+    rows = [("Version", "", "Rules", "Recommendation", "Published")]
     for each in market.versions:
-        role = roles.get(each.version, "")
-        lines.append(
-            f"  {each.version:>7}  {role:<6}  {each.rules:>5}  {each.recommendation or UNKNOWN:<14}  "
-            f"{minute(each.published_at)} UTC by {each.published_by}"
-        )
-    return "\n".join([*lines, *_experiment_line(market)])
+        role, published = roles.get(each.version, ""), f"{minute(each.published_at)} UTC by {each.published_by}"
+        rows.append((str(each.version), role, str(each.rules), each.recommendation or UNKNOWN, published))
+    return "\n  ".join([market_name(market), *aligned(rows, left={1, 3, 4}), *_experiment_line(market)])
 
 
 def live_in_words(live: LiveVersion) -> str:
     """A market's live version on one line, and its experiment on a second."""
     since = f"since {live.since:%Y-%m-%d %H:%M:%S} UTC by {live.actor}"
-    return "\n".join([f"{market_name(live)}: version {live.version}, {since}", *_experiment_line(live)])
+    return "\n  ".join([f"{market_name(live)}: version {live.version}, {since}", *_experiment_line(live)])
 
 
 def _experiment_line(market: MarketVersions | LiveVersion) -> list[str]:
     running = market.experiment
-    return [f"  Experiment: {arms_in_words(running.arms, running.settings.max_loss)}"] if running else []
+    return [f"Experiment: {arms_in_words(running.arms, running.settings.max_loss)}"] if running else []
 
 
 def entry_in_words(entry: AuditEntry) -> str:

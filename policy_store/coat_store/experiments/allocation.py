@@ -149,11 +149,7 @@ def percent(fraction: float) -> str:
 def arms_in_words(arms: Collection[Arm], max_loss: float) -> str:
     """Each arm with its share of the units, and the loss at which an arm is closed, on one line."""
     shares = ", ".join(f"{arm.name} closed" if arm.closed else f"{arm.name} on {percent(arm.share)}" for arm in arms)
-    return f"{shares}; max loss {loss_limit_in_words(max_loss)}"
-
-
-def loss_limit_in_words(max_loss: float) -> str:
-    return "off" if max_loss == NO_LOSS_LIMIT else percent(max_loss)
+    return f"{shares}; max loss {'off' if max_loss == NO_LOSS_LIMIT else percent(max_loss)}"
 
 
 def guard_in_words(max_loss: float) -> str:

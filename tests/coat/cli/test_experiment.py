@@ -51,8 +51,8 @@ def test_live_versions_and_audit_show_the_experiment(coat):
 
 def test_bad_requests_are_refused_with_the_cure(coat):
     for arguments, code, cure in [
-        ("--vary 0.2", 2, "either a market or --all"),
-        ("JFK-LAX --all --vary 0.2", 2, "either a market or --all"),
+        ("--vary 0.2", 2, "either a market or all markets (--all)"),
+        ("JFK-LAX --all --vary 0.2", 2, "either a market or all markets (--all)"),
         ("JFK-LAX --vary 20", 2, "such as 0.2 for 20%"),
         ("JFK-LAX --vary nan", 2, "vary"),
         ("JFK-LAX --share -0.1", 2, "share"),
@@ -88,5 +88,5 @@ def test_the_loss_limit_in_force_is_shown_and_outlasts_a_change(coat, flag, limi
     assert sentence in coat(f"experiment start JFK-LAX --share 0.25 {flag}").out
     coat("experiment start JFK-LAX --share 0.3")
     assert f"max loss {limit}" in coat("versions").out
-    assert f"Max loss of an arm: {limit}." in coat("experiment plan JFK-LAX").out
+    assert sentence in coat("experiment plan JFK-LAX").out
     assert sentence in coat("experiment results").out
