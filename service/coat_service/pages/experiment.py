@@ -44,7 +44,6 @@ class ExperimentView(NamedTuple):
 def experiment_view(results: MarketResults, changes: Sequence[AuditEntry], live_version: int | None) -> ExperimentView:
     """Lay out some results. `changes` are the audit's since their start, and `live_version` is today's."""
     arms = [arm for arm in results.arms if isinstance(arm, ArmResult)]
-    arms.sort(key=lambda arm: (arm.scale is not None, arm.scale or 0))
     reach = uplift_reach([finding for arm in arms for finding in (arm, _latest(arm))])
     charted = [arm for arm in arms if arm.history]
     days = _calendar([point.day for arm in charted for point in arm.history]) if charted else []

@@ -59,11 +59,7 @@ def check_default_share(history: History) -> Alert | None:
     for label, keys in ("Missing keys", missing), ("New keys", [*dict(new.most_common())]), ("Unknown values", unknown):
         if keys:
             detail += f" {label}: {', '.join(json.dumps(key, ensure_ascii=False) for key in keys[:_NAMES_SHOWN])}."
-    return _alert(detail, keys_missing=bool(missing))
-
-
-def _alert(detail: str, *, keys_missing: bool) -> Alert:
-    if keys_missing:
+    if missing:
         cause = "The booking engine has renamed or dropped a key that the rules test, so prices ignore it."
         cure = "Send each key under the name that `coat show` gives, with null for a blank."
     else:
