@@ -153,10 +153,14 @@ def outcomes(
         separator=separator,
         header_line=header_line,
     )
+    if (source := TableSource(file, how)).is_database:
+        raise InputError(
+            "Outcomes are loaded from files, not from a database. Save the query's rows as CSV or Parquet."
+        )
     reading = Reading(sold=sold, rows=rows, refunded_rows=refunded_rows, refunds=refunds)
     with open_admin(url) as admin:
         loader = OutcomeLoader(admin, partial(typer.echo, err=True), reading, product=product)
-        report = loader.load(TableSource(file, how))
+        report = loader.load(source)
     warn(report.warnings)
     answer(report, report.in_words(), as_json)
     if report.bad_rows:

@@ -201,3 +201,9 @@ def test_a_file_of_several_batches_loads_through_a_service(backend, store, ids, 
     with Service(backend) as service:
         assert load(text, "--url", service.url).out["matched"] == 4
     assert stored(store) == {each: {"accepted": 1, "markup": 90} for each in ids.values()}
+
+
+def test_a_database_is_refused_with_advice_that_can_be_followed(capsys):
+    result = run_coat(capsys, "log", "outcomes", "sqlite:///sales.db")
+    assert result.code == 2
+    assert "Save the query's rows as CSV" in result.err

@@ -10,8 +10,7 @@ from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.training_data import TrainingData
 from coat_trainer.identification.confounding import PriceResponse, find_rises
 from coat_trainer.identification.repetition import find_repeats
-from coat_trainer.offers.offers import Offers
-from coat_trainer.offers.sufficiency import has_sufficient_data
+from coat_trainer.offers.offers import Offers, has_sufficient_data
 
 _DAYS_BEFORE = 28  # Of the deciding offers. Earlier ones are more, but likelier to be of another season.
 

@@ -18,9 +18,8 @@ from coat_trainer.demand.overlap import LITTLE_VARIATION, measure_overlap
 from coat_trainer.demand.propensity import fit_propensity
 from coat_trainer.demand.training_data import Folds, TrainingData
 from coat_trainer.identification.poolability import elasticity_difference, find_break
-from coat_trainer.offers.offers import Offers
+from coat_trainer.offers.offers import MIN_OF_EACH_OUTCOME, Offers, has_sufficient_data
 from coat_trainer.offers.peers import PEER_ROWS
-from coat_trainer.offers.sufficiency import MIN_OF_EACH_OUTCOME, has_sufficient_data
 
 # Randomised offers are enough with this many sales, at markups that give the elasticity this standard error. Looser
 # limits would trade a long, honest log for an experiment too small to prove a gain.

@@ -26,8 +26,7 @@ from coat_trainer.identification.examination import (
     raises_observed_prices,
 )
 from coat_trainer.identification.sources import choose_sources
-from coat_trainer.offers.offers import Offers
-from coat_trainer.offers.sufficiency import require_sufficient_data
+from coat_trainer.offers.offers import Offers, require_sufficient_data
 
 _MIN_MARKUPS = 10  # A sparser grid is filled in from the log.
 

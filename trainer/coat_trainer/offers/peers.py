@@ -14,9 +14,8 @@ from coat_store.errors import InputError
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.offers.levels import bin_offers
-from coat_trainer.offers.offers import Offers
+from coat_trainer.offers.offers import MIN_OF_EACH_OUTCOME, Offers
 from coat_trainer.offers.partitions.partition import Partition, has_weights, logged_offers
-from coat_trainer.offers.sufficiency import MIN_OF_EACH_OUTCOME
 from coat_trainer.offers.unfolding import unfold
 
 SMALL_MARKET_ROWS = 20_000

@@ -20,9 +20,8 @@ from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.rewards import RewardModel, forecast_shares
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.live_table import quote_rows
-from coat_trainer.offers.offers import Offers
+from coat_trainer.offers.offers import Offers, require_sufficient_data
 from coat_trainer.offers.peers import Peer, read_peers
-from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.offers.unfolding import unfold
 from coat_trainer.rule_tables.draft import Draft
 from coat_trainer.rule_tables.reader import Problems

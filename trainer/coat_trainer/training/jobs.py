@@ -12,10 +12,9 @@ from coat_trainer.config.config import Config
 from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.evaluation.fairness import Grouping, review_groupings
 from coat_trainer.offers.levels import bin_offers
-from coat_trainer.offers.offers import Offers
+from coat_trainer.offers.offers import Offers, require_sufficient_data
 from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.peers import Peer, read_peers
-from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.offers.unfolding import unfold
 from coat_trainer.runs.provenance import data_hash, provenance, software
 

@@ -14,9 +14,9 @@ from coat_trainer.core.errors import TooLittleDataError
 from coat_trainer.demand.grid import choose_grid
 from coat_trainer.files.source import TableSource
 from coat_trainer.offers.levels import bin_offers
+from coat_trainer.offers.offers import require_sufficient_data
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.partition import Partition
-from coat_trainer.offers.sufficiency import require_sufficient_data
 from coat_trainer.offers.unfolding import offers_seen, weights
 from coat_trainer.optimiser.solve import require_within_limits
 from coat_trainer.training.guardrails import Guardrails

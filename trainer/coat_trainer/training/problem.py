@@ -15,8 +15,7 @@ from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.rewards import RewardModel, Rewards, switching_cost
 from coat_trainer.identification.sources import Sources, choose_sources
 from coat_trainer.offers.live_table import LiveTable
-from coat_trainer.offers.offers import Offers
-from coat_trainer.offers.sufficiency import require_sufficient_data
+from coat_trainer.offers.offers import Offers, require_sufficient_data
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import require_within_limits
 from coat_trainer.training.guardrails import Guardrails, provisional_default
