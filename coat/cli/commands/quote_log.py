@@ -154,9 +154,7 @@ def outcomes(
         header_line=header_line,
     )
     if (source := TableSource(file, how)).is_database:
-        raise InputError(
-            "Outcomes are loaded from files, not from a database. Save the query's rows as CSV or Parquet."
-        )
+        raise InputError("Outcomes are loaded from files, not from a database. Save the query's rows as CSV.")
     reading = Reading(sold=sold, rows=rows, refunded_rows=refunded_rows, refunds=refunds)
     with open_admin(url) as admin:
         loader = OutcomeLoader(admin, partial(typer.echo, err=True), reading, product=product)

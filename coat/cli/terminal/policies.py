@@ -112,6 +112,8 @@ def _market_in_words(market: "MarketEvaluation") -> Iterator[str]:
             yield f"Its markup is below the cost for {quoted.below_cost:.1%} of bookings."
     if performance := market.performance:
         yield _over_logged_prices(performance, currency)
+        if (basis := market.identification) and basis.offers < market.rows:
+            yield f"The estimates and their baseline are of the {basis.offers:,} offers that training would decide by."
         if market.objections:
             yield f"Do not trust this figure, because {objections_in_words(market.objections)}."
         yield from _performance(performance, currency)

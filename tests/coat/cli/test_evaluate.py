@@ -1,5 +1,6 @@
 import json
 
+import polars as pl
 import pytest
 
 from coat_trainer.runs.folder import read_run
@@ -40,6 +41,15 @@ def test_a_policy_is_trained_shown_scored_and_refined(coat):
     [finer] = read_run("finer").policies
     assert finer.evidence.estimation.grid == (30, 40, 50, 60, 70, 80, 90)
     assert read_run("live").policies == (finer,)
+
+
+def test_an_estimate_from_the_randomised_offers_alone_says_so(coat, tmp_path):
+    (tmp_path / "mixed.toml").write_text(CONFIG.replace("[features]", 'propensity = "chance"\n[features]'))
+    mixed = simulated_log(JFK=4000).with_columns(chance=pl.when(pl.int_range(pl.len()) < 3500).then(1 / 9))
+    mixed.write_csv("mixed.csv")
+    assert coat("train log.csv --config coat.toml --out run").code == 0
+    assert "are of the 3,500 offers" in coat("evaluate run mixed.csv --config mixed.toml").out
+    assert "are of the" not in coat("evaluate run later.csv").out
 
 
 @pytest.mark.parametrize(

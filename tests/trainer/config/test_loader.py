@@ -97,6 +97,15 @@ def test_a_config_saved_on_windows_opens(tmp_path, encoding):
     assert load_config(tmp_path / "windows.toml") == load(tmp_path, text)
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding", "setting"), [("Première", "cp1252", ""), ("Toruń", "cp1250", '[file]\nencoding = "cp1250"')]
+)
+def test_a_code_page_is_guessed_or_taken_from_the_config_and_noted(tmp_path, caplog, name, encoding, setting):
+    (tmp_path / "coat.toml").write_bytes(f'product = "{name}"{CONFIG}\n{setting}'.encode(encoding))
+    assert load_config(tmp_path / "coat.toml").product == name
+    assert f"It was read as {encoding}" in caplog.text
+
+
 def test_curly_quotes_are_named(tmp_path):
     with pytest.raises(InputError, match=r"line 1.*Replace the curly quotes"):
         load(tmp_path, "product = \u201cbag\u201d" + CONFIG)

@@ -130,6 +130,7 @@ def test_a_code_page_is_detected_in_a_later_block(tmp_path, monkeypatch):
         ("cp1250", "Győr Pécs Székesfehérvár Hódmezővásárhely Nyíregyháza"),
         ("cp1251", "Москва Новосибирск Екатеринбург Владивосток Калининград Краснодар"),
         ("cp1252", "Zürich Málaga Düsseldorf Genève Tromsø"),
+        *(("cp1252", name) for name in ("Première", "Bodø", "Genève", "Cefalù", "£371 £12.50 £99")),
         ("cp1253", "Αθήνα Θεσσαλονίκη Ηράκλειο Ρόδος"),
         ("cp1254", "İstanbul İzmir Eskişehir Muğla Gümüşhane"),
         ("cp932", "東京 大阪 名古屋 札幌 福岡"),

@@ -1,5 +1,6 @@
 """Loads a `Config` from TOML, with errors that name the place and the cure."""
 
+import logging
 import re
 import tomllib
 from pathlib import Path
@@ -10,6 +11,8 @@ from coat_store.errors import InputError
 from coat_trainer.config.config import Config
 from coat_trainer.core.encoding import detect_encoding
 from coat_trainer.core.section import first_problem
+
+log = logging.getLogger(__name__)
 
 MAX_BYTES = 2 * 2**20
 MAX_DEPTH = 16
@@ -35,7 +38,7 @@ def load_config(path: str | Path) -> Config:
     """Read and validate a TOML config.
 
     Args:
-        path: The file. Its encoding is detected.
+        path: The file. Unless it is Unicode, its code page is its own `file.encoding`, or else is guessed.
 
     Returns:
         The config, with defaults filled in.
@@ -48,12 +51,19 @@ def load_config(path: str | Path) -> Config:
             raw = stream.read(MAX_BYTES + 1)
         if len(raw) > MAX_BYTES:
             raise InputError(f"{path} is over the limit of {MAX_BYTES // 2**20} MiB. Give the path of a TOML config.")
-        text = raw.decode(detect_encoding(raw) or "utf-8").removeprefix("\N{BYTE ORDER MARK}")
-        return parse_config(re.sub(r"\r+\n?", "\n", text), str(path))
+        encoding = detect_encoding(raw) or "utf-8"
+        if not encoding.startswith(("ascii", "utf")):
+            encoding = _parse_bytes(raw, encoding, path).file.encoding or encoding
+            log.warning("%s is not UTF-8. It was read as %s; if that is wrong, save it as UTF-8.", path, encoding)
+        return _parse_bytes(raw, encoding, path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Give the path of a TOML config.") from error
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8 text. Save the config as UTF-8.") from error
+
+
+def _parse_bytes(raw: bytes, encoding: str, path: str | Path) -> Config:
+    return parse_config(re.sub(r"\r+\n?", "\n", raw.decode(encoding).removeprefix("\N{BYTE ORDER MARK}")), str(path))
 
 
 def parse_config(text: str, name: str) -> Config:

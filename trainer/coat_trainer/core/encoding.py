@@ -21,7 +21,11 @@ def detect_encoding(raw: bytes) -> str | None:
     if sum(cell.decode(errors="ignore").encode() == cell for cell in cells) > _UTF8_BY_CHANCE * len(cells):
         return "utf-8"  # Two exports were joined. Any code page would garble one, so the other's lines are refused.
     sample = b" ".join(cells) + b"\n" if cells else raw  # Digits and English headers would outvote a few names.
-    return chardet.detect(sample, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
+    guesses = chardet.detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS, compat_names=False)
+    scores = {guess["encoding"]: guess["confidence"] for guess in guesses}
+    if "cp1252" in scores:  # A few accents, as in "Genève", fit several code pages. The commonest gets a head start.
+        scores["cp1252"] = 1.5 * scores["cp1252"] + 0.01
+    return max(scores, key=scores.__getitem__)
 
 
 def non_ascii_cells(raw: bytes) -> list[bytes]:

@@ -19,8 +19,14 @@ from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.parsing.cells import plain_width
 from coat_trainer.parsing.dates import INSTANT, read_days, read_instants
-from coat_trainer.parsing.minor_units import forced_decimal_mark, likely_decimal_mark, outlying_row, signed_thousands
-from coat_trainer.parsing.numbers import plain_numbers, read_numbers
+from coat_trainer.parsing.numbers import (
+    forced_decimal_mark,
+    likely_decimal_mark,
+    outlying_row,
+    plain_numbers,
+    read_numbers,
+    signed_thousands,
+)
 
 
 class AmbiguityError(InputError):

@@ -55,7 +55,7 @@ class ValidationReport:
     def refuse_bad_rows(self, cure: str = "Correct them, or pass --skip-bad-rows to leave them out.") -> None:
         """Raise `BadCellsError` if any cell was invalid, listing every problem and then `cure`."""
         if errors := self.errors.lines():
-            raise BadCellsError("\n".join([*errors, cure]))
+            raise BadCellsError("\n".join([*dict.fromkeys(self.reader_notes), *errors, cure]))
 
     def notes(self) -> tuple[str, ...]:
         """Return the messages for the user: the reader's notes, the warnings, and the rows skipped with the reasons."""

@@ -26,8 +26,8 @@ from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.files.writer import write_table
 from coat_trainer.parsing.derived_columns import NOT_A_DATE, DerivedColumns
-from coat_trainer.parsing.minor_units import signed_thousands
 from coat_trainer.parsing.notation import Notation
+from coat_trainer.parsing.numbers import signed_thousands
 from coat_trainer.parsing.units import NOT_AN_AMOUNT, percentages
 from coat_trainer.parsing.validation_report import ValidationReport
 from coat_trainer.runs.folder import Run

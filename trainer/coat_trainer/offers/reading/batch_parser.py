@@ -28,9 +28,8 @@ from coat_trainer.offers.reading.outcome_names import means_no_sale
 from coat_trainer.offers.reading.weight_columns import unread_weight_warnings
 from coat_trainer.parsing.cells import is_error_value, is_missing_marker, is_unfilled, read_booleans
 from coat_trainer.parsing.derived_columns import NOT_A_DATE, DerivedColumns
-from coat_trainer.parsing.minor_units import has_signs, signed_thousands
 from coat_trainer.parsing.notation import Notation, is_export
-from coat_trainer.parsing.numbers import plain_numbers
+from coat_trainer.parsing.numbers import has_signs, plain_numbers, signed_thousands
 from coat_trainer.parsing.units import NOT_AN_AMOUNT, InferredUnits, percentages, read_hours
 from coat_trainer.parsing.validation_report import ValidationReport
 
