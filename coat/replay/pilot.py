@@ -23,8 +23,7 @@ from coat_trainer.pilot.panel_reader import weekly_panel
 from coat_trainer.pilot.result import PilotResult, effect_in_words
 from coat_trainer.simulation.bookings import FIRST_DAY
 from coat_trainer.simulation.logs import draw_log, quick_config_text
-from coat_trainer.simulation.network import draw_network
-from coat_trainer.simulation.worlds import WORLDS, Score, World, score
+from coat_trainer.simulation.worlds import WORLDS, Score, World, draw_network, score
 
 HEADING = "Week  Live tables  Promoted  True revenue  At old prices   Change  Of the best"
 

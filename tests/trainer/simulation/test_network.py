@@ -1,7 +1,7 @@
 import numpy as np
 
 from coat_trainer.simulation.logs import draw_log
-from coat_trainer.simulation.network import draw_network
+from coat_trainer.simulation.worlds import draw_network
 
 
 def test_markets_share_their_seasons_in_different_degrees():
