@@ -17,6 +17,8 @@ _UTF8_BY_CHANCE = 0.1
 
 def detect_encoding(raw: bytes) -> str | None:
     """Python's name for the encoding of some whole lines, or None if they are not text."""
+    if raw.isascii() and b"\0" not in raw:  # As most configs are. chardet's first call takes 50 ms.
+        return "ascii"
     cells = [] if b"\0" in raw else non_ascii_cells(raw)  # UTF-16, which holds zeros, cannot be cut into cells.
     if sum(cell.decode(errors="ignore").encode() == cell for cell in cells) > _UTF8_BY_CHANCE * len(cells):
         return "utf-8"  # Two exports were joined. Any code page would garble one, so the other's lines are refused.
