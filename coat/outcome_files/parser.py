@@ -215,7 +215,7 @@ class RowParser:
         for index, cell in zip(bad.arg_true(), self._batch.text(column).filter(bad), strict=True):
             shown = repr(cell[:_SHOWN_CHARACTERS])[1:-1]  # A control character must not reach the terminal.
             value = f'"{shown}"' if cell else "a blank"
-            self.problems.setdefault(index, f'{self._batch.place(index)}, column "{column}": {value} {problem}.')
+            self.problems.setdefault(index, f"{self._batch.place(index, column)}: {value} {problem}.")
 
 
 def _with_uuids_as_text(batch: RowBatch) -> RowBatch:

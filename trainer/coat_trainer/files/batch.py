@@ -117,9 +117,9 @@ class RowBatch:
             return self.native[name]
         return pl.repeat(self.cells(column).dtype not in (pl.String, pl.Categorical, pl.Enum), len(self), eager=True)
 
-    def place(self, row: int) -> str:
-        """The file and line of the row with this index, for a message."""
-        return f"{self.file}, {self.unit} {self.lines[row]}"
+    def place(self, row: int, column: str | None = None) -> str:
+        """For a message: the file and line of the row with this index, and the column if one is given."""
+        return f"{self.file}, {self.unit} {self.lines[row]}" + ("" if column is None else f', column "{column}"')
 
     def filter(self, keep: pl.Series) -> "RowBatch":
         native = self.native and {name: typed.filter(keep) for name, typed in self.native.items()}

@@ -118,7 +118,7 @@ class _BatchSpool:
 def _sheet_cells(batch: RowBatch, column: str, text: pl.Series) -> pl.Series:
     """Return a column as structs of each cell's `text` and, if it was stored as one, its `number`."""
     if len(too_long := (text.str.len_chars() > MAX_CELL_CHARACTERS).arg_true()):
-        raise InputError(f'{batch.place(too_long[0])}, column "{column}" is too long for a sheet. Write .csv.')
+        raise InputError(f"{batch.place(too_long[0], column)} is too long for a sheet. Write .csv.")
     is_number = (batch.is_native(column) & text.str.contains(_SHEET_NUMBER)).fill_null(False)
     number = text.cast(pl.Float64, strict=False).set(~is_number, None)
     if formatted := _formatted_numbers(batch, column):

@@ -95,10 +95,10 @@ def own_currency_columns(batch: RowBatch, amounts: Iterable[str]) -> list[str]:
 
 def _first_cells(batch: RowBatch, markets: pl.Series, column: str, marks: pl.Series) -> Iterator[tuple[str, ...]]:
     """For the first cell with each mark in each market, yield the market, the cell, the mark and where it says so."""
-    rows = pl.DataFrame({"market": markets, "cell": batch.text(column), "mark": marks, "line": batch.lines})
+    rows = pl.DataFrame({"market": markets, "cell": batch.text(column), "mark": marks}).with_row_index()
     firsts = rows.filter(pl.col("mark") != "").unique(["market", "mark"], keep="first", maintain_order=True)
-    for market, cell, mark, line in firsts.iter_rows():
-        yield market, cell, mark, f'{batch.file}, {batch.unit} {line}, column "{column}" says "{cell}"'
+    for row, market, cell, mark in firsts.iter_rows():
+        yield market, cell, mark, f'{batch.place(row, column)} says "{cell}"'
 
 
 def _marks(batch: RowBatch, column: str) -> pl.Series | None:

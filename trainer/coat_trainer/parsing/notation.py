@@ -219,7 +219,7 @@ def _refuse_outlier(batch: RowBatch, column: str, decimal: str, currency: str, *
 
 
 def _cell_in_words(batch: RowBatch, column: str, row: int) -> str:
-    return f'{batch.place(row)}, column "{column}": "{batch.text(column)[row]}"'
+    return f'{batch.place(row, column)}: "{batch.text(column)[row]}"'
 
 
 def _default_option(convention: _Convention, batch: RowBatch, column: str, row: int) -> str:

@@ -30,7 +30,7 @@ class CellCounts:
             return
         value = batch.text(column)[rows[0]]
         shown = f'"{value[:_SHOWN_CHARACTERS]}"' if value else "a blank"
-        cell = f'{batch.place(rows[0])}, column "{column}": {shown} {remark}'
+        cell = f"{batch.place(rows[0], column)}: {shown} {remark}"
         first, count = self._problems.get((column, remark), (cell, 0))
         self._problems[column, remark] = first, count + len(rows)
 

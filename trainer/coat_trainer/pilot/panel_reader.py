@@ -20,7 +20,7 @@ from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.spellings import canonical_spelling
-from coat_trainer.parsing.cells import is_missing_marker
+from coat_trainer.parsing.cells import is_unfilled
 from coat_trainer.parsing.currencies import (
     Claim,
     add_claim,
@@ -173,7 +173,7 @@ def _number_faults(batch: RowBatch, columns: Mapping[str, pl.Series]) -> Iterato
     """Yield each numeric column's cells that cannot be parsed, are too large or are percentages in place of money."""
     for column, numbers in columns.items():
         cells = batch.text(column)
-        yield column, numbers.is_null() & ~is_missing_marker(cells) & (cells != ""), "is not a number"
+        yield column, numbers.is_null() & ~is_unfilled(cells), "is not a number"
         if names_money(column):
             yield column, percentages(batch, column), NOT_AN_AMOUNT
         yield column, numbers.abs() >= MAX_AMOUNT, "is too large"

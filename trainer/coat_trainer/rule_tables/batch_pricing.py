@@ -194,7 +194,7 @@ def _check_currency(batch: RowBatch, columns: Iterable[str], currency: str) -> N
             if mark := foreign_mark(cell, currency):
                 row = (batch.text(column) == cell).arg_true()[0]
                 raise InputError(
-                    f'{batch.place(row)}, column "{column}": "{cell}" is in {mark}, but the rules for '
+                    f'{batch.place(row, column)}: "{cell}" is in {mark}, but the rules for '
                     f"its market are in {currency}. Convert the amounts, or price the row with rules in {mark}."
                 )
 
