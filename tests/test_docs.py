@@ -127,7 +127,7 @@ def test_the_tutorial_leads_from_a_fixed_table_to_a_proven_gain(tmp_path):
     assert arms in output
     assert march.rules[0].markup > 50
     assert march.rules[-1].markup < 40
-    assert re.search(r"in JFK-LAX \(seat\): Promoted version 2 over 1.*\[.+\]", output), output
+    assert re.search(r"in JFK-LAX \(seat\): Promoted version 2 over 1, \[.+\]", output), output
     assert re.search(r"version \d is now live, in place of version \d.\n$", output), output
 
 
