@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 LOSS_GUARD = "loss guard"
 """The actor in the audit. No token can have this name."""
 _GUARD_PAUSE_SECONDS = 15
-"""Shorter closes a losing arm sooner, and takes more of the worker's time from quotes."""
+"""The time between the loss guard's checks. Shorter closes a losing arm sooner, but takes more time from quotes."""
 _HISTORY_PAUSE_SECONDS = 900
 """About how long after midnight UTC the day's look is taken."""
 

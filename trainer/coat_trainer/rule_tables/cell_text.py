@@ -13,7 +13,7 @@ OWN = (*LEADING, *TRAILING, "note")
 """Every other column is a condition."""
 
 DEFAULT_ROW = "default"
-"""In `rule`: this row says what a booking gets if no rule fits it."""
+"""In the column `rule`, it marks the row whose markup a booking gets if no rule fits it."""
 NEAREST = "nearest rule"
 """In that row's `markup`, in place of an amount."""
 

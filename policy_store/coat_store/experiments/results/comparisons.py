@@ -24,9 +24,9 @@ from coat_store.versions.schema import MarketRow
 _MIN_REFUSALS_REPORTED = 0.25
 """The share of unsold offers with an outcome above which an engine is taken to report refusals, not just refunds."""
 _EVEN = 0.9
-"""What both sides need for a verdict by a difference in margin, to which no factor can be applied."""
+"""The least `Counted` factor, on both sides, for a verdict on a difference in margin, which no factor can rescale."""
 _HOPELESS = 0.5
-"""A factor below this is named before there is a verdict to withhold, since waiting would not bring one."""
+"""A cause with a lower `Counted` factor is flagged even before a verdict, since more data would not bring one."""
 _SATURATED_CONVERSION, _SATURATED_REPORTS = 2 / 3, 1.5
 """With more of both, nearly every quote is sold to someone, and the count of sales says nothing of demand."""
 
