@@ -99,3 +99,10 @@ def test_realised_revenue_agrees_with_expected_revenue(name):
     taken = (log["markup"] * log["accepted"]).to_numpy()
     truth = score(WORLDS[name], log, log["markup"].to_numpy())
     assert taken.mean() == pytest.approx(truth.old_revenue, abs=4 * taken.std() / len(taken) ** 0.5)
+
+
+def test_few_buy_in_the_early_payers_world_and_its_old_markups_lean_against_the_best():
+    world = LOOP_WORLDS["early_payers"]
+    log = draw_log(world, 10_000)
+    assert log["accepted"].mean() == pytest.approx(0.08, abs=0.01)
+    assert np.corrcoef(log["markup"], best_markups(world, log))[0, 1] < -0.4

@@ -47,9 +47,9 @@ def make_offers(world: World, bookings: pl.DataFrame, markups: Floats, random: n
     )
 
 
-def config_text(world: World) -> str:
+def config_text(world: World, features: Sequence[Feature] = FEATURES) -> str:
     """Return the TOML config for this world's logs. It has no [rules] table, so a caller may append one."""
-    features = "\n".join(map(_feature_line, FEATURES))
+    feature_lines = "\n".join(map(_feature_line, features))
     return f"""\
 [columns]
 market = "market"
@@ -60,7 +60,7 @@ date = "booked_on"
 group = "booking_id"
 
 [features]
-{features}
+{feature_lines}
 
 [demand]
 context = {json.dumps(CONTEXT)}
@@ -70,9 +70,10 @@ grid = {json.dumps(world.grid)}
 """
 
 
-def quick_config_text(world: World) -> str:
-    """Return `config_text` for training in seconds: at most 12 rules of 3 conditions."""
-    return f"{config_text(world)}\n[rules]\nmax_rules = 12\nmax_conditions = 3\nmin_bookings = 100\n"
+def quick_config_text(world: World, features: Sequence[Feature] = FEATURES, max_rules: int = 12) -> str:
+    """Return `config_text` for training in seconds: a short table, with at most 3 conditions in a rule."""
+    rules = f"[rules]\nmax_rules = {max_rules}\nmax_conditions = 3\nmin_bookings = 100\n"
+    return f"{config_text(world, features)}\n{rules}"
 
 
 def _feature_line(feature: Feature) -> str:
