@@ -22,7 +22,7 @@ from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.simulation.logs import config_text, draw_log
-from coat_trainer.simulation.worlds import STRESS_WORLDS, WORLDS
+from coat_trainer.simulation.worlds import STRESS_WORLDS, WORLDS, World
 from coat_trainer.training.market import TrainingInputs, train_market
 
 ALL_WORLDS = WORLDS | STRESS_WORLDS
@@ -74,6 +74,13 @@ def read_offers(offered: pl.DataFrame, config: Config, live: Policy | None = Non
 def quoted(policy: Policy, bookings: pl.DataFrame) -> Floats:
     """Return the markup that `policy` quotes for each booking."""
     return match_rows(Matcher(policy), bookings)["quoted_markup"].cast(pl.Float64).to_numpy()
+
+
+def lost_by_routes(world: World, bookings: pl.DataFrame, old: Floats, new: Floats) -> float:
+    """Return what the routes that earn less at the `new` markups lose together, as a share of all `old` revenue."""
+    before, after = (markups * world.purchase_probability(bookings, markups) for markups in (old, new))
+    losses = bookings.with_columns(loss=before - after).group_by("market").agg(pl.sum("loss"))["loss"].to_numpy()
+    return float(losses.clip(0).sum() / before.sum())
 
 
 def options(

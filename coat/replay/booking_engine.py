@@ -4,14 +4,15 @@ from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
+from polars import selectors
 
 from coat_service.quoting.messages import MAX_BATCH
 from coat_store.errors import CoatError
-from coat_trainer.simulation.bookings import CONTEXT, FEATURES, FLIGHT
+from coat_trainer.simulation.bookings import CONTEXT, FEATURES
 from coat_trainer.simulation.logs import make_offers
 from coat_trainer.simulation.worlds import World
 
-_CONTEXT_COLUMNS = (*(feature.name for feature in FEATURES), *CONTEXT)
+_CONTEXT_COLUMNS = selectors.by_name(*(feature.name for feature in FEATURES), *CONTEXT, "miles", require_all=False)
 
 
 class BatchRoutes(Protocol):
@@ -25,12 +26,14 @@ class BatchRoutes(Protocol):
 def sell(routes: BatchRoutes, world: World, bookings: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
     """Quote each booking and report whether it accepts. Return the bookings with `markup`, `accepted` and `quote_id`.
 
+    The column `flight` is sent as the unit.
+
     Raises:
         CoatError: The service refused a quote or an outcome.
     """
     sold = []
     for batch in bookings.iter_slices(MAX_BATCH):
-        requests = batch.select("market", fare="economy_fare", unit=FLIGHT, context=pl.struct(_CONTEXT_COLUMNS))
+        requests = batch.select("market", fare="economy_fare", unit="flight", context=pl.struct(_CONTEXT_COLUMNS))
         quotes = _unrefused(routes.quotes(requests.to_dicts()))
         offers = make_offers(world, batch, np.array([float(quote["markup"]) for quote in quotes]), random)
         sold.append(offers.with_columns(quote_id=pl.Series([quote["quote_id"] for quote in quotes])))

@@ -13,23 +13,26 @@ import typer
 from coat.replay.closed_loop import (
     CONFIG,
     HEADING,
-    MARKET,
     OFFERS,
     TABLE,
     ExplorationSettings,
+    LiveTables,
     LoopDesign,
     loop_in_words,
     run_loop,
     week_in_words,
 )
 from coat.replay.scratch import Scratch, scratch_service
+from coat_store.live.catalogue import Catalogue
 from coat_store.versions.records import StoredPolicy
+from coat_trainer.simulation.network import one_market
 from coat_trainer.simulation.worlds import WORLDS
 
 # Its fixed table is poor and many of its passengers are interested, so that two weeks can prove a gain.
 _WORLD = replace(WORLDS["wrong_way"], participation=2 * WORLDS["wrong_way"].participation)
-_DESIGN = LoopDesign(_WORLD, weeks=2, bookings=8_000, seed=0, exploration=ExplorationSettings())
+_DESIGN = LoopDesign(one_market(_WORLD), weeks=2, bookings=8_000, seed=0, exploration=ExplorationSettings())
 
+MARKET = _DESIGN.network.routes[0].name
 _BUSINESS_TRIP = {
     "days_to_departure": 2,
     "depart_hour": 7,
@@ -97,19 +100,21 @@ class NarratedInstallation:
     def folder(self) -> Path:
         return self.scratch.folder
 
-    def go_live(self, exploration: ExplorationSettings | None, seed: int) -> None:
+    def go_live(self) -> None:
         typer.secho(f"$ cat {TABLE}", dim=True)
         typer.echo((self.folder / TABLE).read_text(encoding="utf-8"), nl=False)
         self.run(f"import {TABLE} --config {CONFIG} --out today")
         self.run("publish today --promote")
-        if exploration:
-            heading("Move the table up or down on some flights, to learn what other prices earn")
-            arms = f"--vary {exploration.vary} --vary-share {exploration.vary_share}"
-            self.run(f"experiment start {MARKET} {arms} --seed {seed}")
+
+    def vary(self, exploration: ExplorationSettings, seed: int) -> None:
+        heading("Move each live table up or down on some flights, to learn what other prices earn")
+        self.run(
+            f"experiment start --all --vary {exploration.vary} --vary-share {exploration.vary_share} --seed {seed}"
+        )
 
     @contextmanager
     def serving(self, week: int) -> Iterator[Scratch]:
-        heading(f"Week {week}: sell, train on the log, and promote the table or let it challenge")
+        heading(f"Week {week}: sell, train on all routes at once, and promote what is proven")
         typer.echo("The simulated booking engine asks /v1/quotes, and tells /v1/outcomes/batch who bought.")
         self.scratch.wait_for_prices()
         yield self.scratch
@@ -122,9 +127,13 @@ class NarratedInstallation:
         self.run(f"train {OFFERS} --config {CONFIG} --out week-{week} --refine-live")
         self.run(f"publish week-{week} --promote" + (f" --challenge {exploration.challenge}" if exploration else ""))
 
-    def live(self) -> StoredPolicy:
-        answer = self.scratch.client.get("/v1/admin/policy", params={"market": MARKET})
-        return StoredPolicy.model_validate_json(answer.raise_for_status().content)
+    def live(self) -> LiveTables:
+        catalogue = Catalogue.model_validate_json(self._get("policies"))
+        markets = (each.market for each in catalogue.markets if each.live_version)
+        return {market: StoredPolicy.model_validate_json(self._get("policy", market=market)) for market in markets}
+
+    def _get(self, operation: str, **query: str) -> bytes:
+        return self.scratch.client.get(f"/v1/admin/{operation}", params=query).raise_for_status().content
 
     def run(self, arguments: str) -> None:
         """Print a `coat` command, then run it."""

@@ -14,7 +14,7 @@ from pydantic import SecretStr
 from sqlalchemy import URL
 
 from coat.admin.release import release_run
-from coat.replay.closed_loop import CONFIG, MARKET, OFFERS, TABLE, ExplorationSettings
+from coat.replay.closed_loop import CONFIG, OFFERS, TABLE, ExplorationSettings, LiveTables
 from coat_service.quoting.messages import OutcomeRequests, QuoteRequests
 from coat_service.settings import ServiceSettings
 from coat_service.table_scaler import scale_lazily
@@ -24,7 +24,7 @@ from coat_store.errors import CoatError
 from coat_store.experiments.requests import ExperimentStart
 from coat_store.policy.policy import Policy
 from coat_store.store import Store
-from coat_store.versions.records import StoredPolicy, VersionChoice
+from coat_store.versions.records import VersionChoice
 from coat_store.workflows.offer_export import OfferExport, Selection
 from coat_store.workflows.release.records import ReleaseTerms
 from coat_trainer.config.loader import load_config
@@ -64,15 +64,17 @@ class LocalInstallation:
     store: Store
     admin: Admin
 
-    def go_live(self, exploration: ExplorationSettings | None, seed: int) -> None:
+    def go_live(self) -> None:
         run = import_table(self.folder / TABLE, load_config(self.folder / CONFIG))
         release_run(self.admin, run, ReleaseTerms(reason="The fixed table"))
-        if exploration:
-            # The loss guard runs by the clock, so with it a seed would not repeat.
-            start = ExperimentStart(
-                market=MARKET, vary=exploration.vary, vary_share=exploration.vary_share, max_loss="off", seed=seed
-            )
-            self.admin.start_experiment(start)
+
+    def vary(self, exploration: ExplorationSettings, seed: int) -> None:
+        # The loss guard runs by the clock, so with it a seed would not repeat.
+        start = ExperimentStart(
+            all_markets=True, vary=exploration.vary, vary_share=exploration.vary_share, max_loss="off", seed=seed
+        )
+        for skipped in self.admin.start_experiment(start).skipped:
+            raise CoatError(f"{skipped.market} cannot be varied. {skipped.reason}")
 
     @contextmanager
     def serving(self, week: int) -> Iterator[WorkerRoutes]:
@@ -90,14 +92,16 @@ class LocalInstallation:
         self.offers(since).write_parquet(out)
 
     def retrain(self, week: int, exploration: ExplorationSettings | None) -> None:
-        run = train_week(self.folder, self.folder / OFFERS, week, [self.live().policy], workers=1)
+        live = [stored.policy for stored in self.live().values()]
+        run = train_week(self.folder, self.folder / OFFERS, week, live, workers=1)
         terms = ReleaseTerms(
             challenge=exploration.challenge if exploration else 0, max_loss="off", reason=f"Week {week}"
         )
         release_run(self.admin, run, terms)
 
-    def live(self) -> StoredPolicy:
-        return self.admin.policy(VersionChoice(market=MARKET))
+    def live(self) -> LiveTables:
+        markets = (each.market for each in self.admin.catalogue().markets if each.live_version)
+        return {market: self.admin.policy(VersionChoice(market=market)) for market in markets}
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from coat_trainer.config.loader import load_config
 from coat_trainer.pilot.effect import measure_pilot
 from coat_trainer.pilot.panel_reader import weekly_panel
 from coat_trainer.pilot.result import PilotResult, effect_in_words
-from coat_trainer.simulation.bookings import FIRST_DAY
+from coat_trainer.simulation.bookings import FIRST_DAY, FLIGHT
 from coat_trainer.simulation.logs import draw_log, quick_config_text
 from coat_trainer.simulation.worlds import WORLDS, Score, World, draw_network, score
 
@@ -140,7 +140,7 @@ def _sell_live(
     """Offer each booking its market's live markup, and return the logged offers in the columns of `bookings`."""
     started = datetime.now(UTC)
     with coat.serving(week) as routes:
-        markets = bookings.partition_by("market")
+        markets = bookings.with_columns(flight=FLIGHT).partition_by("market")
         sold = pl.concat(sell(routes, worlds[each["market"][0]], each, random) for each in markets)
     logged = with_engine_columns(coat.offers(started), sold, "booking_id", "booked_on")
     return logged.with_columns(pl.col("accepted") == "1").select(bookings.columns).cast(bookings.schema)

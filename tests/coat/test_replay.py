@@ -55,7 +55,10 @@ def test_the_pilot_runs_only_when_it_is_asked_for_by_name(capsys, monkeypatch, f
         ("--loop --workers 2", "Add --pilot"),
         ("--pilot --weeks 2", "--weeks applies only to the loop"),
         ("--pilot --loop", "leave out --pilot"),
+        ("--pilot --routes 3", "--routes applies only to the loop"),
         ("--world mars", "shifted"),
+        ("--world mixed", "add --routes"),
+        ("--routes 3 --world shifted", "own_form"),
     ],
 )
 def test_flags_that_make_no_replay_are_refused(capsys, flags, cure):

@@ -15,6 +15,7 @@ from coat_store.errors import InputError
 if TYPE_CHECKING:
     from coat.replay.pilot import ReplayDesign
     from coat_store.document import Document
+    from coat_trainer.simulation.network import Network
 
 _Week = TypeVar("_Week")
 
@@ -33,7 +34,12 @@ def demo(
 
 def replay(
     loop: Annotated[bool, typer.Option("--loop", help="Run the closed loop. It is the default.")] = False,
-    world: Annotated[str | None, typer.Option(help="Loop: the simulated demand. Default: segments.")] = None,
+    routes: Annotated[
+        int | None, typer.Option(min=1, max=200, help="Loop: a network of this many routes, on one national table.")
+    ] = None,
+    world: Annotated[
+        str | None, typer.Option(help="Loop: the simulated demand. Default: segments, or mixed with --routes.")
+    ] = None,
     weeks: Annotated[int | None, typer.Option(min=1, max=26, help="Loop: weekly rounds. Default: 6.")] = None,
     pilot: Annotated[bool, typer.Option("--pilot", help="Run the paper's pilot.")] = False,
     test_markets: Annotated[
@@ -49,7 +55,11 @@ def replay(
     ] = None,
     bookings: Annotated[
         int | None,
-        typer.Option(min=100, max=10_000, help="In each market, each week. Default: 8000, or 1200 in the pilot."),
+        typer.Option(
+            min=100,
+            max=10_000,
+            help="In a mean market, each week. Default: 8000, 1000 with --routes, or 1200 in the pilot.",
+        ),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Decides who books and buys.")] = 0,
     out: Annotated[
@@ -62,9 +72,9 @@ def replay(
     With --pilot it runs the paper's pilot instead, which takes up to half an hour, and sets its estimate beside the
     true effect.
 
-    Example: coat replay --world shifted --seed 1
+    Example: coat replay --routes 40 --weeks 8
     """
-    of_loop = {"--loop": loop or None, "--world": world, "--weeks": weeks}
+    of_loop = {"--loop": loop or None, "--routes": routes, "--world": world, "--weeks": weeks}
     of_pilot = {
         "--test-markets": test_markets,
         "--control-markets": control_markets,
@@ -80,7 +90,9 @@ def replay(
         _replay_pilot(ReplayDesign(*sizes, seed), workers or 1, out, as_json)
     else:
         _refuse_any(of_pilot, "applies only to the pilot. Add --pilot, or leave it out.")
-        _replay_loop("segments" if world is None else world, weeks or 6, bookings or 8000, seed, out, as_json)
+        usual_world, usual_bookings = ("mixed", 1000) if routes else ("segments", 8000)
+        world = usual_world if world is None else world
+        _replay_loop(world, routes, weeks or 6, bookings or usual_bookings, seed, out, as_json)
 
 
 def _refuse_any(options: Mapping[str, object], why: str) -> None:
@@ -89,7 +101,9 @@ def _refuse_any(options: Mapping[str, object], why: str) -> None:
             raise InputError(f"{name} {why}")
 
 
-def _replay_loop(world: str, weeks: int, bookings: int, seed: int, out: Path | None, as_json: bool) -> None:
+def _replay_loop(
+    world: str, routes: int | None, weeks: int, bookings: int, seed: int, out: Path | None, as_json: bool
+) -> None:
     from coat.replay.closed_loop import (
         HEADING,
         ExplorationSettings,
@@ -100,22 +114,35 @@ def _replay_loop(world: str, weeks: int, bookings: int, seed: int, out: Path | N
         week_in_words,
     )
     from coat.replay.in_process import local_installation
-    from coat_trainer.simulation.worlds import LOOP_WORLDS
 
-    if world not in LOOP_WORLDS:
-        raise InputError(f'There is no world "{world}". Give --world one of: {", ".join(LOOP_WORLDS)}.')
-    exploration = ExplorationSettings()
-    design = LoopDesign(LOOP_WORLDS[world], weeks, bookings, seed, exploration)
+    exploration, network = ExplorationSettings(), _network(world, routes, seed)
+    design = LoopDesign(network, weeks, bookings * len(network.routes), seed, exploration)
+    start = f"From one national table for {routes:,} routes" if routes and routes > 1 else "From a fixed table"
     with stoppable("Stopped."), _folder(out) as folder, local_installation(folder) as installation:
         typer.echo(
-            f"From a fixed table and no log: {bookings:,} simulated bookings a week, with --vary {exploration.vary} "
+            f"{start} and no log: {design.bookings:,} simulated bookings a week, with --vary {exploration.vary} "
             f"--vary-share {exploration.vary_share} and --challenge {exploration.challenge}.\n\n{HEADING}",
             err=as_json,
         )
         ended = _shown(run_loop(design, installation), week_in_words, as_json)
-        result = LoopResult(world=world, bookings=bookings, seed=seed, exploration=exploration, weeks=ended)
+        result = LoopResult(
+            world=world, routes=routes, bookings=bookings, seed=seed, exploration=exploration, weeks=ended
+        )
         document = _saved(result, folder / "loop.json")
     typer.echo(document if as_json else f"\n{loop_in_words(ended)}")
+
+
+def _network(world: str, routes: int | None, seed: int) -> "Network":
+    """The network of that shape or, without `routes`, the single market of that world."""
+    from coat_trainer.simulation.network import one_market
+    from coat_trainer.simulation.network_shapes import SHAPES, draw_routes
+    from coat_trainer.simulation.worlds import LOOP_WORLDS
+
+    if world not in (known := SHAPES if routes else LOOP_WORLDS):
+        which = "for a network" if routes else "for a single market"
+        cure = " Or add --routes." if world in SHAPES else ""
+        raise InputError(f'There is no world "{world}" {which}. Give --world one of: {", ".join(known)}.{cure}')
+    return draw_routes(SHAPES[world], routes, seed) if routes else one_market(LOOP_WORLDS[world])
 
 
 def _replay_pilot(design: "ReplayDesign", workers: int, out: Path | None, as_json: bool) -> None:
