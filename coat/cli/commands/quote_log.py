@@ -30,7 +30,8 @@ _LEFT_OUT_IN_WORDS = {
     "repeated_or_unshown": "that repeat an offer, or were never shown",
     "no_outcome": "with no outcome (--no-outcome declined counts them as refusals)",
     "too_recent": "whose time for an outcome has not passed (see --wait-hours)",
-    "default_market": 'that the catch-all market "*" answered',
+    "default_market": "that a catch-all with no config answered, so that their features were not logged",
+    "own_table": "that a market's own table priced",
     "other_currency": "that an earlier version quoted in another currency",
     "unreadable": "with a value that training would refuse",
 }
@@ -44,7 +45,7 @@ _AT_QUOTED_MARKUP = (
 def export(
     out: Annotated[Path, typer.Option(help="The file to write: .csv or .parquet.")],
     product: Annotated[str | None, typer.Option(help="Needed only where there are several.")] = None,
-    market: Annotated[str | None, typer.Option(help="Only this market.")] = None,
+    market: Annotated[str | None, typer.Option(help="Only this market; or '*', all that the catch-all priced.")] = None,
     since: Annotated[str | None, typer.Option(help="From this date or time; UTC unless it has a zone.")] = None,
     until: Annotated[str | None, typer.Option(help="Up to this date or time, which is not included.")] = None,
     no_outcome: Annotated[

@@ -18,6 +18,8 @@ from coat_store.policy.features import Feature, Name
 from coat_store.text.money import MAX_DECIMALS, Amount, Currency, implied_decimals, to_money
 
 CATCH_ALL_MARKET = "*"
+MAX_MARKETS = 10_000
+"""In one log, config or rule table."""
 MAX_FEATURES = 64
 MAX_RULES = 500
 

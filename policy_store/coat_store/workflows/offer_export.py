@@ -1,11 +1,11 @@
 """Exporting the quote log as an offer log for training."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import ValidationError
 from sqlalchemy import Connection, func, select
@@ -13,22 +13,29 @@ from sqlalchemy.orm import Session
 
 from coat_store.errors import CorruptVersionError, InputError, NotFoundError
 from coat_store.experiments.periods import last_tried_version
-from coat_store.policy.policy import CATCH_ALL_MARKET
+from coat_store.policy.kept_columns import kept_columns
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.quote_log.amounts import AmountSums, amount_measures, market_amounts, offer_counts
+from coat_store.quote_log.export.asked_markets import asked_markets
 from coat_store.quote_log.export.missing_outcomes import REFUSAL, SALE, Gap, OutcomeTally, reported
 from coat_store.quote_log.export.offer_layout import MarketPolicies, OfferLayout
 from coat_store.quote_log.export.offer_pages import LoggedOffer, OfferPage, offer_pages
 from coat_store.quote_log.ids import day_of, first_id_at, quoted_at
 from coat_store.quote_log.schema import log_state, outcome_log, quote_log
+from coat_store.quote_log.totals import pricing_market
 from coat_store.quote_log.unmatched import unmatched_between
 from coat_store.sql.database import LONG_STATEMENT_SECONDS, Database
 from coat_store.sql.portable import fixed_point
 from coat_store.text.values import value_key
 from coat_store.versions.queries import read_policy
-from coat_store.versions.schema import MarketRow
+from coat_store.versions.schema import MarketRow, VersionRow
 from coat_store.workflows.rollup.backlog import roll_up
 
-LeftOut = Literal["repeated_or_unshown", "no_outcome", "too_recent", "default_market", "other_currency", "unreadable"]
+LeftOut = Literal[
+    "repeated_or_unshown", "no_outcome", "too_recent", "default_market", "own_table", "other_currency", "unreadable"
+]
+
+_NOT_PUBLISHED = "No policy is published for that product and market. `coat versions` lists what is."
 
 _MOST_WAITING = 1 / 3
 """The share of the offers that may be taken to be waiting, from their outcomes alone. Beyond it their age decides."""
@@ -43,12 +50,20 @@ class Selection:
 
     product: str | None = None
     market: str | None = None
+    """The market that was asked for, whichever table answered; or "*" for all that the catch-all priced."""
     since: datetime | None = None
     until: datetime | None = None
     declined_after: timedelta | None = None
     """The age at which an offer with no outcome counts as declined. If None, such offers are left out."""
     due_after: timedelta | None = None
     """The age by which an offer should have its outcome. If given, skipping those with none must not bias the log."""
+
+
+class _QuotingVersion(NamedTuple):
+    """What the export needs of the version that made a quote. The defaults are for one that cannot be read."""
+
+    currency: str | None = None
+    describes_bookings: bool = True
 
 
 class OfferExport:
@@ -63,7 +78,7 @@ class OfferExport:
         self.header = layout.header
         self._writers = layout.writers
         self._describing = {market: writer.describing for market, writer in self._writers.items()}
-        self._currencies: dict[tuple[str, int], str | None] = {}
+        self._versions: dict[tuple[str, int], _QuotingVersion] = {}
         with database.transaction() as session:
             self.unmatched = unmatched_between(session.connection(), selection.since, selection.until)
             self.pruned_until = quoted_at(session.scalars(select(log_state.c.first_kept)).one())
@@ -73,6 +88,17 @@ class OfferExport:
             # Fixed now, or a busy service could keep the export from ever ending.
             end = quoted_at(newest) + timedelta(milliseconds=1)
             self._high = first_id_at(min(end, selection.until or end))
+        self._only = None if selection.market is None else value_key(selection.market)
+        self._own_markets = self._writers.keys() - {CATCH_ALL_MARKET}
+        self._names: dict[str, str] = {}
+        """By each spelling that the catch-all was asked for, the market's name in the export."""
+        if CATCH_ALL_MARKET in self._writers:
+            self._names = asked_markets(database, self._spellings, self._low, self._high, self._own_markets)
+        if self._only not in (None, CATCH_ALL_MARKET):
+            self._names = {asked: name for asked, name in self._names.items() if value_key(name) == self._only}
+            if not (self._own_markets or self._names):
+                raise NotFoundError(f"{_NOT_PUBLISHED} Nor has the catch-all priced it in that period.")
+        self._named = set(self._names.values())
         self._asked = AskedPrices(
             database, self._spellings, self._low, self._high, unanswered_refuse=selection.declined_after is not None
         )
@@ -112,8 +138,8 @@ class OfferExport:
                 row = self._row(offer)
                 if tally and offer.quote_id < waiting and not isinstance(row, str):
                     tally.add(offer, row)
-                if row == "default_market":
-                    self.left_out["default_market"] += 1
+                if isinstance(row, str) and row in {"default_market", "own_table"}:
+                    self.left_out[row] += 1
                 elif skips and not offer.answered:
                     self.left_out["no_outcome"] += 1
                 elif offer.quote_id >= waiting:
@@ -131,10 +157,18 @@ class OfferExport:
 
     def _row(self, offer: LoggedOffer) -> list[str] | LeftOut:
         """An offer's cells, or why it has none whatever its outcome."""
-        writer = self._writers.get(offer.market)  # None if the market was first published during the export.
-        if offer.reason == "default_market":
+        writer = self._writers.get(offer.priced_by)  # None if the market was first published during the export.
+        version = self._version(offer)
+        if offer.priced_by != CATCH_ALL_MARKET:
+            if self._only == CATCH_ALL_MARKET:
+                return "own_table"
+        elif not (writer and version.describes_bookings):
             return "default_market"
-        if writer and self._currency(offer) not in (writer.currency, None):
+        elif offer.market not in self._named:
+            return "unreadable"
+        elif self._writers.get(offer.market, writer).currency != writer.currency:
+            return "other_currency"
+        if writer and version.currency not in (writer.currency, None):
             return "other_currency"
         return (writer and writer.row(self._asked.offered(offer))) or "unreadable"
 
@@ -166,22 +200,30 @@ class OfferExport:
                     last[reported(offer)] = offer.quote_id
         return tally, {kind: f"{int(quote_id, 16) + 1:032x}" for kind, quote_id in last.items()}
 
-    def _currency(self, offer: LoggedOffer) -> str | None:
-        """The currency of the version that made the quote, or None if that version cannot be read."""
-        key = offer.market, offer.version
-        if key not in self._currencies:
-            self._currencies[key] = None
-            query = select(MarketRow).where(MarketRow.product.in_(self._spellings), MarketRow.market == offer.market)
+    def _version(self, offer: LoggedOffer) -> _QuotingVersion:
+        key = offer.priced_by, offer.version
+        if key not in self._versions:
+            self._versions[key] = _QuotingVersion()
+            query = select(MarketRow).where(MarketRow.product.in_(self._spellings), MarketRow.market == offer.priced_by)
             with suppress(NotFoundError, CorruptVersionError), self._database.transaction() as session:
-                market = session.scalars(query).one()
-                self._currencies[key] = read_policy(session, market, offer.version).currency
-        return self._currencies[key]
+                if market := session.scalar(query):
+                    policy = read_policy(session, market, offer.version)
+                    self._versions[key] = _QuotingVersion(policy.currency, _describes_bookings(policy))
+        return self._versions[key]
 
     def _pages(self, low: str, high: str) -> Iterator[OfferPage]:
         wanted = [quote_log.c.product.in_(self._spellings)]
-        if self._selection.market is not None:
-            wanted.append(quote_log.c.market.in_(self._writers))
-        return offer_pages(self._database, low, high, *wanted)
+        if self._only not in (None, CATCH_ALL_MARKET):
+            wanted.append(quote_log.c.market.in_({*self._own_markets, *self._names}))
+        renamed = {asked: name for asked, name in self._names.items() if asked != name}
+        for page in offer_pages(self._database, low, high, *wanted):
+            offers = [
+                each._replace(market=renamed[each.market])
+                if each.market in renamed and each.priced_by == CATCH_ALL_MARKET
+                else each
+                for each in page.offers
+            ]
+            yield page._replace(offers=offers)
 
 
 def _refusal(gap: Gap) -> InputError:
@@ -196,27 +238,54 @@ def _refusal(gap: Gap) -> InputError:
 
 def _policies(database: Database, selection: Selection) -> tuple[list[str], dict[str, MarketPolicies]]:
     """The spellings of the product, and the policies that name each market's columns."""
-    query = select(MarketRow).where(MarketRow.market_key != CATCH_ALL_MARKET).order_by(MarketRow.market_key)
-    for key, name in (MarketRow.product_key, selection.product), (MarketRow.market_key, selection.market):
-        if name is not None:
-            query = query.where(key == value_key(name))
+    query = select(MarketRow).order_by(MarketRow.market_key == CATCH_ALL_MARKET, MarketRow.market_key)
+    if selection.product is not None:
+        query = query.where(MarketRow.product_key == value_key(selection.product))
+    if selection.market is not None:
+        query = query.where(MarketRow.market_key.in_((value_key(selection.market), CATCH_ALL_MARKET)))
     with database.transaction() as session:
         markets = session.scalars(query).all()
-        products = sorted({market.product_key for market in markets})
+        named = [each for each in markets if each.market_key == value_key(selection.market)]
+        products = sorted({market.product_key for market in named or markets})
         if not products:
-            raise NotFoundError("No policy is published for that product and market. `coat versions` lists what is.")
+            raise NotFoundError(_NOT_PUBLISHED)
         if len(products) > 1:
             raise InputError(f"An offer log holds one product. Choose with --product: {', '.join(products)}.")
-        policies = {market.market: _market_policies(session, market, selection.since) for market in markets}
+        markets = [market for market in markets if market.product_key in products]
+        policies = {
+            market.market: MarketPolicies(live, _tried_policy(session, market, selection.since))
+            for market in markets
+            if (live := _naming_policy(session, market))
+        }
+        if not policies:
+            raise InputError(
+                "The catch-all records no config, so the features of its offers were not logged. Import one."
+            )
         return sorted({market.product for market in markets}), policies
 
 
-def _market_policies(session: Session, market: MarketRow, since: datetime | None) -> MarketPolicies:
-    live, tried = read_policy(session, market, market.live_version), None
+def _naming_policy(session: Session, market: MarketRow) -> Policy | None:
+    """The live policy, or else the newest. Of a catch-all's, only one that describes bookings will do."""
+    if market.market != CATCH_ALL_MARKET:
+        return read_policy(session, market, market.live_version)
+    stored = select(VersionRow.version).filter_by(market_id=market.id).order_by(VersionRow.version.desc())
+    for version in sorted(session.scalars(stored), key=lambda version: version != market.live_version):
+        with suppress(CorruptVersionError):
+            if _describes_bookings(policy := read_policy(session, market, version)):
+                return policy
+    return None
+
+
+def _describes_bookings(policy: Policy) -> bool:
+    """Whether its quotes logged what training needs. The flat catch-all of prices.default may have no config."""
+    return bool(policy.provenance.config or kept_columns(policy))
+
+
+def _tried_policy(session: Session, market: MarketRow, since: datetime | None) -> Policy | None:
     with suppress(CorruptVersionError, ValidationError):  # A damaged experiment must not keep the offers from training.
         if version := last_tried_version(session, market, since):
-            tried = read_policy(session, market, version)
-    return MarketPolicies(live, tried)
+            return read_policy(session, market, version)
+    return None
 
 
 class AskedPrices:
@@ -248,7 +317,7 @@ class AskedPrices:
 
     def offered(self, offer: LoggedOffer) -> LoggedOffer:
         """The offer itself, or a copy without its amount if that was not asked."""
-        if offer.amount is None or offer.market in self._markets or (offer.unchecked and self._keeps_unchecked):
+        if offer.amount is None or offer.priced_by in self._markets or (offer.unchecked and self._keeps_unchecked):
             return offer
         return offer._replace(amount=None)
 
@@ -260,11 +329,15 @@ def _unchecked_amounts(
     quote, outcome = quote_log.c, outcome_log.c
     quoted, bought = fixed_point(quote.markup), func.coalesce(outcome.accepted, 0) == 1
     measures = amount_measures(outcome.markup, quoted, bought)
+    names = quote.product, pricing_market(quote_log)
     query = (
-        select(quote.product, quote.market, *(func.coalesce(func.sum(each), 0) for each in measures.values()))
+        select(*names, *(func.coalesce(func.sum(each), 0) for each in measures.values()))
         .join(outcome_log, outcome.quote_id == quote.id)
         .where(outcome.sale_reports.is_(None), outcome.markup != quoted, quote.product.in_(products))
         .where(*(ids.between(low, high) for ids in (quote.id, outcome.quote_id)))
-        .group_by(quote.product, quote.market)
+        .group_by(quote.product, quote.market, quote.reason)
     )
-    return {(product, market): AmountSums.of([rest]) for product, market, *rest in connection.execute(query)}
+    parts = defaultdict(list)
+    for product, market, *sums in connection.execute(query):
+        parts[product, market].append(sums)
+    return {name: AmountSums.of(sums) for name, sums in parts.items()}

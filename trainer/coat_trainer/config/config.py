@@ -8,6 +8,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from coat_store.errors import InputError
 from coat_store.policy.features import Name
+from coat_store.policy.policy import MAX_MARKETS
 from coat_store.text.times import Unit
 from coat_store.text.values import header_key, value_key
 from coat_trainer.config.file import FileSettings
@@ -17,7 +18,6 @@ from coat_trainer.core.section import Section, first_problem
 
 ONLY_MARKET = "all"
 """The market of every row, where the log has no market column."""
-MAX_MARKETS = 10_000
 """More suggest that the column of markets holds an identifier."""
 _SET_BY_THE_OFFER = {"markup", "price", "accepted", "propensity", "quantity", "refunded", "weight"}
 

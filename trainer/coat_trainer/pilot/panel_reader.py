@@ -10,9 +10,10 @@ from pathlib import Path
 import polars as pl
 
 from coat_store.errors import InputError
+from coat_store.policy.policy import MAX_MARKETS
 from coat_store.text.money import MAX_AMOUNT, currency_decimals
 from coat_store.text.values import header_key, value_key
-from coat_trainer.config.config import MAX_MARKETS, Config
+from coat_trainer.config.config import Config
 from coat_trainer.config.file import FileSettings
 from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import RowBatch

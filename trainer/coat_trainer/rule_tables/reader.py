@@ -11,10 +11,10 @@ import polars as pl
 from babel.numbers import is_currency
 
 from coat_store.errors import InputError
-from coat_store.policy.policy import MAX_FEATURES, MAX_RULES
+from coat_store.policy.policy import MAX_FEATURES, MAX_MARKETS, MAX_RULES
 from coat_store.text.money import implied_decimals
 from coat_store.text.values import header_key, value_key
-from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
+from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings, with_flags
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.layout import column_names

@@ -60,7 +60,7 @@ class OutcomeTally:
     """Counts of what was reported in each market, at each markup, and for each value of the columns that describe it.
 
     Args:
-        columns: For each market, the names of those columns by their places in a row.
+        columns: For each market that has a table, the names of those columns by their places in a row.
         reporting: The markets that are known to report outcomes. Another that has none here is left out whole, which
             biases nothing, and so is not checked.
     """
@@ -76,7 +76,7 @@ class OutcomeTally:
         self._markets[offer.market][kind] += 1
         if offer.answered:
             self.reporting.add(offer.market)
-        cells = ((name, row[place]) for place, name in self._columns[offer.market].items())
+        cells = ((name, row[place]) for place, name in self._columns[offer.priced_by].items())
         for name, cell in ("markup", offer.quoted_markup), *cells:
             values = of_market[name]
             if counts := values.get(cell):

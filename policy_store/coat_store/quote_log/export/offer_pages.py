@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, FromClause, Text, case, cast, func, select, union_all
 
+from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.quote_log.booking_index import first_of_each_kind
 from coat_store.quote_log.ids import day_of, first_id_on
 from coat_store.quote_log.offers import offers_among, with_outcomes
@@ -48,6 +49,11 @@ class LoggedOffer(NamedTuple):
     impossible: int
     unchecked: int
     revised_at: int | None
+
+    @property
+    def priced_by(self) -> str:
+        """The offer's `pricing_market`."""
+        return CATCH_ALL_MARKET if self.reason == "default_market" else self.market
 
 
 class OfferPage(NamedTuple):

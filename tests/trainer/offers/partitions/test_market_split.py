@@ -3,7 +3,7 @@ from functools import partial
 import pytest
 
 from coat_store.errors import InputError
-from coat_trainer.config.config import MAX_MARKETS
+from coat_store.policy.policy import MAX_MARKETS
 from coat_trainer.files.reader import read_batches
 from coat_trainer.offers.partitions.market_split import split_log
 from tests.trainer.offers.logs import make_config, make_log, offers_of, read_log, read_offers

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import polars as pl
 
 from coat_store.errors import InputError
+from coat_store.policy.policy import MAX_MARKETS
 from coat_store.text.values import value_key
-from coat_trainer.config.config import MAX_MARKETS, ONLY_MARKET, Config
+from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.core.names import suggestion
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import read_batches
