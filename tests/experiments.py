@@ -40,9 +40,14 @@ def sell(
     days_old=0,
     roll=True,
     cost=None,
+    asked=None,
 ):
-    """Log new units of an arm, each with that many offers and sales. Returns the quotes."""
+    """Log new units of an arm, each with that many offers and sales. Returns the quotes.
+
+    `asked` is the market that the catch-all answered for.
+    """
     place = {"market": market, "period": current_period(store, market).id, "arm": arm, "markup": markup}
+    place |= {"market": asked, "reason": "default_market"} if asked else {}
     ids = [next(_UNITS) for _ in range(units)]
     quotes = [make_entry(days_old, unit=unit, cost=cost, **place) for unit in ids for _ in range(offers)]
     outcomes = [{"quote_id": quote.quote_id, "accepted": n % offers < sales} for n, quote in enumerate(quotes)]

@@ -67,7 +67,7 @@ def _lines(policy: ReleasedPolicy) -> Iterator[str]:
         yield f"To make it live all the same: {shlex.join(command)}"
     if not isinstance(policy, ChallengingPolicy):
         return
-    if policy.challenge and policy.market != CATCH_ALL_MARKET:
+    if policy.challenge and policy.promotion != "unjudged":
         yield _CHALLENGE[policy.challenge].format(challenger=policy.challenger)
     if policy.winner:
         yield f"Version {policy.winner.version} won as the challenger, and is now live: {policy.winner.result}."

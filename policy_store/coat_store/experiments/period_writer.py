@@ -11,7 +11,7 @@ from sqlalchemy import Connection, bindparam, insert, select, update
 from coat_store.errors import CoatError
 from coat_store.experiments.allocation import Allocation, arms_in_words
 from coat_store.experiments.design import LIVE_ARM, Period
-from coat_store.experiments.periods import new_period_id, open_period
+from coat_store.experiments.periods import catch_all_period, new_period_id, open_period
 from coat_store.experiments.schema import ExperimentRow, PeriodRow, period_arms
 from coat_store.experiments.version_tables import VersionTable, VersionTables
 from coat_store.versions.schema import MarketRow
@@ -50,7 +50,7 @@ class PeriodWriter:
         return self._periods[market.id]
 
     def begin_period(
-        self, market: MarketRow, current: Period | None, allocation: Allocation, seed: int | None = None
+        self, market: MarketRow, current: Period | None, allocation: Allocation, seed: int | str | None = None
     ) -> None:
         """End the current period and begin the next, or with no current period, begin a new experiment."""
         connection = self._session.connection()
@@ -127,6 +127,22 @@ class PeriodWriter:
         if notes := [*notes, *filter(None, (version_loss, scaling_loss))]:
             details = "; ".join([arms_in_words(allocation.arms(), allocation.settings.max_loss), *notes])
             self._audit(action, market=market, reason=reason, details=details)
+
+    def inherit(self, market: MarketRow, version: int, reason: str | None) -> None:
+        """Go on varying a market that leaves the catch-all for this version, if the catch-all is being varied.
+
+        It takes the settings alone. The challenger, the taper and the closed arms are about the catch-all's table.
+        """
+        shared = catch_all_period(self._session, market)
+        live = self._tables.table_if_whole(market, version) if shared and shared.settings.vary else None
+        if not (shared and live):
+            return
+        allocation = Allocation(shared.settings, version).without_version().with_settings(taper=None)
+        allocation, scaling_loss = self._follow_with_scaling(market, live, allocation)
+        self.begin_period(market, None, allocation, seed=shared.salt)  # So a seeded simulation stays repeatable.
+        arms = arms_in_words(allocation.arms(), allocation.settings.max_loss)
+        details = "; ".join(filter(None, (arms, "the settings are the catch-all's", scaling_loss)))
+        self._audit("start_experiment", market=market, version=version, reason=reason, details=details)
 
     def _follow_with_version(
         self, market: MarketRow, live: VersionTable | None, allocation: Allocation

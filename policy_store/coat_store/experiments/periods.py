@@ -8,6 +8,7 @@ from sqlalchemy.orm import Session
 
 from coat_store.experiments.design import Period
 from coat_store.experiments.schema import ExperimentRow, PeriodRow
+from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.versions.schema import MarketRow
 
 _OPEN = PeriodRow.ended_at.is_(None)
@@ -41,6 +42,12 @@ def open_periods(session: Session) -> dict[int, Period]:
 def open_period(session: Session, market: MarketRow) -> Period | None:
     """The current period of the market's experiment, or None if none is running."""
     return _by_market(session, _OPEN, ExperimentRow.market_id == market.id).get(market.id)
+
+
+def catch_all_period(session: Session, market: MarketRow) -> Period | None:
+    """The current period of the catch-all of the market's product, or None if it has no experiment running."""
+    catch_all = select(MarketRow.id).filter_by(product_key=market.product_key, market_key=CATCH_ALL_MARKET)
+    return next(iter(_by_market(session, _OPEN, ExperimentRow.market_id.in_(catch_all)).values()), None)
 
 
 def periods_at(session: Session, at: datetime) -> dict[int, Period]:

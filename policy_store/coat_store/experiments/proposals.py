@@ -21,7 +21,6 @@ from coat_store.experiments.requests import (
     next_max_loss,
 )
 from coat_store.experiments.version_tables import VersionTable, VersionTables
-from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.versions.queries import find_market, newest_version, stored_markets
 from coat_store.versions.records import MarketChoice
 from coat_store.versions.schema import MarketRow
@@ -72,11 +71,6 @@ def _propose(
         CannotExperimentError: The market, or its live table, does not allow what was asked for.
         InputError: The request is incomplete, or its shares are too large.
     """
-    if market.market == CATCH_ALL_MARKET:
-        raise CannotExperimentError(
-            f'The catch-all "{CATCH_ALL_MARKET}" prices many markets, so it cannot have an experiment. '
-            "Make a table live for the market that you want to test."
-        )
     if market.live_version is None:
         raise CannotExperimentError(f'Market "{market.market}" has no live version to compare with. Promote one first.')
     live = tables.table(market, market.live_version)

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from coat_store.errors import CorruptVersionError
 from coat_store.experiments.allocation import EMPTY_SLOTS, Allocation, Slots, scaled_slots, table_markups
 from coat_store.experiments.design import TableScaler
-from coat_store.experiments.periods import open_period
+from coat_store.experiments.periods import catch_all_period, open_period
 from coat_store.policy.diff import same_prices
 from coat_store.policy.evidence import Objection, Recommendation
 from coat_store.policy.policy import Policy
@@ -98,6 +98,10 @@ class VersionTables:
         """Read a version, and make the arms with which the market's experiment would follow it."""
         with suppress(Exception):  # Not even a fault of the scaler may stop a rollback.
             self.table(market, version)
+            if market.live_version is None:
+                if (shared := catch_all_period(self.session, market)) and shared.settings.vary:
+                    self.slots(market, version, shared.settings.vary)
+                return
             period = open_period(self.session, market)
             if period and period.settings.version:
                 self.table(market, period.settings.version)

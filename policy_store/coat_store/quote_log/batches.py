@@ -54,7 +54,7 @@ class QuoteEntry:
     cost_assumed: bool | None = None
     """Whether that is the policy's usual cost, because the context lacked its own."""
     shopper: int | None = None
-    """In an arm, the keyed hash of the booking's id alone, which is the same in every unit, market and product."""
+    """In an arm, the keyed hash of the booking's id with its market, which is the same in every unit."""
 
 
 class OutcomeEntry(NamedTuple):

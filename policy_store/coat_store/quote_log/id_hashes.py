@@ -4,7 +4,7 @@ import unicodedata
 from functools import lru_cache
 from hashlib import blake2b, sha256
 
-from coat_store.text.values import MISSING_MARKERS, exact_key
+from coat_store.text.values import MISSING_MARKERS, exact_key, value_key
 
 _NO_ID = frozenset({"", "undefined", *MISSING_MARKERS})
 """What engines send where they have no id. Taken for ids, these would join all such shoppers into one."""
@@ -18,6 +18,15 @@ def unit_key(unit: str | int) -> bytes | None:
     """
     text = "".join(unicodedata.normalize("NFKC", str(unit)).casefold().split())
     return None if text in _NO_ID else text.encode()
+
+
+def unit_in_market(market: str, key: bytes) -> bytes:
+    """The `unit_key` under the catch-all, for its arm and its hash alike.
+
+    Markets with their own tables draw a unit's arms independently, and so do those that share one. Otherwise a unit
+    that names no route, such as a departure date, would give the whole network one arm a day.
+    """
+    return b"%b\0%b" % (value_key(market).encode(), key)
 
 
 class IdHasher:
@@ -38,9 +47,12 @@ class IdHasher:
         digest = self._digest("booking", product, market, booking, b"\0" + unit if unit else b"")
         return None if digest is None else int.from_bytes(digest, signed=True)
 
-    def shopper(self, booking: str | int) -> int | None:
-        """The hash of a booking's id alone, or None if it is blank. It shows a shopper who is quoted in two arms."""
-        digest = self._digest("shopper", "", "", booking)
+    def shopper(self, market: str, booking: str | int) -> int | None:
+        """The hash of a booking's id in any unit, or None if it is blank. It shows a shopper who is quoted in two arms.
+
+        The two legs of a round trip are in two markets, and are no choice between arms.
+        """
+        digest = self._digest("shopper", "", market, booking)
         return None if digest is None else int.from_bytes(digest, signed=True)
 
     def group(self, product: str, group: object) -> str | None:
@@ -49,7 +61,7 @@ class IdHasher:
         return None if digest is None else f"g{digest.hex()}"  # The letter keeps it from being read as a number.
 
     def unit(self, product: str, key: bytes) -> int:
-        """The hash of a `unit_key`. A unit may span markets, as it does under the catch-all."""
+        """The hash of a `unit_key`."""
         hashed = _keyed_prefix(self._key, "unit", product, "").copy()
         hashed.update(key)
         return int.from_bytes(hashed.digest(), signed=True)

@@ -57,7 +57,10 @@ class ChangeSet:
             self.move_shadow(market, None, reason)
             market.live_version = version
             self.audit(action, market=market, version=version, previous_version=previous, reason=reason, **grounds)
-            self.experiments.follow_live(market, reason)
+            if version and not previous:
+                self.experiments.inherit(market, version, reason)
+            else:
+                self.experiments.follow_live(market, reason)
         return Move(product=market.product, market=market.market, version=version, previous_version=previous)
 
     def move_shadow(self, market: MarketRow, version: int | None, reason: str | None) -> Move:

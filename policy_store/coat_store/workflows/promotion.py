@@ -29,7 +29,7 @@ from coat_store.workflows.past_changes import PastChanges
 
 PromotionOutcome = Literal["promoted", "already_live", "not_recommended", "superseded", "withdrawn", "unjudged"]
 """`superseded`: the market has moved on since the version was trained or published. `withdrawn`: its prices were taken
-off sale. `unjudged`: it is a trained run's catch-all, and would change a price."""
+off sale. `unjudged`: it is the flat catch-all of prices.default, and would change a price."""
 
 
 class RunFacts(Document):

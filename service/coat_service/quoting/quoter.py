@@ -18,7 +18,7 @@ from coat_service.sync.snapshot_sync import SnapshotSync
 from coat_store.errors import InputError
 from coat_store.experiments.design import LIVE_ARM
 from coat_store.quote_log.batches import QuoteEntry
-from coat_store.quote_log.id_hashes import unit_key
+from coat_store.quote_log.id_hashes import unit_in_market, unit_key
 from coat_store.quote_log.ids import new_quote_id
 from coat_store.quote_log.outcomes import Outcome
 from coat_store.text.money import round_to
@@ -79,6 +79,7 @@ class Quoter:
         if live.refusal:
             raise InputError(live.refusal)
         unit = None if request.unit is None else unit_key(request.unit)
+        unit = unit_in_market(request.market, unit) if unit and not own_market else unit
         markup, context = live.markup, live.context
         period = arm = propensity = None
         if experiment := table.experiment:
@@ -146,7 +147,7 @@ class Quoter:
             entry.unit = hasher.unit(entry.product, unit)
         if hasher and booking is not None:
             entry.booking = hasher.booking(entry.product, entry.market, booking, unit if entry.arm else None)
-            entry.shopper = hasher.shopper(booking) if entry.arm else None
+            entry.shopper = hasher.shopper(entry.market, booking) if entry.arm else None
 
     def _storable(
         self, context: Mapping[str, Any], logged: CompiledPolicy | CompiledExperiment, product: str

@@ -60,7 +60,7 @@ def test_bad_requests_are_refused_with_the_cure(coat):
         ("JFK-LAX --share 0.2 --max-loss 0", 2, 'or "off"'),
         ("--all --vary 0.2 --product bag", 2, 'No policy is live for product "bag"'),
         ("JFK-LAX --vary 0.01", 1, "prices.step has no other price that near"),
-        ("--all --vary 0.01", 1, "No market can take part"),
+        ("--all --vary 0.0001", 1, "No market can take part"),
     ]:
         refused = coat(f"experiment start {arguments}")
         assert (refused.code, cure in refused.err) == (code, True), refused
@@ -76,8 +76,9 @@ def test_an_admin_and_nobody_else_starts_every_market_through_the_service(coat, 
         monkeypatch.setenv("COAT_TOKEN", ADMIN_TOKEN)
         started = json.loads(coat(start).out)
         quote = service.quote(unit="XX100/2026-03-14", context={"days_to_departure": 30}).json()
-    (market,), (skipped,) = started["markets"], started["skipped"]
-    assert (market["outcome"], skipped["market"]) == ("started", "*")
+    catch_all, market = started["markets"]
+    assert catch_all["market"] == "*"
+    assert market["outcome"] == catch_all["outcome"] == "started"
     assert quote["markup"] == market["markups"][quote["arm"]][3]
 
 

@@ -134,11 +134,12 @@ def test_all_markets_start_together_but_for_those_that_cannot(admin):
         make_live(admin, markup, market=market)
     make_live(admin, 100, product="bag")
     started = admin.start_experiment(ExperimentStart(all_markets=True, product="Upgrade", vary=0.2))
-    assert [each.market for each in started.markets] == ["JFK-LAX", "ORD-SEA"]
-    reasons = {each.market: each.reason for each in started.skipped}
-    assert ("catch-all" in reasons.pop("*"), "tens" in reasons.pop("BOS-SFO"), reasons) == (True, True, {})
+    assert [each.market for each in started.markets] == ["*", "JFK-LAX", "ORD-SEA"]
+    [skipped] = started.skipped
+    assert skipped.market == "BOS-SFO"
+    assert "tens" in skipped.reason
     stopped = admin.stop_experiment(ExperimentScope(all_markets=True))
-    assert [each.market for each in stopped.markets] == ["JFK-LAX", "ORD-SEA"]
+    assert [each.market for each in stopped.markets] == ["*", "JFK-LAX", "ORD-SEA"]
     assert admin.stop_experiment(ExperimentScope(all_markets=True)).markets == ()
 
 

@@ -113,3 +113,18 @@ def test_a_bad_outcome_in_a_batch_gets_a_problem_and_loses_no_other(service, log
     eventually(lambda: stored_outcomes(log).get(sold))
     with log.database.transaction() as session:
         assert [row[1:6] for row in session.execute(select(outcome_log))] == [(1, None, Decimal("85.10"), 2, 1)]
+
+
+def test_routes_that_share_the_catch_all_share_no_unit_booking_or_shopper(service, log):
+    service.admin("POST", "experiments/start", json={"market": "*", "vary": 0.2, "seed": 1}).raise_for_status()
+    eventually(lambda: service.quote("BOS-SFO", unit="a").json()["arm"])
+    routes = [f"R{number}" for number in range(40)]
+    requests = [{"market": name, "unit": "2027-03-14", "booking": "cart"} for name in (*routes, " r0")]
+    *rows, again = logged(service, log, requests)
+    for column in "unit", "booking", "shopper":
+        assert len({getattr(row, column) for row in rows}) == len(routes)
+        assert getattr(again, column) == getattr(rows[0], column)
+    assert again.arm == rows[0].arm
+    assert {row.reason for row in rows} == {"default_market"}
+    assert len({row.arm for row in rows}) > 2
+    assert all(row.propensity == (0.6 if row.arm == "live" else 0.1) for row in rows)

@@ -11,7 +11,6 @@ from coat_store.experiments.design import Taper
 from coat_store.experiments.results.comparisons import evidence_for
 from coat_store.experiments.results.totals import ExperimentTotals
 from coat_store.experiments.version_tables import VersionTables
-from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.versions.schema import MarketRow
 from coat_store.workflows.past_changes import PastChanges
 from coat_store.workflows.release.records import ChallengeOutcome
@@ -66,7 +65,7 @@ def challenge(
 def _obstacle(tables: VersionTables, market: MarketRow, live_version: int, version: int) -> ChallengeOutcome | None:
     """Why a version can never be tried against the live one, if it cannot."""
     live, table = tables.table_if_whole(market, live_version), tables.table(market, version)
-    if live is None or market.market == CATCH_ALL_MARKET:
+    if live is None:
         return "no_live_table"
     if "leakage" in table.objections:
         return "leakage"

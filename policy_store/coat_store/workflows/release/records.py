@@ -101,7 +101,9 @@ class MarketRelease(Document):
     promotion: PromotionOutcome
     live_version: int | None
     winner: Winner | None
-    challenge: ChallengeOutcome | None = Field(description="Null if the version is live, or none was asked for.")
+    challenge: ChallengeOutcome | None = Field(
+        description="Null if the version is live or unjudged, or none was asked for."
+    )
     challenger: int | None = Field(description="The version in the market's version arm afterwards.")
     exploration: Exploration | None = Field(description="Null unless the release changed the market's taper.")
     max_loss: float | None = Field(description="That of the market's experiment afterwards. 1 if the guard is off.")

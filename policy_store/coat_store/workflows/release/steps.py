@@ -55,7 +55,8 @@ def release_versions(
     experiments = {} if request.challenge is None else current_experiments(session)
     steps = [_MarketStep(changes, request, find_market(session, each), each.version) for each in request.versions]
     released = {}
-    # A catch-all comes last, since it matters which markets are left without a table.
+    # A catch-all comes last. It matters which markets are left without a table, and a new catch-all would supersede
+    # the tables that beat the old one.
     for place, step in sorted(enumerate(steps), key=lambda each: each[1].market.market == CATCH_ALL_MARKET):
         name = step.market.product, step.market.market
         released[place] = step.run(experiments.get(name), [alert.code for alert in alerts.get(name, ())])
@@ -136,6 +137,7 @@ class _MarketStep:
             notes = [f"version {winner.version} won"] if winner else []
             if (
                 request.taper
+                and promotion != "unjudged"
                 and experiment
                 and experiment.latest.live_version == market.live_version
                 and (step := next_taper(experiment, self.version, alerts))
@@ -179,7 +181,7 @@ class _MarketStep:
         changes, outcome = self.changes, None
         if promotion == "promoted":
             allocation = allocation.without_version()
-        else:
+        elif promotion != "unjudged" or not share:  # Nobody proposed prices.default, so it is not tried either.
             allocation, outcome = challenge(changes.tables, self.market, allocation, self.version, share)
         limit = allocation.settings.max_loss
         if outcome == "started" and not allocation.settings.guarded:
@@ -219,13 +221,14 @@ def price_changes(
         if same and old.challenger == new.challenger:
             continue
         others = markets_without_table(tables.session, market.product, untrained) if market is catch_all else []
+        source = market if old.live else catch_all or market
         for name in market.market, *others:
             yield Repricing(
                 product=market.product,
                 market=name,
-                before=quoted(market, old.live) or quoted(catch_all, before[catch_all].live if catch_all else None),
+                before=quoted(source, before[source].live),
                 after=quoted(market, new.live),
-                challenger_before=quoted(market, old.challenger),
+                challenger_before=quoted(source, before[source].challenger),
                 challenger_after=quoted(market, new.challenger),
             )
 
