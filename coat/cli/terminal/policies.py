@@ -13,7 +13,7 @@ from coat_service.wording.evidence import (
     verdict_in_words,
 )
 from coat_service.wording.formats import UNKNOWN, aligned, interval, money, share, whole
-from coat_store.policy.descriptions import identification_in_words, objections_in_words, policy_in_words
+from coat_store.policy.descriptions import bias_in_words, identification_in_words, objections_in_words, policy_in_words
 from coat_store.policy.evidence import Performance, RuleEvidence
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 
@@ -114,6 +114,8 @@ def _market_in_words(market: "MarketEvaluation") -> Iterator[str]:
         yield _over_logged_prices(performance, currency)
         if (basis := market.identification) and basis.offers < market.rows:
             yield f"The estimates and their baseline are of the {basis.offers:,} offers that training would decide by."
+        if basis and basis.bias:
+            yield bias_in_words(basis.bias)
         if market.objections:
             yield f"Do not trust this figure, because {objections_in_words(market.objections)}."
         yield from _performance(performance, currency)

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from babel.numbers import format_currency
 
-from coat_store.policy.evidence import Evidence, Objection, PooledElasticity, PooledEvidence, PooledUplift
+from coat_store.policy.evidence import Evidence, Objection, PooledElasticity, PooledEvidence, PooledUplift, StatedBias
 from coat_store.policy.features import Feature
 from coat_store.policy.policy import Policy
 from coat_store.text.money import currency_decimals, to_money
@@ -15,7 +15,7 @@ from coat_store.text.values import BLANK
 _OBJECTIONS: dict[Objection, str] = {
     "leakage": "a column gives away the outcome",
     "repeated_rows": "the log's rows look repeated",
-    "confounding": "the log shows a hidden driver of price and demand",
+    "confounding": "a hidden driver of price and demand could explain the gain",
     "observed_earned_more": "the prices that were not randomised earned more",
 }
 
@@ -38,21 +38,24 @@ def identification_in_words(evidence: Evidence) -> str | None:
         if others := evidence.rows - basis.offers:
             words += f" The uplift, other figures and limits are of those, and not of the log's other {others:,}."
         return words
-    if "confounding" in evidence.objections:
-        return "The estimates rest on observed prices, which a hidden driver seems to have moved along with demand."
-    words = "The verdict rests on observed prices, and assumes no hidden driver of both price and demand."
-    if found := basis.sensitivity:
-        words += (
-            f" One such as peak days could undo the gain if it explained {found.robustness_value:.1%} of "
-            "the remaining variation in both markups and sales."
-        )
-        if found.benchmark is not None:
-            # Not "at most": a policy of 0.2.0 holds the column's own share, which is below the bound.
-            words += (
-                f' One as strong as "{found.benchmark}", the strongest logged column, could explain '
-                f"{found.benchmark_strength:.1%}."
-            )
-    return words
+    if basis.bias is None:
+        return "The verdict rests on observed prices, and assumes no hidden driver of both price and demand."
+    return f"The verdict rests on observed prices. {bias_in_words(basis.bias)}"
+
+
+def bias_in_words(bias: StatedBias) -> str:
+    """The bias that a gain on observed prices must survive, and what it leaves of the gain."""
+    measured, gain = bias.measured_elasticity, bias.gain
+    left = (
+        f"the gain is {'still' if gain.low > 0 else 'not'} proven"
+        if bias.in_money
+        else f"the uplift is no worse than {gain.estimate:+z.1%} (95% interval {gain.low:+z.1%} to {gain.high:+z.1%})"
+    )
+    return (
+        f"In the log, a markup 1% higher sold {abs(measured):.1f}% {'more' if measured > 0 else 'less'}, but a hidden "
+        "driver such as peak days can make dear offers sell better. "
+        f"If such a markup really sells up to {-bias.stated_elasticity:.1f}% less, {left}."
+    )
 
 
 def objections_in_words(objections: Iterable[Objection]) -> str:

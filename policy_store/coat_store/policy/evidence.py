@@ -211,6 +211,19 @@ class Sensitivity(Document):
     """That covariate's strength, on the same scale."""
 
 
+class StatedBias(Document):
+    """The gain on observed prices if a hidden driver made demand look less elastic than it is, by a stated amount."""
+
+    measured_elasticity: float
+    """Of sales to the markup, at the logged prices."""
+    stated_elasticity: float
+    """The same without the bias. A table is recommended only if its gain is proven at both."""
+    gain: Estimate
+    """The lower of the gains at the two: over the live table if there was one to beat, else over the logged prices."""
+    in_money: bool = Field(False, exclude_if=lambda in_money: not in_money)
+    """Whether that is in money per booking, because its baseline earns too little for a relative gain."""
+
+
 class Identification(Document):
     """What the price response and the verdict rest on."""
 
@@ -221,7 +234,9 @@ class Identification(Document):
     elasticity: Estimate | None
     """Of sales to the markup, among like bookings."""
     sensitivity: Sensitivity | None = None
-    """Given if observed prices show a gain, and no sign of confounding."""
+    """Only in policies of earlier releases."""
+    bias: StatedBias | None = Field(None, exclude_if=lambda bias: bias is None)
+    """Given if a gain was estimated, and not from randomised offers alone."""
 
 
 class TableSize(Document):

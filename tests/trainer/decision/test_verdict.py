@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from coat_store.policy.evidence import ConfoundedPeers, Estimate, PooledUplift
+from coat_store.policy.evidence import ConfoundedPeers, Estimate, PooledUplift, StatedBias
 from coat_trainer.decision.findings import (
     Earnings,
     Findings,
@@ -10,7 +10,6 @@ from coat_trainer.decision.findings import (
     Measured,
     PooledGain,
     Repeats,
-    Rise,
     UnaskedAmounts,
 )
 from coat_trainer.decision.parameters import DecisionParameters
@@ -51,17 +50,40 @@ def test_a_gain_that_is_unknown_or_over_the_wrong_prices_proves_nothing():
         (LogFindings(outcome_explained={"seat": 0.7}), "leakage", {"leakage_r2": 0.8}),
         (LogFindings(unasked=UnaskedAmounts(40, 40, 0, 100)), "leakage", {"unasked_share": 0.5}),
         (LogFindings(repeats=(Repeats(0.5, correlation=0.9, z=5),)), "repeated_rows", {"repetition_z": 6}),
-        (LogFindings(rises=(Rise("", 0.001),)), "confounding", {"rise_false_alarms": 0.0001}),
-        (LogFindings(elasticity=Measured(0, 0.05)), "confounding", {"flat_elasticity": 0}),
     ],
 )
 def test_an_objection_outweighs_any_gain_and_any_pool_at_the_threshold_that_is_given(log, objection, looser):
-    found = findings(5, log=log, raises_observed_prices=True, fleet=pool())
+    found = findings(5, log=log, fleet=pool())
     verdict = decide(found, DEFAULTS)
     assert verdict.recommendation == "keep"
     assert verdict.objections == (objection,)
     assert "not recommended" in verdict.warnings[0]
     assert decide(found, DecisionParameters(**looser)).recommendation == "promote"
+
+
+def biased(estimate):
+    return StatedBias(measured_elasticity=-0.5, stated_elasticity=-1.5, gain=gain(estimate))
+
+
+@pytest.mark.parametrize(
+    ("estimate", "under_bias", "expected", "objections", "warnings"),
+    [
+        pytest.param(0.3, 0.2, "promote", (), 0, id="the proof survives"),
+        pytest.param(0.3, 0.05, "keep", (), 1, id="only the estimate survives"),
+        pytest.param(0.3, -0.05, "keep", ("confounding",), 1, id="neither survives"),
+        pytest.param(0.05, -0.05, "keep", (), 0, id="unproven in any case"),
+    ],
+)
+def test_a_gain_on_observed_prices_must_be_proven_under_the_bias(estimate, under_bias, expected, objections, warnings):
+    verdict = decide(findings(estimate, bias=biased(under_bias)), DEFAULTS)
+    assert verdict.recommendation == expected
+    assert verdict.objections == objections
+    assert len(verdict.warnings) == warnings
+
+
+def test_the_warning_of_a_hidden_driver_ends_with_a_command_that_a_shell_can_run():
+    (warning,) = decide(findings(market="New York", bias=biased(-0.1)), DEFAULTS).warnings
+    assert warning.endswith("coat experiment start 'New York' --product seat --vary 0.25")
 
 
 @pytest.mark.parametrize(

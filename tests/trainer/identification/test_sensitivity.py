@@ -2,57 +2,95 @@ import numpy as np
 import pytest
 
 from coat_store.policy.evidence import Estimate
-from coat_trainer.identification.sensitivity import benchmark_bound, equal_strength, sensitivity
-from tests.trainer.demand.planted import FixedModel, fit
+from coat_trainer.decision.findings import Gain
+from coat_trainer.decision.parameters import DecisionParameters
+from coat_trainer.evaluation.doubly_robust import score_difference
+from coat_trainer.identification.sensitivity import gain_under_bias, loss_under_bias
+from tests.trainer.demand.planted import FixedModel, draw, fit, mixed
 
-ROWS, SLOPE = 20_000, -0.008
-
-
-def test_the_robustness_value_is_that_of_the_darfur_study():
-    """Cinelli and Hazlett (2020) report 13.9% for a t-value of 4.18 on 783 degrees of freedom."""
-    assert equal_strength(4.18 / np.sqrt(783)) == pytest.approx(0.139, abs=0.001)
-
-
-def test_the_bound_on_a_confounder_is_that_of_the_darfur_study():
-    """For one as strong as "female", Cinelli and Hazlett (2020) report 1% of the treatment and 12% of the outcome."""
-    of_treatment, of_outcome = benchmark_bound(0.009, 0.109)
-    assert of_treatment == pytest.approx(0.01, abs=0.005)
-    assert of_outcome == pytest.approx(0.12, abs=0.005)
+DEFAULTS, ROWS, MARKUPS = DecisionParameters(), 4000, [54, 57, 60, 63, 66]
+GAIN = Estimate(estimate=0.2, low=0.1, high=0.3)
 
 
-@pytest.mark.parametrize("on_markup", [0.3, 0.6, 0.9])
-def test_the_bound_is_the_strength_of_a_hidden_twin_of_the_covariate(on_markup):
-    def partial_r2(target, column, given):
-        def unexplained(columns):
-            return np.linalg.lstsq(np.column_stack([np.ones(len(target)), *columns]), target)[1][0]
-
-        return 1 - unexplained([*given, column]) / unexplained(given)
-
-    logged, hidden, *noise = np.random.default_rng(0).normal(size=(4, 200_000))
-    markup = on_markup * (logged + hidden) + noise[0]
-    sales = 0.5 * (logged + hidden) - markup + noise[1]
-
-    of_markup, of_sales = benchmark_bound(partial_r2(markup, logged, []), partial_r2(sales, logged, [markup]))
-
-    assert of_markup == pytest.approx(partial_r2(markup, hidden, [logged]), abs=0.01)
-    assert of_sales == pytest.approx(partial_r2(sales, hidden, [logged, markup]), abs=0.01)
+def curve(elasticity):
+    return lambda keen, markup: 0.3 * (markup / 60) ** elasticity
 
 
-def test_a_gain_that_a_planted_driver_made_up_has_that_drivers_strength():
-    random = np.random.default_rng(0)
-    keen, hidden = random.integers(2, size=(2, ROWS))
-    markup = 50 + 10 * keen + 10 * hidden + random.uniform(-15, 15, ROWS)
-    accepted = random.random(ROWS) < 0.7 + 0.2 * keen + 0.2 * hidden + SLOPE * markup
-    fitted = np.linalg.lstsq(np.column_stack([np.ones(ROWS), keen, markup]), accepted.astype(float))[0]
-    model = FixedModel(lambda keen, markup: fitted[0] + fitted[1] * keen + fitted[2] * markup)
-    demand = fit({"keen": keen.astype(float), "markup": markup, "accepted": accepted}, model=model)
-    old = demand.propensity.expected_markup
-    made_up = (fitted[2] - SLOPE) * np.mean((old + 10) * 10) / np.mean(markup * accepted)
+def fitted(elasticity):
+    return fit(draw(ROWS, probability=curve(elasticity), markups=MARKUPS), model=FixedModel(curve(elasticity)))
 
-    found = sensitivity(demand, old + 10, old, Estimate(estimate=1, low=made_up, high=2))
 
-    assert found.benchmark == "keen"
-    # The driver explains 25% of the markup's variance and 3.2% of the sales', which is as strong as 10% of each.
-    assert found.robustness_value == pytest.approx(0.1, abs=0.015)
-    assert found.benchmark_strength == pytest.approx(0.1, abs=0.02)  # The driver is the twin of "keen".
-    assert sensitivity(demand, old + 10, old, Estimate(estimate=1, low=-0.1, high=2)) is None
+def losses(demand, new, old):
+    return loss_under_bias(demand, *(np.full(len(demand.data), float(each)) for each in (new, old)), DEFAULTS)
+
+
+@pytest.mark.parametrize("on_demand", [0.5, 1, 2])
+def test_the_loss_is_the_gain_that_a_driver_made_up_where_demand_has_the_stated_elasticity(on_demand):
+    random, rows = np.random.default_rng(0), 200_000
+    markup = random.choice(np.array(MARKUPS, dtype=float), rows)
+
+    def truth(price):  # The logged markup follows the driver exactly, and so stands for it.
+        return curve(DEFAULTS.stated_elasticity)(None, price) * (markup / 60) ** on_demand
+
+    log = {
+        "keen": random.integers(2, size=rows) * 1.0,
+        "markup": markup,
+        "accepted": random.random(rows) < truth(markup),
+    }
+    demand = fit(log, model=FixedModel(curve(DEFAULTS.stated_elasticity + on_demand)))
+    new, old = np.full(rows, 63.0), np.full(rows, 57.0)
+    seen = score_difference(demand, new, old).difference.values.sum()
+    made_up = seen - (new * truth(new) - old * truth(old)).sum()
+
+    assert loss_under_bias(demand, new, old, DEFAULTS).sum() == pytest.approx(made_up, abs=0.015 * 18 * rows)
+
+
+@pytest.mark.parametrize(("measured", "stated"), [(0.5, -2), (-1, -2), (-1.7, -2.2)])
+def test_the_stated_bias_grows_as_the_response_flattens(measured, stated):
+    demand = fitted(measured)
+    bias = gain_under_bias(demand, demand.data.markup, demand.data.markup, Gain(GAIN), DEFAULTS)
+    assert bias.measured_elasticity == pytest.approx(measured, abs=0.02)
+    assert bias.stated_elasticity == pytest.approx(stated, abs=0.02)
+    assert bias.gain == GAIN
+
+
+def test_a_rise_of_a_tenth_on_flat_demand_loses_what_the_stated_elasticity_takes():
+    demand = fitted(0)
+    new, old = 1.1 * demand.data.markup, demand.data.markup
+    loss = 1.1 * 2 * np.log(1.1)
+    assert gain_under_bias(demand, new, old, Gain(GAIN), DEFAULTS).gain.low == pytest.approx(0.1 - loss, abs=0.002)
+    in_money = gain_under_bias(demand, new, old, Gain(None, GAIN), DEFAULTS)
+    assert in_money.in_money
+    assert in_money.gain.low == pytest.approx(0.1 - 0.3 * 60 * loss, abs=0.03)
+
+
+def test_with_a_cost_the_sales_that_are_lost_count_at_their_margin():
+    log = draw(ROWS, probability=curve(0), markups=MARKUPS)
+    free, costly = (fit(each, model=FixedModel(curve(0))) for each in (log, log | {"cost": np.full(ROWS, 33.0)}))
+    new, old = np.full(ROWS, 66.0), log["markup"]
+    assert loss_under_bias(costly, new, old, DEFAULTS) == pytest.approx(loss_under_bias(free, new, old, DEFAULTS) / 2)
+
+
+def test_cuts_offset_rises_but_never_add_to_the_gain():
+    demand = fitted(-1)
+    old = np.full(ROWS, 60.0)
+    rises, both = (np.where(np.arange(ROWS) % 2, 66.0, other) for other in (60, 57))
+    assert 0 < loss_under_bias(demand, both, old, DEFAULTS).sum() < loss_under_bias(demand, rises, old, DEFAULTS).sum()
+    assert not losses(demand, 54, 60).any()
+
+
+def test_offers_that_are_priced_alike_lose_nothing():
+    assert not losses(fitted(0), 66, 66).any()
+
+
+def test_randomised_offers_lose_nothing():
+    observed, randomised = (draw(ROWS, seed=seed, probability=curve(0)) for seed in (0, 1))
+    found = losses(fit(mixed(observed, randomised), model=FixedModel(curve(0))), 80, 60)
+    assert found[:ROWS].all()
+    assert not found[ROWS:].any()
+
+
+def test_a_thin_markets_bias_is_the_models_and_not_its_own_noise():
+    logs = (draw(400, seed=seed, probability=curve(-1), markups=MARKUPS) for seed in range(5))
+    totals = [losses(fit(log, model=FixedModel(curve(-1))), 66, 60).sum() for log in logs]
+    assert totals == pytest.approx([400 * 18 * np.log(1.1)] * 5, rel=0.02)

@@ -4,7 +4,16 @@ import pytest
 from coat_store.policy.descriptions import identification_in_words
 from coat_store.policy.evidence import Provenance
 from coat_trainer.training.market import TrainingInputs, train_market
-from tests.trainer.demand.planted import GRID, RIGHT_MODEL, confounded, draw, make_offers, make_settings, mixed
+from tests.trainer.demand.planted import (
+    GRID,
+    RIGHT_MODEL,
+    confounded,
+    draw,
+    make_offers,
+    make_settings,
+    mixed,
+    true_probability,
+)
 
 
 def trained(log, model=None):
@@ -17,8 +26,8 @@ def test_a_confounded_log_is_kept_whatever_gain_it_shows():
     evidence = trained(confounded(3000)).evidence
     assert evidence.uplift.low > 0
     assert (evidence.recommendation, evidence.objections) == ("keep", ("confounding",))
-    assert evidence.identification.sensitivity is None
-    assert "assumes no hidden driver" not in identification_in_words(evidence)
+    assert evidence.identification.bias.gain.estimate < 0
+    assert "really sells up to 2.0% less, the uplift is no worse than -" in identification_in_words(evidence)
 
 
 def test_beside_an_experiment_it_changes_neither_the_table_nor_the_verdict():
@@ -47,21 +56,23 @@ def test_an_uplift_over_poor_randomised_prices_comes_with_what_the_observed_ones
     assert f"other offers earned ${np.mean(history['markup'] * history['accepted']):.2f}" in evidence.warnings[0]
 
 
-@pytest.mark.parametrize(("scale", "warned"), [(220, True), (35, False)])
-def test_raising_most_prices_on_an_inelastic_log_is_never_advised_in_silence(scale, warned):
-    markups = [20, 30, 40, 60, 80]
-    log = draw(6000, probability=lambda keen, markup: 0.6 * np.exp(-markup / scale), markups=markups)
-    evidence = trained(log).evidence
-    assert evidence.objections == ()
-    assert any("Only an experiment can tell" in warning for warning in evidence.warnings) == warned
+@pytest.mark.parametrize(("is_randomised", "recommendation"), [(False, "keep"), (True, "promote")])
+def test_a_rise_on_inelastic_demand_is_recommended_only_if_prices_were_randomised(is_randomised, recommendation):
+    log = draw(6000, probability=lambda keen, markup: 0.6 * np.exp(-markup / 220))
+    evidence = trained(log | {"propensity": log["offer_probability"]} if is_randomised else log).evidence
+    assert evidence.uplift.low > 0
+    assert evidence.recommendation == recommendation
+    assert (evidence.identification.bias is None) == is_randomised
+    assert any("coat experiment start A" in warning for warning in evidence.warnings) != is_randomised
 
 
 @pytest.mark.parametrize("scale", [1, 1e5])
-def test_a_gain_on_observed_prices_says_what_would_undo_it_in_any_currency(scale):
-    log, settings = draw(3000, lean=0.3), make_settings(prices={"grid": (GRID * scale).tolist()})
+def test_an_honest_log_is_recommended_with_the_bias_that_it_survives_in_any_currency(scale):
+    log = draw(3000, probability=lambda keen, markup: true_probability(keen, markup + 20))
+    settings = make_settings(prices={"grid": (GRID * scale).tolist()})
     offers = make_offers(log | {"markup": log["markup"] * scale}, settings)
     evidence = train_market(offers, settings, Provenance(software="test"), 1, TrainingInputs()).evidence
-    found = evidence.identification.sensitivity
-    assert 0.01 < found.robustness_value < 0.3
-    assert f"explained {found.robustness_value:.1%} of" in identification_in_words(evidence)
-    assert '"keen"' in identification_in_words(evidence)
+    bias = evidence.identification.bias
+    assert evidence.recommendation == "promote"
+    assert 0 < bias.gain.low <= evidence.uplift.low
+    assert f"no worse than {bias.gain.estimate:+.1%}" in identification_in_words(evidence)

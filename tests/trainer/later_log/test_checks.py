@@ -47,19 +47,18 @@ def test_the_command_distrusts_a_gain_on_a_log_that_training_blocks(tmp_path, ca
     assert market["objections"] == ["confounding"]
     assert policy.evidence.warnings[0] in market["warnings"]
     assert (
-        "Do not trust this figure, because the log shows a hidden"
-        in run_coat(capsys, "evaluate", tmp_path / "run", log).out
+        "Do not trust this figure, because a hidden driver" in run_coat(capsys, "evaluate", tmp_path / "run", log).out
     )
 
 
-def test_a_driver_that_most_thin_markets_miss_alone_is_found_in_the_fleet(tmp_path):
+def test_a_driver_that_some_thin_markets_miss_alone_is_found_in_the_fleet(tmp_path):
     def gently_rising(keen, markup):
         return 0.15 * (markup / 60) ** 0.4
 
     logs = {f"M{seed}": draw(400, seed=seed, probability=gently_rising) for seed in range(12)}
     config = Config.model_validate(tomllib.loads(CONFIG))
     found = evaluate([flat_policy(80, market="*")], write(tmp_path / "log.csv", **logs), config, workers=1)
-    assert sum("Among like" in " ".join(market.warnings) for market in found.markets) < 6
+    assert sum("peak days" in " ".join(market.warnings) for market in found.markets) < len(logs)
     assert {market.objections for market in found.markets} == {("confounding",)}
     assert "coat experiment start --all" in found.warnings[0]
 

@@ -15,12 +15,13 @@ SETTINGS = make_settings(prices={"grid": list(range(20, 170, 10))})
 
 
 def train(willingness, tried, rows, *, experiment):
-    """On a log of the markups `tried`, of which the middle one is live."""
+    """On a randomised log of the markups `tried`, of which the middle one is live."""
     log = draw(rows, probability=lambda _, markup: 0.6 * expit(4 - 4 * markup / willingness), markups=tried)
     markup = Decimal(int(np.median(tried)))
     rules = (Rule(markup=markup),)
     live = Policy(product="upgrade", market="A", currency="USD", rules=rules, default_markup=markup, provenance=ORIGIN)
-    offers = replace(make_offers(log, SETTINGS), from_experiment=experiment)
+    offers = make_offers(log | {"propensity": log["offer_probability"]}, SETTINGS)
+    offers = replace(offers, from_experiment=experiment)
     return train_market(offers, SETTINGS, ORIGIN, 1, TrainingInputs(live=live))
 
 

@@ -12,6 +12,7 @@ from coat_store.policy.evidence import (
     Performance,
     PooledElasticity,
     PooledUplift,
+    StatedBias,
 )
 from coat_trainer.core.thresholds import Z_95
 
@@ -69,14 +70,6 @@ class Repeats(NamedTuple):
     z: float
 
 
-class Rise(NamedTuple):
-    """The part of a log in which sales most clearly rise with price, of one family of parts."""
-
-    where: str
-    p_value: float
-    """One-sided, and Bonferroni-corrected for the family."""
-
-
 @dataclass(frozen=True)
 class LogFindings:
     """What a log shows of itself, whatever the table. The defaults are those of a log with nothing against it."""
@@ -88,12 +81,8 @@ class LogFindings:
     has_groups: bool = False
     doubtful_rows: int = 0
     """The number left out as a robot's that may be real offers."""
-    rises: tuple[Rise, ...] = ()
     elasticity: Measured | None = None
     """Of sales to the markup, among like bookings."""
-    cheap_elasticity: Measured | None = None
-    """The same among the offers that were cheap for their kind."""
-    dear_elasticity: Measured | None = None
 
 
 class Earnings(NamedTuple):
@@ -127,7 +116,7 @@ class Findings:
     comparable: bool = True
     """False if there is a live table that the log cannot price, so that the gain is over the wrong prices."""
     log: LogFindings = field(default_factory=LogFindings)
-    raises_observed_prices: bool = False
-    """Whether the table raises most prices, on the word of offers that were not randomised."""
+    bias: StatedBias | None = None
+    """What a hidden driver could leave of the gain. None if every offer was randomised."""
     earnings: Earnings | None = None
     fleet: PooledGain | SharedDriver | None = None

@@ -26,7 +26,7 @@ def doubts(findings: Findings, parameters: DecisionParameters) -> Iterator[Doubt
     """Every reason not to believe the table's gain."""
     yield from (Doubt(words, "leakage") for words in _leakage(findings.log, parameters))
     yield from (Doubt(words, "repeated_rows") for words in _repetition(findings.log, parameters))
-    yield from _hidden_driver(findings, parameters)
+    yield from _hidden_driver(findings)
     if findings.earnings:
         yield from _observed_earned_more(findings.earnings)
 
@@ -67,48 +67,23 @@ def _repetition(log: LogFindings, parameters: DecisionParameters) -> Iterator[st
             return
 
 
-def _hidden_driver(findings: Findings, parameters: DecisionParameters) -> Iterator[Doubt]:
-    """An objection to a price response that demand does not have, or else a warning of an inelastic one.
+def _hidden_driver(findings: Findings) -> Iterator[Doubt]:
+    """An objection if the stated bias would take all of a proven gain, and a warning if it would take only the proof.
 
-    A flat response is believed if the offers are randomised, or if the table does not act on it by raising most prices.
-    An inelastic one blocks nothing, since prices that are too low look the same as a mild hidden driver in any log.
+    More offers can mend the second, but not the first.
     """
-    log, acts_on_it = findings.log, findings.raises_observed_prices
+    gain, bias = findings.gain, findings.bias
+    if gain is None or bias is None or gain.low <= 0 or bias.gain.low > 0:
+        return
     command = shlex.join(["coat", "experiment", "start", findings.market, "--product", findings.product])
-    command += " --vary 0.25"
-    rises = (
-        f"dearer offers sold more{each.where}" for each in log.rises if each.p_value < parameters.rise_false_alarms
+    is_undone = bias.gain.estimate <= 0
+    yield Doubt(
+        "The gain rests on raising prices that were not randomised. If something that the log lacks, such as peak "
+        "days, raised both the old prices and demand, buyers are more sensitive to price than they look, and the gain "
+        f"{'could be a loss' if is_undone else 'is unproven'}. Add any such column to demand.context, or randomise "
+        f"the live table's prices and train again: {command} --vary 0.25",
+        "confounding" if is_undone else None,
     )
-    if sign := next(rises, None) or (acts_on_it and _flatness(log, parameters)):
-        yield Doubt(
-            f"Among like bookings, {sign}. Something that the log lacks, such as peak days, probably drove both price "
-            "and demand, so the estimates cannot be trusted and the policy is not recommended. Add it to "
-            f"demand.context, or randomise the live table's prices and train again: {command}",
-            "confounding",
-        )
-    elif acts_on_it and log.elasticity and log.elasticity.estimate > -1:
-        yield Doubt(
-            "Most prices rise, because sales fell little with price in the log (elasticity "
-            f"{log.elasticity.estimate:z.1f}). It would look the same if busy days had raised both the old prices and "
-            "demand, and this table could then lose much. Only an experiment can tell, so run one before you promote "
-            f"it: {command}"
-        )
-
-
-def _flatness(log: LogFindings, parameters: DecisionParameters) -> str | None:
-    """In words, how the price response is implausibly flat, if it is.
-
-    Demand that is inelastic because prices are too low grows more elastic as they rise. A driver that sets some days
-    apart does the opposite: sales fall among the cheap offers, and level off where the busy days come in.
-    """
-    overall, cheap, dear = log.elasticity, log.cheap_elasticity, log.dear_elasticity
-    if overall is None or overall.estimate < parameters.levelling_elasticity:
-        return None
-    if overall.interval.low > parameters.flat_elasticity:
-        return "dearer offers sold about as well as cheaper ones, which would reward any rise in price"
-    if cheap and dear and dear.estimate - cheap.estimate > Z_95 * hypot(cheap.error, dear.error):
-        return "sales fell with price among the cheaper offers, but hardly among the dearer ones"
-    return None
 
 
 def _observed_earned_more(earnings: Earnings) -> Iterator[Doubt]:

@@ -17,12 +17,12 @@ class DecisionParameters:
             many markets and a false alarm blocks a promotion.
         repetition_correlation: The least such correlation. A lower one finds looser repeats, but also sharp segments
             in a long honest log.
-        rise_false_alarms: The size of each family of tests for sales that rise with price, where demand is wholly
-            flat. Falling demand raises far fewer.
+        stated_elasticity: A gain on observed prices must hold if demand is at least this elastic at those prices.
+            Revenue peaks at -1. At -1.5, some simulated drivers pass and lose 15%; a lower one recommends fewer rises.
+        least_bias: It must also hold if demand is more elastic than measured by this much. That matters where a rise
+            pays in spite of elastic demand, as with a cost.
         flat_elasticity: Demand is implausibly flat above this, where doubling the price would lose only an eighth of
             the sales.
-        levelling_elasticity: A response that levels off is suspect above this. Below, two kinds of buyer could
-            explain it.
         elasticity_spread: The standard deviation of markets' true elasticities. It keeps one large market from
             speaking for all the thin ones.
         confounded_peers: How many of a fleet's markets must show a hidden driver for the rest to be suspect. One
@@ -46,10 +46,10 @@ class DecisionParameters:
     repetition_z: float = 4.0
     repetition_correlation: float = 0.2
 
-    rise_false_alarms: float = 0.005
-    flat_elasticity: float = -0.2
-    levelling_elasticity: float = -0.5
+    stated_elasticity: float = -2.0
+    least_bias: float = 0.5
 
+    flat_elasticity: float = -0.2
     elasticity_spread: float = 0.3
     confounded_peers: int = 2
     confounded_peer_share: float = 0.2

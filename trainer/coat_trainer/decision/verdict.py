@@ -38,10 +38,10 @@ def decide(findings: Findings, parameters: DecisionParameters) -> Verdict:
     warnings = (*(doubt.words for doubt in found), *(() if findings.comparable else [_NOT_COMPARABLE]))
     if objections or not findings.comparable or findings.gain is None:
         return Verdict("keep", objections, warnings, None)
-    promote = alone = is_proven(findings.gain)
+    promote = alone = is_proven(gain := findings.bias.gain if findings.bias else findings.gain)
     pooled: PooledEvidence | None = None
     if isinstance(findings.fleet, PooledGain):
-        promote, pooled = _is_proven_in_pool(findings.gain, findings.fleet, parameters), findings.fleet.posterior
+        promote, pooled = _is_proven_in_pool(gain, findings.fleet, parameters), findings.fleet.posterior
     elif findings.fleet:
         promote, pooled = False, findings.fleet
     return Verdict("promote" if promote else "keep", (), warnings, None if promote == alone else pooled)

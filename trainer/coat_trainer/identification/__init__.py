@@ -1,1 +1,1 @@
-"""Whether a log shows the effect of price: which offers decide, signs of confounding, and sensitivity to it."""
+"""Whether a log shows the effect of price: which offers decide, what spoils a log, and sensitivity to confounding."""

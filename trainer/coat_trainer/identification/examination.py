@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from coat_store.policy.evidence import Estimate, Identification, Sensitivity
+from coat_store.policy.evidence import Estimate, Identification
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.arrays import Floats, Ints
-from coat_trainer.decision.findings import Earnings, LogFindings, Measured, UnaskedAmounts
+from coat_trainer.decision.findings import Earnings, Findings, LogFindings, Measured, UnaskedAmounts
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.training_data import TrainingData
-from coat_trainer.identification.confounding import PriceResponse, find_rises
+from coat_trainer.identification.elasticity import logged_elasticity
 from coat_trainer.identification.repetition import find_repeats
 from coat_trainer.offers.offers import Offers, has_sufficient_data
 
@@ -19,25 +19,15 @@ _MAX_BINS, _MIN_BIN_SIZE = 20, 20  # Finer bins find subtler leakage, but estima
 
 
 def examine_log(offers: Offers, demand: Demand, doubtful_rows: int = 0) -> LogFindings:
-    """Measure the signs of leakage, repeated rows and a hidden driver in the offers that `demand` was fitted to."""
-    response = PriceResponse.of(demand)
-    is_cheap = response.markup_residual < np.median(response.markup_residual)
+    """Measure the elasticity, and the signs of leakage and repeated rows, in the offers behind `demand`."""
     return LogFindings(
         outcome_explained=outcome_explained(demand.data),
         unasked=unasked_amounts(demand.data),
         repeats=find_repeats(offers),
         has_groups=offers.group is not None,
         doubtful_rows=doubtful_rows,
-        rises=tuple(find_rises(demand, response)),
-        elasticity=response.elasticity(),
-        cheap_elasticity=response.elasticity(is_cheap),
-        dear_elasticity=response.elasticity(~is_cheap),
+        elasticity=logged_elasticity(demand),
     )
-
-
-def raises_observed_prices(markups: Floats, offers: Offers) -> bool:
-    """Whether most `markups` are above those of the offers, which were not all randomised."""
-    return not offers.all_randomised and bool(np.mean(markups > offers.markup) > 0.5)
 
 
 def compare_earnings(log: Offers, deciding: Offers, gain: Estimate | None, settings: MarketSettings) -> Earnings | None:
@@ -65,13 +55,13 @@ def _earned(offers: Offers, half_life_weeks: float) -> Measured:
     return Measured(mean, float(np.linalg.norm(np.bincount(offers.groups, weight * (earned - mean)))))
 
 
-def identification(offers: Offers, found: LogFindings, sensitivity: Sensitivity | None = None) -> Identification:
+def identification(offers: Offers, findings: Findings) -> Identification:
     """The record of what an estimate rests on, given the offers that decided it."""
     return Identification(
         source="randomised" if offers.all_randomised else "observed",
         offers=offers.logged(len(offers)),
-        elasticity=found.elasticity.interval if found.elasticity else None,
-        sensitivity=sensitivity,
+        elasticity=findings.log.elasticity.interval if findings.log.elasticity else None,
+        bias=findings.bias,
     )
 
 

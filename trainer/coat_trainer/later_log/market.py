@@ -19,12 +19,8 @@ from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.evaluation.diagnostics import log_warnings
 from coat_trainer.evaluation.doubly_robust import score_markups
 from coat_trainer.evaluation.uplift import estimate_performance
-from coat_trainer.identification.examination import (
-    compare_earnings,
-    examine_log,
-    identification,
-    raises_observed_prices,
-)
+from coat_trainer.identification.examination import compare_earnings, examine_log, identification
+from coat_trainer.identification.sensitivity import gain_under_bias
 from coat_trainer.identification.sources import choose_sources
 from coat_trainer.offers.offers import Offers, require_sufficient_data
 
@@ -64,17 +60,18 @@ def evaluate_markups(
         # Each fold evaluates the flat markup that the other folds chose.
         flats = np.array([rewards.revenue[0].argmax() for rewards in executor.map(model.without_fold, range(FOLDS))])
         performance = estimate_performance(demand, score_markups(demand, quoted), grid[flats[demand.folds.fold]])
+    gain, parameters = deciding_gain(performance, None), DecisionParameters()
     findings = Findings(
         market=offers.market,
         product=settings.product,
-        gain=deciding_gain(performance, None).deciding,
+        gain=gain.deciding,
         log=examined.result(),
-        raises_observed_prices=raises_observed_prices(quoted, offers),
+        bias=gain_under_bias(demand, quoted, offers.markup, gain, parameters),
         earnings=compare_earnings(log, offers, performance.gain, settings),
     )
-    verdict = decide(findings, DecisionParameters())
+    verdict = decide(findings, parameters)
     warnings = (*verdict.warnings, *sources.warnings, *log_warnings(demand, performance))
-    return LaterResult(performance, identification(offers, findings.log), verdict.objections, warnings)
+    return LaterResult(performance, identification(offers, findings), verdict.objections, warnings)
 
 
 def _grid(offers: Offers, quoted: Floats, settings: MarketSettings) -> Floats:

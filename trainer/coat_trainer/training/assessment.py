@@ -13,12 +13,14 @@ import numpy as np
 from coat_store.policy.evidence import Estimate, LiveComparison, Performance, PoolingInputs, TableSize
 from coat_trainer.core.arrays import Floats
 from coat_trainer.decision.findings import Findings, Gain, LogFindings, deciding_gain
+from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
 from coat_trainer.evaluation.cross_fitted_policy import table_sizes
 from coat_trainer.evaluation.diagnostics import grid_warnings, log_warnings
 from coat_trainer.evaluation.doubly_robust import PolicyScores, score_difference, score_markups
 from coat_trainer.evaluation.uplift import estimate_performance, with_possible_yield
-from coat_trainer.identification.examination import compare_earnings, raises_observed_prices
+from coat_trainer.identification.examination import compare_earnings
+from coat_trainer.identification.sensitivity import gain_under_bias
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.optimiser.checker import faults
 from coat_trainer.optimiser.constraints import ActionsByRegion
@@ -59,18 +61,26 @@ def evaluate_held_out(market: Market, proposal: Proposal) -> HeldOut:
     return HeldOut(performance, tuple(sizes), pooling)
 
 
-def assess(market: Market, proposal: Proposal, table: FinalTable, held_out: HeldOut, log: LogFindings) -> Assessment:
+def assess(
+    market: Market,
+    proposal: Proposal,
+    table: FinalTable,
+    held_out: HeldOut,
+    log: LogFindings,
+    parameters: DecisionParameters,
+) -> Assessment:
     """The held-out results as they bear on the final table, which is compared with the live one if there is one."""
     demand, offers = proposal.model.demand, market.offers
     performance = with_possible_yield(held_out.performance, demand.data, table.markups)
     live = _compare_with_live(demand, market.to_beat, table.markups, proposal.over_live) if market.to_beat else None
+    gain, baseline = deciding_gain(performance, live), market.to_beat.markups if market.to_beat else offers.markup
     findings = Findings(
         market=offers.market,
         product=market.settings.product,
-        gain=deciding_gain(performance, live).deciding,
+        gain=gain.deciding,
         comparable=market.is_comparable,
         log=log,
-        raises_observed_prices=raises_observed_prices(table.markups, offers),
+        bias=gain_under_bias(demand, market.grid[proposal.actions], baseline, gain, parameters),
         earnings=None if live else compare_earnings(market.log, offers, performance.gain, market.settings),
     )
     warnings = (

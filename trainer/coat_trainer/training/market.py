@@ -58,7 +58,7 @@ def train_market(
         held_out = executor.submit(evaluate_held_out, market, proposal)
         examined = executor.submit(examine_log, market.offers, demand, inputs.doubtful_rows)
         table = optimise(market, proposal, rewards)
-        assessment = assess(market, proposal, table, held_out.result(), examined.result())
+        assessment = assess(market, proposal, table, held_out.result(), examined.result(), inputs.decision)
 
         # Decide, and write it all down.
         verdict = decide(assessment.findings, inputs.decision)

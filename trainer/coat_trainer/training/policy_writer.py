@@ -11,19 +11,16 @@ from coat_store.policy.evidence import (
     Estimation,
     Evidence,
     GroupReview,
-    Identification,
     Provenance,
     RuleEvidence,
 )
 from coat_store.policy.policy import Policy, Rule
 from coat_store.text.money import currency_decimals
 from coat_trainer.core.arrays import Bools, Floats, Ints
-from coat_trainer.decision.findings import deciding_gain
 from coat_trainer.decision.verdict import Verdict
 from coat_trainer.demand.rewards import RewardModel
 from coat_trainer.evaluation.diagnostics import cost_warnings
 from coat_trainer.identification.examination import identification
-from coat_trainer.identification.sensitivity import sensitivity
 from coat_trainer.offers.offers import Offers, exceeds_markup
 from coat_trainer.optimiser.checker import TableChecker
 from coat_trainer.training.assessment import Assessment
@@ -71,7 +68,7 @@ def write_policy(
         performance=performance,
         live=live,
         estimation=_estimation(proposal.model, market.markups, market.sources.peers),
-        identification=_identification(market, proposal, assessment, verdict),
+        identification=identification(market.offers, assessment.findings),
         recommendation=verdict.recommendation,
         objections=verdict.objections,
         pooling_inputs=assessment.held_out.pooling_inputs,
@@ -87,16 +84,6 @@ def write_policy(
         ),
     )
     return document(evidence=evidence)
-
-
-def _identification(market: Market, proposal: Proposal, assessment: Assessment, verdict: Verdict) -> Identification:
-    """What the verdict rests on. A gain on observed prices with no sign of a hidden driver gets its sensitivity."""
-    demand, robustness = proposal.model.demand, None
-    if not market.offers.all_randomised and "confounding" not in verdict.objections:
-        baseline = market.to_beat.markups if market.to_beat else demand.propensity.expected_markup
-        gain = deciding_gain(assessment.performance, assessment.live)
-        robustness = sensitivity(demand, market.grid[proposal.actions], baseline, *gain)
-    return identification(market.offers, assessment.findings.log, robustness)
 
 
 def _rules(market: Market, table: FinalTable, live: Floats | None) -> tuple[Rule, ...]:

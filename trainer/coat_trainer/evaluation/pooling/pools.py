@@ -83,7 +83,8 @@ def judged_alone(policy: Policy, parameters: DecisionParameters) -> Policy:
 def _decided(policy: Policy, fleet: PooledGain | SharedDriver | None, parameters: DecisionParameters) -> Policy:
     """The policy, whose own log must have raised no objection, with its verdict given the `fleet`."""
     evidence = _evidence(policy)
-    findings = Findings(policy.market, policy.product, deciding_gain(evidence, evidence.live).deciding, fleet=fleet)
+    gain, basis = deciding_gain(evidence, evidence.live).deciding, evidence.identification
+    findings = Findings(policy.market, policy.product, gain, bias=basis.bias if basis else None, fleet=fleet)
     verdict = decide(findings, parameters)
     revised = evidence.model_copy(update={"recommendation": verdict.recommendation, "pooled": verdict.pooled})
     return policy.model_copy(update={"evidence": revised})
