@@ -3,9 +3,12 @@ import json
 import polars as pl
 import pytest
 
+from coat.replay.closed_loop import live_markups
+from coat.replay.in_process import local_installation
 from coat_store.policy.bulk_matching import match_rows
 from coat_store.policy.matching import Matcher
 from coat_trainer.runs.folder import read_run
+from coat_trainer.simulation.network_shapes import SHAPES, draw_routes
 from tests.coat.command import run_coat
 
 
@@ -33,6 +36,34 @@ def test_the_loop_varies_a_fixed_table_by_flight_and_trains_on_the_export(capsys
     assert week["live_revenue"] == week["old_revenue"] != week["revenue"]
     assert read_run(out / "runs" / "week-01").summary.markets[0].rows == 3000
     assert run_coat(capsys, "replay", *design.split(), "--json").out == printed
+
+
+def test_a_network_starts_from_the_national_table_alone_and_logs_each_offer_under_its_route(capsys, tmp_path):
+    design = "--routes 3 --world linear --weeks 1 --bookings 1100"
+    code, printed, _ = run_coat(capsys, "replay", *design.split(), "--out", tmp_path, "--json")
+    assert code == 0
+    assert set(pl.read_csv(tmp_path / "today.csv")["market"]) == {"*"}
+
+    offers = pl.read_parquet(tmp_path / "offers" / "week-01.parquet").cast({"markup": float, "miles": float})
+    assert dict(offers["market"].value_counts().rows()) == {"R1": 1800, "R2": 900, "R3": 600}
+    usual = 65 + 35 * (pl.col("miles") >= 750) + 40 * (pl.col("miles") >= 1500)
+    assert offers.group_by("market").agg((pl.col("markup") != usual).mean())["markup"].is_between(0.2, 0.6).all()
+    assert offers.group_by("quote_unit").agg(pl.n_unique("market", "markup")).max().row(0)[1:] == (1, 1)
+
+    result = json.loads(printed)
+    [week] = result["weeks"]
+    assert (result["routes"], result["bookings"]) == (3, 1100)
+    assert week["live_revenue"] == week["old_revenue"] != week["revenue"]
+
+
+def test_a_route_is_scored_by_its_own_table_and_the_others_by_the_catch_all(tmp_path):
+    network = draw_routes(SHAPES["own_form"], 3)
+    (tmp_path / "coat.toml").write_text(network.config_text())
+    (tmp_path / "today.csv").write_text("market,rule,markup\n*,1,50\n*,default,50\nR2,1,80\nR2,default,80\n")
+    with local_installation(tmp_path) as installation:
+        installation.go_live()
+        live = installation.live()
+    assert live_markups(live, pl.DataFrame({"market": ["R3", "R2", "R1", "R2"]})).tolist() == [50, 80, 50, 80]
 
 
 @pytest.mark.parametrize(
