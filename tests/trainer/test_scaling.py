@@ -156,3 +156,11 @@ def test_scaling_loads_none_of_the_libraries_that_train():
     )
     policy = tiered([50, 60], monotone=RISES).model_dump_json()
     assert not subprocess.check_output([sys.executable, "-c", program, policy]).strip()
+
+
+def test_constraints_hold_the_catch_all_back_unless_it_is_the_flat_default():
+    config = {"allowed": [{"where": {"tier": ["a"]}, "max": 105}]}
+    national = tiered([100, 200], **config).model_copy(update={"market": "*"})
+    assert scale_table(national, Decimal("0.1")).markups[1:] == (105, 220)
+    flat = tiered([200], 200, prices={"default": 200}, **config).model_copy(update={"market": "*"})
+    assert scale_table(flat, Decimal("0.1")).markups == (220, 220)

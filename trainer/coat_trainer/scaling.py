@@ -17,7 +17,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from coat_store.experiments.design import ScaledTable
-from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
+from coat_store.policy.policy import Policy
 from coat_store.text.money import minor_unit
 from coat_trainer.config.market import MAX_GRID, MarketSettings, Prices, recorded_config
 from coat_trainer.constraints.base import Scope
@@ -26,7 +26,7 @@ from coat_trainer.core.endings import Ending, ending_counts, nearest_with, round
 from coat_trainer.core.section import first_problem
 from coat_trainer.optimiser.checker import TableChecker
 from coat_trainer.optimiser.constraints import Constraint
-from coat_trainer.verification import checks_without_log
+from coat_trainer.verification import checks_without_log, is_default_table
 
 _ABOUT_THE_LOG = ("columns", "file", "markets")
 """The tables of a config that are not a market's settings."""
@@ -98,8 +98,7 @@ def _constrained(
     Constraints govern the rules, but any booking may get the default markup. So the default goes on obeying each
     constraint on single rules that it obeys now, taken as a rule with no conditions.
     """
-    # As in training and import, the constraints are not for the catch-all.
-    if policy.market == CATCH_ALL_MARKET or all(each.needs_log for _, each in settings.constraints()):
+    if is_default_table(policy, settings) or all(each.needs_log for _, each in settings.constraints()):
         return [each[0] for each in choices], []
     prices = sorted({price for each in choices for price in each})
     action_of = {price: action for action, price in enumerate(prices)}

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coat_store.policy.features import Feature
-from coat_store.policy.policy import Policy
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.values import BLANK, value_key
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.base import DEFAULT_CURE, ConstraintSettings, ViolationDetails
@@ -28,6 +28,12 @@ class PolicyViolation(NamedTuple):
 
     rules: tuple[int, ...]
     message: str
+
+
+def is_default_table(policy: Policy, settings: MarketSettings) -> bool:
+    """Whether the policy is the flat catch-all at `prices.default`, which no constraint governs."""
+    is_flat = [rule.markup for rule in policy.rules] == [settings.prices.default]
+    return policy.market == CATCH_ALL_MARKET and is_flat and policy.evidence is None
 
 
 def violations_without_log(policy: Policy, settings: MarketSettings) -> Iterator[PolicyViolation]:

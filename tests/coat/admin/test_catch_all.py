@@ -1,8 +1,10 @@
 """The national table in the weekly loop: it is varied, challenged and replaced, and routes leave it and come back."""
 
+import csv
 import json
 import shlex
 from itertools import count
+from pathlib import Path
 
 import pytest
 
@@ -14,8 +16,19 @@ from coat_trainer.runs.summary import MarketSummary, Summary
 from tests.coat.command import run_coat
 from tests.experiments import current_period, sell
 from tests.policies import flat_policy
+from tests.quotes import stored_quotes
+from tests.servers import Service, eventually
 
 NATIONAL = flat_policy(100, market="*")
+CONFIG = """
+[columns]
+market = "route"
+markup = "upsell"
+accepted = "sold"
+
+[features]
+miles = { type = "number" }
+"""
 
 
 @pytest.fixture
@@ -125,6 +138,45 @@ def test_a_trained_national_table_challenges_and_wins(coat, train, store):
             sell(store, arm, 2, units=20, market="*", asked=route)
     released = publish(coat, train({"*": 135}, "keep"), "--challenge 0.25")["*"]
     assert released["winner"]["version"] == released["live_version"] == 2
+
+
+def test_a_national_table_alone_is_imported_varied_sold_and_exported(coat, backend, store, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("coat.toml").write_text(CONFIG, "utf-8")
+    Path("rules.csv").write_text(
+        "market,rule,miles,markup\n*,1,under 1000,50\n*,2,1000 and over,150\n*,default,,80", "utf-8"
+    )
+    coat("import rules.csv --config coat.toml --out national")
+    coat("publish national --promote")
+    routes = {"BOS-JFK": 187, "JFK-LAX": 2475}
+    requests = [
+        {"market": route, "context": {"miles": miles}, "unit": day, "booking": f"cart {day}"}
+        for route, miles in routes.items()
+        for day in range(60)
+    ]
+    with Service(backend) as service:
+        quotes = service.http.post("/v1/quotes", json={"requests": requests}).json()["quotes"]
+        eventually(lambda: len(stored_quotes(store)) == len(quotes))
+    Path("sales.csv").write_text("\n".join(["quote_id", *(each["quote_id"] for each in quotes[::4])]), "utf-8")
+    coat("log outcomes sales.csv --sold")
+    coat("log export --out offers.csv --no-outcome declined --wait-hours 0")
+    rows = {row["quote_id"]: row for row in csv.DictReader(Path("offers.csv").read_text("utf-8-sig").splitlines())}
+    for number, quote in enumerate(quotes):
+        row = rows[quote["quote_id"]]
+        assert int(row["miles"]) == routes[row["route"]] == routes[quote["market"]]
+        assert row["upsell"] == quote["markup"]
+        assert row["sold"] == str(int(number % 4 == 0))
+        assert float(row["quote_propensity"]) == (0.5 if quote["arm"] == "live" else 0.125)
+    [results] = json.loads(coat("experiment results * --json"))["markets"]
+    assert sum(arm["units"] for arm in results["arms"]) == len(quotes)
+    assert [each["rows"] for each in json.loads(coat("check offers.csv --json"))["markets"]] == [60, 60]
+
+    Path("own.csv").write_text("market,rule,markup\nJFK-LAX,1,170\nJFK-LAX,default,170", "utf-8")
+    coat("import own.csv --config coat.toml --out own")
+    coat("publish own --promote")
+    coat("export --live --out live.csv")
+    coat("import live.csv --config coat.toml --out again")
+    assert "No market gets another table." in coat("publish again --promote")
 
 
 def test_the_loss_guard_watches_the_national_table(coat, store):

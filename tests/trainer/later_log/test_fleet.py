@@ -51,6 +51,13 @@ def test_a_log_at_one_price_cannot_tell(log):
     assert "Prices barely vary" in jfk.warnings[0]
 
 
+def test_the_catch_all_is_judged_by_its_own_config_as_a_markets_table_is(log):
+    own, shared = (POLICY.model_copy(update={"market": market}) for market in ("JFK", "*"))
+    [expected], [found] = (evaluate([policy], log, market="JFK", workers=1).markets for policy in (own, shared))
+    assert found.policy_market == "*"
+    assert found.uplift == expected.uplift is not None
+
+
 def test_the_catch_all_needs_a_config(log):
     catch_all = flat_policy(40, market="*")
     with pytest.raises(InputError, match="Give --config"):

@@ -34,6 +34,13 @@ def markup(run, **booking):
     return matcher.markups[matcher.match(booking).rule]
 
 
+def test_constraints_govern_the_catch_all_unless_it_is_the_flat_default(read):
+    config = '[prices]\ndefault = 50\n[[allowed]]\nwhere = { cabin = ["Y"] }\nmin = 100'
+    assert read("market,markup\n*,50", config).policies[0].default_markup == 50
+    with pytest.raises(InputError, match="allowed"):
+        read("market,markup\n*,60", config)
+
+
 def test_a_table_typed_by_hand_and_saved_in_europe_is_read(read):
     rows = 'Market;Days;Cabin;Markup;Note\nA;< 2.5;Y, b;1.140,50 ;late\na;<2.5;"M; blank";90;\nA;2.5+;;60;'
     run = read(f"Prices for May\n\n{rows}", "[prices]\ndefault = 55", encoding="utf-16")

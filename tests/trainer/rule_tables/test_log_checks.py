@@ -38,6 +38,16 @@ def test_limits_are_counted_on_the_log(warnings, template, kept, broken, message
         warnings(template % broken)
 
 
+def test_the_catch_all_is_counted_over_the_markets_that_it_would_price(tmp_path):
+    (tmp_path / "rules.csv").write_text(TABLE.replace("A,", "*,") + "A,1,any,10\nA,default,,10\n")
+    make_log(market=["A", "A", "B", "C", "C"], days=["1", "1", "1", "9", "9"]).write_csv(tmp_path / "log.csv")
+    limit = '[[limits]]\nmetric = "mean_markup"\nmax = %s'
+    run = import_table(tmp_path / "rules.csv", make_config(limit % 44), tmp_path / "log.csv")
+    assert {each.market: each.rows for each in run.summary.markets} == {"*": 3, "A": 2}
+    with pytest.raises(InputError, match=r"is 43\.3333, above 43"):  # (70 + 30 + 30) / 3
+        import_table(tmp_path / "rules.csv", make_config(limit % 43), tmp_path / "log.csv")
+
+
 def test_conversion_is_judged_at_the_new_markups(warnings):
     random = np.random.default_rng(0)
     markups = random.choice([30, 50, 70], 1500)

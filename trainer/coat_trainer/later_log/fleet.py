@@ -100,7 +100,9 @@ def evaluate(
         raise InputError("There is no policy to evaluate. Give a run in which a market was trained.")
     own = {} if config else _recorded_configs(by_market)
     first = config or next(iter(own.values()))
-    shared = config or first.for_reading(by_market.get(CATCH_ALL_MARKET, first).currency)
+    if of_catch_all := own.pop(CATCH_ALL_MARKET, None):
+        of_catch_all.model_fields_set.discard("currency")  # A market in another currency then fails alone.
+    shared = config or of_catch_all or first.for_reading(by_market.get(CATCH_ALL_MARKET, first).currency)
     with (
         start_workers(workers, isolate, scheduler) as pool,
         split_log(data, shared, own, skip_bad_rows=skip_bad_rows, scratch=scratch) as log,
@@ -113,7 +115,7 @@ def evaluate(
                 logged_offers(partition).offers,
                 by_market.get(key := value_key(partition.market), by_market.get(CATCH_ALL_MARKET)),
                 own.get(key) or log.config.for_market(partition.market),
-                config_applies=config is not None or key in own,
+                config_applies=config is not None or key in own or bool(of_catch_all and key not in by_market),
                 load_model=model,
             )
             for partition in chosen

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+import polars as pl
 from babel.numbers import is_currency
 from pydantic import ValidationError
 
@@ -20,7 +21,7 @@ from coat_trainer.rule_tables.reader import Problems, Row, read_markets
 from coat_trainer.runs.folder import Run
 from coat_trainer.runs.provenance import provenance
 from coat_trainer.runs.summary import MarketSummary, Summary, summarise
-from coat_trainer.verification import needing_log, violations_without_log
+from coat_trainer.verification import is_default_table, needing_log, violations_without_log
 
 _IMPORTED = "These rules were imported, not trained. To estimate what they earn, run coat evaluate."
 
@@ -54,16 +55,15 @@ def import_table(
     config = _with_currencies(config, markets)
     valid = [each for rows in markets if (each := _valid_market(rows, config, problems))]
     problems.raise_if_any()
-    # As in training, the constraints are for the markets of the log, and the catch-all is none of them.
-    named = [(draft, policy) for draft, policy in valid if policy.market != CATCH_ALL_MARKET]
-    for draft, policy in named:
+    checked = [(draft, policy) for draft, policy in valid if not is_default_table(policy, draft.config)]
+    for draft, policy in checked:
         for rules, message in violations_without_log(policy, draft.config):
             problems.add(draft.rows_of(rules), message)
     problems.raise_if_any()
     if data is None:
-        summaries = [_summary(draft, policy, 0, _unchecked(draft, "without --data")) for draft, policy in named]
+        summaries = [_summary(draft, policy, 0, _unchecked(draft, "without --data")) for draft, policy in checked]
     else:
-        summaries, log_notes = _against_log(named, config, data, problems, skip_bad_rows)
+        summaries, log_notes = _against_log(checked, config, data, problems, skip_bad_rows)
         notes += log_notes
     problems.raise_if_any()
     summary = Summary(markets=tuple(summaries), warnings=(_IMPORTED, *notes), imported_at=datetime.now(UTC))
@@ -113,26 +113,36 @@ def _policy(draft: Draft) -> Policy:
 
 
 def _against_log(
-    named: Sequence[tuple[Draft, Policy]], config: Config, data: str | Path, problems: Problems, skip_bad_rows: bool
+    checked: Sequence[tuple[Draft, Policy]], config: Config, data: str | Path, problems: Problems, skip_bad_rows: bool
 ) -> tuple[list[MarketSummary], tuple[str, ...]]:
-    """Check each market on its offers in the log. Returns the markets' summaries and the log reader's notes."""
+    """Check each table on the offers that it would price. Returns their summaries and the log reader's notes.
+
+    Those of the catch-all are taken together, from the markets in its currency that the table does not name.
+    """
     # Imported here so that a table checked without a log does not wait for the models to load.
     from coat_trainer.rule_tables.log_checks import check_on_log
 
     summaries = []
     with split_log(data, config, skip_bad_rows=skip_bad_rows) as log:
         logged = {each.market: log.config.for_market(each.market) for each in log.partitions}
-        peers = choose_peers(log.partitions, logged)
-        partitions = {value_key(each.market): each for each in log.partitions}
-        for draft, policy in named:
-            if partition := partitions.get(value_key(draft.market)):
-                if mismatch := _mismatch(draft, logged[partition.market]):
-                    problems.add([min(draft.rules)], mismatch)
-                    continue
-                warnings = check_on_log(draft, policy, partition.read(), peers.get(partition.market, ()), problems)
+        peers = {value_key(market): each for market, each in choose_peers(log.partitions, logged).items()}
+        partitions = {value_key(each.market): [each] for each in log.partitions}
+        named = {value_key(draft.market) for draft, _ in checked}
+        others = [each for each in log.partitions if value_key(each.market) not in named]
+        for draft, policy in checked:
+            if draft.market == CATCH_ALL_MARKET:
+                priced = [each for each in others if logged[each.market].currency == policy.currency]
             else:
+                priced = partitions.get(value_key(draft.market), [])
+            if not priced:
                 warnings = _unchecked(draft, "as the log has no offers in this market")
-            summaries.append(_summary(draft, policy, logged_offers(partition).offers if partition else 0, warnings))
+            elif mismatch := _mismatch(draft, logged[priced[0].market]):
+                problems.add([min(draft.rules)], mismatch)
+                continue
+            else:
+                rows = pl.concat([each.read() for each in priced], how="diagonal_relaxed")
+                warnings = check_on_log(draft, policy, rows, peers.get(value_key(draft.market), ()), problems)
+            summaries.append(_summary(draft, policy, sum(logged_offers(each).offers for each in priced), warnings))
     return summaries, log.notes
 
 
