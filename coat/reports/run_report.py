@@ -17,7 +17,7 @@ _ORDER = ("failed", "infeasible", "promote", "keep", "trained", "imported", "ski
 
 
 class _Row(NamedTuple):
-    """A market of the overview. One that failed has no policy, and the catch-all has no summary."""
+    """A market of the overview. One that failed has no policy, and that of prices.default has no summary."""
 
     market: str
     summary: MarketSummary | None
@@ -35,7 +35,7 @@ class _Row(NamedTuple):
 
     @property
     def detail(self) -> str | None:
-        if self.summary:
+        if self.summary and self.summary.reason:
             return self.summary.reason
         return "Any market without a policy of its own" if self.market == CATCH_ALL_MARKET else None
 

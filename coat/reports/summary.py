@@ -10,7 +10,7 @@ from coat_service.wording.formats import counted, interval, rough_money, with_in
 from coat_store.errors import InputError
 from coat_store.policy.diff import diff_policies, same_prices
 from coat_store.policy.evidence import Evidence
-from coat_store.policy.policy import Policy
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.versions.records import StoredPolicy
 from coat_store.workflows.release.records import Preview
 from coat_trainer.runs.folder import Run
@@ -19,6 +19,7 @@ from coat_trainer.runs.summary import MoneyGain, Summary
 # GitHub drops a job's summary of over 1 MiB. The table is never cut, only the lists below it.
 MAX_DETAIL_LINES = 2000
 _COLUMNS = ("Market", "Status", "Rules", "Uplift on held-out offers", "Recommendation", "Against the live policy")
+_WITHOUT_TABLE = {"no price": "Nothing is live.", "the catch-all": "The catch-all prices it today."}
 _PERIODS = {"week": "a week", "1000_bookings": "per 1,000 bookings"}
 
 
@@ -48,12 +49,17 @@ def fleet_headline(summary: Summary) -> list[str]:
 
 def recommendations_in_words(summary: Summary) -> str:
     """In how many markets new prices are recommended."""
-    promoted = [market for market in summary.markets if market.recommendation == "promote"]
+    markets = [market for market in summary.markets if market.market != CATCH_ALL_MARKET]
+    promoted = [market for market in markets if market.recommendation == "promote"]
+    shared = any(each.market == CATCH_ALL_MARKET and each.recommendation == "promote" for each in summary.markets)
     if not promoted:
+        if shared:
+            return "New prices are recommended for the catch-all, and so in every market without a table of its own."
         return "No market is advised to change its prices, so following the recommendations gains nothing."
     pooled = sum(market.pooled is not None for market in promoted)
     carried = f", {pooled:,} of them on evidence pooled across markets" if pooled else ""
-    return f"New prices are recommended in {len(promoted):,} of {counted(len(summary.markets), 'market')}{carried}."
+    also = " So is a new catch-all, for every market without a table of its own." if shared else ""
+    return f"New prices are recommended in {len(promoted):,} of {counted(len(markets), 'market')}{carried}.{also}"
 
 
 def _money_gain(money: MoneyGain) -> str:
@@ -67,7 +73,7 @@ def markdown_summary(run: Run, previews: Mapping[str, Preview], live: Mapping[st
     Args:
         run: The run.
         previews: What publishing would do, by market.
-        live: Each market's live version, or else what prices it, in words.
+        live: Each market's live version, or else what prices it: "the catch-all" or "no price".
     """
     changes = {}
     for policy in run.policies:
@@ -83,7 +89,7 @@ def markdown_summary(run: Run, previews: Mapping[str, Preview], live: Mapping[st
 
 def _change(live: StoredPolicy | str, policy: Policy) -> _ChangeSummary:
     if isinstance(live, str):
-        return _ChangeSummary("Nothing is live.", replaces=live)
+        return _ChangeSummary(_WITHOUT_TABLE[live], replaces=live)
     version = live.version
     replaces = None if same_prices(live.policy, policy) else f"version {version}"
     try:

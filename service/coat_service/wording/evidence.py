@@ -7,6 +7,7 @@ from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 
 CANNOT_TELL = "the log cannot tell"
 PRICED_ALIKE = "The log shows no difference between bookings that would pay for different markups."
+_ANSWERS_FOR_OTHERS = "This table answers for any market that has no live policy of its own."
 _NEGLIGIBLE_COST = 0.0005
 """As a share of the objective. Less would be written as 0.0%."""
 
@@ -18,14 +19,16 @@ def rule_conditions(policy: Policy) -> list[str]:
 
 def verdict_in_words(policy: Policy) -> str:
     """The recommendation with any objections, and then the estimate that it was made on."""
+    is_catch_all = policy.market == CATCH_ALL_MARKET
     if (evidence := policy.evidence) is None:
-        if policy.market == CATCH_ALL_MARKET:
-            return "This table answers for any market that has no live policy of its own."
+        if is_catch_all:
+            return _ANSWERS_FOR_OTHERS
         return "This table was not trained on a log, so it comes with no estimate of what it earns."
     advice = "promote" if evidence.recommendation == "promote" else "keep the current prices"
     because = f", because {objections_in_words(evidence.objections)}" if evidence.objections else ""
     pooled = f" {pooling_in_words(evidence.pooled)}" if evidence.pooled else ""
-    return f"Recommendation: {advice}{because}. {_finding(evidence, policy.currency)}{pooled}"
+    scope = f" {_ANSWERS_FOR_OTHERS}" if is_catch_all else ""
+    return f"Recommendation: {advice}{because}. {_finding(evidence, policy.currency)}{pooled}{scope}"
 
 
 def _finding(evidence: Evidence, currency: str) -> str:

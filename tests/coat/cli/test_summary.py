@@ -4,6 +4,7 @@ from html import unescape
 import pytest
 from markdown_it import MarkdownIt
 
+from coat.reports.summary import recommendations_in_words
 from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import MarketSummary, Summary
 from tests.coat.command import run_coat
@@ -45,8 +46,19 @@ def test_each_market_is_set_against_its_own_live_policy(summarise):
     assert change.startswith("Version 1: Dearer (25.0% of logged bookings). Cheaper (75.0% of logged bookings).")
     assert "fare class Y: $80 to $100 (25.0%)" in page
     assert table["*"][-1] == "Version 1: No booking with known values changes price."
-    assert table["New"][-1] == "Nothing is live."
+    assert table["New"][-1] == "The catch-all prices it today."
     assert table["Tiny"] == ["skipped", "", "", "", "Too few offers."]
+
+
+def test_a_trained_catch_all_is_not_counted_as_a_market():
+    markets = [
+        MarketSummary(market="*", status="trained", rows=400, seconds=0, recommendation="promote"),
+        MarketSummary(market="JFK-LAX", status="trained", rows=300, seconds=0, recommendation="promote"),
+        MarketSummary(market="Tiny", status="skipped", rows=3, seconds=0),
+    ]
+    said = recommendations_in_words(Summary(markets=markets))
+    assert said.startswith("New prices are recommended in 1 of 2 markets. So is a new catch-all")
+    assert "recommended for the catch-all" in recommendations_in_words(Summary(markets=markets[::2]))
 
 
 def test_an_imported_market_has_one_row(summarise):
