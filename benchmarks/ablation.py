@@ -64,7 +64,6 @@ monotone = [{ feature = "days_to_departure", markup = "falls" }]
 relations = [{ feature = "weekend_stay", this = "no", that = "yes", gap = 10 }]
 limits = [{ metric = "price_increases", max = 0.4 }, { metric = "price_decreases", max = 0.7 }]
 """
-_PEERS, _PEER_SEEDS, _MAX_ROWS_WITH_PEERS = 8, 2_000_000, 20_000
 _SMALL_PROBLEMS, _MEDIUM_PROBLEMS, _TIME_LIMIT = 20, 4, 600
 
 
@@ -82,9 +81,9 @@ class Market:
         config = Config.model_validate(tomllib.loads(config_text(ALL_WORLDS[case.world])))
         return cls(case, config, read_offers(case.log(), config), threads)
 
-    def fit(self, peers: Sequence[Offers] = ()) -> Demand:
+    def fit(self) -> Demand:
         grid = np.array(self.config.prices.grid, dtype=float)
-        return fit_demand(self.offers, grid, self.config.demand, self.threads, peers)
+        return fit_demand(self.offers, grid, self.config.demand, self.threads)
 
     def problem(self, demand: Demand, constraints: str = "") -> tuple[ProblemData, Rewards]:
         offers, aggregation = self.offers, self.offers.aggregation()
@@ -122,10 +121,6 @@ def demand_gains(case: Case, together: Sequence[str]) -> dict[str, float]:
         for label, names in _groups(FITTED_PARTS | REWARD_PARTS, together).items():
             with _leaving_out(names):
                 gains[label] = whole - market.share(demand if used.isdisjoint(names) else market.fit())
-        if case.rows < _MAX_ROWS_WITH_PEERS and not together:
-            others = [case._replace(seed=_PEER_SEEDS + _PEERS * case.seed + peer) for peer in range(_PEERS)]
-            peers = [read_offers(other.log(), market.config) for other in others]
-            gains["The peer prior"] = market.share(market.fit(peers)) - whole
     return gains
 
 

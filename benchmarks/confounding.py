@@ -71,7 +71,7 @@ def measure(world: World, rows: int, randomised: int, design: str, seed: int) ->
         with split_log(file, config) as split:
             (partition,) = split.partitions
             offers = bin_offers(partition.market, partition.read(), config)
-    policy = train_market(offers, config, Provenance(software="benchmark"), 1, TrainingInputs())
+    policy = train_market(offers, config, Provenance(software="benchmark"), 1, TrainingInputs()).policy
     assert policy.evidence
     assert policy.evidence.identification
     fresh = draw_log(world, _FRESH_ROWS, seed=2 * _OTHER_SEEDS + seed)

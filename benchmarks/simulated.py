@@ -59,7 +59,7 @@ class Case(NamedTuple):
 def train_on(offered: pl.DataFrame, config: Config, live: Policy | None = None) -> Policy:
     """Train COAT on one market's offers."""
     offers = read_offers(offered, config, live)
-    return train_market(offers, config, Provenance(software="benchmark"), 1, TrainingInputs(live=live))
+    return train_market(offers, config, Provenance(software="benchmark"), 1, TrainingInputs(live=live)).policy
 
 
 def read_offers(offered: pl.DataFrame, config: Config, live: Policy | None = None) -> Offers:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from coat_service.wording.changes import NOT_PROMOTED, diff_in_words
-from coat_service.wording.evidence import change_in_words, uplift_in_words
+from coat_service.wording.evidence import change_in_words, network_test_in_words, uplift_in_words
 from coat_service.wording.formats import counted, interval, rough_money, with_interval
 from coat_store.errors import InputError
 from coat_store.policy.diff import diff_policies, same_prices
@@ -37,7 +37,7 @@ def fleet_headline(summary: Summary) -> list[str]:
     if (fleet := summary.fleet) is None:
         return []
     if not any(market.recommendation == "promote" for market in summary.markets):
-        return [recommendations_in_words(summary)]
+        return [recommendations_in_words(summary), *_unproven_test(summary)]
     money = " and ".join(_money_gain(each) for each in fleet.money if each.gain.high != 0)
     lead = f"Following the recommendations is estimated to change {fleet.measure} by"
     if fleet.uplift:
@@ -56,10 +56,15 @@ def recommendations_in_words(summary: Summary) -> str:
         if shared:
             return "New prices are recommended for the catch-all, and so in every market without a table of its own."
         return "No market is advised to change its prices, so following the recommendations gains nothing."
-    pooled = sum(market.pooled is not None for market in promoted)
-    carried = f", {pooled:,} of them on evidence pooled across markets" if pooled else ""
     also = " So is a new catch-all, for every market without a table of its own." if shared else ""
-    return f"New prices are recommended in {len(promoted):,} of {counted(len(markets), 'market')}{carried}.{also}"
+    return f"New prices are recommended in {len(promoted):,} of {counted(len(markets), 'market')}.{also}"
+
+
+def _unproven_test(summary: Summary) -> list[str]:
+    """How near the tables came to being proven together, in a run of one currency."""
+    test = next((market.network for market in summary.markets if market.network), None)
+    money = summary.fleet.money if summary.fleet else ()
+    return [network_test_in_words(test, money[0].currency)] if test and len(money) == 1 else []
 
 
 def _money_gain(money: MoneyGain) -> str:
@@ -127,7 +132,7 @@ def _table(run: Run, changes: dict[str, _ChangeSummary]) -> str:
     ]
     for policy in run.policies:
         evidence = policy.evidence
-        basis = " (pooled)" if evidence and evidence.pooled else ""
+        basis = " (with the network)" if evidence and (evidence.network or evidence.pooled) else ""
         verdict = (_uplift(evidence, policy.currency), evidence.recommendation + basis) if evidence else ("", "")
         status = statuses.get(policy.market, "set by config")
         rows.append((policy.market, status, str(len(policy.rules)), *verdict, changes[policy.market].headline))

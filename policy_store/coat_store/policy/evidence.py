@@ -160,10 +160,27 @@ class Estimation(Document):
     outcome_only: tuple[Amount, ...]
     """The markups that had no support anywhere, and so no doubly robust correction."""
     borrowed_from: tuple[str, ...]
+    """The busiest of the other markets that the demand model was fitted to."""
+
+
+class NetworkTest(Document):
+    """The held-out test of a network's new tables together."""
+
+    markets: int
+    """How many markets they would reprice."""
+    uplift: Estimate | None
+    """In those markets. None if they earn too little for a relative gain."""
+    gain: Estimate
+    """The same in money per booking."""
+    looks: int
+    """The weekly looks that the test allows for. Each further one asks for a clearer gain."""
+    proven: bool
+    stays: Literal["no_gain_expected", "own_log_objects"] | None = Field(None, exclude_if=lambda why: why is None)
+    """Why this market keeps its prices, though the test is passed."""
 
 
 class PoolingInputs(Document):
-    """What pooling across markets needs to know of the uplift that decides the recommendation."""
+    """What release 0.2.0 pooled across markets. Only its policies hold this, or `PooledEvidence`."""
 
     predicted_uplift: float
     """By the outcome model alone, on held-out offers."""
@@ -291,7 +308,8 @@ class Evidence(Document):
     """What blocks a promotion. A policy that is kept without any is merely unproven."""
     pooling_inputs: PoolingInputs | None = Field(None, exclude_if=lambda inputs: inputs is None)
     pooled: PooledEvidence | None = Field(None, exclude_if=lambda pooled: pooled is None)
-    """Set only if pooling reversed the recommendation, so that other markets' logs change no other policy's hash."""
+    network: NetworkTest | None = Field(None, exclude_if=lambda test: test is None)
+    """None if the market was judged alone."""
     sizes: tuple[TableSize, ...] = Field((), exclude_if=lambda sizes: not sizes)
     """What tables of more and more rules earn."""
     priced_alike: bool = Field(False, exclude_if=lambda alike: not alike)

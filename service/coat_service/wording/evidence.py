@@ -2,7 +2,7 @@
 
 from coat_service.wording.formats import interval, money, rough_money, share, with_interval
 from coat_store.policy.descriptions import conditions_in_words, objections_in_words, pooling_in_words
-from coat_store.policy.evidence import ConstraintEvidence, Estimate, Evidence, LiveComparison, Performance
+from coat_store.policy.evidence import ConstraintEvidence, Estimate, Evidence, LiveComparison, NetworkTest, Performance
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 
 CANNOT_TELL = "the log cannot tell"
@@ -26,9 +26,37 @@ def verdict_in_words(policy: Policy) -> str:
         return "This table was not trained on a log, so it comes with no estimate of what it earns."
     advice = "promote" if evidence.recommendation == "promote" else "keep the current prices"
     because = f", because {objections_in_words(evidence.objections)}" if evidence.objections else ""
+    if evidence.network:
+        return f"Recommendation: {advice}. {_in_network(evidence, evidence.network, policy)}"
     pooled = f" {pooling_in_words(evidence.pooled)}" if evidence.pooled else ""
     scope = f" {_ANSWERS_FOR_OTHERS}" if is_catch_all else ""
     return f"Recommendation: {advice}{because}. {_finding(evidence, policy.currency)}{pooled}{scope}"
+
+
+def network_test_in_words(test: NetworkTest, currency: str) -> str:
+    """The result of testing a network's new tables together."""
+    result = with_interval(test.uplift) if test.uplift else _gain_in_words(test.gain, currency)
+    outcome = "which proves a gain" if test.proven else "which does not prove a gain"
+    if not test.proven and test.gain.low > 0:
+        outcome = (
+            f"which is not enough after {test.looks} weeks of testing"
+            if test.looks > 1
+            else f"{outcome} (see the warnings)"
+        )
+    return f"Tested together on held-out offers, the new prices of {test.markets:,} markets earn {result}, {outcome}."
+
+
+def _in_network(evidence: Evidence, test: NetworkTest, policy: Policy) -> str:
+    """The network's test, and then what this table's own offers add to it."""
+    own = (evidence.live or evidence).uplift
+    alone = f" This table alone earns {with_interval(own)}" if own else ""
+    if alone and evidence.recommendation == "promote" and not test.proven:
+        alone += ", which is proof enough"
+    elif test.stays == "own_log_objects":
+        alone = f"{alone}, which speaks against it" if alone else " This market's own offers speak against its table"
+    elif test.stays:
+        alone = " This table is not expected to gain"
+    return f"{network_test_in_words(test, policy.currency)}{alone and alone + '.'}"
 
 
 def _finding(evidence: Evidence, currency: str) -> str:
@@ -44,7 +72,7 @@ def _finding(evidence: Evidence, currency: str) -> str:
     if uplift.low <= 0 <= uplift.high:
         caveat = ", which could be chance"
     elif uplift.low > 0 and evidence.recommendation == "keep" and not evidence.objections:
-        caveat = ", but a warning speaks against it"
+        caveat = ", but that is not yet proof"
     return (
         f"On held-out offers, this table is estimated to earn {share(abs(uplift.estimate))} "
         f"{'less' if uplift.estimate < 0 else 'more'}{' margin' if evidence.measure == 'margin' else ''} than "

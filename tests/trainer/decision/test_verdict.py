@@ -1,19 +1,20 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from coat_store.policy.evidence import ConfoundedPeers, Estimate, PooledUplift, StatedBias
+from coat_store.policy.evidence import Estimate, NetworkTest, StatedBias
 from coat_trainer.decision.findings import (
     Earnings,
     Findings,
     LogFindings,
     Measured,
-    PooledGain,
+    NetworkFindings,
     Repeats,
     UnaskedAmounts,
 )
 from coat_trainer.decision.parameters import DecisionParameters
-from coat_trainer.decision.verdict import decide, takes_confined_step
+from coat_trainer.decision.verdict import decide, is_proven, takes_confined_step
 
 DEFAULTS = DecisionParameters()
 
@@ -26,8 +27,8 @@ def findings(estimate=0.2, **changes):
     return replace(Findings("JFK-LAX", "seat", gain(estimate)), **changes)
 
 
-def pool(mean=0.1, loss=0.01, rate=0.01, may_promote=True):
-    return PooledGain(PooledUplift(markets=9, uplift=gain(mean), loss_probability=loss), rate, may_promote)
+def network(*, proven=True, expected=1.0):
+    return NetworkFindings(NetworkTest(markets=9, uplift=gain(0.2), gain=gain(1), looks=1, proven=proven), expected)
 
 
 @pytest.mark.parametrize(("estimate", "expected"), [(0.2, "promote"), (0.1, "keep"), (0.05, "keep"), (-0.2, "keep")])
@@ -38,7 +39,7 @@ def test_with_nothing_against_it_a_table_is_promoted_if_its_interval_is_above_ze
 
 
 def test_a_gain_that_is_unknown_or_over_the_wrong_prices_proves_nothing():
-    assert decide(findings(gain=None, fleet=pool()), DEFAULTS).recommendation == "keep"
+    assert decide(findings(gain=None), DEFAULTS).recommendation == "keep"
     verdict = decide(findings(comparable=False), DEFAULTS)
     assert verdict.recommendation == "keep"
     assert "cannot be compared" in verdict.warnings[0]
@@ -52,8 +53,8 @@ def test_a_gain_that_is_unknown_or_over_the_wrong_prices_proves_nothing():
         (LogFindings(repeats=(Repeats(0.5, correlation=0.9, z=5),)), "repeated_rows", {"repetition_z": 6}),
     ],
 )
-def test_an_objection_outweighs_any_gain_and_any_pool_at_the_threshold_that_is_given(log, objection, looser):
-    found = findings(5, log=log, fleet=pool())
+def test_an_objection_outweighs_any_gain_and_any_network_at_the_threshold_that_is_given(log, objection, looser):
+    found = findings(5, log=log, network=network())
     verdict = decide(found, DEFAULTS)
     assert verdict.recommendation == "keep"
     assert verdict.objections == (objection,)
@@ -97,23 +98,38 @@ def test_observed_prices_object_only_if_they_earned_more_than_the_table_would(ob
 
 
 @pytest.mark.parametrize(
-    ("estimate", "fleet", "expected", "is_overruled"),
+    ("own", "findings_of_network", "expected", "stays"),
     [
-        pytest.param(0.05, pool(), "promote", True, id="carried by its peers"),
-        pytest.param(0.05, pool(loss=0.08, rate=0.015), "promote", True, id="within the rate"),
-        pytest.param(0.05, pool(loss=0.08, rate=0.03), "keep", False, id="beyond the rate"),
-        pytest.param(0.05, pool(loss=0.2, rate=0.015), "keep", False, id="too doubtful itself"),
-        pytest.param(0.05, pool(may_promote=False), "keep", False, id="a driver is not ruled out"),
-        pytest.param(-0.01, pool(), "keep", False, id="its own log is against it"),
-        pytest.param(0.2, pool(loss=0.4, rate=1), "promote", False, id="proven alone"),
-        pytest.param(0.2, pool(mean=-0.01), "keep", True, id="lucky"),
-        pytest.param(0.2, ConfoundedPeers(markets=9, confounded=4), "keep", True, id="a shared driver"),
+        pytest.param(gain(0.05), network(), "promote", None, id="carried by its network"),
+        pytest.param(None, network(), "promote", None, id="its own log cannot tell"),
+        pytest.param(gain(-0.05), network(), "promote", None, id="its own log is unlucky"),
+        pytest.param(gain(-0.09), network(), "keep", "own_log_objects", id="its own log objects"),
+        pytest.param(gain(0.05), network(expected=0), "keep", "no_gain_expected", id="no gain is expected"),
+        pytest.param(gain(0.05), network(proven=False), "keep", None, id="the network is unproven"),
+        pytest.param(gain(0.2), network(proven=False), "promote", None, id="proven alone"),
     ],
 )
-def test_the_fleet_is_given_as_a_reason_only_where_it_overrules_the_market(estimate, fleet, expected, is_overruled):
-    verdict = decide(findings(estimate, fleet=fleet), DEFAULTS)
+def test_where_its_network_is_proven_a_market_moves_unless_something_speaks_against_it(
+    own, findings_of_network, expected, stays
+):
+    verdict = decide(findings(gain=own, network=findings_of_network), DEFAULTS)
     assert verdict.recommendation == expected
-    assert (verdict.pooled is not None) == is_overruled
+    assert verdict.network.stays == stays
+
+
+def test_a_table_that_gains_nothing_passes_in_under_one_year_of_weekly_looks_in_twenty():
+    weeks = np.arange(1, 53)
+    scores = np.random.default_rng(0).normal(size=(20_000, 52)).cumsum(axis=1) / np.sqrt(weeks)
+    near = scores[(scores > 1.96).any(axis=1)]
+    passed = sum(any(is_proven(gain(z, 1.96), look) for look, z in enumerate(year, 1) if z > 1.96) for year in near)
+    assert len(near) / len(scores) > 0.15
+    assert 0.04 < passed / len(scores) < 0.05
+
+
+def test_a_gain_that_only_the_repeated_looks_leave_unproven_says_so():
+    verdict = decide(findings(0.11, looks=6), DEFAULTS)
+    assert verdict.recommendation == "keep"
+    assert "after 6 weeks of testing" in verdict.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -65,10 +65,10 @@ def make_offers(log, settings=None, market="A"):
     return bin_offers(market, rows.with_columns(*features, *context), settings)
 
 
-def fit(log, settings=None, *, grid=GRID, peers=(), model=None):
+def fit(log, settings=None, *, grid=GRID, prior=None, model=None):
     settings = settings or make_settings()
     with threadpool_limits(1), ThreadPoolExecutor(1) as threads:
-        return fit_demand(make_offers(log, settings), grid, settings.demand, threads, peers, model)
+        return fit_demand(make_offers(log, settings), grid, settings.demand, threads, prior, model)
 
 
 def with_one_stratum(demand, logged=None):

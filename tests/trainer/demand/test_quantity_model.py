@@ -38,7 +38,7 @@ def test_those_who_buy_more_move_the_price_and_the_evidence_counts_them():
     log = draw(5_000, markups=grid)
     settings = make_settings(prices={"grid": [40, 80]}, rules={"max_rules": 1})
     single, several = (
-        train_market(make_offers(each), settings, Provenance(software="tests"), 1, TrainingInputs())
+        train_market(make_offers(each), settings, Provenance(software="tests"), 1, TrainingInputs()).policy
         for each in (log, with_quantity(log, families))
     )
     sales = true_probability(KINDS, grid).mean(axis=0)

@@ -39,7 +39,7 @@ def train(probability, live=None, rows=ROWS, extra=None, **tables):
     log = draw(rows, probability=probability, markups=GRID) | {"noise": np.random.default_rng(1).random(rows)}
     settings = make_settings(features=FEATURES, prices={"grid": GRID.tolist()}, **tables)
     offers = make_offers(log | (extra(log) if extra else {}), settings)
-    return train_market(offers, settings, Provenance(software="tests"), 1, TrainingInputs(live=live))
+    return train_market(offers, settings, Provenance(software="tests"), 1, TrainingInputs(live=live)).policy
 
 
 @pytest.fixture(scope="module")

@@ -19,7 +19,7 @@ from tests.trainer.demand.planted import (
 def trained(log, model=None):
     settings = make_settings(prices={"grid": GRID.tolist()})
     inputs = TrainingInputs(demand_model=model)
-    return train_market(make_offers(log, settings), settings, Provenance(software="test"), 1, inputs)
+    return train_market(make_offers(log, settings), settings, Provenance(software="test"), 1, inputs).policy
 
 
 def test_a_confounded_log_is_kept_whatever_gain_it_shows():
@@ -71,7 +71,7 @@ def test_an_honest_log_is_recommended_with_the_bias_that_it_survives_in_any_curr
     log = draw(3000, probability=lambda keen, markup: true_probability(keen, markup + 20))
     settings = make_settings(prices={"grid": (GRID * scale).tolist()})
     offers = make_offers(log | {"markup": log["markup"] * scale}, settings)
-    evidence = train_market(offers, settings, Provenance(software="test"), 1, TrainingInputs()).evidence
+    evidence = train_market(offers, settings, Provenance(software="test"), 1, TrainingInputs()).policy.evidence
     bias = evidence.identification.bias
     assert evidence.recommendation == "promote"
     assert 0 < bias.gain.low <= evidence.uplift.low

@@ -51,16 +51,16 @@ def test_the_command_distrusts_a_gain_on_a_log_that_training_blocks(tmp_path, ca
     )
 
 
-def test_a_driver_that_some_thin_markets_miss_alone_is_found_in_the_fleet(tmp_path):
+def test_no_thin_market_shows_a_gain_that_a_driver_made_without_a_warning(tmp_path):
     def gently_rising(keen, markup):
         return 0.15 * (markup / 60) ** 0.4
 
     logs = {f"M{seed}": draw(400, seed=seed, probability=gently_rising) for seed in range(12)}
     config = Config.model_validate(tomllib.loads(CONFIG))
     found = evaluate([flat_policy(80, market="*")], write(tmp_path / "log.csv", **logs), config, workers=1)
-    assert sum("peak days" in " ".join(market.warnings) for market in found.markets) < len(logs)
-    assert {market.objections for market in found.markets} == {("confounding",)}
-    assert "coat experiment start --all" in found.warnings[0]
+    gaining = [market for market in found.markets if market.uplift and market.uplift.low > 0]
+    assert gaining
+    assert all("peak days" in " ".join(market.warnings) for market in gaining)
 
 
 def test_confounded_offers_beside_an_experiment_change_no_estimate():

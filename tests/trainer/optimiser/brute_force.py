@@ -83,8 +83,10 @@ def values_of(problem, boxes, choices):
 
 def _obeys(constraint, cells, tested, rule_at, rule_of, choices):
     match constraint:
-        case MinCount(count=count):
-            return np.bincount(rule_of, cells.counts, len(tested)).min() >= count
+        case MinCount(count=count, exempt=exempt):
+            short = np.flatnonzero(np.bincount(rule_of, cells.counts, len(tested)) < count)
+            points = ([point for point, rule in rule_at.items() if rule == each] for each in short)
+            return all(any(all(_in(segment, point) for point in own) for segment in exempt) for own in points)
         case ExclusiveAxes(axes=axes):
             return not any({one, other} <= each for one, other in combinations(axes, 2) for each in tested)
         case JointAxes(axes=axes):

@@ -113,6 +113,9 @@ def _relation(name, cells, random):
 
 KINDS = {
     "min_count": lambda name, _, random: MinCount(name, int(random.integers(1, 8))),
+    "exempt_count": lambda name, cells, random: MinCount(
+        name, 6, (_segment(AllowedActions)(name, cells, random).segment,)
+    ),
     "never_together": _together(ExclusiveAxes),
     "always_together": _together(JointAxes),
     "allowed": _segment(AllowedActions),

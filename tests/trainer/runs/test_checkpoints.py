@@ -7,7 +7,7 @@ from coat_trainer.training.fleet import Progress, train
 from tests.trainer.offers.logs import make_config, simulated_log
 
 LOG = simulated_log(JFK=600, BOS=500, SFO=400)
-SETTINGS = "[rules]\nmax_rules = 2\n[markets.SFO]\nproduct = 'bag'\n"  # JFK and BOS are each other's only peer.
+SETTINGS = "[rules]\nmax_rules = 2\n[markets.SFO]\nproduct = 'bag'\n"  # JFK and BOS are a network.
 
 
 def train_in(folder, log=LOG, more="", **options):
@@ -61,7 +61,7 @@ def test_a_stopped_run_resumes_to_the_same_policies_though_a_checkpoint_is_cut_s
         ({"more": "[markets.SFO.rules]\nmax_rules = 1"}, {"JFK", "BOS"}),
         ({"log": LOG.with_columns(pl.col("cabin").str.to_uppercase()), "markets": ["SFO"]}, set()),
     ],
-    ids=["nothing", "data", "a peer's data", "config", "spelling"],
+    ids=["nothing", "data", "the network's data", "config", "spelling"],
 )
 def test_only_what_a_change_reaches_is_trained_again(earlier, tmp_path, change, kept):
     assert resumed(train_in(tmp_path, resume=True, **change)) == kept
@@ -72,7 +72,7 @@ def test_a_refined_market_is_trained_again(earlier, tmp_path):
 
 
 def test_other_software_trains_again(earlier, tmp_path, monkeypatch):
-    monkeypatch.setattr("coat_trainer.training.fleet.code_hash", lambda: "other")
+    monkeypatch.setattr("coat_trainer.training.jobs.code_hash", lambda: "other")
     assert not resumed(train_in(tmp_path, resume=True, markets=["SFO"]))
 
 

@@ -14,7 +14,9 @@ OLD = draw(6_000, markups=GRID) | {"day": 20_000 + np.arange(6_000) // 100}
 
 def train(log, live=None, prices=(), **rules):
     settings = make_settings(prices={"grid": GRID, **dict(prices)}, rules=rules)
-    return train_market(make_offers(log, settings), settings, Provenance(software="test"), 1, TrainingInputs(live=live))
+    return train_market(
+        make_offers(log, settings), settings, Provenance(software="test"), 1, TrainingInputs(live=live)
+    ).policy
 
 
 def with_live_weeks(usual, keen, *, season=1.0):
@@ -96,7 +98,6 @@ def test_a_table_that_cannot_be_compared_with_the_live_one_is_not_recommended(be
     evidence = train(OLD, live).evidence
     assert evidence.uplift.low > 0
     assert evidence.recommendation == "keep"
-    assert evidence.pooling_inputs is None
     assert evidence.warnings[0].startswith("The live table tests a column that the config does not read")
 
 

@@ -13,6 +13,7 @@ from coat_trainer.config.config import Config
 from coat_trainer.core.errors import InfeasibleError
 from coat_trainer.runs.folder import read_run
 from coat_trainer.training.fleet import train
+from coat_trainer.training.market import TrainedMarket
 from tests.trainer.offers.logs import make_config, simulated_log
 
 CONFIG = make_config("[prices]\ndefault = 50\n[rules]\nmax_rules = 4\n[markets.BOSS.rules]\nmax_rules = 2")
@@ -68,14 +69,14 @@ def test_a_dask_cluster_gives_the_policies_of_one_worker(run, log, tmp_path):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path / "dask"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
         there = train(log, CONFIG, tmp_path / "run", scheduler=cluster.scheduler_address, scratch=tmp_path)
-        assert cluster.scheduler.n_tasks == 3
+        assert cluster.scheduler.n_tasks == 4
     assert there.policies == run.policies
     assert [market.status for market in there.summary.markets] == ["trained", "trained", "skipped"]
 
 
-def test_a_chosen_market_gets_the_policy_that_the_whole_run_gives_it(run, log, tmp_path):
+def test_a_chosen_market_gets_the_table_that_the_whole_run_gives_it(run, log, tmp_path):
     chosen = train(log, CONFIG, tmp_path / "run", markets=["jfk"])
-    assert chosen.policies == run.policies[1:]
+    assert [policy.rules for policy in chosen.policies] == [policy.rules for policy in run.policies[1:]]
     with pytest.raises(InputError, match='no market "JFX"; did you mean "JFK"'):
         train(log, CONFIG, tmp_path / "run", markets=["JFX"])
 
@@ -83,7 +84,7 @@ def test_a_chosen_market_gets_the_policy_that_the_whole_run_gives_it(run, log, t
 def test_one_market_never_stops_another(run, log, tmp_path, monkeypatch):
     def train_market(offers, *_):
         if offers.market == "BOS":
-            return run.policies[0]
+            return TrainedMarket(run.policies[0])
         raise MemoryError("no room") if offers.market == "JFK" else InfeasibleError("Loosen a limit.")
 
     monkeypatch.setattr("coat_trainer.training.market.train_market", train_market)
@@ -102,7 +103,10 @@ def test_the_destination_is_checked_before_the_log_is_read(tmp_path):
 
 
 def test_small_markets_borrow_from_each_other(run):
-    assert [policy.evidence.estimation.borrowed_from for policy in run.policies[:2]] == [("JFK",), ("BOS",)]
+    assert [policy.evidence.estimation.borrowed_from for policy in run.policies[:2]] == [
+        ("JFK", "Tiny"),
+        ("BOS", "Tiny"),
+    ]
 
 
 def test_a_market_with_nothing_to_refine_gets_a_warning(run, tmp_path):

@@ -46,7 +46,9 @@ AWKWARD = {
 
 def train(log, threads=1, **tables):
     settings = make_settings(**tables)
-    return train_market(make_offers(log, settings), settings, Provenance(software="test"), threads, TrainingInputs())
+    return train_market(
+        make_offers(log, settings), settings, Provenance(software="test"), threads, TrainingInputs()
+    ).policy
 
 
 def test_the_planted_prices_are_found_whatever_the_threads():

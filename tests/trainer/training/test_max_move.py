@@ -58,7 +58,7 @@ def train(tmp_path):
         )
         with split_log(tmp_path / "log.csv", config) as log:
             offers = bin_offers("A", log.partitions[0].read(), config, live)
-        return train_market(offers, config, Provenance(software="test"), 1, TrainingInputs(live=live))
+        return train_market(offers, config, Provenance(software="test"), 1, TrainingInputs(live=live)).policy
 
     return train
 

@@ -22,7 +22,7 @@ def train(willingness, tried, rows, *, experiment):
     live = Policy(product="upgrade", market="A", currency="USD", rules=rules, default_markup=markup, provenance=ORIGIN)
     offers = make_offers(log | {"propensity": log["offer_probability"]}, SETTINGS)
     offers = replace(offers, from_experiment=experiment)
-    return train_market(offers, SETTINGS, ORIGIN, 1, TrainingInputs(live=live))
+    return train_market(offers, SETTINGS, ORIGIN, 1, TrainingInputs(live=live)).policy
 
 
 @pytest.mark.parametrize(("willingness", "tried", "edge"), [(150, [40, 50, 60], 60), (50, [80, 100, 120], 80)])
@@ -48,6 +48,6 @@ def test_a_markup_that_an_experiment_tried_only_lately_is_proven_for_the_whole_l
     rules = (Rule(markup=100),)
     live = Policy(product="upgrade", market="A", currency="USD", rules=rules, default_markup=100, provenance=ORIGIN)
     offers = replace(make_offers(log, SETTINGS), from_experiment=True)
-    policy = train_market(offers, SETTINGS, ORIGIN, 1, TrainingInputs(live=live))
+    policy = train_market(offers, SETTINGS, ORIGIN, 1, TrainingInputs(live=live)).policy
     assert {rule.markup for rule in policy.rules} <= {40, 50, 60}
     assert policy.evidence.recommendation == "promote"

@@ -102,8 +102,7 @@ def test_counts_and_limits_are_of_offers_where_each_row_stands_for_a_hundred(tmp
 
 def test_a_small_market_borrows_from_a_counted_one_of_few_rows(tmp_path):
     log = pl.concat([counted(draw(21_000)), counted(draw(400)).with_columns(market=pl.lit("B"))])
-    large, small = trained(log, tmp_path).policies
-    assert large.evidence.estimation.borrowed_from == ()
+    _, small = trained(log, tmp_path).policies
     assert small.evidence.estimation.borrowed_from == ("A",)
 
 

@@ -3,7 +3,11 @@
 from coat_store.errors import CoatError
 
 
-class TooLittleDataError(CoatError):
+class SkippedError(CoatError):
+    """The market gets no table, though nothing is wrong."""
+
+
+class TooLittleDataError(SkippedError):
     """The market's log has too little data to learn from."""
 
 

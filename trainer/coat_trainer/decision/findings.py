@@ -1,23 +1,11 @@
-"""The evidence for a decision: what was measured of a table, its log and its fleet, with no threshold applied."""
+"""The evidence for a decision: what was measured of a table, its log and its network, with no threshold applied."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from coat_store.policy.evidence import (
-    ConfoundedPeers,
-    Estimate,
-    Evidence,
-    LiveComparison,
-    Performance,
-    PooledElasticity,
-    PooledUplift,
-    StatedBias,
-)
+from coat_store.policy.evidence import Estimate, Evidence, LiveComparison, NetworkTest, Performance, StatedBias
 from coat_trainer.core.thresholds import Z_95
-
-SharedDriver = PooledElasticity | ConfoundedPeers
-"""A sign that something outside the log drove prices and demand in a whole fleet."""
 
 
 class Measured(NamedTuple):
@@ -95,14 +83,12 @@ class Earnings(NamedTuple):
     currency: str
 
 
-class PooledGain(NamedTuple):
-    """A market's gain in the light of its pool."""
+class NetworkFindings(NamedTuple):
+    """What a market's network says of its table."""
 
-    posterior: PooledUplift
-    false_discovery_rate: float
-    """The mean probability of a loss, were it promoted with the proven markets and all the surer candidates."""
-    may_promote: bool = True
-    """False where a shared hidden driver is neither shown nor ruled out."""
+    test: NetworkTest
+    expected: float
+    """What the demand model expects this one to gain, less what a hidden driver could take."""
 
 
 @dataclass(frozen=True)
@@ -119,4 +105,6 @@ class Findings:
     bias: StatedBias | None = None
     """What a hidden driver could leave of the gain. None if every offer was randomised."""
     earnings: Earnings | None = None
-    fleet: PooledGain | SharedDriver | None = None
+    looks: int = 1
+    """The chances that a gain has had to be proven by luck: the weekly trainings, times the network's tables."""
+    network: NetworkFindings | None = None

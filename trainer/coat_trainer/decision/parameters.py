@@ -21,15 +21,10 @@ class DecisionParameters:
             Revenue peaks at -1. At -1.5, some simulated drivers pass and lose 15%; a lower one recommends fewer rises.
         least_bias: It must also hold if demand is more elastic than measured by this much. That matters where a rise
             pays in spite of elastic demand, as with a cost.
-        flat_elasticity: Demand is implausibly flat above this, where doubling the price would lose only an eighth of
-            the sales.
-        elasticity_spread: The standard deviation of markets' true elasticities. It keeps one large market from
-            speaking for all the thin ones.
-        confounded_peers: How many of a fleet's markets must show a hidden driver for the rest to be suspect. One
-            market's tests seldom raise a false alarm, and often miss a driver.
-        confounded_peer_share: The same as a share of the markets that rest on observed prices. Both must be reached.
-        false_discovery_rate: The expected share of a pool's promotions that may lose revenue.
-        max_loss_probability: That of any one market, so that the sure ones cannot pay for a doubtful one.
+        objecting_z: The standard errors by which a market's own held-out offers must show a loss, to keep it from
+            moving with its network. Fewer hold back more markets that would gain.
+        own_table_gain: The share by which a market's own table must be expected to beat the national one. Less gives
+            the airline more tables to look after, and each is learned from fewer offers.
         worth_confining: The share of bookings moved to untested markups from which a table confined to tested ones is
             tried too. With fewer, it would be much alike.
         small_step: The share of a bold table's estimated gain under which a confined one can wait. Promoting less
@@ -49,12 +44,8 @@ class DecisionParameters:
     stated_elasticity: float = -2.0
     least_bias: float = 0.5
 
-    flat_elasticity: float = -0.2
-    elasticity_spread: float = 0.3
-    confounded_peers: int = 2
-    confounded_peer_share: float = 0.2
-    false_discovery_rate: float = 0.02
-    max_loss_probability: float = 0.1
+    objecting_z: float = 1.645
+    own_table_gain: float = 0.02
 
     worth_confining: float = 0.05
     small_step: float = 0.5

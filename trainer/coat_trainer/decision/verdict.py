@@ -1,12 +1,19 @@
 """The decision: a table goes live if its gain is proven, and nothing gives cause to disbelieve the proof."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
-from coat_store.policy.evidence import Estimate, Objection, PooledEvidence, Recommendation
-from coat_trainer.decision.findings import Findings, PooledGain
+from coat_store.policy.evidence import Estimate, NetworkTest, Objection, Recommendation
+from coat_trainer.core.thresholds import Z_95
+from coat_trainer.decision.findings import Findings
 from coat_trainer.decision.objections import doubts
 from coat_trainer.decision.parameters import DecisionParameters
 
+_LEVEL = 0.025
+_MANY_LOOKS = (
+    "The gain's interval is above zero, but after {} weeks of testing that could be luck. Keep the prices varying, or "
+    "try the table as a challenger."
+)
 _NOT_COMPARABLE = (
     "The live table tests a column that the config does not read, so the new one cannot be compared with it, "
     "and is not recommended. Add the column to demand.context, or promote the new table with --force."
@@ -15,19 +22,18 @@ _NOT_COMPARABLE = (
 
 @dataclass(frozen=True)
 class Verdict:
-    """A recommendation and its reasons. With no objection and nothing pooled, the gain's interval decided."""
+    """A recommendation and its reasons."""
 
     recommendation: Recommendation
     objections: tuple[Objection, ...]
     """What blocks the table whatever its gain."""
     warnings: tuple[str, ...]
     """Those in words, with the doubts that block nothing."""
-    pooled: PooledEvidence | None
-    """The fleet's evidence, if it overruled the market's own."""
+    network: NetworkTest | None = None
 
 
 def decide(findings: Findings, parameters: DecisionParameters) -> Verdict:
-    """The verdict on one market's table.
+    """The verdict on one market's table, whose gain may be proven by its own log or by its network's test.
 
     >>> findings = Findings("JFK-LAX", "seat", gain=Estimate(estimate=0.12, low=0.05, high=0.19))
     >>> decide(findings, DecisionParameters()).recommendation
@@ -36,30 +42,33 @@ def decide(findings: Findings, parameters: DecisionParameters) -> Verdict:
     found = list(doubts(findings, parameters))
     objections = tuple(dict.fromkeys(doubt.objection for doubt in found if doubt.objection))
     warnings = (*(doubt.words for doubt in found), *(() if findings.comparable else [_NOT_COMPARABLE]))
-    if objections or not findings.comparable or findings.gain is None:
-        return Verdict("keep", objections, warnings, None)
-    promote = alone = is_proven(gain := findings.bias.gain if findings.bias else findings.gain)
-    pooled: PooledEvidence | None = None
-    if isinstance(findings.fleet, PooledGain):
-        promote, pooled = _is_proven_in_pool(gain, findings.fleet, parameters), findings.fleet.posterior
-    elif findings.fleet:
-        promote, pooled = False, findings.fleet
-    return Verdict("promote" if promote else "keep", (), warnings, None if promote == alone else pooled)
+    if objections or not findings.comparable:
+        return Verdict("keep", objections, warnings)
+    gain, network = findings.bias.gain if findings.bias else findings.gain, findings.network
+    if is_proven(gain, findings.looks):
+        return Verdict("promote", (), warnings, network and network.test)
+    if is_proven(gain) and not network:
+        warnings = (*warnings, _MANY_LOOKS.format(findings.looks))
+    if network is None or not network.test.proven:
+        return Verdict("keep", (), warnings, network and network.test)
+    stays = None
+    if network.expected <= 0:
+        stays = "no_gain_expected"
+    elif (own := findings.gain) and own.estimate + (own.high - own.estimate) * parameters.objecting_z / Z_95 < 0:
+        stays = "own_log_objects"
+    return Verdict("keep" if stays else "promote", (), warnings, network.test.model_copy(update={"stays": stays}))
 
 
-def is_proven(gain: Estimate | None) -> bool:
-    """Whether the whole 95% interval is above zero, which is a one-sided test at 2.5%."""
-    return gain is not None and gain.low > 0
+def is_proven(gain: Estimate | None, looks: int = 1) -> bool:
+    """Whether the gain is above zero, by a one-sided test at 2.5% over the number of `looks`.
 
-
-def _is_proven_in_pool(own: Estimate, pool: PooledGain, parameters: DecisionParameters) -> bool:
-    """Whether the pool expects a gain, and either the market proved it or it fits within the false discovery rate."""
-    if min(own.estimate, pool.posterior.uplift.estimate) <= 0:  # Peers never outvote a market's own log.
+    At one look, that asks for the whole 95% interval to be above zero. Looks at a growing log are so alike that a
+    table which gains nothing passes in under 5% of years, though the first of them spends the whole 2.5%.
+    """
+    if gain is None:
         return False
-    loss = pool.posterior.loss_probability
-    # A market that is surer than the rate only lowers it.
-    within_rate = min(loss, pool.false_discovery_rate) <= parameters.false_discovery_rate
-    return is_proven(own) or (pool.may_promote and loss <= parameters.max_loss_probability and within_rate)
+    widening = NormalDist().inv_cdf(_LEVEL / looks) / NormalDist().inv_cdf(_LEVEL)
+    return gain.estimate - widening * (gain.estimate - gain.low) > 0
 
 
 def takes_confined_step(

@@ -15,11 +15,10 @@ from threadpoolctl import threadpool_limits
 from coat_trainer.config.market import DemandSettings
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.demand.extrapolation_penalty import ExtrapolationPenalty, fit_penalty
+from coat_trainer.demand.network import NetworkDemand
 from coat_trainer.demand.outcome_model import DemandModel, OutcomeModel, fit_custom_model
 from coat_trainer.demand.overlap import Overlap, measure_overlap
-from coat_trainer.demand.parametric.design import ModelDesign
-from coat_trainer.demand.parametric.model import fit_parametric, warm_start
-from coat_trainer.demand.parametric.peer_prior import fit_peer_prior
+from coat_trainer.demand.parametric.borrowing import Lender, fit_folds
 from coat_trainer.demand.propensity import Propensity, fit_propensity
 from coat_trainer.demand.quantity_model import QuantityModel, fit_quantity_model
 from coat_trainer.demand.training_data import FOLDS, Folds, TrainingData
@@ -43,12 +42,21 @@ class Demand:
     """One for each of `models`."""
     quantity_models: Sequence[QuantityModel]
     """One for each fold, fitted without it."""
+    lenders: Sequence[str] = ()
+    """The busiest of the other markets that the outcome models were fitted to."""
+    network_precision: float = 1.0
+    """How many times more precise than the market's own the test is, in which its scores will count."""
 
     def expected_quantity(self, markups: Floats) -> Floats:
         """How many each offer would buy in a sale at its entry of `markups`, out of fold."""
         if any(model.trees is not None for model in self.quantity_models):
             return predict_out_of_fold(self.data, self.folds, self.quantity_models, markups)
         return np.array([model.mean for model in self.quantity_models])[self.folds.fold]
+
+    def expected_earnings(self, markups: Floats) -> Floats:
+        """What each offer would net at its entry of `markups`, out of fold, times its sample weight."""
+        sold = predict_out_of_fold(self.data, self.folds, self.models, markups) * self.expected_quantity(markups)
+        return np.asarray(self.data.sample_weight * self.data.margins(markups) * sold)
 
 
 @contextmanager
@@ -63,7 +71,7 @@ def fit_demand(
     grid: Floats,
     settings: DemandSettings,
     threads: Executor,
-    peers: Sequence[Offers] = (),
+    prior: Offers | NetworkDemand | None = None,
     own_model: DemandModel | None = None,
 ) -> Demand:
     """Cross-fit one market's outcome, quantity and propensity models.
@@ -73,7 +81,7 @@ def fit_demand(
         grid: The candidate markups, ascending.
         settings: The config's `[demand]` table.
         threads: Runs the folds side by side.
-        peers: Other markets' offers, from which the built-in outcome model takes its prior.
+        prior: What the built-in outcome model departs from: the network's model, or one of other offers.
         own_model: A classifier to use in place of the built-in outcome model.
 
     Raises:
@@ -85,30 +93,25 @@ def fit_demand(
     # every earlier week, however often they were tried since. The outcome model still adjusts for the date.
     stratified = data.without_date() if offers.from_experiment and offers.all_randomised else data
     pending = threads.submit(fit_propensity, stratified, folds, grid, settings.propensity_smoothing, *logged)
-    models = _fit_outcome_models(data, folds, threads, peers, own_model)
+    models: Sequence[OutcomeModel]
+    network = None
+    if own_model is not None:
+        models = [fit_custom_model(own_model, data.take(folds.training(fold))) for fold in range(FOLDS)]
+    elif isinstance(prior, NetworkDemand):
+        models, borrows = prior.models_of(offers, data, folds, threads)
+        network = prior if borrows else None
+    else:
+        lender = Lender.of_history(TrainingData.of(prior, np.inf)) if prior else None
+        models = fit_folds(data, folds, threads, lender)
     fitted = predict_out_of_fold(data, folds, models, data.markup)
     propensity = pending.result()
-    overlap = measure_overlap(data, propensity)
+    overlap = measure_overlap(data, propensity, network.sales if network else 0)
     penalties = threads.map(partial(fit_penalty, data, propensity, overlap), models, map(folds.training, range(FOLDS)))
     quantity_models = threads.map(partial(fit_quantity_model, data), map(folds.training, range(FOLDS)))
-    return Demand(data, grid, folds, models, fitted, propensity, overlap, list(penalties), list(quantity_models))
-
-
-def _fit_outcome_models(
-    data: TrainingData,
-    folds: Folds,
-    threads: Executor,
-    peers: Sequence[Offers],
-    own_model: DemandModel | None,
-) -> Sequence[OutcomeModel]:
-    """An outcome model for each fold, fitted on the other folds."""
-    training_rows = map(folds.training, range(FOLDS))
-    if own_model is not None:
-        return [fit_custom_model(own_model, data.take(rows)) for rows in training_rows]
-    design = ModelDesign(data)
-    start = warm_start(design, data, folds.order, fit_peer_prior(design, data, peers) if peers else None)
-    # Each thread copies its own rows, so that only the folds being fitted are in memory.
-    return list(threads.map(lambda rows: fit_parametric(design, data.take(rows), start), training_rows))
+    lenders = network.busiest(offers.market) if network else ()
+    return Demand(
+        data, grid, folds, models, fitted, propensity, overlap, list(penalties), list(quantity_models), lenders
+    )
 
 
 def predict_out_of_fold(

@@ -62,7 +62,7 @@ class ExtrapolationPenalty:
         overlap, revenue, actions = self.overlap, margins * probabilities, margins.shape[1]
         rate = np.where(overlap.above_tested, rates.above, rates.below) + rates.square * overlap.beyond_tested
         # Within the tested range too, a move must gain more than an error in the elasticity could explain.
-        bias_bound = _MIN_BIAS + _STANDARD_ERRORS * min(overlap.elasticity_error, _MAX_ELASTICITY_ERROR)
+        bias_bound = _MIN_BIAS + _STANDARD_ERRORS * min(overlap.response_error, _MAX_ELASTICITY_ERROR)
         by_stratum = rate * overlap.beyond_tested + rates.within * bias_bound * overlap.beyond_central
         by_preferred = (rates.above + rates.square * self.above_preferred) * self.above_preferred
         pairs, pair = np.unique(stratum * actions + revenue.argmax(axis=1), return_inverse=True)
@@ -88,7 +88,7 @@ def fit_penalty(
     for action in np.unique(preferred):
         descending = np.sort(offered[preferred >= action])[::-1]
         conversion = data.sold[sample][preferred >= action].mean() or data.sold.mean()
-        offers_needed = _SALES_TO_TEST / conversion * len(sample) / len(data)
+        offers_needed = _SALES_TO_TEST * overlap.own_share / conversion * len(sample) / len(data)
         highest = descending[min(int(offers_needed), len(descending) // 4)]
         distance[action:] = relative_distance(np.maximum(grid, highest), highest, propensity.usual)
     return ExtrapolationPenalty(overlap, distance)

@@ -24,16 +24,20 @@ class Overlap:
     """The standard deviation of markups among like bookings, as a share of the usual markup."""
     elasticity_error: float
     """The approximate standard error of an elasticity estimated from the log: 1 / (variation * sqrt(sales))."""
+    response_error: float
+    """The same of the outcome model's elasticity, which in a network rests on the other markets' sales too."""
     beyond_tested: Floats
     """The distance outside the narrower range that was offered often enough to show sales."""
     above_tested: Bools
     """Whether the markup lies above that range."""
     beyond_central: Floats
     """The distance outside the middle tenth of the stratum's markups."""
+    own_share: float
+    """The log's share of the sales behind its outcome model."""
 
 
-def measure_overlap(data: TrainingData, propensity: Propensity) -> Overlap:
-    """The overlap of a log, within the strata of its propensity model."""
+def measure_overlap(data: TrainingData, propensity: Propensity, network_sales: float = 0.0) -> Overlap:
+    """The overlap of a log, within the strata of its propensity model. `network_sales` are behind its outcome model."""
     grid, usual = propensity.grid, propensity.usual
 
     def clipped(offers: float, share: float) -> Floats:
@@ -41,15 +45,18 @@ def measure_overlap(data: TrainingData, propensity: Propensity) -> Overlap:
         low, high = offered_range(data.markup, propensity.stratum, offers, share)
         return np.asarray(np.clip(grid, low[:, None], high[:, None]))
 
-    tested = clipped(_TAIL_SALES * data.design_effect / data.sold.mean(), _TAIL_SHARE)
+    sales = max(data.effective_sales, network_sales)
+    tested = clipped(_TAIL_SALES * len(data) / sales, _TAIL_SHARE)
     # The mean absolute deviation resists outliers; the factor makes it a standard deviation for normal data.
     variation = float(np.sqrt(np.pi / 2) * np.abs(data.markup - propensity.expected_markup).mean() / usual)
     return Overlap(
         variation=variation,
         elasticity_error=float(1 / max(variation * np.sqrt(data.effective_sales), 1e-9)),
+        response_error=float(1 / max(variation * np.sqrt(sales), 1e-9)),
         beyond_tested=relative_distance(grid, tested, usual),
         above_tested=grid > tested,
         beyond_central=relative_distance(grid, clipped(0, _CENTRAL_TRIM), usual),
+        own_share=data.effective_sales / sales,
     )
 
 

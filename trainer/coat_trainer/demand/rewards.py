@@ -165,5 +165,5 @@ def switching_cost(revenue: Floats, aggregation: Aggregation, live: Ints, overla
     """
     offers = np.bincount(aggregation.cell * revenue.shape[1] + live, minlength=revenue.size).reshape(revenue.shape)
     repriced = 1 - offers / np.maximum(offers.sum(axis=1, keepdims=True), 1)
-    share = _SWITCHING_FLOOR + _SWITCHING_RATE * min(overlap.elasticity_error, _MAX_ELASTICITY_ERROR)
+    share = _SWITCHING_FLOOR + _SWITCHING_RATE * min(overlap.response_error, _MAX_ELASTICITY_ERROR)
     return np.asarray(share * np.abs(revenue.max(axis=1, keepdims=True)) * repriced)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from coat_trainer.core.arrays import Bools, Floats, Ints
-from coat_trainer.offers.offers import Covariate, Offers, last_day
+from coat_trainer.offers.offers import Covariate, Offers, deal, last_day
 
 _MIN_DATE_SPAN = 14  # Days. A shorter log shows weekdays and not drift, so its dates are ignored.
 _MAX_HALF_LIVES = 20  # Keeps the weight of a very old offer above zero.
@@ -108,17 +108,11 @@ class Folds:
 
     @classmethod
     def of(cls, offers: Offers) -> Self:
-        """Folds that keep groups whole and spread sales evenly, so that no fold is left without any.
-
-        Groups are dealt out in order of their sales. scikit-learn's StratifiedGroupKFold loops over groups in Python,
-        and here every row may be a group.
-        """
-        group = offers.groups
-        sales, random = np.bincount(group, offers.is_paid_sale), np.random.default_rng(0)
-        shuffled = random.permutation(len(sales))
-        fold = np.empty(len(sales), dtype=np.int8)
-        fold[shuffled[np.argsort(-sales[shuffled], kind="stable")]] = np.arange(len(sales)) % FOLDS
-        return cls(group, fold[group], np.argsort(random.permutation(len(sales))[group], kind="stable"))
+        """Folds that keep groups whole and spread sales evenly, so that no fold is left without any."""
+        group, random = offers.groups, np.random.default_rng(0)
+        turn = deal(group, offers.is_paid_sale, random) if offers.turn is None else offers.turn
+        order = np.argsort(random.permutation(group.max() + 1)[group], kind="stable")
+        return cls(group, (turn % FOLDS).astype(np.int8), order)
 
     def training(self, fold: int) -> Ints:
         """The rows outside `fold`, in random order with groups together."""

@@ -141,8 +141,8 @@ def shows_no_difference(demand: Demand, policies: Sequence[FoldPolicy], cell: In
     if abs(_covariance_z(demand, table)) > Z_95:
         return False
     if gain > _NEGLIGIBLE_GAIN:
-        # A difference in cost is known, and needs no test.
-        if cost is not None and np.ptp(cost):
+        # A difference in cost is known, and one that the network shows needs no test in each market.
+        if (cost is not None and np.ptp(cost)) or demand.lenders:
             return False
         if _covariance_z(demand, predict_out_of_fold(demand.data, demand.folds, demand.models, flat)) > Z_95:
             return False

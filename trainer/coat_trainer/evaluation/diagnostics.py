@@ -18,7 +18,7 @@ _NOTABLE_SHARE = 0.1  # Of bookings. A lower one would warn on most healthy logs
 def log_warnings(demand: Demand, performance: Performance) -> Iterator[str]:
     """Warnings of too little price variation, poor overlap, and logged earnings near zero."""
     variation = demand.overlap.variation
-    if variation < LITTLE_VARIATION or demand.overlap.elasticity_error > MAX_ELASTICITY_ERROR:
+    if variation < LITTLE_VARIATION or demand.overlap.response_error > MAX_ELASTICITY_ERROR:
         scale = "barely vary" if variation < 2 * LITTLE_VARIATION else "vary too little for so few sales"
         yield (
             f"Prices {scale}: like bookings' markups differ by about {variation:.0%}, so the log says little about "

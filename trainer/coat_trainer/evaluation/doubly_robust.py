@@ -26,11 +26,13 @@ _SUPPORT_TOLERANCE = 0.04  # A markup within this relative distance of those off
 
 @dataclass(frozen=True)
 class Scores:
-    """A score for each offer, with the two kinds of uncertainty in their sum that their spread does not show."""
+    """A score for each offer, with the three kinds of uncertainty in their sum that their spread does not show."""
 
     values: Floats
     unseen_variance: float = 0.0
-    """That of the bias which the weights leave, and of heavily weighted sales that happened not to occur."""
+    """That of heavily weighted sales that happened not to occur."""
+    bias_error: float = 0.0
+    """The standard deviation of the bias that the weights leave."""
     bias_bound: float = 0.0
     """How far the sum may be off where it rests on the outcome model alone."""
 
@@ -119,7 +121,8 @@ class _Terms:
         # Only the offers that two policies price differently bear on their difference.
         differing = np.count_nonzero(np.ptp(wanted, axis=0)) or len(offered)
         roughness = fit_roughness(offers.position, (data.sold - demand.fitted)[among], rate, effect)
-        weights = balance(offers, positions(reached, usual), differing * rate / (1 - rate) / effect, roughness)
+        precision = demand.network_precision * differing * rate / (1 - rate) / effect
+        weights = balance(offers, positions(reached, usual), precision, roughness)
         return cls(demand, among, markups, probability, beyond, weights)
 
     @property
@@ -164,7 +167,7 @@ class _Terms:
         squared_bias = np.einsum("ji,jki,ki->i", sale_value, self.balance.bias_covariance, sale_value)
         bias = self.demand.data.sold.mean() * np.sqrt(np.maximum(squared_bias, 0)).sum()
         extrapolated = (modelled * np.clip(_ELASTICITY_BIAS * self.beyond, -1, 1)).sum(axis=0)
-        return Scores(values, unseen + float(bias) ** 2, float(np.abs(extrapolated).sum()))
+        return Scores(values, unseen, float(bias), float(np.abs(extrapolated).sum()))
 
 
 def _probability(demand: Demand, markups: Floats, among: Bools, stratum: Ints) -> Floats:

@@ -6,8 +6,8 @@ interval is by the delta method, with a cluster-robust variance over groups g (D
     s^2        = sum_g (sum_{i in g} (D_i - R * B_i))^2,    u^2 = unseen(D) + R^2 * unseen(B)
     half-width = (1.96 * sqrt(s^2 + u^2 + 2 * rho * s * u) + bias(D) + |R| * bias(B)) / sum B_i
 
-`unseen` and `bias` are the unseen variance and the bias bound of `Scores`, and rho is `_ERROR_CORRELATION`. The other
-ratios are estimated alike.
+`unseen` is the variance that `Scores` add to their spread, `bias` is their bias bound, and rho is `ERROR_CORRELATION`.
+The other ratios are estimated alike.
 With a cost, B and D are margin, and the same figures in revenue stand beside them.
 """
 
@@ -18,7 +18,7 @@ import numpy as np
 
 from coat_store.policy.evidence import Estimate, Performance
 from coat_trainer.core.arrays import Bools, Floats, Ints
-from coat_trainer.core.thresholds import MIN_DENOMINATOR_Z, Z_95
+from coat_trainer.core.thresholds import ERROR_CORRELATION, MIN_DENOMINATOR_Z, Z_95
 from coat_trainer.decision.findings import Gain
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.training_data import TrainingData
@@ -27,12 +27,6 @@ from coat_trainer.evaluation.doubly_robust import PolicyScores, Scores, score_di
 # Beyond either limit an estimate would be mostly the outcome model's assumption, so none is given.
 MAX_UNSUPPORTED = 0.5
 MAX_ELASTICITY_ERROR = 0.8
-_ERROR_CORRELATION = 0.2
-"""The assumed correlation between an estimate's sampling error and the outcome model's bias that weighting leaves.
-
-It was 0 to 0.35 on simulated logs. It is positive because each fold's model is fitted to the sales that the other folds
-score. A larger value widens the intervals.
-"""
 
 
 @dataclass(frozen=True)
@@ -158,10 +152,14 @@ def estimate_ratio(numerator: Scores, denominator: Scores, groups: Ints) -> Esti
         return None
     ratio = numerator.values.sum() / total
     observed = _clustered_error(numerator.values - ratio * denominator.values, groups)
-    unseen = np.sqrt(numerator.unseen_variance + ratio**2 * denominator.unseen_variance)
-    error = np.sqrt(observed**2 + unseen**2 + 2 * _ERROR_CORRELATION * observed * unseen)
+    unseen = np.hypot(_unseen_error(numerator), ratio * _unseen_error(denominator))
+    error = np.sqrt(observed**2 + unseen**2 + 2 * ERROR_CORRELATION * observed * unseen)
     half_width = (Z_95 * error + numerator.bias_bound + abs(ratio) * denominator.bias_bound) / total
     return Estimate(estimate=ratio, low=ratio - half_width, high=ratio + half_width)
+
+
+def _unseen_error(scores: Scores) -> float:
+    return float(np.sqrt(scores.unseen_variance + scores.bias_error**2))
 
 
 def _identified(demand: Demand, unsupported: float) -> bool:

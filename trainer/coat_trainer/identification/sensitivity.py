@@ -23,7 +23,7 @@ from coat_store.policy.evidence import Estimate, StatedBias
 from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.decision.findings import Gain
 from coat_trainer.decision.parameters import DecisionParameters
-from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
+from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.overlap import relative_distance
 from coat_trainer.identification.elasticity import modelled_elasticity
 
@@ -51,7 +51,7 @@ def gain_under_bias(
     if gain.deciding is None or _is_randomised(demand).all():
         return None
     elasticities = _elasticities(demand, parameters)
-    whole = abs(_earnings(demand, baseline).sum()) if gain.relative else demand.data.sample_weight.sum()
+    whole = abs(demand.expected_earnings(baseline).sum()) if gain.relative else demand.data.sample_weight.sum()
     loss = _losses(demand, markups, baseline, elasticities).sum() / whole
     left = Estimate(**{end: value - loss for end, value in gain.deciding})
     return StatedBias(
@@ -73,18 +73,11 @@ def _losses(demand: Demand, markups: Floats, baseline: Floats, elasticities: _El
 
     def exposure(prices: Floats) -> Floats:
         rise = np.sign(prices - logged) * relative_distance(prices, logged, demand.propensity.usual)
-        return _earnings(demand, prices) * rise if rise.any() else rise
+        return demand.expected_earnings(prices) * rise if rise.any() else rise
 
     bias = elasticities.measured - elasticities.stated
     losses = np.where(_is_randomised(demand), 0, bias * (exposure(markups) - exposure(baseline)))
     return losses if losses.sum() > 0 else np.zeros(len(losses))
-
-
-def _earnings(demand: Demand, markups: Floats) -> Floats:
-    """What the out-of-fold models expect each offer to net at its entry of `markups`, times its sample weight."""
-    data = demand.data
-    sold = predict_out_of_fold(data, demand.folds, demand.models, markups) * demand.expected_quantity(markups)
-    return np.asarray(data.sample_weight * data.margins(markups) * sold)
 
 
 def _is_randomised(demand: Demand) -> Bools:

@@ -1,14 +1,13 @@
 """The choice between a log's two sources of offers: randomised ones, which have a logged propensity, and observed ones.
 
 Randomised offers that are enough decide alone: every model, weight and estimate is then made from them, so no bias has
-a way in. The observed offers lend only a prior, as a peer market does, and only if the two agree. Randomised offers
+a way in. The observed offers lend only a prior, and only if the two agree. Randomised offers
 that are too few are pooled with the rest, again only if the two agree ("test, then pool"; Viele and others, 2014).
 After a lasting shift in demand, the randomised offers from before it lend only a prior too.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -19,14 +18,23 @@ from coat_trainer.demand.propensity import fit_propensity
 from coat_trainer.demand.training_data import Folds, TrainingData
 from coat_trainer.identification.poolability import elasticity_difference, find_break
 from coat_trainer.offers.offers import MIN_OF_EACH_OUTCOME, Offers, has_sufficient_data
-from coat_trainer.offers.peers import PEER_ROWS
 
 # Randomised offers are enough with this many sales, at markups that give the elasticity this standard error. Looser
 # limits would trade a long, honest log for an experiment too small to prove a gain.
 _ENOUGH_SALES, _ENOUGH_ERROR = 1000, 0.25
 _DOMINANCE = 2  # They are also enough with this many times the information of the rest, which then adds little.
 _DISAGREEMENT_Z = 2.58  # One honest log in a hundred loses its observed offers.
+_HISTORY_ROWS = 30_000  # Bounds the time of fitting a prior.
 _SAMPLE_ROWS = 20_000  # Of each source. More would sharpen the test little, and slow training.
+
+
+class Deciding(NamedTuple):
+    """Which of a log's offers decide."""
+
+    randomised: bool
+    """Whether only the randomised ones do."""
+    since: int | None = None
+    """Their first day, if demand has shifted."""
 
 
 @dataclass(frozen=True)
@@ -37,16 +45,14 @@ class Sources:
     """The offers that decide the price response and the verdict."""
     rows: Ints
     """Their places in the log."""
-    peers: Sequence[Offers]
-    """Samples of other markets, for the outcome model's prior."""
-    history: Sequence[Offers] = ()
-    """A sample of the market's own offers that do not decide, for that prior too."""
+    history: Offers | None = None
+    """A sample of the offers that do not decide, for the outcome model's prior."""
     warnings: tuple[str, ...] = ()
+    since: int | None = None
 
     @property
-    def lenders(self) -> Sequence[Offers]:
-        """All the samples from which the prior is fitted."""
-        return (*self.history, *self.peers)
+    def deciding(self) -> Deciding:
+        return Deciding(self.offers.all_randomised, self.since)
 
 
 @dataclass(frozen=True)
@@ -78,10 +84,24 @@ class _Source:
         return cls(rows, propensity.expected_markup, varies, sales, sales * float(deviation.var()))
 
 
-def choose_sources(offers: Offers, peers: Sequence[Offers], grid: Floats, half_life_weeks: float) -> Sources:
-    """The offers that decide a market's prices, and those that only lend a prior."""
-    sources = _by_randomisation(offers, peers, grid, half_life_weeks)
+def choose_sources(offers: Offers, grid: Floats, half_life_weeks: float, network: Deciding | None = None) -> Sources:
+    """The offers that decide a market's prices, and those that only lend a prior.
+
+    A thin market's own tests have little power, so it follows its `network` wherever that leaves it enough offers.
+    """
+    sources = _as_the_network(offers, network) or _by_randomisation(offers, grid, half_life_weeks)
     return _since_break(sources) if sources.offers.all_randomised else sources
+
+
+def _as_the_network(offers: Offers, network: Deciding | None) -> Sources | None:
+    if network is None or not network.randomised:
+        return None
+    rows = offers.is_randomised
+    if network.since is not None and offers.day is not None:
+        rows &= offers.day >= network.since
+    if not rows.any() or not has_sufficient_data(own := offers if rows.all() else offers.take(rows)):
+        return None
+    return Sources(own, np.flatnonzero(rows))
 
 
 def _since_break(sources: Sources) -> Sources:
@@ -91,7 +111,7 @@ def _since_break(sources: Sources) -> Sources:
         return sources
     sample = _sufficient(offers, _sample(offers, offers.is_randomised, 2 * _SAMPLE_ROWS))
     with threadpool_limits(1):
-        found = find_break(sample[0]) if sample else None
+        found = find_break(sample) if sample else None
     if found is None:
         return sources
     since = offers.day >= found.day
@@ -102,32 +122,30 @@ def _since_break(sources: Sources) -> Sources:
         f"bought {abs(found.change):.0%} {'more' if found.change > 0 else 'less'} often than before. Only those days' "
         "offers decide the prices."
     )
-    return Sources(recent, sources.rows[since], sources.peers, _history(offers, since), (*sources.warnings, warning))
+    return Sources(recent, sources.rows[since], _history(offers, since), (*sources.warnings, warning), found.day)
 
 
-def _by_randomisation(offers: Offers, peers: Sequence[Offers], grid: Floats, half_life_weeks: float) -> Sources:
+def _by_randomisation(offers: Offers, grid: Floats, half_life_weeks: float) -> Sources:
     is_randomised, every = offers.is_randomised, np.arange(len(offers))
-    if is_randomised.all():
-        return Sources(offers, every, _randomised_only(peers))
-    if not is_randomised.any():
-        return Sources(offers, every, peers)
+    if is_randomised.all() or not is_randomised.any():
+        return Sources(offers, every)
     data = TrainingData.of(offers, half_life_weeks)
     weighted_sales = data.sample_weight * data.sold
     if (randomised := _Source.of(offers, is_randomised, weighted_sales, grid)) is None:
-        return Sources(offers, every, peers)
-    alone = Sources(offers.take(is_randomised), every[is_randomised], _randomised_only(peers))
+        return Sources(offers, every)
+    alone = Sources(offers.take(is_randomised), every[is_randomised])
     if (observed := _Source.of(offers, ~is_randomised, weighted_sales, grid)) is None:
         return alone
     if observed.varies and (warning := _disagreement(offers, data, randomised, observed)):
         return replace(alone, warnings=(warning,))
     if not _is_enough(randomised, observed):
-        return Sources(offers, every, peers)
+        return Sources(offers, every)
     return replace(alone, history=_history(offers, is_randomised))
 
 
-def _history(offers: Offers, deciding: Bools) -> list[Offers]:
+def _history(offers: Offers, deciding: Bools) -> Offers | None:
     """A sample of the other offers. A group with deciding ones too would tell the prior about held-out offers."""
-    return _sufficient(offers, _sample(offers, ~np.isin(offers.groups, offers.groups[deciding]), PEER_ROWS))
+    return _sufficient(offers, _sample(offers, ~np.isin(offers.groups, offers.groups[deciding]), _HISTORY_ROWS))
 
 
 def _is_enough(randomised: _Source, observed: _Source) -> bool:
@@ -155,15 +173,9 @@ def _disagreement(offers: Offers, data: TrainingData, randomised: _Source, obser
     )
 
 
-def _randomised_only(peers: Sequence[Offers]) -> list[Offers]:
-    """The peers' randomised offers. Their observed ones may be confounded, and have passed no test."""
-    return [part for peer in peers for part in _sufficient(peer, peer.is_randomised)]
-
-
-def _sufficient(offers: Offers, mask: Bools) -> list[Offers]:
-    """The offers in `mask` as a list of one, or of none if they are too few to lend a prior."""
-    enough = (offers.is_paid_sale & mask).sum() >= MIN_OF_EACH_OUTCOME
-    return [offers.take(mask)] if enough else []
+def _sufficient(offers: Offers, mask: Bools) -> Offers | None:
+    """The offers in `mask`, or None if they are too few to fit a model to."""
+    return offers.take(mask) if (offers.is_paid_sale & mask).sum() >= MIN_OF_EACH_OUTCOME else None
 
 
 def _sample(offers: Offers, mask: Bools, size: int) -> Bools:

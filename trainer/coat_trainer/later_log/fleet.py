@@ -1,6 +1,6 @@
 """Evaluating policies on a later offer log: split the log by market, and evaluate each market's policy."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,12 @@ import polars as pl
 from pydantic import ValidationError
 
 from coat_store.errors import InputError
-from coat_store.policy.descriptions import pooling_in_words
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.config.market import recorded_config
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.errors import TooLittleDataError
-from coat_trainer.decision.parameters import DecisionParameters
-from coat_trainer.decision.shared_driver import FleetMember, find_shared_driver
 from coat_trainer.demand.outcome_model import DemandModel, require_classifier
 from coat_trainer.later_log.results import Evaluation, MarketEvaluation, Observed, Quoted
 from coat_trainer.offers.levels import bin_offers
@@ -121,17 +118,14 @@ def evaluate(
             for partition in chosen
         ]
         results = [(job, attempt.result) for job, attempt in pool.run(_run_job, jobs)]
-    markets, shared_driver = _with_shared_driver(
-        [
-            job.result(status="failed", reason=each.reason) if isinstance(each, Failure) else each
-            for job, each in results
-        ]
-    )
+    markets = [
+        job.result(status="failed", reason=each.reason) if isinstance(each, Failure) else each for job, each in results
+    ]
     absent = by_market.keys() - {CATCH_ALL_MARKET, *(value_key(each.market) for each in markets)}
     unseen = [f"{by_market[key].market} has no offers in the log." for key in sorted(absent) if not market]
     return Evaluation(
         markets=tuple(sorted(markets, key=lambda each: value_key(each.market))),
-        warnings=(*shared_driver, *log.notes, *unseen),
+        warnings=(*log.notes, *unseen),
     )
 
 
@@ -181,20 +175,6 @@ def _run_job(job: _Job, threads: int) -> MarketEvaluation:
         found = found._replace(warnings=(_SAME_DATA, *found.warnings))
     uplift = found.performance.uplift
     return job.result(status="evaluated", observed=observed, quoted=quoted, uplift=uplift, **found._asdict())
-
-
-def _with_shared_driver(markets: Sequence[MarketEvaluation]) -> tuple[list[MarketEvaluation], list[str]]:
-    """The results, with an objection to each that a hidden driver of the whole fleet could mislead, and its warning."""
-    members = [
-        FleetMember(each.identification, each.objections, each.quoted is not None and each.quoted.pay_more > 0.5)
-        for each in markets
-    ]
-    if (sign := find_shared_driver(members, DecisionParameters()).sign) is None:
-        return list(markets), []
-    return [
-        each.model_copy(update={"objections": ("confounding",)}) if member.is_exposed and not each.objections else each
-        for each, member in zip(markets, members, strict=True)
-    ], [pooling_in_words(sign)]
 
 
 def _observe(rows: pl.DataFrame, cost: Floats | None = None) -> Observed:

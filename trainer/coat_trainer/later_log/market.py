@@ -50,10 +50,10 @@ def evaluate_markups(
     """
     require_sufficient_data(log)
     grid = _grid(log, quoted, settings)
-    sources = choose_sources(log, (), grid, settings.demand.half_life_weeks)
+    sources = choose_sources(log, grid, settings.demand.half_life_weeks)
     offers, quoted = sources.offers, quoted[sources.rows]
     with fold_threads(threads) as executor:
-        demand = fit_demand(offers, grid, settings.demand, executor, sources.lenders, demand_model)
+        demand = fit_demand(offers, grid, settings.demand, executor, sources.history, demand_model)
         examined = executor.submit(examine_log, offers, demand, doubtful_rows)
         one_cell = Aggregation.of((), offers.levels[:, :0])
         model = RewardModel(demand, one_cell, np.ones(1), settings.demand)

@@ -11,7 +11,7 @@ from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cuts import choose_cuts
 from coat_trainer.offers.live_table import tested_cuts
-from coat_trainer.offers.offers import Covariate, Offers
+from coat_trainer.offers.offers import MEMBER, Covariate, Offers, deal
 from coat_trainer.offers.reading.batch_parser import covariate_column
 from coat_trainer.offers.spellings import group_spellings
 from coat_trainer.offers.unfolding import offers_per_row, unfold
@@ -49,11 +49,15 @@ def bin_offers(market: str, rows: pl.DataFrame, settings: MarketSettings, live: 
     cost, described = row_costs(rows, settings), {header_key(covariate.name) for covariate in covariates}
     if cost is not None and (column := settings.cost_column) and header_key(column) not in described:
         covariates.append(Covariate(column, cost))  # A bid price rises with demand, and the old markups with it.
-    group, propensity = _overlaid(rows, "group", "unit"), _overlaid(rows, "propensity", "unit_propensity")
+    if "member" in rows:
+        members = tuple(rows["member"].unique(maintain_order=True))
+        codes = _codes(rows["member"], {name: code for code, name in enumerate(members)}).astype(np.float64)
+        covariates.append(Covariate(MEMBER, codes, members))
+    propensity = _overlaid(rows, "propensity", "unit_propensity")
     if propensity is not None:
         propensity = _of_randomised_offers(propensity, rows.get_column("unit", default=None), levels)
     of_units = propensity.filter(rows["unit"].is_not_null()) if propensity is not None and "unit" in rows else None
-    original = rows["original"].to_numpy() if "original" in rows and not rows["original"].is_unique().all() else None
+    original = _originals(rows)
     return Offers(
         market=market,
         features=tuple(features),
@@ -62,14 +66,29 @@ def bin_offers(market: str, rows: pl.DataFrame, settings: MarketSettings, live: 
         markup=rows["markup"].to_numpy(),
         accepted=rows["accepted"].to_numpy(),
         day=rows["day"].to_numpy() if "day" in rows else None,
-        group=original if group is None else _groups(group.fill_null(""), original),
+        group=_groups(rows, original),
         propensity=None if propensity is None else propensity.to_numpy(),
         quantity=rows["quantity"].to_numpy() if "quantity" in rows and (rows["quantity"] > 1).any() else None,
         from_experiment=of_units is not None and of_units.count() > 0,
         cost=cost,
         scale=offers_per_row(rows),
         copies=None if original is None else np.bincount(original)[original],
+        turn=rows["turn"].to_numpy() if "turn" in rows else None,
     )
+
+
+def with_turns(rows: pl.DataFrame) -> pl.DataFrame:
+    """A market's unfolded rows with their `turn`, so that any part of them has the folds that the whole has."""
+    group, is_paid_sale = _groups(rows, _originals(rows)), (rows["accepted"] & (rows["markup"] > 0)).to_numpy()
+    turn = deal(np.arange(len(rows)) if group is None else group, is_paid_sale, np.random.default_rng(0))
+    return rows.with_columns(turn=turn)
+
+
+def _originals(rows: pl.DataFrame) -> Ints | None:
+    """The number, from 0, of the sampled offer that each row is a copy of. None if no two rows share one."""
+    if "original" not in rows or rows["original"].is_unique().all():
+        return None
+    return np.unique(rows["original"].to_numpy(), return_inverse=True)[1]
 
 
 def _of_randomised_offers(propensity: pl.Series, unit: pl.Series | None, levels: Ints) -> pl.Series | None:
@@ -157,12 +176,14 @@ def context_covariate(name: str, cells: pl.Series) -> Covariate:
     return Covariate(name, codes.astype(np.float64), tuple(groups))
 
 
-def _groups(cells: pl.Series, original: Ints | None) -> Ints:
+def _groups(rows: pl.DataFrame, original: Ints | None) -> Ints | None:
     """Group codes in order of first appearance, so that the file format cannot change them.
 
     Each blank is a group, together with any copies of the same `original` offer.
     """
-    row = pl.col("row")
+    if (labels := _overlaid(rows, "group", "unit")) is None:
+        return original
+    cells, row = labels.fill_null(""), pl.col("row")
     first_row = pl.when(pl.col("group") == "").then(row).otherwise(row.min().over("group"))
     numbers = np.arange(len(cells)) if original is None else original
     ranks = cells.to_frame("group").with_columns(row=numbers).select(first_row.rank("dense")).to_series()

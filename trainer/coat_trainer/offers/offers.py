@@ -14,6 +14,8 @@ from coat_trainer.core.errors import TooLittleDataError
 MIN_OFFERS = 200
 MIN_OF_EACH_OUTCOME = 10
 """The fewest sales, declines, and groups of either. With fewer, a cross-validation fold may lack an outcome."""
+MEMBER = "(market)"
+"""The name of the covariate that gives each offer's market, where a network's offers are pooled."""
 # Far below the smallest unit of any currency.
 _MARKUP_TOLERANCE = 1e-6
 # Ignores the latest 0.5% of dates. A lower quantile resists more typos, but falls further short of the true last day.
@@ -68,6 +70,8 @@ class Offers:
     """How many logged offers each entry stands for. It is 1 unless the log has weights."""
     copies: Ints | None = None
     """In a sampled log, how many entries are copies of the same offer as each one. They share a group."""
+    turn: Ints | None = None
+    """In a network, the place of each offer's group in `deal` of its market's whole log. It decides the fold."""
 
     def __len__(self) -> int:
         return len(self.markup)
@@ -94,6 +98,14 @@ class Offers:
         return np.arange(len(self)) if self.group is None else self.group
 
     @property
+    def members(self) -> tuple[tuple[str, ...], Ints]:
+        """The markets that the offers are of, and each offer's place among them. Only pooled offers have several."""
+        for covariate in self.covariates:
+            if covariate.name == MEMBER and covariate.labels:
+                return covariate.labels, covariate.values.astype(np.intp)
+        return (self.market,), np.zeros(len(self), dtype=np.intp)
+
+    @property
     def is_randomised(self) -> Bools:
         """A mask of the randomised offers: those with a logged propensity. The rest are observed."""
         return np.zeros(len(self), dtype=bool) if self.propensity is None else ~np.isnan(self.propensity)
@@ -116,12 +128,24 @@ class Offers:
             quantity=None if self.quantity is None else self.quantity[mask],
             cost=None if self.cost is None else self.cost[mask],
             copies=None if self.copies is None else self.copies[mask],
+            turn=None if self.turn is None else self.turn[mask],
         )
 
     def aggregation(self) -> Aggregation:
         """Return the grouping of the offers into cells, by their combination of feature levels."""
         axes = [Axis(feature.name, len(feature.labels), feature.type != "category") for feature in self.features]
         return replace(Aggregation.of(axes, self.levels), scale=self.scale)
+
+
+def deal(group: Ints, is_paid_sale: Bools, random: np.random.Generator) -> Ints:
+    """The turn of each offer's group, when groups are dealt out in order of their sales, and otherwise at random.
+
+    scikit-learn's StratifiedGroupKFold loops over groups in Python, and here every row may be a group.
+    """
+    sales = np.bincount(group, is_paid_sale)
+    shuffled, turn = random.permutation(len(sales)), np.empty(len(sales), dtype=np.int32)
+    turn[shuffled[np.argsort(-sales[shuffled], kind="stable")]] = np.arange(len(sales))
+    return turn[group]
 
 
 def levels_in(own: Feature, finer: Feature) -> list[int | None]:

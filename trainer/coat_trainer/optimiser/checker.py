@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from coat_trainer.core.arrays import Ints
-from coat_trainer.core.cells import Axis, CellRule, Cells, Table
+from coat_trainer.core.cells import Axis, Box, CellRule, Cells, Segment, Table
 from coat_trainer.optimiser.constraints import (
     UNKNOWN,
     ActionRelation,
@@ -146,8 +146,11 @@ class TableChecker:
             TypeError: The constraint's class has no check here. It is refused so that it cannot pass unchecked.
         """
         match constraint:
-            case MinCount(name, count):
-                counts = [self.cells.counts[cells].sum() for cells in self.covered]
+            case MinCount(name, count, exempt):
+                counts = [
+                    max(self.cells.counts[cells].sum(), count * any(_is_within(box, each) for each in exempt))
+                    for (box, _), cells in zip(self.table, self.covered, strict=True)
+                ]
                 return _with_violations(Finding(name, min(counts), low=count), _by_rule(counts))
             case ExclusiveAxes(name, axes):
                 return _count_violations(name, (len(tested & axes) > 1 for tested in self.tested))
@@ -244,6 +247,10 @@ def _linked_rules(relation: ActionRelation, table: Table) -> Iterator[tuple[int,
 def _slack(value: float, low: float, high: float) -> float:
     """The distance to the nearer bound, negative outside them, and relative where the value exceeds 1."""
     return min(value - low, high - value) / max(1.0, abs(value))
+
+
+def _is_within(box: Box, segment: Segment) -> bool:
+    return all(box[axis] <= levels for axis, levels in segment.items())
 
 
 def _by_rule(values: Iterable[float]) -> Iterator[Violation]:

@@ -78,15 +78,19 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class MinCount(Constraint):
-    """Each rule covers at least `count` rows."""
+    """Each rule covers at least `count` rows, unless it lies within one of the segments that are `exempt`."""
 
     count: int
+    exempt: tuple[Segment, ...] = ()
 
     def forbid(self, graph: "PolicyGraph", allowed: Bools) -> None:
-        allowed &= graph.total(graph.cells.counts) >= self.count
+        enough = graph.total(graph.cells.counts) >= self.count
+        for segment in self.exempt:
+            enough |= np.all([graph.where(axis, levels.issuperset) for axis, levels in segment.items()], axis=0)
+        allowed &= enough
 
     def bar_actions(self, cells: Cells, barred: Bools) -> None:
-        barred |= cells.counts.sum() < self.count
+        barred |= cells.counts.sum() < self.count and not self.exempt
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,9 @@ from coat_store.text.money import currency_decimals
 from coat_store.text.values import value_key
 from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
+from coat_trainer.offers.network import find_networks
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.partition import logged_offers
-from coat_trainer.offers.peers import choose_peers
 from coat_trainer.rule_tables.draft import Draft, check_coverage, draft_market
 from coat_trainer.rule_tables.reader import Problems, Row, read_markets
 from coat_trainer.runs.folder import Run
@@ -120,12 +120,13 @@ def _against_log(
     Those of the catch-all are taken together, from the markets in its currency that the table does not name.
     """
     # Imported here so that a table checked without a log does not wait for the models to load.
-    from coat_trainer.rule_tables.log_checks import check_on_log
+    from coat_trainer.rule_tables.log_checks import check_on_log, lending
 
     summaries = []
     with split_log(data, config, skip_bad_rows=skip_bad_rows) as log:
         logged = {each.market: log.config.for_market(each.market) for each in log.partitions}
-        peers = {value_key(market): each for market, each in choose_peers(log.partitions, logged).items()}
+        networks = [(network, lending(network)) for network in find_networks(log.partitions, log.config)]
+        lenders = {market: lender for network, lender in networks for market in network.configs}
         partitions = {value_key(each.market): [each] for each in log.partitions}
         named = {value_key(draft.market) for draft, _ in checked}
         others = [each for each in log.partitions if value_key(each.market) not in named]
@@ -141,7 +142,7 @@ def _against_log(
                 continue
             else:
                 rows = pl.concat([each.read() for each in priced], how="diagonal_relaxed")
-                warnings = check_on_log(draft, policy, rows, peers.get(value_key(draft.market), ()), problems)
+                warnings = check_on_log(draft, policy, rows, lenders[priced[0].market], problems)
             summaries.append(_summary(draft, policy, sum(logged_offers(each).offers for each in priced), warnings))
     return summaries, log.notes
 

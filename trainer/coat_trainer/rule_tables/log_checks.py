@@ -1,13 +1,15 @@
 """Checks an imported table on an offer log: the constraints that count bookings, and likely mistakes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
+from coat_store.errors import CoatError
 from coat_store.policy.features import format_number
 from coat_store.policy.policy import Policy
 from coat_trainer.config.market import MarketSettings
@@ -17,11 +19,13 @@ from coat_trainer.core.cells import Aggregation
 from coat_trainer.core.errors import TooLittleDataError
 from coat_trainer.demand.cross_fitting import fit_demand
 from coat_trainer.demand.grid import choose_grid
+from coat_trainer.demand.network import NetworkDemand
 from coat_trainer.demand.rewards import RewardModel, forecast_shares
-from coat_trainer.offers.levels import bin_offers
+from coat_trainer.network.fitting import fit_network
+from coat_trainer.offers.levels import bin_offers, with_turns
 from coat_trainer.offers.live_table import quote_rows
+from coat_trainer.offers.network import Network
 from coat_trainer.offers.offers import Offers, require_sufficient_data
-from coat_trainer.offers.peers import Peer, read_peers
 from coat_trainer.offers.unfolding import unfold
 from coat_trainer.rule_tables.draft import Draft
 from coat_trainer.rule_tables.reader import Problems
@@ -31,11 +35,25 @@ _OUTLIER_MARGIN = 0.5
 """How far beyond the logged markups, as a share of the nearer end, one may lie. Less would flag real price moves."""
 
 
-def check_on_log(
-    draft: Draft, policy: Policy, log: pl.DataFrame, peers: Sequence[Peer], problems: Problems
-) -> list[str]:
+Lending = Callable[[], NetworkDemand | None]
+"""Gives the model of a market's network, if it has one. It is fitted only when it is first needed."""
+
+
+def lending(network: Network) -> Lending:
+    @cache
+    def fitted() -> NetworkDemand | None:
+        with suppress(CoatError):  # Training then learns each market alone too.
+            if len(network.lenders) > 1 and network.sample.files:
+                config = network.model_config
+                return fit_network(bin_offers(network.sample.market, network.sample.read(), config), config, 1).demand
+        return None
+
+    return fitted
+
+
+def check_on_log(draft: Draft, policy: Policy, log: pl.DataFrame, network: Lending, problems: Problems) -> list[str]:
     """Add each violation to `problems`, and return warnings of what could not be checked or looks mistaken."""
-    log = unfold(log)
+    log = with_turns(unfold(log))
     offers, quotes = _binned(draft, log), quote_rows(policy, log)
     quoted, matched = quotes["quoted_markup"].to_numpy(), (quotes["reason"] == "matched").to_numpy()
     aggregation = offers.aggregation()
@@ -45,7 +63,7 @@ def check_on_log(
     @cache
     def expected_sales() -> Floats | None:
         try:
-            probabilities = _sale_probabilities(offers, aggregation, quoted, draft.config, peers)
+            probabilities = _sale_probabilities(offers, aggregation, quoted, draft.config, network)
         except TooLittleDataError as error:
             warnings.append(f"Not checked: the limits on conversion. {error}")
             return None
@@ -92,13 +110,13 @@ def _outlier_warnings(draft: Draft, offered: Floats) -> Iterator[str]:
 
 
 def _sale_probabilities(
-    offers: Offers, aggregation: Aggregation, quoted: Floats, settings: MarketSettings, peers: Sequence[Peer]
+    offers: Offers, aggregation: Aggregation, quoted: Floats, settings: MarketSettings, network: Lending
 ) -> Floats:
     """Each offer's purchase probability at its quoted markup, from the demand model that training would fit."""
     require_sufficient_data(offers)
     grid = np.union1d(np.array(choose_grid(offers.markup, settings), dtype=float), quoted)
     with threadpool_limits(1), ThreadPoolExecutor(1) as executor:
-        demand = fit_demand(offers, grid, settings.demand, executor, read_peers(peers))
+        demand = fit_demand(offers, grid, settings.demand, executor, network() if settings.demand.borrow else None)
         shares = forecast_shares(offers, aggregation, demand.data.today, settings.mix.smoothing)
         sales = RewardModel(demand, aggregation, shares, settings.demand).final(executor).sales
     bookings = aggregation.sum(np.ones(len(offers)))

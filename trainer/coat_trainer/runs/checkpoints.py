@@ -27,7 +27,7 @@ class MarketResult(Document):
 
     def with_policy(self, policy: Policy, **facts: object) -> "MarketResult":
         """The same training's result with a revised policy, and any other `facts` of its summary changed."""
-        training = self.summary.model_dump(include={"status", "seconds", "fingerprint", "resumed"})
+        training = self.summary.model_dump(include={"status", "seconds", "fingerprint", "resumed", "held_out", "looks"})
         return MarketResult(summary=summarise(policy, **training | facts), policy=policy)
 
 

@@ -12,6 +12,7 @@ from coat_store.policy.evidence import (
     Estimate,
     LiveComparison,
     Measure,
+    NetworkTest,
     Objection,
     Performance,
     PooledEvidence,
@@ -34,6 +35,27 @@ class RuleSummary(Document):
     """The rule's evidence without its demand curve, which only the policy holds."""
 
 
+class HeldOutTotals(Document):
+    """One market's part in its network's test: sums over its held-out offers, each times its sample weight."""
+
+    market: str
+    weight: float
+    gain: float
+    """Of the doubly robust scores: over the live table if there is one to beat, and else over the logged prices."""
+    baseline: float
+    expected_gain: float
+    """The final table's, by the demand model."""
+    driver_loss: float
+    """How much of the gain a hidden driver could take."""
+    gain_squares: float
+    """Over the groups, as are the next two, in which the baseline is less its mean."""
+    products: float
+    baseline_squares: float
+    unseen_variance: float
+    bias_error: float
+    bias_bound: float
+
+
 class MarketSummary(Document):
     """One market's status, with its policy's evidence and rules if it has a policy."""
 
@@ -54,7 +76,13 @@ class MarketSummary(Document):
     table: tuple[RuleSummary, ...] = ()
     recommendation: Recommendation | None = None
     objections: tuple[Objection, ...] = ()
-    pooled: PooledEvidence | None = None
+    network: NetworkTest | None = None
+    pooled: PooledEvidence | None = Field(None, exclude_if=lambda pooled: pooled is None)
+    """Only in runs of earlier releases."""
+    held_out: tuple[HeldOutTotals, ...] = ()
+    """For each market that the table would reprice."""
+    looks: int = 1
+    """How many weekly trainings may have tested this log as it grew."""
     warnings: tuple[str, ...] = ()
     seconds: float
     reason: str | None = None

@@ -4,27 +4,30 @@ A log mixes the live prices with older and experimental ones, so beating the log
 If that was trained on some of these offers, they flatter it, which errs towards keeping it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from coat_store.policy.evidence import Estimate, LiveComparison, Performance, PoolingInputs, TableSize
+from coat_store.policy.evidence import Estimate, LiveComparison, Performance, TableSize
+from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_trainer.core.arrays import Floats
 from coat_trainer.decision.findings import Findings, Gain, LogFindings, deciding_gain
 from coat_trainer.decision.parameters import DecisionParameters
-from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
+from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.evaluation.cross_fitted_policy import table_sizes
 from coat_trainer.evaluation.diagnostics import grid_warnings, log_warnings
-from coat_trainer.evaluation.doubly_robust import PolicyScores, score_difference, score_markups
+from coat_trainer.evaluation.doubly_robust import score_markups
+from coat_trainer.evaluation.held_out_totals import held_out_totals
 from coat_trainer.evaluation.uplift import estimate_performance, with_possible_yield
 from coat_trainer.identification.examination import compare_earnings
-from coat_trainer.identification.sensitivity import gain_under_bias
+from coat_trainer.identification.sensitivity import gain_under_bias, loss_under_bias
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.optimiser.checker import faults
-from coat_trainer.optimiser.constraints import ActionsByRegion
+from coat_trainer.optimiser.constraints import ActionsByRegion, MinCount
 from coat_trainer.optimiser.problem import ProblemData
+from coat_trainer.runs.summary import HeldOutTotals
 from coat_trainer.training.problem import Market
 from coat_trainer.training.proposal import FinalTable, Proposal
 
@@ -34,7 +37,6 @@ class HeldOut(NamedTuple):
 
     performance: Performance
     sizes: tuple[TableSize, ...]
-    pooling_inputs: PoolingInputs | None
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,7 @@ def evaluate_held_out(market: Market, proposal: Proposal) -> HeldOut:
     performance = estimate_performance(demand, scores, grid[proposal.flat])
     over_flat, max_rules = None if proposal.alike else performance.over_flat, market.settings.rules.max_rules
     sizes = table_sizes(demand, proposal.policies, market.aggregation.cell, max_rules, over_flat)
-    live = market.to_beat.markups if market.to_beat else None
-    pooling = _pooling_inputs(demand, scores, live) if market.is_comparable else None
-    return HeldOut(performance, tuple(sizes), pooling)
+    return HeldOut(performance, tuple(sizes))
 
 
 def assess(
@@ -82,9 +82,11 @@ def assess(
         log=log,
         bias=gain_under_bias(demand, market.grid[proposal.actions], baseline, gain, parameters),
         earnings=None if live else compare_earnings(market.log, offers, performance.gain, market.settings),
+        looks=market.looks,
     )
+    is_borrowed = market.live_policy is not None and market.live_policy.market == CATCH_ALL_MARKET != offers.market
     warnings = (
-        *(_live_table_warnings(market.live, table.problem) if market.live else ()),
+        *(_live_table_warnings(market.live, table.problem, is_borrowed) if market.live else ()),
         *market.sources.warnings,
         *log_warnings(demand, performance),
         *grid_warnings(market.grid, table.actions),
@@ -92,21 +94,25 @@ def assess(
     return Assessment(performance, live, held_out, findings, warnings)
 
 
-def _pooling_inputs(demand: Demand, scores: PolicyScores, live: Floats | None) -> PoolingInputs | None:
-    """The inputs for a policy's gain over the markups `live`, or else the logged ones; None if those earn nothing."""
-    baseline = _predicted_revenue(demand, demand.data.markup if live is None else live)
-    if baseline <= 0:
-        return None
-    judged = scores.margin if live is None else score_difference(demand, scores.markups, live).difference
-    predicted = _predicted_revenue(demand, scores.markups) / baseline - 1
-    return PoolingInputs(predicted_uplift=predicted, bias_bound=judged.bias_bound / baseline)
+def network_totals(
+    market: Market,
+    proposal: Proposal,
+    table: FinalTable,
+    share: float,
+    markets: Collection[str],
+    parameters: DecisionParameters,
+) -> tuple[HeldOutTotals, ...]:
+    """The table's part in its network's test. It has none if it changes no live markup, or cannot be compared.
 
-
-def _predicted_revenue(demand: Demand, markups: Floats) -> float:
-    """The weighted sum of what the out-of-fold models expect each offer to net at its entry of `markups`."""
-    probability = predict_out_of_fold(demand.data, demand.folds, demand.models, markups)
-    quantity = demand.expected_quantity(markups)
-    return float((demand.data.sample_weight * demand.data.margins(markups) * probability * quantity).sum())
+    `share` is the market's of its network's sales. The national table has a part for each of its `markets`.
+    """
+    demand, offers, markups = proposal.model.demand, market.offers, market.grid[proposal.actions]
+    live = market.to_beat.markups if market.to_beat else None
+    if not market.is_comparable or (live is not None and np.array_equal(table.markups, live)):
+        return ()
+    loss = loss_under_bias(demand, markups, offers.markup if live is None else live, parameters)
+    markets = markets or offers.members[0]
+    return held_out_totals(demand, offers, (markups, table.markups), live, loss, share=share, markets=markets)
 
 
 def _compare_with_live(demand: Demand, live: LiveTable, final: Floats, gain: Gain) -> LiveComparison:
@@ -120,20 +126,22 @@ def _compare_with_live(demand: Demand, live: LiveTable, final: Floats, gain: Gai
     )
 
 
-def _live_table_warnings(live: LiveTable, problem: ProblemData) -> Iterator[str]:
+def _live_table_warnings(live: LiveTable, problem: ProblemData, is_borrowed: bool) -> Iterator[str]:
     """A warning if the config rules the live table out."""
     if not live.within_bounds:
         yield "The live table is outside the floor or ceiling, so the new one is judged against the logged prices."
-    elif fault := _fault(live, problem):
+    elif fault := _fault(live, problem, is_borrowed):
         yield (
             f"The live table does not obey the config ({fault}). The new one does, but is recommended only if it earns "
             "more. To replace the live one in any case, promote it with --force."
         )
 
 
-def _fault(live: LiveTable, problem: ProblemData) -> str | None:
+def _fault(live: LiveTable, problem: ProblemData, is_borrowed: bool) -> str | None:
     """One way in which the live table breaks the config. It cannot be too far from itself."""
     if live.off_grid:
         return f"{live.off_grid[0]} has none of prices.endings"
-    others = tuple(each for each in problem.constraints if not isinstance(each, ActionsByRegion))
+    # The national table's rules are for all markets together, so in any one of them some may have few bookings.
+    exempt = (ActionsByRegion, MinCount) if is_borrowed else ActionsByRegion
+    others = tuple(each for each in problem.constraints if not isinstance(each, exempt))
     return next(faults(replace(problem, constraints=others), live.table), None) if live.table else None

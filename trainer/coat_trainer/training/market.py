@@ -1,7 +1,8 @@
 """Training one market: the whole method, from its offers to its policy."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from coat_store.policy.evidence import Provenance
 from coat_store.policy.policy import Policy
@@ -9,24 +10,32 @@ from coat_trainer.config.market import MarketSettings
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import decide
 from coat_trainer.demand.cross_fitting import fit_demand, fold_threads
+from coat_trainer.demand.network import NetworkDemand
 from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.evaluation.fairness import Grouping, review_fairness
 from coat_trainer.identification.examination import examine_log
+from coat_trainer.network.fitting import FittedNetwork
 from coat_trainer.offers.offers import Offers
-from coat_trainer.training.assessment import assess, evaluate_held_out
+from coat_trainer.runs.summary import HeldOutTotals
+from coat_trainer.training.assessment import assess, evaluate_held_out, network_totals
 from coat_trainer.training.policy_writer import write_policy
 from coat_trainer.training.problem import Market
-from coat_trainer.training.proposal import optimise, propose
+from coat_trainer.training.proposal import optimise, propose, require_gain_over_national, reward_model
 
 
 @dataclass(frozen=True)
 class TrainingInputs:
     """The optional inputs to a market's training, besides its own log."""
 
-    peers: Sequence[Offers] = ()
-    """Samples of the product's other markets."""
     live: Policy | None = None
     """The policy to beat. Its markups and rules stay wherever a change is not worth making."""
+    network: FittedNetwork | None = None
+    network_share: float = 1.0
+    """The market's share of its network's sales."""
+    national: Policy | None = None
+    """The table that the market will have unless one of its own earns more."""
+    prices: Collection[str] = ()
+    """If the log is a network's, and its table the national one: the markets that have none of their own."""
     demand_model: DemandModel | None = None
     groupings: Sequence[Grouping] = ()
     """Of the log's offers, for the fairness review."""
@@ -35,23 +44,37 @@ class TrainingInputs:
     decision: DecisionParameters = field(default_factory=DecisionParameters)
 
 
+class TrainedMarket(NamedTuple):
+    """A policy with the verdict of its own log, and what its network's test needs."""
+
+    policy: Policy
+    held_out: tuple[HeldOutTotals, ...] = ()
+    looks: int = 1
+
+
 def train_market(
     log: Offers, settings: MarketSettings, provenance: Provenance, threads: int, inputs: TrainingInputs
-) -> Policy:
+) -> TrainedMarket:
     """One market's policy, with its evidence and a recommendation. The number of `threads` does not affect it.
 
     Raises:
-        TooLittleDataError: If the log has too few offers, sales or groups.
+        SkippedError: If the log has too few offers, sales or groups, or the national table serves as well.
         InfeasibleError: If no table meets the constraints.
         InputError: If the settings do not fit the log.
     """
-    market = Market.of(log, settings, inputs.peers, inputs.live)
+    network = inputs.network
+    market = Market.of(log, settings, inputs.live, network.deciding if network else None)
+    prior = network.prior_for(market.sources) if network else market.sources.history
+    if isinstance(prior, NetworkDemand):
+        prior = replace(prior, known=inputs.prices)
     with fold_threads(threads) as executor:
         # Estimate demand, and from it what each markup would earn in each cell.
-        demand = fit_demand(
-            market.offers, market.grid, settings.demand, executor, market.sources.lenders, inputs.demand_model
-        )
-        proposal = propose(market, demand, inputs.decision, executor)
+        demand = fit_demand(market.offers, market.grid, settings.demand, executor, prior, inputs.demand_model)
+        model = reward_model(market, demand)
+        if inputs.national:
+            require_gain_over_national(market, model, inputs.national, inputs.decision, executor)
+        in_network = inputs.network_share < 1 or len(log.members[0]) > 1
+        proposal = propose(market, model, inputs.decision, executor, in_network=in_network)
         rewards = proposal.model.final(executor)
 
         # Optimise the table. Meanwhile, evaluate the folds' tables on held-out offers, and examine the log.
@@ -59,8 +82,10 @@ def train_market(
         examined = executor.submit(examine_log, market.offers, demand, inputs.doubtful_rows)
         table = optimise(market, proposal, rewards)
         assessment = assess(market, proposal, table, held_out.result(), examined.result(), inputs.decision)
+        totals = network_totals(market, proposal, table, inputs.network_share, inputs.prices, inputs.decision)
 
         # Decide, and write it all down.
         verdict = decide(assessment.findings, inputs.decision)
         fairness = review_fairness(inputs.groupings, log, table.solution.table, market.grid, inputs.live)
-        return write_policy(market, proposal, table, assessment, verdict, fairness, provenance)
+        policy = write_policy(market, proposal, table, assessment, verdict, fairness, provenance)
+        return TrainedMarket(policy, totals, market.looks)

@@ -67,11 +67,10 @@ def write_policy(
         uplift=performance.uplift,
         performance=performance,
         live=live,
-        estimation=_estimation(proposal.model, market.markups, market.sources.peers),
+        estimation=_estimation(proposal.model, market.markups),
         identification=identification(market.offers, assessment.findings),
         recommendation=verdict.recommendation,
         objections=verdict.objections,
-        pooling_inputs=assessment.held_out.pooling_inputs,
         sizes=assessment.held_out.sizes,
         priced_alike=proposal.alike,
         fairness=fairness,
@@ -146,8 +145,8 @@ def _markup_groups(offered: Floats, grid: Floats) -> Ints:
     return np.unique(np.searchsorted((padded[:-1] + padded[1:]) / 2, offered), return_inverse=True)[1]
 
 
-def _estimation(model: RewardModel, markups: Sequence[Decimal], peers: Sequence[Offers]) -> Estimation:
-    """The record of how demand was estimated: the model, the method, the propensities, the grid and the peers."""
+def _estimation(model: RewardModel, markups: Sequence[Decimal]) -> Estimation:
+    """The record of how demand was estimated: the model, the method, the propensities, the grid and the lenders."""
     propensity = model.demand.propensity
     supported = propensity.probability.max(axis=0) > 0
     return Estimation(
@@ -157,5 +156,5 @@ def _estimation(model: RewardModel, markups: Sequence[Decimal], peers: Sequence[
         propensity_smoothing=propensity.smoothing,
         grid=tuple(markups),
         outcome_only=tuple(markup for markup, known in zip(markups, supported, strict=True) if not known),
-        borrowed_from=tuple(peer.market for peer in peers),
+        borrowed_from=tuple(model.demand.lenders),
     )

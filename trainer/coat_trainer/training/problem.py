@@ -1,21 +1,22 @@
 """One market's optimisation problem: its deciding offers, its grid, its constraints and its live table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Self
 
 import numpy as np
 
-from coat_store.policy.policy import Policy
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation, Table
 from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.rewards import RewardModel, Rewards, switching_cost
-from coat_trainer.identification.sources import Sources, choose_sources
+from coat_trainer.identification.sources import Deciding, Sources, choose_sources
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.offers.offers import Offers, require_sufficient_data
+from coat_trainer.optimiser.constraints import AllowedActions, MinCount
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import require_within_limits
 from coat_trainer.training.guardrails import Guardrails, provisional_default
@@ -38,12 +39,12 @@ class Market:
     """That policy on the deciding offers. None also if it tests a column that they lack."""
 
     @classmethod
-    def of(cls, log: Offers, settings: MarketSettings, peers: Sequence[Offers], live: Policy | None) -> Self:
+    def of(cls, log: Offers, settings: MarketSettings, live: Policy | None, network: Deciding | None = None) -> Self:
         """Raises TooLittleDataError if the log is too short, and InputError if the problem would be too large."""
         require_sufficient_data(log)
         markups = choose_grid(log.markup, settings, live, log.cost)
         grid = np.array(markups, dtype=float)
-        sources = choose_sources(log, peers, grid, settings.demand.half_life_weeks)
+        sources = choose_sources(log, grid, settings.demand.half_life_weeks, network)
         offers, aggregation = sources.offers, sources.offers.aggregation()
         require_within_limits(aggregation, len(grid))
         guardrails = Guardrails(offers, aggregation, grid, settings, live, provisional_default(settings, markups, live))
@@ -70,6 +71,14 @@ class Market:
         """The rules to keep where they can be."""
         return self.live.table if self.live else ()
 
+    @property
+    def looks(self) -> int:
+        """How many weekly trainings may have tested a live table on this log as it grew: its weeks of experiments."""
+        offers = self.offers
+        if self.live is None or offers.day is None or not offers.from_experiment:
+            return 1
+        return max(round(len(np.unique(offers.day[offers.is_randomised])) / 7), 1)
+
     def problem(self, model: RewardModel, rewards: Rewards, *, alike: bool = False) -> ProblemData:
         """The problem for some of the model's rewards, less the cost of leaving the live table.
 
@@ -81,4 +90,18 @@ class Market:
         net = rewards.revenue - cost
         if alike:
             net = np.outer(model.shares / model.shares.sum(), net.sum(axis=0))
-        return self.guardrails.problem(net, rewards.sales)
+        problem = self.guardrails.problem(net, rewards.sales)
+        return _keeping_unlogged_rules(problem, self.earlier) if self.offers.market == CATCH_ALL_MARKET else problem
+
+
+def _keeping_unlogged_rules(problem: ProblemData, live: Table) -> ProblemData:
+    """The national table prices markets that the log lacks too, so a live rule that fits no offer keeps its markup."""
+    cells, name = problem.cells, "a live rule that fits no logged offer"
+    kept = [
+        AllowedActions(name, {axis: box[axis] for axis in cells.tested(box)}, frozenset({action}))
+        for box, action in live
+        if not cells.counts[cells.inside(box)].any()
+    ]
+    exempt = tuple(each.segment for each in kept)
+    others = (replace(each, exempt=exempt) if isinstance(each, MinCount) else each for each in problem.constraints)
+    return replace(problem, constraints=(*others, *kept))

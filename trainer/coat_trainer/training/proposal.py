@@ -7,7 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from coat_store.policy.policy import Policy
 from coat_trainer.core.arrays import Floats, Ints
+from coat_trainer.core.errors import SkippedError
 from coat_trainer.decision.findings import Gain
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import is_proven, takes_confined_step
@@ -23,6 +25,7 @@ from coat_trainer.evaluation.cross_fitted_policy import (
     shows_no_difference,
 )
 from coat_trainer.evaluation.uplift import MAX_ELASTICITY_ERROR, paired_gain
+from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import Solution, solve
 from coat_trainer.training.problem import Market
@@ -56,16 +59,24 @@ class FinalTable:
     markups: Floats
 
 
-def propose(market: Market, demand: Demand, parameters: DecisionParameters, threads: Executor) -> Proposal:
+def reward_model(market: Market, demand: Demand) -> RewardModel:
+    """The rewards of a step that stays within the markups tried."""
+    shares = forecast_shares(market.offers, market.aggregation, demand.data.today, market.settings.mix.smoothing)
+    return RewardModel(demand, market.aggregation, shares, market.settings.demand, CONFINED)
+
+
+def propose(
+    market: Market, model: RewardModel, parameters: DecisionParameters, threads: Executor, *, in_network: bool
+) -> Proposal:
     """The proposal that moves a market furthest: one that beats the live table, or else one to learn from.
 
     In a market that runs experiments, an unproven table is tried on some of the traffic, so it may be bold. If
     untested markups leave a table unproven, one confined to those tested may take its place. That is a second look at
     the held-out offers, after one that could hardly have passed.
     """
-    offers, settings = market.offers, market.settings
-    shares = forecast_shares(offers, market.aggregation, demand.data.today, settings.mix.smoothing)
-    model = RewardModel(demand, market.aggregation, shares, settings.demand)
+    if in_network:
+        return _cross_fit(market, model, threads)
+    offers, demand = market.offers, model.demand
     bold = bool(market.live and offers.from_experiment and demand.overlap.elasticity_error < MAX_ELASTICITY_ERROR)
     leap = _cross_fit(market, replace(model, rates=BOLD if bold else USUAL), threads)
     if market.live is None or is_proven(leap.over_live.deciding):
@@ -73,9 +84,24 @@ def propose(market: Market, demand: Demand, parameters: DecisionParameters, thre
     untested = demand.overlap.beyond_tested[demand.propensity.stratum, leap.actions] > 0
     if np.mean(untested & (leap.actions != market.live.actions)) < parameters.worth_confining:
         return leap
-    step = _cross_fit(market, replace(model, rates=CONFINED), threads)
+    step = _cross_fit(market, model, threads)
     is_taken = takes_confined_step(step.over_live.deciding, leap.over_live.deciding, parameters, can_try_leap=bold)
     return step if is_taken else leap
+
+
+def require_gain_over_national(
+    market: Market, model: RewardModel, national: Policy, parameters: DecisionParameters, threads: Executor
+) -> None:
+    """Raise SkippedError unless a table of the market's own is expected to earn clearly more than the national one."""
+    theirs, rewards = LiveTable.of(national, market.offers, market.grid), model.final(threads)
+    assert theirs is not None  # The two have one config.
+    actions = FoldPolicy.of(market.problem(model, rewards), rewards.revenue, market.earlier).actions
+    own, shared = (
+        model.demand.expected_earnings(markups).sum()
+        for markups in (market.grid[actions[market.aggregation.cell]], theirs.markups)
+    )
+    if own - shared <= parameters.own_table_gain * abs(shared):
+        raise SkippedError("The national table prices it, and a table of its own would earn little more.")
 
 
 def optimise(market: Market, proposal: Proposal, rewards: Rewards) -> FinalTable:

@@ -15,7 +15,7 @@ from typing import Any, Generic, Literal, Self, TypeVar
 from joblib import cpu_count
 
 from coat_store.errors import CoatError, InputError
-from coat_trainer.core.errors import InfeasibleError, TooLittleDataError
+from coat_trainer.core.errors import InfeasibleError, SkippedError
 from coat_trainer.workers.process_pool import ProcessPool
 
 _Job = TypeVar("_Job")
@@ -37,9 +37,9 @@ class Failure:
 
     @classmethod
     def of(cls, error: Exception) -> Self:
-        """Classify an exception: too little data is "skipped", infeasibility "infeasible", and all else "failed"."""
+        """The failure that an exception stands for."""
         reason = str(error) if isinstance(error, CoatError) else f"{type(error).__name__}: {error}"
-        if isinstance(error, TooLittleDataError):
+        if isinstance(error, SkippedError):
             return cls("skipped", reason)
         return cls("infeasible" if isinstance(error, InfeasibleError) else "failed", reason)
 

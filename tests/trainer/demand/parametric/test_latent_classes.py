@@ -23,7 +23,7 @@ def test_two_planted_classes_are_found_with_their_shares():
         return 0.8 * (0.7 * expit(-10 * ratio) + 0.3 * expit(-10 * (ratio - 1)))
 
     best = max(curves_for(probability), key=lambda curve: curve.log_marginal_likelihood)
-    assert best.classes.upper_share == pytest.approx(0.3, abs=0.06)
+    assert best.form.classes.upper_share == pytest.approx(0.3, abs=0.06)
 
 
 def test_one_wide_class_is_not_taken_for_two():
@@ -31,7 +31,7 @@ def test_one_wide_class_is_not_taken_for_two():
         curves_for(lambda keen, markup: 0.8 * expit(-2 * np.log(markup / 70))),
         key=lambda curve: curve.log_marginal_likelihood,
     )
-    assert best.classes == LatentClasses()
+    assert best.form.classes == LatentClasses()
 
 
 def test_the_slope_is_the_derivative_of_the_logarithm():

@@ -1,20 +1,20 @@
 """Sparse basis expansion of the covariates: linear B-splines for numbers, and indicators for categories."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
 from numba import njit
 
 from coat_trainer.core.arrays import Floats, Ints
-from coat_trainer.offers.offers import Covariate
+from coat_trainer.offers.offers import MEMBER, Covariate
 
 _KNOTS = 9  # More follow a wavier effect, but the fit is cubic in the number of columns.
 _MAX_CATEGORY_COLUMNS = 240  # Shared by all categories, to bound the size of the information matrix.
 _MIN_CATEGORY_VALUES = 12  # Each category keeps this many of its commonest values, however many categories there are.
 
-EffectFamily = Literal["effect", "random_walk", "hinge", "segment"]
+EffectFamily = Literal["effect", "random_walk", "hinge", "segment", "market"]
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Basis:
         self.width = int(self._starts[-1])
         self.nonzeros = 1 + sum(term.nonzeros for term in self.terms)
         self.prior_components = [
-            component
+            replace(component, family="market") if covariate.name == MEMBER else component
             for term, start, covariate in zip(self.terms, self._starts.tolist(), covariates, strict=False)
             for component in term.prior_components(start, covariate.values)
         ]

@@ -1,6 +1,8 @@
 """The design matrix of the parametric model for one market, and the prior on its coefficients."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
 from scipy.special import logit
@@ -20,6 +22,7 @@ _PRIOR_SD: dict[EffectFamily, dict[int, float]] = {
     "random_walk": {PARTICIPATION: 0.05, WTP: 0.1},
     "hinge": {PARTICIPATION: 0.03, WTP: 0.08},
     "segment": SEGMENT_SD,
+    "market": {PARTICIPATION: 0.3, WTP: 0.4, SENSITIVITY: 0.3},
 }
 _INTERCEPT_SD = {PARTICIPATION: 2.0, WTP: 1.0, SENSITIVITY: 1.5}
 _STEP_SD = 0.3
@@ -27,14 +30,16 @@ _STEP_SD = 0.3
 _PARTICIPANTS_PER_SALE, _MAX_PARTICIPATION, _MEAN_WTP, _MEAN_SENSITIVITY = 1.6, 0.9, 0.5, -3.0
 _MARKUP_KNOTS = 17  # More place a step in the price response more exactly, but leave fewer offers to show it.
 _CACHED_ROWS = 4096  # Terms are written one by one, so a block of rows should stay in the processor's cache.
+_INDICES = 3
 _ONE = np.ones((1, 1))
 
 
 class ModelDesign:
-    """The model's columns: the covariates' basis, a spline in the markup, then an indicator for each segment."""
+    """The model's columns: the covariates' basis, a spline in the markup, any borrowed indices, and the segments."""
 
-    def __init__(self, data: TrainingData) -> None:
-        self.usual = usual_markup(data.markup)
+    def __init__(self, data: TrainingData, usual: float | None = None) -> None:
+        self.usual = usual or usual_markup(data.markup)
+        self.borrowed: Callable[[Floats], Floats] | None = None
         self.basis = Basis(data.covariates)
         self.markup_term = Term.of(Covariate("markup", data.markup), 0, knots=_MARKUP_KNOTS)
         self.width = self.basis.width + self.markup_term.width
@@ -43,26 +48,31 @@ class ModelDesign:
         self.steps = [Effect(PARTICIPATION, self.basis.width, rise[:, None], _STEP_SD) for rise in rises.T]
         """Candidate steps in the price response, one between each two knots, for forward selection."""
 
-    def prior(self, conversion: float, sd_scale: float = 1.0) -> Prior:
-        """The default prior: the usual markup is near the best one, and covariates have small effects.
+    def borrowing(self, indices: Callable[[Floats], Floats]) -> Self:
+        """This design with three more columns, which `indices` gives for the covariates."""
+        wider = copy.copy(self)
+        wider.borrowed, wider.width = indices, self.width + _INDICES
+        return wider
 
-        `sd_scale` multiplies every prior standard deviation.
-        """
-        mean = np.zeros((3, self.width))
+    def prior(self, conversion: float) -> Prior:
+        """The default prior: the usual markup is near the best one, and covariates have small effects."""
+        mean = np.zeros((_INDICES, self.width))
         mean[:, 0] = logit(min(_PARTICIPANTS_PER_SALE * conversion, _MAX_PARTICIPATION)), _MEAN_WTP, _MEAN_SENSITIVITY
-        effects = [Effect(index, 0, _ONE, sd * sd_scale) for index, sd in _INTERCEPT_SD.items()]
-        effects += [
+        return Prior.of(mean, [*(Effect(index, 0, _ONE, sd) for index, sd in _INTERCEPT_SD.items()), *self.effects()])
+
+    def effects(self, sd_scale: float = 1.0) -> list[Effect]:
+        """The random effects of the covariates and of the markup's spline, with their deviations times `sd_scale`."""
+        return [
             Effect(index, component.start, component.loadings, sd * sd_scale, component.family)
             for component in (*self.basis.prior_components, self._hinges)
             if component.loadings.size
             for index, sd in _PRIOR_SD[component.family].items()
         ]
-        return Prior.of(mean, effects)
 
-    def segment_effects(self, segments: range, sd_scale: float = 1.0) -> list[Effect]:
+    def segment_effects(self, segments: range) -> list[Effect]:
         """The random effects of the segments with these numbers, on participation and willingness to pay."""
         return [
-            Effect(index, self.width + segment, _ONE, sd * sd_scale, "segment")
+            Effect(index, self.width + segment, _ONE, sd, "segment")
             for segment in segments
             for index, sd in _PRIOR_SD["segment"].items()
         ]
@@ -70,11 +80,15 @@ class ModelDesign:
     def entries(self, values: Floats, markup: Floats | None, segments: Sequence[Segment]) -> tuple[Ints, Floats]:
         """The sparse design matrix, as column numbers and weights. Without `markup`, its spline is left out."""
         shared = self.basis.nonzeros + (0 if markup is None else self.markup_term.nonzeros)
-        columns, weights = empty_entries(len(values), shared + len(segments))
+        lent = _INDICES if self.borrowed else 0
+        columns, weights = empty_entries(len(values), shared + lent + len(segments))
         for start in range(0, len(values), _CACHED_ROWS):
             rows, after = slice(start, start + _CACHED_ROWS), self.basis.nonzeros
             self.basis.write(values[rows], columns[rows], weights[rows])
             if markup is not None:
                 self.markup_term.write(markup[rows], self.basis.width, columns[rows, after:], weights[rows, after:])
-        columns[:, shared:], weights[:, shared:] = self.width + np.arange(len(segments)), membership(segments, values).T
+            if self.borrowed:
+                weights[rows, shared : shared + lent] = self.borrowed(values[rows])
+        columns[:, shared:] = self.width + np.arange(-lent, len(segments))
+        weights[:, shared + lent :] = membership(segments, values).T
         return columns, weights

@@ -4,7 +4,7 @@ Its form makes sales fall with price, so it extrapolates sensibly where the log 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -28,6 +28,7 @@ from coat_trainer.demand.training_data import TrainingData
 
 _SEARCH_ROWS = 80_000  # Structure is selected on this many rows. More find smaller segments, but take longer.
 _START_ROWS = 30_000  # More give the folds a nearer start, but are fitted before any fold can begin.
+_SALES_TO_DEPART = 1_000  # A market that borrows seeks structure of its own from this many. Fewer seldom show any.
 _MAX_SEGMENTS = 12  # Bounds the time of the search, and the width of the design matrix.
 _SEGMENTS_PER_ROUND = 3  # More need fewer refits, but lean harder on the approximate Bayes factors.
 _MAX_PRICE_STEPS = 3  # More would let the price response follow noise.
@@ -54,29 +55,29 @@ class PriceScale:
 
 
 @dataclass(frozen=True)
-class SegmentedPosterior:
-    """A posterior on the logarithmic price scale, with the segments that its last columns stand for."""
+class CurveForm:
+    """One form of the price response: a price scale and latent classes."""
 
-    posterior: Posterior
-    segments: tuple[Segment, ...] = ()
+    logarithmic: bool = True
+    classes: LatentClasses = field(default_factory=LatentClasses)
 
 
 @dataclass(frozen=True)
-class CurveFit:
-    """One form of the price response (a price scale and latent classes), with its posterior."""
+class SegmentedPosterior:
+    """A posterior under one form of the price response, with the segments that its last columns stand for."""
 
-    scale: PriceScale
-    classes: LatentClasses
     posterior: Posterior
+    segments: tuple[Segment, ...] = ()
+    form: CurveForm = field(default_factory=CurveForm)
 
     @property
     def log_marginal_likelihood(self) -> float:
         """The posterior's log marginal likelihood, less the penalty if there are two classes."""
-        return self.posterior.log_marginal_likelihood - (TWO_CLASS_PENALTY if self.classes.upper_share else 0)
+        return self.posterior.log_marginal_likelihood - (TWO_CLASS_PENALTY if self.form.classes.upper_share else 0)
 
-    def refitted(self, sample: EncodedOffers, markup: Floats, steps: int) -> "CurveFit":
+    def refitted(self, design: ModelDesign, sample: EncodedOffers, markup: Floats, steps: int) -> "SegmentedPosterior":
         """This form fitted to `sample`, starting from its present posterior."""
-        own = replace(sample, price=self.scale(markup), classes=self.classes)
+        own = replace(sample, price=PriceScale(design.usual, self.form.logarithmic)(markup), classes=self.form.classes)
         return replace(self, posterior=fit_laplace(self.posterior, own, steps))
 
 
@@ -88,11 +89,19 @@ class ParametricModel:
     """
 
     design: ModelDesign
-    segments: Sequence[Segment]
-    curves: Sequence[CurveFit]
+    curves: Sequence[SegmentedPosterior]
+    """They have the same segments."""
     weights: Floats
     """Of the curves, summing to one."""
     name: str = "smooth"
+
+    @property
+    def segments(self) -> Sequence[Segment]:
+        return self.curves[0].segments
+
+    @property
+    def likeliest(self) -> SegmentedPosterior:
+        return self.curves[int(self.weights.argmax())]
 
     def predict(self, values: Floats, markups: Floats) -> Floats:
         """Purchase probabilities, shaped as in `OutcomeModel.predict`."""
@@ -100,24 +109,24 @@ class ParametricModel:
         markup_columns, markup_weights = self.design.markup_term.entries(markups.T.ravel())
         total = np.zeros((markups.shape[1], len(values)), dtype=np.float32)  # Rows last, so that inner loops are long.
         for curve, weight in zip(self.curves, self.weights.tolist(), strict=True):
-            coefficients = curve.posterior.coefficients
+            coefficients, scale = curve.posterior.coefficients, PriceScale(self.design.usual, curve.form.logarithmic)
             own = linear_indices(columns, weights, coefficients)
             by_markup = linear_indices(markup_columns + self.design.basis.width, markup_weights, coefficients)
             by_markup = by_markup.reshape(3, *markups.T.shape)
-            margin = own[WTP] + by_markup[WTP] + own[SENSITIVITY] * curve.scale(markups.T)
-            total += weight * curve.classes.probability(own[PARTICIPATION] + by_markup[PARTICIPATION], margin)
+            margin = own[WTP] + by_markup[WTP] + own[SENSITIVITY] * scale(markups.T)
+            total += weight * curve.form.classes.probability(own[PARTICIPATION] + by_markup[PARTICIPATION], margin)
         return np.minimum(total, 1 - 1e-6).astype(float).T
 
 
 def warm_start(
-    design: ModelDesign, data: TrainingData, order: Ints, peer_prior: SegmentedPosterior | None = None
+    design: ModelDesign, data: TrainingData, order: Ints, prior: SegmentedPosterior | None = None
 ) -> SegmentedPosterior:
-    """Starting values for every fold: `peer_prior`, or else the default prior, fitted to the first rows of `order`.
+    """Starting values for every fold: `prior`, or else the default one, fitted to the first rows of `order`.
 
     No structure is selected here, and each fold then converges on its own rows, so held-out offers hardly touch it.
     """
-    prior = peer_prior or SegmentedPosterior(Posterior.from_prior(design.prior(float(data.sold.mean()))))
-    sample = encode_offers(design, data.take(order[:_START_ROWS]), prior.segments)
+    prior = prior or SegmentedPosterior(Posterior.from_prior(design.prior(float(data.sold.mean()))))
+    sample = encode_offers(design, data.take(order[:_START_ROWS]), prior.segments, form=prior.form)
     return replace(prior, posterior=fit_laplace(prior.posterior, sample, _COLD_STEPS))
 
 
@@ -127,20 +136,25 @@ def fit_parametric(design: ModelDesign, data: TrainingData, start: SegmentedPost
     The rows must be in random order: the structure is selected on the first of them, and then fitted to all.
     """
     head = data.take(slice(_SEARCH_ROWS))
-    current, sample = select_structure(design, head, start)
-    first = CurveFit(PriceScale(design.usual, logarithmic=True), LatentClasses(), current.posterior)
-    curves = [first, *_on_linear_scale(first, sample, head.markup)]
-    if two := fit_two_classes(current.posterior, sample):
-        curves.append(CurveFit(first.scale, *two))
+    if design.borrowed and head.effective_sales < _SALES_TO_DEPART:
+        sample = encode_offers(design, head, start.segments, form=start.form)
+        first = replace(start, posterior=fit_laplace(start.posterior, sample, _COLD_STEPS))
+    else:
+        first, sample = select_structure(design, head, start)
+    curves = [first, *([] if design.borrowed else _on_linear_scale(design, first, sample, head.markup))]
+    if not first.form.classes.upper_share and (two := fit_two_classes(first.posterior, sample)):
+        curves.append(replace(first, posterior=two[1], form=replace(first.form, classes=two[0])))
     curves = list(compress(curves, _model_weights(curves) > _MIN_MODEL_WEIGHT))
     if len(data) > len(head):
-        sample = encode_offers(design, data, current.segments)
-        curves = [curve.refitted(sample, data.markup, _FINAL_STEPS) for curve in curves]
-    return ParametricModel(design, current.segments, curves, _model_weights(curves))
+        sample = encode_offers(design, data, first.segments)
+        curves = [curve.refitted(design, sample, data.markup, _FINAL_STEPS) for curve in curves]
+    return ParametricModel(design, curves, _model_weights(curves))
 
 
-def _on_linear_scale(curve: CurveFit, sample: EncodedOffers, markup: Floats) -> list[CurveFit]:
-    return [replace(curve, scale=replace(curve.scale, logarithmic=False)).refitted(sample, markup, _WARM_STEPS)]
+def _on_linear_scale(
+    design: ModelDesign, curve: SegmentedPosterior, sample: EncodedOffers, markup: Floats
+) -> list[SegmentedPosterior]:
+    return [replace(curve, form=CurveForm(logarithmic=False)).refitted(design, sample, markup, _WARM_STEPS)]
 
 
 def select_structure(
@@ -156,7 +170,7 @@ def select_structure(
     found, sample = _select_segments(design, data, current, with_spline=True)
     if _rises(design, data, found):
         again, _ = _select_segments(design, data, current, with_spline=False)
-        its_sample = encode_offers(design, data, again.segments)
+        its_sample = encode_offers(design, data, again.segments, form=again.form)
         again = replace(again, posterior=fit_laplace(again.posterior, its_sample, _COLD_STEPS))
         likelier = again.posterior.log_marginal_likelihood > found.posterior.log_marginal_likelihood
         if likelier or not _rises(design, data, again):
@@ -171,7 +185,7 @@ def _select_segments(
 ) -> tuple[SegmentedPosterior, EncodedOffers]:
     """The posterior given `data`, with the segments that forward selection adds, and the encoding with those."""
     segments = current.segments
-    sample = encode_offers(design, data, segments, with_spline)
+    sample = encode_offers(design, data, segments, with_spline, current.form)
     posterior = fit_laplace(current.posterior, sample, _COLD_STEPS)
     predicates = Parts.of(data)
     while predicates.segments and len(segments) < len(current.segments) + _MAX_SEGMENTS:
@@ -180,36 +194,41 @@ def _select_segments(
         if not (found := find_segments(posterior, sample, parts, _SEGMENTS_PER_ROUND)):
             break
         effects = design.segment_effects(range(len(segments), len(segments) + len(found)))
-        wider = encode_offers(design, data, (*segments, *found), with_spline)
+        wider = encode_offers(design, data, (*segments, *found), with_spline, current.form)
         candidate = fit_laplace(posterior.with_columns(len(found), effects), wider, _WARM_STEPS)
         gain = candidate.log_marginal_likelihood - posterior.log_marginal_likelihood
         if gain < _MIN_REALISED_GAIN * min(found.values()):
             break
         posterior, sample, segments = candidate, wider, (*segments, *found)
-    return SegmentedPosterior(posterior, segments), sample
+    return SegmentedPosterior(posterior, segments, current.form), sample
 
 
 def _rises(design: ModelDesign, data: TrainingData, fitted: SegmentedPosterior) -> bool:
     """Whether the same bookings would buy notably more at some knot of the markup's spline than at a lower one."""
-    curve = CurveFit(PriceScale(design.usual, logarithmic=True), LatentClasses(), fitted.posterior)
-    model = ParametricModel(design, fitted.segments, [curve], np.ones(1))
+    model = ParametricModel(design, [fitted], np.ones(1))
     sales = model.predict(data.values[:_CURVE_ROWS], design.markup_term.knots[None]).mean(axis=0)
     return bool((sales - np.minimum.accumulate(sales) > _MAX_RISE * data.sold.mean()).any())
 
 
-def _model_weights(curves: Sequence[CurveFit]) -> Floats:
+def _model_weights(curves: Sequence[SegmentedPosterior]) -> Floats:
     """Each curve's tempered posterior probability."""
     return np.asarray(softmax([curve.log_marginal_likelihood / _TEMPERATURE for curve in curves]))
 
 
 def encode_offers(
-    design: ModelDesign, data: TrainingData, segments: Sequence[Segment], with_spline: bool = True
+    design: ModelDesign,
+    data: TrainingData,
+    segments: Sequence[Segment],
+    with_spline: bool = True,
+    form: CurveForm | None = None,
 ) -> EncodedOffers:
-    """The likelihood's inputs for `data`, on the logarithmic price scale."""
-    price = PriceScale(design.usual, logarithmic=True)(data.markup)
+    """The likelihood's inputs for `data`, by default on the logarithmic price scale and with one class."""
+    form = form or CurveForm()
+    price = PriceScale(design.usual, form.logarithmic)(data.markup)
     return EncodedOffers(
         *design.entries(data.values, data.markup if with_spline else None, segments),
         price,
         data.sold,
         data.sample_weight.astype(np.float32),
+        form.classes,
     )

@@ -90,6 +90,11 @@ class Posterior:
     def coefficients(self) -> Floats:
         return self.prior.coefficients(self.z)
 
+    def deviations(self, family: EffectFamily) -> dict[int, float]:
+        """The estimated prior standard deviation of the family's effect on each index that it has one on."""
+        pairs = zip(self.prior.effects, self.variances.tolist(), strict=True)
+        return {effect.index: variance**0.5 for effect, variance in pairs if effect.family == family}
+
     def newton_step(self, sample: EncodedOffers, indices: Floats) -> tuple[Floats, Floats]:
         """The Newton step from z towards the mode, and the posterior covariance of z."""
         score, information = self.prior.score_and_information(sample, indices)

@@ -10,7 +10,7 @@ import numpy as np
 
 from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.demand.training_data import TrainingData
-from coat_trainer.offers.offers import Covariate
+from coat_trainer.offers.offers import MEMBER, Covariate
 
 _MAX_PREDICATES = 120  # Before negation. More find finer segments, and slow the search in proportion.
 _MAX_VALUES_FOR_ALL_SUBSETS = 6  # The number of subsets doubles with each value.
@@ -106,6 +106,8 @@ def _candidate_predicates(data: TrainingData) -> dict[Predicate, float]:
 
 def _predicates_on(index: int, covariate: Covariate, data: TrainingData) -> list[Predicate]:
     """The candidate thresholds of a number, or the candidate subsets of a category's values."""
+    if covariate.name == MEMBER:  # What sets a market apart is for its own model to find.
+        return []
     column = data.values[:, index]
     known = ~np.isnan(column)
     seen, counts = np.unique(column[known], return_counts=True)

@@ -1,0 +1,137 @@
+"""Whole runs on planted networks of thin markets, whose best markups are known."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.special import expit
+
+from coat.cli.terminal.training import run_in_words
+from coat.reports.run_report import run_report
+from coat_store.policy.matching import Matcher
+from coat_trainer.rule_tables.importer import import_table
+from coat_trainer.runs.folder import read_run
+from coat_trainer.training.fleet import train
+from tests.coat.command import run_coat
+from tests.trainer.offers.logs import make_config
+
+CONFIG = make_config(
+    "[prices]\ngrid = [30, 40, 50, 60, 70, 80, 90]\n[rules]\nmax_rules = 4",
+    features={"cabin": {"type": "category"}, "miles": {"type": "number", "cuts": [3000]}},
+)
+THIN = [f"R{number}" for number in range(8)]
+LIVE = 60
+
+
+def probability(best, markup):
+    """Revenue peaks at the markup `best`."""
+    return 0.15 * expit(4 * (1 - 0.8 * markup / best))
+
+
+def best_markups(business, scale=1.0):
+    return scale * np.where(business, 80, 40)
+
+
+def draw(rows_by_market, best=lambda market, business: best_markups(business), seed=0):
+    random, parts = np.random.default_rng(seed), []
+    for market, rows in rows_by_market.items():
+        business, markup = random.random(rows) < 0.5, random.choice([40, 50, 60, 70, 80], rows)
+        columns = {"markup": markup, "accepted": random.random(rows) < probability(best(market, business), markup)}
+        cabin = np.where(business, "business", "leisure")
+        parts.append(pl.DataFrame(columns | {"cabin": cabin, "market": market, "miles": 500, "fare": 100}))
+    return pl.concat(parts).with_columns(quote_propensity=0.2, quote_unit=pl.int_range(pl.len()).cast(pl.String))
+
+
+def train_on(log, folder, live_markets, **options):
+    log.write_csv(folder / "log.csv")
+    rows = "".join(
+        f"{market},1,under 3000,{LIVE}\n{market},2,3000 and over,90\n{market},default,,{LIVE}\n"
+        for market in live_markets
+    )
+    (folder / "live.csv").write_text(f"market,rule,miles,markup\n{rows}")
+    live = import_table(folder / "live.csv", CONFIG)
+    return train(folder / "log.csv", CONFIG, folder / "run", workers=1, refine=live, **options)
+
+
+def quote(policy, cabin, miles=500):
+    matcher = Matcher(policy)
+    return float(matcher.markups[matcher.match({"cabin": cabin, "miles": miles}).rule])
+
+
+def true_uplift(policies):
+    best = best_markups(np.array([True, False]))
+    markups = np.array([[quote(policy, "business"), quote(policy, "leisure")] for policy in policies])
+    return (markups * probability(best, markups)).mean() / (LIVE * probability(best, LIVE)).mean() - 1
+
+
+@pytest.fixture(scope="module")
+def thin(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("thin")
+    return train_on(draw(dict.fromkeys(THIN, 1_000)), folder, THIN), folder
+
+
+def test_markets_too_thin_to_prove_a_gain_are_proven_together(thin):
+    run, _ = thin
+    assert sum(market.live.uplift.low > 0 for market in run.summary.markets) < len(THIN) / 2
+    assert {market.recommendation for market in run.summary.markets} == {"promote"}
+    assert all(quote(policy, "leisure") < LIVE < quote(policy, "business") for policy in run.policies)
+    assert run.summary.fleet.uplift.low < true_uplift(run.policies) < run.summary.fleet.uplift.high
+
+
+def test_the_networks_verdict_is_explained_and_published(thin, capsys, monkeypatch, tmp_path):
+    run, folder = thin
+    monkeypatch.chdir(tmp_path)
+    assert read_run(folder / "run") == run
+    words = "Tested together on held-out offers, the new prices of 8 markets earn +"
+    assert run_in_words(run, folder).count(words) == run_report(run).count(words) == len(THIN)
+    assert run_coat(capsys, "publish", str(folder / "run"), "--promote").out.count("now live") == len(THIN)
+
+
+def test_resuming_keeps_the_tables_and_tests_them_afresh(thin):
+    run, folder = thin
+    log = pl.read_csv(folder / "log.csv")
+    again = train_on(log, folder, THIN, resume=True)
+    assert all(market.resumed for market in again.summary.markets)
+    assert again.policies == run.policies
+    assert again.summary.fleet == run.summary.fleet
+    unproven = next(market.market for market in run.summary.markets if market.live.uplift.low < 0)
+    [alone] = train_on(log, folder, THIN, resume=True, markets=[unproven]).summary.markets
+    assert alone.resumed
+    assert alone.recommendation == "keep"
+    assert alone.network is None
+
+
+def test_a_network_that_is_well_priced_keeps_its_prices(tmp_path):
+    run = train_on(draw(dict.fromkeys(THIN[:5], 3_000), lambda market, business: LIVE), tmp_path, THIN[:5])
+    assert {market.recommendation for market in run.summary.markets} == {"keep"}
+    assert run.summary.fleet.uplift.high == 0
+
+
+@pytest.fixture(scope="module")
+def national(tmp_path_factory):
+    """All markets are priced by `*`. One is too thin for any table, and in one the two cabins change places."""
+    log = draw(
+        dict.fromkeys(THIN, 4_000) | {"Tiny": 60, "Odd": 8_000},
+        lambda market, business: best_markups(business != (market == "Odd")),
+    )
+    return train_on(log, tmp_path_factory.mktemp("national"), ["*"])
+
+
+def test_the_national_table_is_improved_and_only_a_market_that_differs_gets_its_own(national):
+    odd, shared = national.policies
+    assert (odd.market, shared.market) == ("Odd", "*")
+    assert {policy.evidence.recommendation for policy in national.policies} == {"promote"}
+    assert quote(shared, "leisure") < LIVE <= quote(shared, "business")
+    assert quote(odd, "business") < LIVE < quote(odd, "leisure")
+    assert shared.evidence.network.markets == 10
+
+
+def test_a_national_rule_that_fits_no_logged_offer_keeps_its_markup(national):
+    assert quote(national.policies[-1], "leisure", miles=4_000) == 90
+    assert quote(national.policies[-1], "business", miles=4_000) == 90
+
+
+def test_markets_that_are_each_too_thin_for_a_table_still_improve_the_national_one(tmp_path):
+    run = train_on(draw({f"R{number}": 190 for number in range(70)}), tmp_path, ["*"])
+    [shared] = run.policies
+    assert shared.evidence.recommendation == "promote"
+    assert run.summary.fleet.uplift.low < true_uplift([shared]) < run.summary.fleet.uplift.high

@@ -1,0 +1,94 @@
+"""A market's part in its network's test: the sums of its doubly robust scores, which add up over markets.
+
+The weights that suit one thin market lean on the outcome model, whose errors all markets share and no number of them
+averages away. So these scores are weighted for the precision of the whole test (see `network.gain`).
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from coat_trainer.core.arrays import Floats
+from coat_trainer.core.thresholds import SHARED_ERROR
+from coat_trainer.demand.cross_fitting import Demand
+from coat_trainer.evaluation.doubly_robust import PairedScores, Scores, score_difference, score_markups
+from coat_trainer.evaluation.uplift import MAX_UNSUPPORTED
+from coat_trainer.offers.offers import Offers
+from coat_trainer.runs.summary import HeldOutTotals
+
+
+def held_out_totals(
+    demand: Demand,
+    offers: Offers,
+    markups: tuple[Floats, Floats],
+    live: Floats | None,
+    driver_loss: Floats,
+    *,
+    share: float,
+    markets: Collection[str],
+) -> tuple[HeldOutTotals, ...]:
+    """The totals of each of `markets` among the offers. There are none if most of the changed markups were never tried.
+
+    Args:
+        demand: As fitted to `offers`.
+        offers: One market's, or the pooled ones of the national table.
+        markups: Each offer's under the table learned without its fold, and under the final table.
+        live: Each offer's under the table to beat, or None for the logged markups.
+        driver_loss: Each offer's part of what a hidden driver could take from the gain.
+        share: These offers' share of the network's sales.
+        markets: Those that the table would price.
+    """
+    (names, member), (held_out, final), data = offers.members, markups, demand.data
+    among = np.array([name in markets for name in names])[member]
+    if not among.any():
+        return ()
+    demand = replace(demand, network_precision=1 + SHARED_ERROR * (1 / share - 1))
+    scores = _over_logged(demand, held_out) if live is None else score_difference(demand, held_out, live, among)
+    if scores.unsupported > MAX_UNSUPPORTED:
+        return ()
+    expected = demand.expected_earnings(final) - demand.expected_earnings(data.markup if live is None else live)
+    gain, baseline, weight = scores.difference.values, scores.baseline.values, data.sample_weight * among
+
+    # A group may span markets. What that adds to the variance is shared out among them.
+    cluster = np.unique(demand.folds.group * len(names) + member, return_inverse=True)[1]
+    cluster_member = np.zeros(cluster.max() + 1, dtype=np.intp)
+    cluster_member[cluster] = member
+    mean_baseline = np.bincount(member, baseline) / np.maximum(np.bincount(member, weight), np.finfo(float).tiny)
+    gains, centred = np.bincount(cluster, gain), baseline - weight * mean_baseline[member]
+    spanning = max(1.0, np.square(np.bincount(demand.folds.group, gain)).sum() / (gains @ gains or 1.0))
+
+    def by_market(values: Floats) -> Floats:
+        return np.asarray(np.bincount(member, values * among, len(names)), dtype=float)
+
+    def products(one: Floats, other: Floats) -> Floats:
+        by_cluster = np.bincount(cluster, one) * np.bincount(cluster, other)
+        return np.asarray(spanning * np.bincount(cluster_member, by_cluster, len(names)))
+
+    weights = by_market(weight)
+    part = weights / weights.sum()
+    columns = {
+        "weight": weights,
+        "gain": by_market(gain),
+        "baseline": by_market(baseline),
+        "expected_gain": by_market(expected),
+        "driver_loss": by_market(driver_loss),
+        "gain_squares": products(gain, gain),
+        "products": products(gain, centred),
+        "baseline_squares": products(centred, centred),
+        "unseen_variance": part * scores.difference.unseen_variance,
+        "bias_error": part * scores.difference.bias_error,
+        "bias_bound": part * scores.difference.bias_bound,
+    }
+    return tuple(
+        HeldOutTotals(market=names[code], **{name: values[code] for name, values in columns.items()})
+        for code in np.flatnonzero(weights)
+    )
+
+
+def _over_logged(demand: Demand, markups: Floats) -> PairedScores:
+    data, policy = demand.data, score_markups(demand, markups)
+    earned = data.sample_weight * data.quantity * data.margins(data.markup)
+    return PairedScores(
+        replace(policy.margin, values=policy.margin.values - earned), Scores(earned), policy.unsupported
+    )

@@ -1,1 +1,0 @@
-"""Judging a fleet as a fleet: pooling its markets' evidence, and the gain from following its recommendations."""

@@ -1,0 +1,101 @@
+"""One held-out test of a network's new tables together, and each market's verdict in the light of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from coat_store.policy.evidence import Estimate, NetworkTest
+from coat_store.policy.policy import CATCH_ALL_MARKET
+from coat_trainer.decision.findings import Findings, NetworkFindings, deciding_gain
+from coat_trainer.decision.parameters import DecisionParameters
+from coat_trainer.decision.verdict import decide, is_proven
+from coat_trainer.network.gain import JointGain, MarketSize, divided, joint_gain
+from coat_trainer.runs.checkpoints import MarketResult
+from coat_trainer.runs.summary import HeldOutTotals
+
+_DRIVER = (
+    "Together the new tables gain, but by raising prices that were not randomised. If something that the log lacks, "
+    "such as peak days, raised both the old prices and demand, that gain is unproven. Add any such column to "
+    "demand.context, or randomise the live prices and train again: coat experiment start --all --vary 0.25"
+)
+
+
+class Judgement(NamedTuple):
+    """A network's results with their final verdicts, and the gain from following those."""
+
+    results: list[MarketResult]
+    gain: JointGain
+    warnings: tuple[str, ...] = ()
+
+
+def judge_network(
+    results: Sequence[MarketResult], sizes: Mapping[str, MarketSize], parameters: DecisionParameters
+) -> Judgement:
+    """Test the tables that are expected to gain, and decide on each. `sizes` has every market of the network.
+
+    Which tables are tested does not depend on their held-out scores, so the test is not flattered by the choice.
+    """
+    open_to_test = [each for each in results if each.summary.held_out and not each.summary.objections]
+    tested = [each for each in open_to_test if _expected(each) > 0]
+    totals = _priced_by(tested)
+    if len(totals) < 2:  # A table's own interval is then the whole test.
+        judged = _with_verdicts(results, open_to_test, None, parameters)
+        return Judgement(judged, joint_gain(_priced_by(_promoted(judged)), sizes))
+
+    together = joint_gain(totals, {each.market: sizes[each.market] for each in totals})
+    robust = Estimate(**{end: value - together.driver_loss for end, value in together.gain})
+    looks = max(each.summary.looks for each in tested)
+    test = NetworkTest(
+        markets=len(totals),
+        uplift=divided(together.gain, together.baseline) if together.has_share else None,
+        gain=divided(together.gain, together.bookings),
+        looks=looks,
+        proven=is_proven(robust, looks),
+    )
+    judged = _with_verdicts(results, open_to_test, test, parameters)
+    gain = joint_gain(_priced_by(_promoted(judged)), sizes)
+    if test.proven:
+        # A table that its own log objects to may only have been unlucky, and leaving it out flatters the rest.
+        low = min(gain.gain.low, joint_gain(totals, sizes).gain.low)
+        gain = replace(gain, gain=gain.gain.model_copy(update={"low": low}))
+    return Judgement(judged, gain, (_DRIVER,) if is_proven(together.gain, looks) and not test.proven else ())
+
+
+def _priced_by(results: Sequence[MarketResult]) -> list[HeldOutTotals]:
+    """The totals of each market that these tables price. A market's own table goes before the national one."""
+    in_order = sorted(results, key=lambda each: each.summary.market != CATCH_ALL_MARKET)
+    return list({totals.market: totals for each in in_order for totals in each.summary.held_out}.values())
+
+
+def _promoted(results: Sequence[MarketResult]) -> list[MarketResult]:
+    return [each for each in results if each.summary.recommendation == "promote"]
+
+
+def _expected(result: MarketResult) -> float:
+    return sum(each.expected_gain - each.driver_loss for each in result.summary.held_out)
+
+
+def _with_verdicts(
+    results: Sequence[MarketResult],
+    open_to_test: Sequence[MarketResult],
+    test: NetworkTest | None,
+    parameters: DecisionParameters,
+) -> list[MarketResult]:
+    """The results, with those that are `open_to_test` decided again. Their own logs have raised no objection."""
+    decided = {}
+    for result in open_to_test:
+        assert result.policy is not None
+        assert result.policy.evidence is not None
+        policy, evidence = result.policy, result.policy.evidence
+        findings = Findings(
+            market=policy.market,
+            product=policy.product,
+            gain=deciding_gain(evidence, evidence.live).deciding,
+            bias=evidence.identification.bias if evidence.identification else None,
+            looks=result.summary.looks * len(open_to_test),
+            network=NetworkFindings(test, _expected(result)) if test else None,
+        )
+        verdict = decide(findings, parameters)
+        revised = evidence.model_copy(update={"recommendation": verdict.recommendation, "network": verdict.network})
+        decided[policy.market] = result.with_policy(policy.model_copy(update={"evidence": revised}))
+    return [decided.get(each.summary.market, each) for each in results]
