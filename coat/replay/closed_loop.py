@@ -25,7 +25,7 @@ from coat_trainer.simulation.worlds import best_markups, revenue
 
 CONFIG, TABLE, OFFERS = "coat.toml", "today.csv", "offers"
 """Names in an installation's folder."""
-HEADING = "Week  True revenue  At old prices   Change  Exploring cost  Live after  Live tables  Of the best"
+HEADING = "Week  True revenue  At old prices   Change  Exploring cost  Promoted  Live after  Live tables  Of the best"
 
 LiveTables = Mapping[str, StoredPolicy]
 """The live versions, by market."""
@@ -178,10 +178,10 @@ def gain_over_old_prices(weeks: Sequence[LoopWeek]) -> float:
 
 def week_in_words(week: LoopWeek) -> str:
     """Format a week as a row of the table under `HEADING`."""
-    version = f"{'new ' if week.promoted else ''}v{week.next_version}"
+    promoted, version = "yes" if week.promoted else "no", f"v{week.next_version}"
     return (
         f"{week.number:4}{week.revenue:14.2f}{week.old_revenue:15.2f}{week.revenue / week.old_revenue - 1:+9.1%}"
-        f"{1 - week.revenue / week.live_revenue:16.1%}{version:>12}{week.next_tables:13}"
+        f"{1 - week.revenue / week.live_revenue:16.1%}{promoted:>10}{version:>12}{week.next_tables:13}"
         f"{week.next_revenue / week.best_revenue:13.1%}"
     )
 
