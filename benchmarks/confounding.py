@@ -1,110 +1,101 @@
-"""Hidden drivers: whether a confounded log is kept, and what randomised offers beside it are worth.
+"""Hidden drivers of every strength: what the recommended tables truly earn, and how many honest logs still get one.
 
-Run it with `python -m benchmarks.confounding`. The baseline trains on the same offers with their propensities removed,
-so that both kinds are pooled.
+Run it with `python -m benchmarks.confounding`. Each run draws its own driver and level of prices. The baseline
+recommends every table whose gain is proven with no bias.
 """
 
-import argparse
 import tomllib
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from benchmarks.simulated import LOGGED_WEEKS, print_table, quoted
-from coat_store.policy.evidence import Provenance
+from benchmarks.simulated import ALL_WORLDS, LOGGED_WEEKS, Case, options, print_table, quoted, run_all, train_on
 from coat_trainer.config.config import Config
-from coat_trainer.offers.levels import bin_offers
-from coat_trainer.offers.partitions.market_split import split_log
-from coat_trainer.simulation.logs import config_text, draw_log, make_offers
-from coat_trainer.simulation.worlds import CONFOUNDED_WORLDS, WORLDS, World, revenue
-from coat_trainer.training.market import TrainingInputs, train_market
+from coat_trainer.decision.verdict import is_proven
+from coat_trainer.simulation.logs import config_text, draw_log
+from coat_trainer.simulation.worlds import BUSY, WORLDS, World, score
 
-_SMOOTH = WORLDS["smooth"]
-_WORLDS = CONFOUNDED_WORLDS | WORLDS | {"cheap": replace(_SMOOTH, willingness_to_pay=2 * _SMOOTH.willingness_to_pay)}
-_DEFAULT_WORLDS = [*CONFOUNDED_WORLDS, "smooth", "cheap", "fixed_prices"]
-_SCALES, _SHARES = np.array([0.75, 0.875, 1, 1.125, 1.25]), np.array([0.1, 0.1, 0.6, 0.1, 0.1])  # Of `--vary 0.25`.
-_DESIGNS = ("none", "vary", "uniform", "pooled")
-_FRESH_ROWS, _OTHER_SEEDS = 50_000, 1_000_000
-
-
-class TrainingVerdict(NamedTuple):
-    """What one training said, and what its table truly earns."""
-
-    promoted: bool
-    blocked: bool
-    disagreed: bool
-    over_logged: float
-    """The true uplift over the prices of the offers that decided."""
-    of_flat: float
-    """The table's revenue as a share of the best flat markup's."""
+# Where all bookings are alike, no gain from pricing them apart can hide the loss from a wrong level of prices.
+_ALIKE = {
+    f"{name}_alike": replace(WORLDS[name], willingness_to_pay=pl.lit(105.0), logging_markup=pl.lit(90.0))
+    for name in ("smooth", "choked", "linear")
+}
+_WORLDS = {name: world for name, world in ALL_WORLDS.items() if name != "fixed_prices"} | _ALIKE
+_SHAPES = ((BUSY - 0.5) * 12**0.5, ((BUSY > 0.7) - 0.3) / 0.21**0.5)  # Uniform and binary, with variance 1.
+_LEVELS = (0.75, 1.35)  # Of the old prices, as a multiple of the world's own.
+_ON_MARKUP = (0.05, 0.25)
+_OTHER_VARIATION = (0.04, 0.2)  # So the driver explains from 6% to 98% of the variance of like bookings' log markups.
+_STRENGTHS = (0, 0.03, 0.06, 0.12, 0.24)
+_TOLERATED_LOSS, _LARGE_GAIN = 0.02, 0.1
+_FRESH_ROWS, _FRESH_SEEDS = 50_000, 1_000_000
 
 
-def experiment(world: World, rows: int, seed: int, *, uniform: bool) -> pl.DataFrame:
-    """Draw randomised offers: uniform over the grid, or scaled from a table that has each fare class's old mean."""
-    random = np.random.default_rng(seed)
-    bookings = draw_log(world, rows, seed=seed, weeks=range(LOGGED_WEEKS.stop, LOGGED_WEEKS.stop + 2))
-    if uniform:
-        markups, chances = random.choice(np.array(world.grid, dtype=float), rows), np.full(rows, 1 / len(world.grid))
-    else:
-        table = bookings.select(pl.col("markup").mean().over("fare_class")).to_series().to_numpy().round(-1)
-        arms = random.choice(len(_SCALES), rows, p=_SHARES)
-        markups, chances = (table * _SCALES[arms]).round(), _SHARES[arms]
-    return make_offers(world, bookings, markups, random).with_columns(propensity=chances)
+class Outcome(NamedTuple):
+    """What one training said, and its table's true uplift over the logged prices."""
+
+    is_proven: bool
+    is_recommended: bool
+    uplift: float
 
 
-def measure(world: World, rows: int, randomised: int, design: str, seed: int) -> TrainingVerdict:
-    """Train on a world's log and one design of experiment, and score the table on fresh bookings."""
-    log = draw_log(world, rows, seed=seed, weeks=LOGGED_WEEKS)
-    if design != "none":
-        added = experiment(world, randomised, _OTHER_SEEDS + seed, uniform=design == "uniform")
-        log = pl.concat([log, added.drop("propensity") if design == "pooled" else added], how="diagonal")
-    settings = tomllib.loads(config_text(world))
-    if "propensity" in log:
-        settings["columns"]["propensity"] = "propensity"
-    config = Config.model_validate(settings)
-    with TemporaryDirectory() as scratch:
-        log.write_parquet(file := Path(scratch, "log"))
-        with split_log(file, config) as split:
-            (partition,) = split.partitions
-            offers = bin_offers(partition.market, partition.read(), config)
-    policy = train_market(offers, config, Provenance(software="benchmark"), 1, TrainingInputs()).policy
-    assert policy.evidence
-    assert policy.evidence.identification
-    fresh = draw_log(world, _FRESH_ROWS, seed=2 * _OTHER_SEEDS + seed)
-    earned, decided = revenue(world, fresh, quoted(policy, fresh)), log.tail(policy.evidence.identification.offers)
-    return TrainingVerdict(
-        promoted=policy.evidence.recommendation == "promote",
-        blocked="confounding" in policy.evidence.objections,
-        disagreed=any("disagree" in warning for warning in policy.evidence.warnings),
-        over_logged=revenue(world, decided, quoted(policy, decided))
-        / revenue(world, decided, decided["markup"].to_numpy())
-        - 1,
-        of_flat=earned / max(revenue(world, fresh, np.full(len(fresh), float(markup))) for markup in world.grid),
+def draw_driver(world: World, strength: float, random: np.random.Generator) -> World:
+    """The world with a random hidden driver of its old prices, and of willingness to pay, participation or both.
+
+    One standard deviation of the driver adds `strength` to the log of willingness to pay, or twice that to the log of
+    participation, or half of each.
+    """
+    driver, on_willingness = _SHAPES[random.integers(2)], random.choice([0, 0.5, 1])
+    on_markup = (random.uniform(*_ON_MARKUP) * driver).exp()
+    participation = world.participation * (2 * (1 - on_willingness) * strength * driver).exp()
+    return replace(
+        world,
+        logging_markup=world.logging_markup * random.uniform(*_LEVELS) * on_markup,
+        logging_sigma=random.uniform(*_OTHER_VARIATION),
+        willingness_to_pay=world.willingness_to_pay * (on_willingness * strength * driver).exp(),
+        participation=participation.clip(upper_bound=1),
     )
 
 
+def measure(strength: float | None, case: Case) -> Outcome:
+    """Train on a log with a driver of this strength, or with None on the world's own, and score on fresh bookings."""
+    world = _WORLDS[case.world]
+    if strength is not None:
+        world = draw_driver(world, strength, np.random.default_rng([case.seed, round(1000 * abs(strength))]))
+    config = Config.model_validate(tomllib.loads(config_text(world)))
+    policy = train_on(draw_log(world, case.rows, seed=case.seed, weeks=LOGGED_WEEKS), config)
+    assert policy.evidence
+    fresh = draw_log(world, _FRESH_ROWS, seed=_FRESH_SEEDS + case.seed, weeks=LOGGED_WEEKS)
+    uplift = score(world, fresh, quoted(policy, fresh)).uplift
+    return Outcome(is_proven(policy.evidence.uplift), policy.evidence.recommendation == "promote", uplift)
+
+
+def _summary(outcomes: list[Outcome]) -> list[str]:
+    def promotions(uplifts: list[float]) -> list[str]:
+        losses = sum(uplift < -_TOLERATED_LOSS for uplift in uplifts)
+        return [f"{losses} of {len(uplifts)}", f"{min(uplifts):+.0%}" if uplifts else ""]
+
+    large = [each.is_recommended for each in outcomes if each.uplift > _LARGE_GAIN]
+    return [
+        *promotions([each.uplift for each in outcomes if each.is_proven]),
+        *promotions([each.uplift for each in outcomes if each.is_recommended]),
+        f"{sum(large)} of {len(large)}",
+    ]
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--worlds", nargs="+", choices=_WORLDS, default=_DEFAULT_WORLDS)
-    parser.add_argument("--designs", nargs="+", choices=_DESIGNS, default=_DESIGNS)
-    parser.add_argument("--rows", type=int, default=30_000, help="observed offers")
-    parser.add_argument("--randomised", type=int, default=12_000, help="offers in the experiment")
-    parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser = options(__doc__, sizes=[30_000], seeds=1, worlds=_WORLDS)
+    parser.add_argument("--strengths", nargs="*", type=float, default=_STRENGTHS, help="below 0, quiet days were dear")
     arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
 
-    def row(name: str, design: str) -> list[str]:
-        outcomes = [measure(_WORLDS[name], arguments.rows, arguments.randomised, design, seed) for seed in seeds]
-        *rates, over_logged, of_flat = np.mean(outcomes, axis=0)
-        return [name, design, *(f"{rate:.0%}" for rate in rates), f"{over_logged:+.1%}", f"{of_flat:.1%}"]
+    def row(strength: float | None) -> list[str]:
+        outcomes = [outcome for _, outcome in run_all(partial(measure, strength), arguments)]
+        return ["No driver" if strength is None else f"{strength:g}", *_summary(outcomes)]
 
-    header = ["World", "Experiment", "Promoted", "Blocked", "Disagreed", "True uplift", "Of the best flat markup"]
-    print_table(header, [row(name, design) for name in arguments.worlds for design in arguments.designs])
+    header = ["Strength", "Proven, and lose over 2%", "Worst", "Recommended, and lose over 2%", "Worst"]
+    print_table([*header, "Gains over 10% recommended"], map(row, [None, *arguments.strengths]))
 
 
 if __name__ == "__main__":
