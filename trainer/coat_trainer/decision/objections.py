@@ -78,8 +78,8 @@ def _hidden_driver(findings: Findings) -> Iterator[Doubt]:
     command = shlex.join(["coat", "experiment", "start", findings.market, "--product", findings.product])
     is_undone = bias.gain.estimate <= 0
     yield Doubt(
-        "The gain rests on raising prices that were not randomised. If something that the log lacks, such as peak "
-        "days, raised both the old prices and demand, buyers are more sensitive to price than they look, and the gain "
+        "The gain rests on raising prices that the log does not mark as randomised. If something that it lacks, such "
+        "as peak days, raised both the old prices and demand, buyers are more sensitive than they look, and the gain "
         f"{'could be a loss' if is_undone else 'is unproven'}. Add any such column to demand.context, or randomise "
         f"the live table's prices and train again: {command} --vary 0.25",
         "confounding" if is_undone else None,
