@@ -1,4 +1,4 @@
-"""The story that `coat demo` tells: the closed loop by commands and HTTP, some quotes, and a rollback."""
+"""The story that `coat demo` tells: the closed loop on a network, by commands and HTTP, some quotes, and a rollback."""
 
 import shlex
 import signal
@@ -25,24 +25,22 @@ from coat.replay.closed_loop import (
 from coat.replay.scratch import Scratch, scratch_service
 from coat_store.live.catalogue import Catalogue
 from coat_store.versions.records import StoredPolicy
-from coat_trainer.simulation.network import one_market
-from coat_trainer.simulation.worlds import WORLDS
+from coat_trainer.simulation.network_shapes import SHAPES, draw_routes
 
-# Its fixed table is poor and many of its passengers are interested, so that two weeks can prove a gain.
-_WORLD = replace(WORLDS["wrong_way"], participation=2 * WORLDS["wrong_way"].participation)
-_DESIGN = LoopDesign(one_market(_WORLD), weeks=2, bookings=8_000, seed=0, exploration=ExplorationSettings())
+# More of its passengers are interested than is usual, so that two short weeks can prove a gain.
+_SHAPE = replace(SHAPES["own_form"], interest=0.25)
+_NETWORK = replace(draw_routes(_SHAPE, 8), max_rules=12)
+_DESIGN = LoopDesign(_NETWORK, weeks=2, bookings=16_000, seed=0, exploration=ExplorationSettings())
 
-MARKET = _DESIGN.network.routes[0].name
-_BUSINESS_TRIP = {
-    "days_to_departure": 2,
-    "depart_hour": 7,
-    "depart_day": "Tue",
-    "fare_class": "Y",
-    "trip_type": "round_trip",
-    "weekend_stay": "no",
+_BUSINESS_TRIP = {"days_to_departure": 2, "fare_class": "Y", "trip_type": "round_trip", "weekend_stay": "no"}
+_HOLIDAY = _BUSINESS_TRIP | {"days_to_departure": 75, "fare_class": "V", "weekend_stay": "yes"}
+_BUSIEST = _NETWORK.routes[0]
+_BOOKINGS = {
+    f"A late business trip on {_BUSIEST.name}": (_BUSIEST.name, _BUSINESS_TRIP | {"miles": _BUSIEST.miles}),
+    f"A holiday booked early on {_BUSIEST.name}": (_BUSIEST.name, _HOLIDAY | {"miles": _BUSIEST.miles}),
+    "That holiday on a new route of 2,400 miles": ("NEW", _HOLIDAY | {"miles": 2400}),
 }
-_HOLIDAY = _BUSINESS_TRIP | {"days_to_departure": 75, "depart_day": "Sat", "fare_class": "V", "weekend_stay": "yes"}
-_BOOKINGS = {"A late business trip": _BUSINESS_TRIP, "A holiday booked early": _HOLIDAY, "An unknown booking": {}}
+"""The market and context of each sample booking."""
 
 
 def run_demo(*, keep_serving: bool) -> None:
@@ -50,7 +48,7 @@ def run_demo(*, keep_serving: bool) -> None:
     # SIGTERM must stop the service and remove the folder, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with scratch_service() as scratch:
-        heading("A simulated airline has a fixed price table, and no log")
+        heading(f"A simulated airline has {len(_NETWORK.routes)} routes, one price table by distance, and no log")
         typer.echo(f"It works in {scratch.folder}, which is removed at the end.")
         typer.secho(f"$ coat serve --port {scratch.client.base_url.port}", dim=True)
         installation = NarratedInstallation(scratch)
@@ -58,9 +56,9 @@ def run_demo(*, keep_serving: bool) -> None:
 
         heading("Ask for quotes")
         _show_quotes(scratch)
-        if any(week.promoted for week in weeks):
-            heading("Roll back, and promote again, while the service runs")
-            for command in f"rollback {MARKET}", f"promote {MARKET} --version {weeks[-1].next_version}":
+        if (version := weeks[-1].next_version) > 1:
+            heading("Roll the national table back, and promote it again, while the service runs")
+            for command in "rollback '*'", f"promote '*' --version {version}":
                 installation.run(command)
                 _show_quotes(scratch)
 
@@ -73,9 +71,9 @@ def run_demo(*, keep_serving: bool) -> None:
 def _show_quotes(scratch: Scratch) -> None:
     """Print the live table's quote for each sample booking."""
     scratch.wait_for_prices()
-    typer.echo(f"POST /v1/quote for {MARKET}, on a fare of 249.00:")
-    for name, context in _BOOKINGS.items():
-        quote = scratch.post("/v1/quote", {"market": MARKET, "fare": "249.00", "context": context})
+    typer.echo("POST /v1/quote, on a fare of 249.00:")
+    for name, (market, context) in _BOOKINGS.items():
+        quote = scratch.post("/v1/quote", {"market": market, "fare": "249.00", "context": context})
         answer = "markup {markup}, price {price} {currency} (version {version}, {reason})".format_map(quote)
         typer.echo(f"  {name}: {answer}")
 
@@ -107,7 +105,7 @@ class NarratedInstallation:
         self.run("publish today --promote")
 
     def vary(self, exploration: ExplorationSettings, seed: int) -> None:
-        heading("Move each live table up or down on some flights, to learn what other prices earn")
+        heading("Move the table up or down on some flights, to learn what other prices earn")
         self.run(
             f"experiment start --all --vary {exploration.vary} --vary-share {exploration.vary_share} --seed {seed}"
         )

@@ -31,10 +31,11 @@ def test_the_demo_tells_its_story_keeps_serving_and_leaves_nothing_behind(tmp_pa
     assert "Sign in" in console.text
     assert "--vary 0.25 --vary-share 0.4" in story
     assert "--promote --challenge 0.25" in story
-    promoted, rolled_back, again = re.findall(r"business trip: markup ([\d.]+).*version (\d)", story)
+    promoted, rolled_back, again = re.findall(r"new route .*: markup ([\d.]+).*version (\d)", story)
     assert promoted == again
+    assert rolled_back[0] == "140.00" != promoted[0]
     assert int(rolled_back[1]) < int(promoted[1])
-    final, fixed = map(float, re.search(r"ends at ([\d.]+)% .* fixed table earns ([\d.]+)%", story).groups())
+    final, fixed = map(float, re.search(r"ends? at ([\d.]+)% .* fixed table earns ([\d.]+)%", story).groups())
     assert final > fixed + 5
 
     assert demo.returncode == 0
