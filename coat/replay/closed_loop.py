@@ -3,7 +3,7 @@
 fixed table -> quotes, varied by flight -> export -> training -> promotion or challenge -> next week's quotes
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -92,7 +92,7 @@ class Installation(Protocol):
         """Import the fixed table, and promote it."""
 
     def vary(self, exploration: ExplorationSettings, seed: int) -> None:
-        """Start varying each live table that is not yet varied."""
+        """Start varying the live table. A route that later gets its own goes on being varied."""
 
     def serving(self, week: int) -> AbstractContextManager[BatchRoutes]:
         """The service with the latest prices. When the block ends, all that it was sent is in the quote log."""
@@ -116,11 +116,9 @@ def run_loop(design: LoopDesign, installation: Installation) -> Iterator[LoopWee
     installation.go_live()
     fixed = live = installation.live()
     (first_market,) = fixed
-    varied: Collection[str] = ()
+    if design.exploration:
+        installation.vary(design.exploration, design.seed)
     for week in range(1, design.weeks + 1):
-        if design.exploration and live.keys() - varied:
-            installation.vary(design.exploration, design.seed)
-            varied = live.keys()
         bookings, started = design.draw_week(week), datetime.now(UTC)
         with installation.serving(week) as routes:
             sold = sell(routes, world, bookings, random)
