@@ -35,7 +35,8 @@ from coat_trainer.simulation.worlds import best_markups, evaluate, revenue
 _WEEKS, _FRESH_ROWS = 8, 100_000
 _HEADER = (
     *("Network", "Old table", "COAT", "Routes that lose cost", "Routes moved", "Own tables"),
-    *("Stated uplift", "True uplift", "Intervals that hold", "Seconds", "Peer", "Peer's routes that lose cost"),
+    *("Stated uplift", "True uplift", "Runs that move", "Of those, intervals that hold", "Seconds"),
+    *("Peer", "Peer's routes that lose cost"),
 )
 
 
@@ -120,6 +121,8 @@ def _row(name: str, runs: Sequence[Measurement]) -> list[str]:
     def lost(shares: list[float]) -> str:
         return f"{mean(shares):.2%}" + (f" (worst {max(shares):.2%})" if len(runs) > 1 else "")
 
+    # A run that changes no price states a gain of exactly zero, which tests no interval.
+    moved = [run for run in runs if run.coat.moved]
     estimates = [run.stated for run in runs if run.stated]
     stated = f"{mean(each.estimate for each in estimates):+.1%}" if estimates else "None"
     if len(runs) == 1 and estimates:
@@ -133,7 +136,8 @@ def _row(name: str, runs: Sequence[Measurement]) -> list[str]:
         f"{mean(run.own_tables for run in runs):.3g}",
         stated,
         f"{mean(run.true_uplift for run in runs):+.1%}",
-        f"{sum(run.holds for run in runs)} of {len(runs)}",
+        f"{len(moved)} of {len(runs)}",
+        f"{sum(run.holds for run in moved)}",
         f"{mean(run.seconds for run in runs):.0f}",
         f"{mean(run.peer.share for run in runs):.3f}",
         lost([run.peer.lost for run in runs]),
