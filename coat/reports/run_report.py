@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from coat.reports.summary import fleet_headline, recommendations_in_words
+from coat.reports.summary import fleet_headline, limits_in_words, recommendations_in_words
 from coat_service.pages.charts import Axis
 from coat_service.pages.market import market_view
 from coat_service.pages.rendering import render
@@ -53,6 +53,7 @@ def run_report(run: Run) -> str:
         "report.html",
         summary=run.summary,
         headline=fleet_headline(run.summary) or [recommendations_in_words(run.summary)],
+        limits=limits_in_words(run.summary),
         measure="revenue (with a cost, margin)" if len(measures) > 1 else min(measures, default="revenue"),
         products=sorted({policy.product for policy in run.policies}),
         imported=any(market.status == "imported" for market in ordered),

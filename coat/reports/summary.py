@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from coat_service.wording.changes import NOT_PROMOTED, diff_in_words
 from coat_service.wording.evidence import change_in_words, network_test_in_words, uplift_in_words
-from coat_service.wording.formats import counted, interval, rough_money, with_interval
+from coat_service.wording.formats import counted, interval, money, rough_money, with_interval
 from coat_store.errors import InputError
 from coat_store.policy.diff import diff_policies, same_prices
 from coat_store.policy.evidence import Evidence
@@ -38,13 +39,31 @@ def fleet_headline(summary: Summary) -> list[str]:
         return []
     if not any(market.recommendation == "promote" for market in summary.markets):
         return [recommendations_in_words(summary), *_unproven_test(summary)]
-    money = " and ".join(_money_gain(each) for each in fleet.money if each.gain.high != 0)
+    amounts = " and ".join(_money_gain(each) for each in fleet.money if each.gain.high != 0)
     lead = f"Following the recommendations is estimated to change {fleet.measure} by"
     if fleet.uplift:
-        gain = [f"{lead} {with_interval(fleet.uplift)}.", f"That is {money}."]
+        gain = [f"{lead} {with_interval(fleet.uplift)}.", f"That is {amounts}."]
     else:
-        gain = [f"{lead} {money}.", "Today's prices leave too little margin, or none, to give that as a percentage."]
+        gain = [f"{lead} {amounts}.", "Today's prices leave too little margin, or none, to give that as a percentage."]
     return [*gain, recommendations_in_words(summary)]
+
+
+def limits_in_words(summary: Summary) -> list[str]:
+    """For each limit over a network: its value, whether it binds, and its shadow price."""
+    lines = []
+    for limit in summary.limits:
+        is_money = "mean_markup" in limit.name
+        form = partial(money, currency=limit.currency) if is_money else "{:.2%}".format
+        sides = (("at least", limit.low), ("at most", limit.high))
+        ends = " and ".join(f"{side} {form(end)}" for side, end in sides if end is not None) or "no bookings"
+        value, forced = form(limit.value), form(limit.if_forced)
+        words = f"Following the recommendations, {limit.name} is {value} ({ends})"
+        words += "." if forced == value else f"; with every new table, {forced}."
+        worth = rough_money(1000 * (limit.shadow_price or 0) * (1 if is_money else 0.01), limit.currency)
+        binds = f"It binds: loosening it by {form(1 if is_money else 0.01)} is worth about {worth} per 1,000 bookings."
+        is_refused = any(market.status == "infeasible" for market in summary.markets)
+        lines.append(f"{words} {binds}" if limit.binds else words if is_refused else f"{words} It does not bind.")
+    return lines
 
 
 def recommendations_in_words(summary: Summary) -> str:
@@ -63,13 +82,13 @@ def recommendations_in_words(summary: Summary) -> str:
 def _unproven_test(summary: Summary) -> list[str]:
     """How near the tables came to being proven together, in a run of one currency."""
     test = next((market.network for market in summary.markets if market.network), None)
-    money = summary.fleet.money if summary.fleet else ()
-    return [network_test_in_words(test, money[0].currency)] if test and len(money) == 1 else []
+    gains = summary.fleet.money if summary.fleet else ()
+    return [network_test_in_words(test, gains[0].currency)] if test and len(gains) == 1 else []
 
 
-def _money_gain(money: MoneyGain) -> str:
-    gain, currency = money.gain, money.currency
-    return f"{rough_money(gain.estimate, currency)} {_PERIODS[money.per]} ({interval(gain, rough_money, currency)})"
+def _money_gain(found: MoneyGain) -> str:
+    gain, currency = found.gain, found.currency
+    return f"{rough_money(gain.estimate, currency)} {_PERIODS[found.per]} ({interval(gain, rough_money, currency)})"
 
 
 def markdown_summary(run: Run, previews: Mapping[str, Preview], live: Mapping[str, StoredPolicy | str]) -> str:
@@ -88,7 +107,10 @@ def markdown_summary(run: Run, previews: Mapping[str, Preview], live: Mapping[st
             change = change._replace(headline=f"Will not be promoted: {NOT_PROMOTED[outcome]}. {change.headline}")
         changes[policy.market] = change
     warnings = [f"Warning: {warning}" for warning in run.summary.warnings]
-    lead = ["# Training summary", *map(_escape, [*fleet_headline(run.summary), *warnings])]
+    lead = [
+        "# Training summary",
+        *map(_escape, [*fleet_headline(run.summary), *limits_in_words(run.summary), *warnings]),
+    ]
     return "\n\n".join([*lead, _table(run, changes), *_repriced(changes, previews), *_details(run, changes)])
 
 

@@ -57,7 +57,7 @@ def scale_table(policy: Policy, scale: Decimal) -> ScaledTable:
         *(_price_obstacles(settings.prices, choices, scale) if most else ()),
         *(f"{name} holds a markup back" for name in binding),
     ]
-    unchecked = [each.label(place) for place, each in settings.constraints() if each.scope is Scope.BOOKINGS]
+    unchecked = [each.label(place) for place, each in settings.constraints() if each.restricts is Scope.BOOKINGS]
     return ScaledTable(markups=tuple(markups), unchecked=tuple(unchecked), obstacles=tuple(dict.fromkeys(obstacles)))
 
 
@@ -108,7 +108,7 @@ def _constrained(
         if constraint := each.bind(each.label(place), replace(market, grid=np.array(prices, dtype=float))):
             on_rules.append(_BoundConstraint(constraint, checker.cells, [rule.box for rule in checker.table]))
             anywhere = _BoundConstraint(constraint, checker.cells, [checker.cells.everything])
-            if each.scope is Scope.RULE and not anywhere.violations({0: of_default[-1]}):
+            if each.restricts is Scope.RULE and not anywhere.violations({0: of_default[-1]}):
                 on_default.append(anywhere)
     (default, binding_default), (rules, binding_rules) = _repair([of_default], on_default), _repair(of_rules, on_rules)
     return [prices[action] for action in (*default, *rules)], [*binding_rules, *binding_default]

@@ -9,7 +9,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from coat.cli.terminal.policies import policy_with_evidence
-from coat.reports.summary import fleet_headline
+from coat.reports.summary import fleet_headline, limits_in_words
 from coat_service.wording.formats import money
 from coat_store.policy.policy import Policy
 from coat_trainer.runs.folder import REPORT, Run
@@ -60,7 +60,7 @@ def training_progress() -> Iterator[Progress]:
 
 def run_in_words(run: Run, folder: Path) -> str:
     """Return the fleet's gain, each policy with its evidence, why any market is untrained, and where the run is."""
-    paragraphs = ["\n".join(fleet_headline(run.summary))]
+    paragraphs = ["\n".join([*fleet_headline(run.summary), *limits_in_words(run.summary)])]
     paragraphs += ["\n  ".join([_heading(policy), *policy_with_evidence(policy)]) for policy in run.policies]
     untrained = [market for market in run.summary.markets if market.status != "trained"]
     paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]

@@ -13,6 +13,7 @@ from coat_store.text.times import Unit
 from coat_store.text.values import header_key, value_key
 from coat_trainer.config.file import FileSettings
 from coat_trainer.config.market import MarketSettings
+from coat_trainer.constraints.kinds.limits import LimitSettings
 from coat_trainer.core.names import suggestion
 from coat_trainer.core.section import Section, first_problem
 
@@ -76,7 +77,29 @@ class Config(MarketSettings):
         Args:
             name: The market. Case and spacing do not count.
         """
-        return self.model_validate(_merged(self.model_dump(exclude={"markets"}), self.markets.get(self._key(name), {})))
+        own = self.markets.get(self._key(name), {})
+        table, of_network = _merged(self.model_dump(exclude={"markets"}), own), self.network_limits(self._currency(own))
+        if "limits" not in own:
+            kept = (each for each in self.limits if each.scope == "market" or each in of_network.values())
+            table["limits"] = [each.model_dump() for each in kept]
+        elif isinstance(own["limits"], list | tuple):
+            table["limits"] = [*own["limits"], *(each.model_dump() for each in of_network.values())]
+        return self.model_validate(table)
+
+    def network_limits(self, currency: str) -> dict[str, LimitSettings]:
+        """By name, the limits over a network in this currency. An amount holds only in the config's own."""
+        return {
+            limit.label(f"limits[{number}]"): limit
+            for number, limit in enumerate(self.limits, 1)
+            if limit.scope == "network" and (currency == self.currency or not limit.is_in_money(self._money_features()))
+        }
+
+    def _currency(self, override: Mapping[str, Any]) -> str:
+        return str(override.get("currency", self.currency)).strip().upper()
+
+    def _money_features(self) -> set[str]:
+        amounts = {header_key(name) for name in (self.columns.fare, self.columns.cost) if name}
+        return {name for name in self.features if header_key(name) in amounts}
 
     @property
     def cost_column(self) -> str | None:
@@ -200,6 +223,10 @@ class Config(MarketSettings):
                 merged = self.for_market(market)
             except ValidationError as error:
                 raise ValueError(f'markets."{market}": {first_problem(error)}') from None
+            if any(each.scope == "network" for each in merged.limits[: len(table.get("limits", ()))]):
+                raise ValueError(
+                    f'markets."{market}": a limit with scope = "network" holds for all markets; move it up'
+                )
             if merged.markets or merged.columns.market != self.columns.market or merged.file != self.file:
                 raise ValueError(
                     f'markets."{market}": file, markets and columns.market hold for the whole log; move it up'
@@ -208,11 +235,10 @@ class Config(MarketSettings):
 
     def _check_inherited_money(self, market: str, table: Mapping[str, Any]) -> None:
         """Refuse an amount that a market in another currency would take from the top level."""
-        currency = str(table.get("currency", self.currency)).strip().upper()
+        currency = self._currency(table)
         if currency == self.currency:
             return
-        amounts = {header_key(name) for name in (self.columns.fare, self.columns.cost) if name}
-        settings = self.money_settings({name for name in self.features if header_key(name) in amounts})
+        settings = self.money_settings(self._money_features())
         if inherited := dict.fromkeys(".".join(keys) for keys in settings if not _sets(table, keys)):
             raise ValueError(
                 f'markets."{market}" is in {currency}, but would inherit {", ".join(inherited)} in {self.currency}; '

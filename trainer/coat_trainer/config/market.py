@@ -246,9 +246,11 @@ class MarketSettings(Section):
         return None
 
     def constraints(self) -> list[tuple[str, ConstraintSettings]]:
-        """Every business constraint with its place in the config, such as `limits[2]`, in order of scope."""
+        """Every business constraint with its place in the config, such as `limits[2]`, by what it restricts."""
         moves = find_constraints(self.prices.move_limit, "prices.max_move")
-        return sorted([*self.rules.constraints(), *moves, *find_constraints(self)], key=lambda entry: entry[1].scope)
+        return sorted(
+            [*self.rules.constraints(), *moves, *find_constraints(self)], key=lambda entry: entry[1].restricts
+        )
 
     def derivations(self) -> dict[str, Derivation]:
         """How each derived feature is worked out. Each column gets one spelling, so that a key has one meaning."""
@@ -281,11 +283,11 @@ class MarketSettings(Section):
         for key in ("allowed", "reserved"):
             if any(any(each.markups or (each.min, each.max)) for each in getattr(self, key)):
                 yield (key,)
-        if any(limit.holds_money for limit in self.limits):
+        if any(each.scope == "market" and each.is_in_money(money_features) for each in self.limits):
             yield ("limits",)
         if any(relation.gap or relation.feature in money_features for relation in self.relations):
             yield ("relations",)
-        for key in ("limits", "allowed", "reserved"):
+        for key in ("allowed", "reserved"):
             if any(money_features & each.where.keys() for each in getattr(self, key)):
                 yield (key,)
 

@@ -48,7 +48,7 @@ class ConstraintSettings(Section):
     checked on import with no other registration.
     """
 
-    scope: ClassVar[Scope] = Scope.RULE
+    restricts: ClassVar[Scope] = Scope.RULE
     cure: ClassVar[str] = DEFAULT_CURE
     """What the author of a table that violates the constraint should do."""
 

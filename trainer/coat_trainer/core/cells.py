@@ -6,7 +6,7 @@ of levels on every axis. A rule is a box with an action, and a table is a set of
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeAlias
 
@@ -136,6 +136,10 @@ class Aggregation:
             return cls(tuple(axes), np.indices(sizes).reshape(len(axes), size).T, key)
         _, first, cell = np.unique(key, return_index=True, return_inverse=True)
         return cls(tuple(axes), np.asfortranarray(levels[first], dtype=np.intp), cell)
+
+    def over(self, levels: Ints) -> Self:
+        """The same cells for other rows, all of which must lie in them."""
+        return replace(self, cell=self.of(self.axes, np.concatenate([self.levels, levels])).cell[len(self.levels) :])
 
     def total(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """Each cell's sum of values (rows x actions) that are given for some or all rows."""

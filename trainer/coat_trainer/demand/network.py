@@ -81,6 +81,13 @@ class NetworkDemand:
         models = fit_folds(data, folds, threads, lender)
         return models, models[0].design.borrowed is not None
 
+    def sales_of(self, offers: Offers, markups: Floats) -> Floats:
+        """The probability of a sale at each offer's entry of `markups`, in one of the markets that were sampled."""
+        member = Covariate(MEMBER, np.zeros(len(offers)), (offers.market,))
+        data = TrainingData.of(replace(offers, covariates=(*offers.covariates, member)), np.inf)
+        models, values = replace(self, known=[offers.market])._pooled_models(data), data.values_of(np.arange(len(data)))
+        return np.asarray(np.mean([model.predict(values, markups[:, None])[:, 0] for model in models], axis=0))
+
     def _pooled_models(self, data: TrainingData) -> list["PooledModel"]:
         names = [covariate.name for covariate in data.covariates]
         markets = data.covariates[names.index(MEMBER)].labels or ()

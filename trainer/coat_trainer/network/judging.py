@@ -1,6 +1,6 @@
 """One held-out test of a network's new tables together, and each market's verdict in the light of it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -25,22 +25,27 @@ class Judgement(NamedTuple):
 
     results: list[MarketResult]
     gain: JointGain
+    sizes: Mapping[str, MarketSize]
     warnings: tuple[str, ...] = ()
 
 
 def judge_network(
-    results: Sequence[MarketResult], sizes: Mapping[str, MarketSize], parameters: DecisionParameters
+    results: Sequence[MarketResult],
+    sizes: Mapping[str, MarketSize],
+    parameters: DecisionParameters,
+    givers: Collection[str] = (),
 ) -> Judgement:
     """Test the tables that are expected to gain, and decide on each. `sizes` has every market of the network.
 
     Which tables are tested does not depend on their held-out scores, so the test is not flattered by the choice.
+    The tables of `givers` are tested too. They may earn less, to leave the others more of a limit over the network.
     """
     open_to_test = [each for each in results if each.summary.held_out and not each.summary.objections]
-    tested = [each for each in open_to_test if _expected(each) > 0]
+    tested = [each for each in open_to_test if expected_gain(each) > 0 or each.summary.market in givers]
     totals = _priced_by(tested)
     if len(totals) < 2:  # A table's own interval is then the whole test.
         judged = _with_verdicts(results, open_to_test, None, parameters)
-        return Judgement(judged, joint_gain(_priced_by(_promoted(judged)), sizes))
+        return Judgement(judged, joint_gain(_priced_by(_promoted(judged)), sizes), sizes)
 
     together = joint_gain(totals, {each.market: sizes[each.market] for each in totals})
     robust = Estimate(**{end: value - together.driver_loss for end, value in together.gain})
@@ -52,13 +57,29 @@ def judge_network(
         looks=looks,
         proven=is_proven(robust, looks),
     )
-    judged = _with_verdicts(results, open_to_test, test, parameters)
+    judged = _with_verdicts(results, open_to_test, test, parameters, givers)
     gain = joint_gain(_priced_by(_promoted(judged)), sizes)
     if test.proven:
         # A table that its own log objects to may only have been unlucky, and leaving it out flatters the rest.
         low = min(gain.gain.low, joint_gain(totals, sizes).gain.low)
         gain = replace(gain, gain=gain.gain.model_copy(update={"low": low}))
-    return Judgement(judged, gain, (_DRIVER,) if is_proven(together.gain, looks) and not test.proven else ())
+    return Judgement(judged, gain, sizes, (_DRIVER,) if is_proven(together.gain, looks) and not test.proven else ())
+
+
+def withdrawn(judgement: Judgement, markets: Collection[str]) -> Judgement:
+    """The judgement with the tables of `markets` no longer recommended, because they would break a network's limit."""
+
+    def kept(result: MarketResult) -> MarketResult:
+        assert result.policy is not None
+        assert result.policy.evidence is not None
+        verdict = {"recommendation": "keep", "objections": ("network_limit",), "network": None}
+        policy = result.policy.model_copy(update={"evidence": result.policy.evidence.model_copy(update=verdict)})
+        return result.with_policy(policy, fingerprint=None)  # The objection may not hold when the run is resumed.
+
+    if not markets:
+        return judgement
+    results = [kept(each) if each.summary.market in markets else each for each in judgement.results]
+    return judgement._replace(results=results, gain=joint_gain(_priced_by(_promoted(results)), judgement.sizes))
 
 
 def _priced_by(results: Sequence[MarketResult]) -> list[HeldOutTotals]:
@@ -71,7 +92,7 @@ def _promoted(results: Sequence[MarketResult]) -> list[MarketResult]:
     return [each for each in results if each.summary.recommendation == "promote"]
 
 
-def _expected(result: MarketResult) -> float:
+def expected_gain(result: MarketResult) -> float:
     return sum(each.expected_gain - each.driver_loss for each in result.summary.held_out)
 
 
@@ -80,6 +101,7 @@ def _with_verdicts(
     open_to_test: Sequence[MarketResult],
     test: NetworkTest | None,
     parameters: DecisionParameters,
+    givers: Collection[str] = (),
 ) -> list[MarketResult]:
     """The results, with those that are `open_to_test` decided again. Their own logs have raised no objection."""
     decided = {}
@@ -87,13 +109,21 @@ def _with_verdicts(
         assert result.policy is not None
         assert result.policy.evidence is not None
         policy, evidence = result.policy, result.policy.evidence
+        gain, expected = deciding_gain(evidence, evidence.live), expected_gain(result)
+        own = gain.deciding
+        if policy.market in givers and test and test.proven:
+            # Its loss is planned, so its own log objects only to a greater one. The gain is that of all together.
+            planned = sum(each.expected_gain for each in result.summary.held_out)
+            base = sum(each.baseline if gain.relative else each.weight for each in result.summary.held_out)
+            own = own and Estimate(**{end: value - min(planned, 0) / base for end, value in own})
+            expected = test.gain.estimate
         findings = Findings(
             market=policy.market,
             product=policy.product,
-            gain=deciding_gain(evidence, evidence.live).deciding,
+            gain=own,
             bias=evidence.identification.bias if evidence.identification else None,
             looks=result.summary.looks * len(open_to_test),
-            network=NetworkFindings(test, _expected(result)) if test else None,
+            network=NetworkFindings(test, expected) if test else None,
         )
         verdict = decide(findings, parameters)
         revised = evidence.model_copy(update={"recommendation": verdict.recommendation, "network": verdict.network})

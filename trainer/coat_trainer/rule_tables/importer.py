@@ -1,6 +1,6 @@
 """Imports a rule table as a run, after checking its coverage and its constraints."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from coat_store.text.money import currency_decimals
 from coat_store.text.values import value_key
 from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
+from coat_trainer.network.limits import Limits, Tally, findings, total
 from coat_trainer.offers.network import find_networks
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.partition import logged_offers
@@ -122,7 +123,7 @@ def _against_log(
     # Imported here so that a table checked without a log does not wait for the models to load.
     from coat_trainer.rule_tables.log_checks import check_on_log, lending
 
-    summaries = []
+    summaries, tallies = [], dict[tuple[str, str], list[tuple[Draft, Tally]]]()
     with split_log(data, config, skip_bad_rows=skip_bad_rows) as log:
         logged = {each.market: log.config.for_market(each.market) for each in log.partitions}
         networks = [(network, lending(network)) for network in find_networks(log.partitions, log.config)]
@@ -142,9 +143,28 @@ def _against_log(
                 continue
             else:
                 rows = pl.concat([each.read() for each in priced], how="diagonal_relaxed")
-                warnings = check_on_log(draft, policy, rows, lenders[priced[0].market], problems)
+                limits = config.network_limits(policy.currency)
+                warnings, tally = check_on_log(draft, policy, rows, lenders[priced[0].market], limits, problems)
+                if tally:
+                    tallies.setdefault((value_key(policy.product), policy.currency), []).append((draft, tally))
             summaries.append(_summary(draft, policy, sum(logged_offers(each).offers for each in priced), warnings))
-    return summaries, log.notes
+    notes = [
+        note
+        for (_, currency), each in tallies.items()
+        for note in _check_together(each, config.network_limits(currency), problems)
+    ]
+    return summaries, (*log.notes, *notes)
+
+
+def _check_together(tallies: Sequence[tuple[Draft, Tally]], limits: Limits, problems: Problems) -> Iterator[str]:
+    """Add each limit that a network's tables break together to `problems`. Yields notes of those not checked."""
+    together = total(tally for _, tally in tallies)
+    for found, bookings in zip(findings(limits, together), together.bookings, strict=True):
+        if not bookings:
+            yield f"Not checked: {found.name}, as no logged booking is in its subset."
+        elif not found.holds:
+            rows = (row for draft, _ in tallies for row in draft.rules)
+            problems.add(rows, f"{limits[found.name].breach(found)}; {limits[found.name].cure}")
 
 
 def _mismatch(draft: Draft, logged: Config) -> str | None:

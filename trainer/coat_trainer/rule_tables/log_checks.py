@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -22,10 +23,11 @@ from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.network import NetworkDemand
 from coat_trainer.demand.rewards import RewardModel, forecast_shares
 from coat_trainer.network.fitting import fit_network
+from coat_trainer.network.limits import Limits, Tally, unmodelled_sales
 from coat_trainer.offers.levels import bin_offers, with_turns
 from coat_trainer.offers.live_table import quote_rows
 from coat_trainer.offers.network import Network
-from coat_trainer.offers.offers import Offers, require_sufficient_data
+from coat_trainer.offers.offers import Offers, has_sufficient_data, require_sufficient_data
 from coat_trainer.offers.unfolding import unfold
 from coat_trainer.rule_tables.draft import Draft
 from coat_trainer.rule_tables.reader import Problems
@@ -51,8 +53,13 @@ def lending(network: Network) -> Lending:
     return fitted
 
 
-def check_on_log(draft: Draft, policy: Policy, log: pl.DataFrame, network: Lending, problems: Problems) -> list[str]:
-    """Add each violation to `problems`, and return warnings of what could not be checked or looks mistaken."""
+def check_on_log(
+    draft: Draft, policy: Policy, log: pl.DataFrame, network: Lending, limits: Limits, problems: Problems
+) -> tuple[list[str], Tally | None]:
+    """Add each violation to `problems`.
+
+    Returns warnings of what could not be checked or looks mistaken, and the table's tally for its network's `limits`.
+    """
     log = with_turns(unfold(log))
     offers, quotes = _binned(draft, log), quote_rows(policy, log)
     quoted, matched = quotes["quoted_markup"].to_numpy(), (quotes["reason"] == "matched").to_numpy()
@@ -73,7 +80,14 @@ def check_on_log(draft: Draft, policy: Policy, log: pl.DataFrame, network: Lendi
     violations, inactive = violations_on_log(policy, draft.config, bookings)
     for rules, message in violations:
         problems.add(draft.rows_of(rules), message)
-    return warnings + [f"Not checked: {name}, as {reason}." for name, reason in inactive.items()]
+    warnings = warnings + [f"Not checked: {name}, as {reason}." for name, reason in inactive.items()]
+
+    def counted_sales() -> Floats:
+        if has_sufficient_data(offers) and (sales := expected_sales()) is not None:
+            return sales
+        return aggregation.sum(unmodelled_sales(offers, quoted, network()))[:, None]
+
+    return warnings, Tally.of(limits, replace(bookings, expected_sales=counted_sales)) if limits else None
 
 
 def _binned(draft: Draft, log: pl.DataFrame) -> Offers:

@@ -112,12 +112,21 @@ class FleetSummary(Document):
     money: tuple[MoneyGain, ...]
 
 
+class NetworkLimit(ConstraintEvidence):
+    """A limit over a network. `value` is that once the recommendations are followed. The price is per booking."""
+
+    currency: str
+    if_forced: float
+    """Its value if every table of the run is promoted."""
+
+
 class Summary(Document):
     """The outcome of every market in a run."""
 
     format: Literal[1] = 1
     fleet: FleetSummary | None = None
     """None in a run that was imported, or written by 0.1.0."""
+    limits: tuple[NetworkLimit, ...] = Field((), exclude_if=lambda limits: not limits)
     markets: tuple[MarketSummary, ...]
     warnings: tuple[str, ...] = ()
     """Warnings about the run as a whole."""

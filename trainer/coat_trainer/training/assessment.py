@@ -23,6 +23,7 @@ from coat_trainer.evaluation.held_out_totals import held_out_totals
 from coat_trainer.evaluation.uplift import estimate_performance, with_possible_yield
 from coat_trainer.identification.examination import compare_earnings
 from coat_trainer.identification.sensitivity import gain_under_bias, loss_under_bias
+from coat_trainer.network.limits import MarketShare
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.optimiser.checker import faults
 from coat_trainer.optimiser.constraints import ActionsByRegion, MinCount
@@ -142,6 +143,6 @@ def _fault(live: LiveTable, problem: ProblemData, is_borrowed: bool) -> str | No
     if live.off_grid:
         return f"{live.off_grid[0]} has none of prices.endings"
     # The national table's rules are for all markets together, so in any one of them some may have few bookings.
-    exempt = (ActionsByRegion, MinCount) if is_borrowed else ActionsByRegion
+    exempt = (ActionsByRegion, MarketShare, MinCount) if is_borrowed else (ActionsByRegion, MarketShare)
     others = tuple(each for each in problem.constraints if not isinstance(each, exempt))
     return next(faults(replace(problem, constraints=others), live.table), None) if live.table else None

@@ -14,7 +14,7 @@ from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.runs.checkpoints import Checkpoints, MarketResult
 from coat_trainer.runs.folder import Run, check_destination, policies_by_market, priced_markets, write_run
 from coat_trainer.runs.provenance import provenance
-from coat_trainer.runs.summary import FleetSummary, MarketSummary, Summary
+from coat_trainer.runs.summary import FleetSummary, MarketSummary, NetworkLimit, Summary
 from coat_trainer.training.stages import Plan, Stages
 from coat_trainer.workers.pool import start_workers
 
@@ -64,7 +64,7 @@ def train(
             A national table `*` among them is trained too, and a market leaves it only for a table that earns more.
         demand_model: A classifier to replace the built-in outcome model. It is cloned for each fit.
         markets: Train only these markets. They get the tables that the whole run would give them, but they are
-            tested only with each other.
+            tested only with each other, and share only what the others leave of a network's limits.
         resume: Keep each policy already trained for `out` whose inputs are unchanged.
         skip_bad_rows: Leave out rows that cannot be read, instead of refusing the log.
         scheduler: The address of a Dask cluster to use instead of local workers.
@@ -108,8 +108,11 @@ def train(
         stages = Stages(plans, pool, pool.model_loader(demand_model, tables), finished, done)
         results, fleet = stages.run()
     unused = config.unused_overrides([CATCH_ALL_MARKET, *(partition.market for partition in log.partitions)])
+    held = {each.name for each in stages.limits}
+    idle = (name for name in config.network_limits(config.currency) if name not in held)
+    unused += tuple(f"{name} has no effect: no market in {config.currency} was counted. Set currency." for name in idle)
     warnings = (*stages.warnings, *log.notes, *unused, *(() if refine is None else _unrefined(plans)))
-    run = _assemble(results, fleet, config, warnings)
+    run = _assemble(results, fleet, stages.limits, config, warnings)
     _check_nothing_is_lost(run, Path(out))
     write_run(run, Path(out), report(run) if report else None)
     checkpoints.discard(None if markets is None else [result.summary.market for result in results])
@@ -142,7 +145,13 @@ def _unrefined(plans: Sequence[Plan]) -> list[str]:
     ]
 
 
-def _assemble(results: Iterable[MarketResult], fleet: FleetSummary, config: Config, warnings: Sequence[str]) -> Run:
+def _assemble(
+    results: Iterable[MarketResult],
+    fleet: FleetSummary,
+    limits: Sequence[NetworkLimit],
+    config: Config,
+    warnings: Sequence[str],
+) -> Run:
     """The run: the markets' results in order of name, and last the catch-all, whether trained or flat."""
     in_order = sorted(
         results, key=lambda each: (each.summary.market == CATCH_ALL_MARKET, value_key(each.summary.market))
@@ -161,7 +170,8 @@ def _assemble(results: Iterable[MarketResult], fleet: FleetSummary, config: Conf
             warnings = (*warnings, warning)
         else:
             policies.append(catch_all)
-    return Run(tuple(policies), Summary(fleet=fleet, markets=markets, warnings=tuple(warnings)), config.columns.market)
+    summary = Summary(fleet=fleet, limits=tuple(limits), markets=markets, warnings=tuple(warnings))
+    return Run(tuple(policies), summary, config.columns.market)
 
 
 def _catch_all(config: Config) -> Policy | None:

@@ -5,19 +5,23 @@ import json
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from coat_store.errors import CoatError
 from coat_store.policy.policy import Policy
 from coat_trainer.config.config import Config
 from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.evaluation.fairness import Grouping, review_groupings
+from coat_trainer.network.limits import Quota
 from coat_trainer.offers.levels import bin_offers, with_turns
 from coat_trainer.offers.offers import Offers
 from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.unfolding import unfold
 from coat_trainer.runs.provenance import code_hash, data_hash, provenance, software
 from coat_trainer.runs.summary import HeldOutTotals
+
+if TYPE_CHECKING:
+    from coat_trainer.training.market import TrainingInputs
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ class Job:
     """The new national table, if the market is priced by the live one."""
     prices: tuple[str, ...] = ()
     """For the national table, the markets that it prices."""
+    quota: Quota | None = None
     finished: frozenset[str] = frozenset()
     """The fingerprints under which the caller already has this market's policy."""
     software: str = field(default_factory=software)
@@ -86,25 +91,32 @@ def run_network_job(job: NetworkJob, threads: int) -> SharedModel:
 def run_job(job: Job, threads: int) -> Trained:
     """Read the market's offers and train its policy, unless a checkpoint has the same fingerprint."""
     _require(job.software)
-    offers, groupings = _read(job)
+    offers, groupings = read_offers(job)
     fingerprint = _fingerprint(job, offers, groupings) if job.load_model is None else None
     if fingerprint in job.finished:
         return Trained(fingerprint)
     # Late, so that neither bad input nor a finished market waits for the models and the solver to load.
-    from coat_trainer.training.market import TrainingInputs, train_market
+    from coat_trainer.training.market import train_market
 
-    inputs = TrainingInputs(
+    inputs = training_inputs(job, groupings)
+    return Trained(
+        fingerprint, *train_market(offers, job.config, provenance(job.config, data_hash(offers)), threads, inputs)
+    )
+
+
+def training_inputs(job: Job, groupings: Sequence[Grouping] = ()) -> "TrainingInputs":
+    from coat_trainer.training.market import TrainingInputs
+
+    return TrainingInputs(
         network=pickle.loads(job.shared.pickled) if job.shared else None,
         network_share=job.share,
         live=job.live,
         national=job.national,
         prices=job.prices,
+        quota=job.quota,
         demand_model=job.load_model() if job.load_model else None,
         groupings=groupings,
         doubtful_rows=job.partition.doubtful_rows,
-    )
-    return Trained(
-        fingerprint, *train_market(offers, job.config, provenance(job.config, data_hash(offers)), threads, inputs)
     )
 
 
@@ -113,7 +125,7 @@ def _require(callers_software: str) -> None:
         raise CoatError(f"Its worker has {software()}. Install {callers_software} on every worker.")
 
 
-def _read(job: Job) -> tuple[Offers, list[Grouping]]:
+def read_offers(job: Job) -> tuple[Offers, list[Grouping]]:
     """The market's offers, and their groups for the fairness review."""
     rows = unfold(job.partition.read())
     if job.shared and "turn" not in rows:
@@ -136,6 +148,7 @@ def _fingerprint(job: Job, offers: Offers, groupings: Sequence[Grouping]) -> str
             [feature.model_dump_json() for feature in offers.features],
             (offers.market, data_hash(offers)),
             (job.shared and job.shared.fingerprint, job.share, job.prices),
+            job.quota and (job.quota.members, job.quota.most),
             [(each.labels, hashlib.sha256(each.group.tobytes()).hexdigest()) for each in groupings],
         ]
     )

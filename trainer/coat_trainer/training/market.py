@@ -1,6 +1,7 @@
 """Training one market: the whole method, from its offers to its policy."""
 
 from collections.abc import Collection, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,9 +13,11 @@ from coat_trainer.decision.verdict import decide
 from coat_trainer.demand.cross_fitting import fit_demand, fold_threads
 from coat_trainer.demand.network import NetworkDemand
 from coat_trainer.demand.outcome_model import DemandModel
+from coat_trainer.demand.rewards import RewardModel
 from coat_trainer.evaluation.fairness import Grouping, review_fairness
 from coat_trainer.identification.examination import examine_log
 from coat_trainer.network.fitting import FittedNetwork
+from coat_trainer.network.limits import Quota
 from coat_trainer.offers.offers import Offers
 from coat_trainer.runs.summary import HeldOutTotals
 from coat_trainer.training.assessment import assess, evaluate_held_out, network_totals
@@ -36,6 +39,7 @@ class TrainingInputs:
     """The table that the market will have unless one of its own earns more."""
     prices: Collection[str] = ()
     """If the log is a network's, and its table the national one: the markets that have none of their own."""
+    quota: Quota | None = None
     demand_model: DemandModel | None = None
     groupings: Sequence[Grouping] = ()
     """Of the log's offers, for the fairness review."""
@@ -52,6 +56,19 @@ class TrainedMarket(NamedTuple):
     looks: int = 1
 
 
+def estimate(
+    log: Offers, settings: MarketSettings, inputs: TrainingInputs, threads: Executor
+) -> tuple[Market, RewardModel]:
+    """Estimate demand, and from it what each markup would earn in each cell."""
+    network = inputs.network
+    market = Market.of(log, settings, inputs.live, network.deciding if network else None, inputs.quota)
+    prior = network.prior_for(market.sources) if network else market.sources.history
+    if isinstance(prior, NetworkDemand):
+        prior = replace(prior, known=inputs.prices)
+    demand = fit_demand(market.offers, market.grid, settings.demand, threads, prior, inputs.demand_model)
+    return market, reward_model(market, demand)
+
+
 def train_market(
     log: Offers, settings: MarketSettings, provenance: Provenance, threads: int, inputs: TrainingInputs
 ) -> TrainedMarket:
@@ -62,15 +79,8 @@ def train_market(
         InfeasibleError: If no table meets the constraints.
         InputError: If the settings do not fit the log.
     """
-    network = inputs.network
-    market = Market.of(log, settings, inputs.live, network.deciding if network else None)
-    prior = network.prior_for(market.sources) if network else market.sources.history
-    if isinstance(prior, NetworkDemand):
-        prior = replace(prior, known=inputs.prices)
     with fold_threads(threads) as executor:
-        # Estimate demand, and from it what each markup would earn in each cell.
-        demand = fit_demand(market.offers, market.grid, settings.demand, executor, prior, inputs.demand_model)
-        model = reward_model(market, demand)
+        market, model = estimate(log, settings, inputs, executor)
         if inputs.national:
             require_gain_over_national(market, model, inputs.national, inputs.decision, executor)
         in_network = inputs.network_share < 1 or len(log.members[0]) > 1
@@ -79,7 +89,7 @@ def train_market(
 
         # Optimise the table. Meanwhile, evaluate the folds' tables on held-out offers, and examine the log.
         held_out = executor.submit(evaluate_held_out, market, proposal)
-        examined = executor.submit(examine_log, market.offers, demand, inputs.doubtful_rows)
+        examined = executor.submit(examine_log, market.offers, model.demand, inputs.doubtful_rows)
         table = optimise(market, proposal, rewards)
         assessment = assess(market, proposal, table, held_out.result(), examined.result(), inputs.decision)
         totals = network_totals(market, proposal, table, inputs.network_share, inputs.prices, inputs.decision)

@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_trainer.config.market import MarketSettings
+from coat_trainer.constraints.context import LoggedBookings
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation, Table
 from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.rewards import RewardModel, Rewards, switching_cost
 from coat_trainer.identification.sources import Deciding, Sources, choose_sources
+from coat_trainer.network.limits import Quota
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.offers.offers import Offers, require_sufficient_data
 from coat_trainer.optimiser.constraints import AllowedActions, MinCount
@@ -37,19 +40,30 @@ class Market:
     live_policy: Policy | None
     live: LiveTable | None
     """That policy on the deciding offers. None also if it tests a column that they lack."""
+    quota: Quota | None = None
 
     @classmethod
-    def of(cls, log: Offers, settings: MarketSettings, live: Policy | None, network: Deciding | None = None) -> Self:
+    def of(
+        cls,
+        log: Offers,
+        settings: MarketSettings,
+        live: Policy | None,
+        network: Deciding | None = None,
+        quota: Quota | None = None,
+    ) -> Self:
         """Raises TooLittleDataError if the log is too short, and InputError if the problem would be too large."""
         require_sufficient_data(log)
         markups = choose_grid(log.markup, settings, live, log.cost)
         grid = np.array(markups, dtype=float)
         sources = choose_sources(log, grid, settings.demand.half_life_weeks, network)
-        offers, aggregation = sources.offers, sources.offers.aggregation()
+        offers = sources.offers
+        aggregation = (
+            log.aggregation().over(offers.levels) if quota else offers.aggregation()
+        )  # It counts the whole log.
         require_within_limits(aggregation, len(grid))
         guardrails = Guardrails(offers, aggregation, grid, settings, live, provisional_default(settings, markups, live))
         table = LiveTable.of(live, offers, grid, settings.prices.admit) if live else None
-        return cls(log, sources, settings, markups, grid, aggregation, guardrails, live, table)
+        return cls(log, sources, settings, markups, grid, aggregation, guardrails, live, table, quota)
 
     @property
     def offers(self) -> Offers:
@@ -91,7 +105,26 @@ class Market:
         if alike:
             net = np.outer(model.shares / model.shares.sum(), net.sum(axis=0))
         problem = self.guardrails.problem(net, rewards.sales)
+        if self.quota and self.quota.most:
+            shares = self.quota.constraints(self.counted_bookings(rewards.sales))
+            problem = replace(problem, constraints=(*problem.constraints, *shares))
         return _keeping_unlogged_rules(problem, self.earlier) if self.offers.market == CATCH_ALL_MARKET else problem
+
+    def conversion(self, sales: Floats) -> Floats:
+        """Each cell's rate of these `sales` (cells x markups). One without deciding offers has the average."""
+        counts = self.aggregation.sum(np.ones(len(self.offers)))[:, None]
+        return np.where(counts > 0, sales / np.where(counts > 0, counts, 1), sales.sum(axis=0) / counts.sum())
+
+    def counted_bookings(self, sales: Floats) -> LoggedBookings:
+        """The bookings that count towards the network's limits, whether or not they decide."""
+        offers, aggregation = self._counted
+        counts = aggregation.sum(np.ones(len(offers)))[:, None]
+        return LoggedBookings(offers, aggregation, self.grid, lambda: counts * self.conversion(sales))
+
+    @cached_property
+    def _counted(self) -> tuple[Offers, Aggregation]:
+        offers = self.quota.counted(self.log) if self.quota else self.log
+        return offers, self.aggregation.over(offers.levels)
 
 
 def _keeping_unlogged_rules(problem: ProblemData, live: Table) -> ProblemData:

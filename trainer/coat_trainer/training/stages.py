@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
 
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.values import value_key
@@ -11,11 +11,11 @@ from coat_trainer.config.config import Config
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.network.gain import MarketSize, fleet_summary
-from coat_trainer.network.judging import judge_network
+from coat_trainer.network.judging import Judgement, judge_network
 from coat_trainer.offers.network import Network
 from coat_trainer.offers.partitions.partition import Partition, logged_earnings, logged_offers, weeks_logged
 from coat_trainer.runs.checkpoints import MarketResult
-from coat_trainer.runs.summary import FleetSummary, MarketSummary, summarise
+from coat_trainer.runs.summary import FleetSummary, MarketSummary, NetworkLimit, summarise
 from coat_trainer.training.jobs import Job, NetworkJob, SharedModel, Trained, run_job, run_network_job
 from coat_trainer.workers.pool import Attempt, Failure, WorkerPool
 
@@ -65,6 +65,10 @@ class Plan:
         """The table that the market's new one must beat."""
         return self.live_national if self.is_national(market) else self._usable(self.earlier.get(value_key(market)))
 
+    def on_sale(self, market: str) -> Policy | None:
+        """What prices the market today, be it only the flat catch-all."""
+        return self._usable(self.earlier.get(CATCH_ALL_MARKET if self.is_national(market) else value_key(market)))
+
     def is_national(self, market: str) -> bool:
         """Whether the market has no live table of its own."""
         return value_key(market) not in self.earlier
@@ -88,6 +92,7 @@ class Stages:
     done: Callable[[MarketResult], None]
     """Called as each market finishes."""
     warnings: list[str] = field(default_factory=list)
+    limits: list[NetworkLimit] = field(default_factory=list)
 
     def run(self) -> tuple[list[MarketResult], FleetSummary]:
         """Every result with its final verdict, and the gain from following those."""
@@ -98,7 +103,7 @@ class Stages:
         results |= self._train(
             [job for plan, model in zip(self.plans, shared, strict=True) for job in self._jobs(plan, model, table)]
         )
-        return self._judge(results)
+        return self._judge(results, shared)
 
     def _fit_networks(self) -> list[SharedModel | None]:
         """Each plan's shared model. It is of the whole log, so that choosing markets changes no table."""
@@ -145,7 +150,7 @@ class Stages:
             jobs.append(replace(job, national=national) if may_share else job)
         return jobs
 
-    def _train(self, jobs: Sequence[Job]) -> dict[str, MarketResult]:
+    def _train(self, jobs: Sequence[Job], *, is_first: bool = True) -> dict[str, MarketResult]:
         known: dict[str, set[str]] = {}
         for fingerprint, result in self.finished.items():
             known.setdefault(result.summary.market, set()).add(fingerprint)
@@ -153,7 +158,8 @@ class Stages:
         results = {}
         for job, attempt in self.pool.run(run_job, jobs):
             results[job.partition.market] = result = self._result(job.partition, attempt)
-            self.done(result)
+            if is_first:
+                self.done(result)
         return results
 
     def _result(self, partition: Partition, attempt: Attempt[Trained]) -> MarketResult:
@@ -174,9 +180,11 @@ class Stages:
         assert kept.policy is not None
         return kept.with_policy(kept.policy, resumed=True)
 
-    def _judge(self, results: Mapping[str, MarketResult]) -> tuple[list[MarketResult], FleetSummary]:
+    def _judge(
+        self, results: Mapping[str, MarketResult], models: Sequence[SharedModel | None]
+    ) -> tuple[list[MarketResult], FleetSummary]:
         judged, gains, has_cost, partitions = [], [], False, list[Partition]()
-        for plan in self.plans:
+        for plan, shared in zip(self.plans, models, strict=True):
             # The national table prices markets whether or not they were chosen.
             priced = plan.network.partitions if plan.trains_national else plan.partitions
             configs = plan.network.configs
@@ -185,10 +193,42 @@ class Stages:
                 for each in priced
             }
             names = [*(each.market for each in plan.partitions), *[CATCH_ALL_MARKET] * plan.trains_national]
-            judgement = judge_network([results[name] for name in names if name in results], sizes, DecisionParameters())
+            judgement = self._within_limits(
+                plan, shared, {name: results[name] for name in names if name in results}, sizes
+            )
             judged += judgement.results
             self.warnings += judgement.warnings
             gains.append((configs[priced[0].market].currency, judgement.gain))
             has_cost |= any(size.margin_error is not None for size in sizes.values())
             partitions += priced
         return judged, fleet_summary(gains, weeks_logged(partitions), has_cost=has_cost)
+
+    def _within_limits(
+        self, plan: Plan, shared: SharedModel | None, results: dict[str, MarketResult], sizes: Mapping[str, MarketSize]
+    ) -> Judgement:
+        """The network's judgement, after training its tables again if they break its limits."""
+
+        def judge(some: Mapping[str, MarketResult], givers: Collection[str] = ()) -> Judgement:
+            return judge_network(list(some.values()), sizes, DecisionParameters(), givers)
+
+        config, markets = plan.config, plan.network.configs
+        if not (limits := config.network_limits(next(iter(markets.values())).currency)):
+            return judge(results)
+        from coat_trainer.training.network_limits import LimitKeeper  # It loads a solver.
+
+        table = results[CATCH_ALL_MARKET].policy if CATCH_ALL_MARKET in results else None
+        jobs = filter(None, [*self._jobs(replace(plan, chosen=None), shared, table), self._national_job(plan, shared)])
+        has_default = config.prices.default is not None and plan.network.is_for(config.product, config.currency)
+        judgement, statuses = LimitKeeper(
+            limits=limits,
+            free=results,
+            jobs={job.partition.market: job for job in jobs},
+            live={market: plan.on_sale(market) for market in markets},
+            tableless=set(filter(plan.is_national, markets)),
+            default=float(config.prices.default or 0) if has_default else None,
+            pool=self.pool,
+            train=partial(self._train, is_first=False),
+            judge=judge,
+        ).hold()
+        self.limits += statuses
+        return judgement

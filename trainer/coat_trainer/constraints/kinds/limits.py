@@ -13,6 +13,7 @@ from coat_trainer.constraints.context import LoggedBookings, MarketContext
 from coat_trainer.constraints.subsets import DeclaredFeatures, Subset, range_ends
 from coat_trainer.core.arrays import Floats
 from coat_trainer.offers.offers import exceeds_markup
+from coat_trainer.optimiser.checker import Finding
 from coat_trainer.optimiser.constraints import RatioLimit
 
 _Bound = Annotated[float, Field(gt=-MAX_AMOUNT, lt=MAX_AMOUNT, strict=True)]
@@ -22,7 +23,7 @@ _Bound = Annotated[float, Field(gt=-MAX_AMOUNT, lt=MAX_AMOUNT, strict=True)]
 class LimitSettings(ConstraintSettings):
     """Bounds on a mean over the logged bookings in `where`, as the table would price them, overall or in each rule."""
 
-    scope = Scope.BOOKINGS
+    restricts = Scope.BOOKINGS
     cure = "change the markups, or the limit"
 
     metric: Literal["conversion", "price_decreases", "price_increases", "mean_markup"]
@@ -31,6 +32,8 @@ class LimitSettings(ConstraintSettings):
     max: _Bound | None = None
     where: dict[Name, Subset] = {}
     per_rule: bool = False
+    scope: Literal["market", "network"] = Field("market", exclude_if=lambda scope: scope == "market")
+    """A network's limit is on all its markets' bookings together, so no one table can break it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -40,22 +43,23 @@ class LimitSettings(ConstraintSettings):
             raise ValueError(f"within is a band round the logged conversion; give {self.metric} a min or a max")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max; swap them")
+        if self.per_rule and self.scope == "network":
+            raise ValueError('a rule belongs to one market; remove per_rule, or scope = "network"')
         for key, end in (("min", self.min), ("max", self.max)):
             if end is not None and self.metric != "mean_markup" and not 0 <= end <= 1:
                 raise ValueError(f"{key} is a share of the bookings, from 0 to 1; write 0.2 for 20%")
         return self
 
-    @property
-    def holds_money(self) -> bool:
-        """Whether an end is an amount other than zero."""
-        return self.metric == "mean_markup" and bool(self.min or self.max)
+    def is_in_money(self, money_features: set[str]) -> bool:
+        """Whether an end is an amount other than zero, or `where` tests a feature that is an amount."""
+        return bool((self.metric == "mean_markup" and (self.min or self.max)) or money_features & self.where.keys())
 
     @property
     def needs_log(self) -> bool:
         return True
 
     def label(self, place: str) -> str:
-        return f"{place} ({self.metric})"
+        return f"{place} ({self.metric}{' over the network' if self.scope == 'network' else ''})"
 
     def check_features(self, place: str, declared: DeclaredFeatures) -> None:
         declared.require_subsets(f"{place}.where", self.where)
@@ -64,17 +68,18 @@ class LimitSettings(ConstraintSettings):
         return range_ends(self.where)
 
     def bind(self, name: str, market: MarketContext) -> RatioLimit | None:
+        if self.scope == "network":
+            return None
         bookings, sold = self._logged_totals(name, market)
         if not bookings.any():
             market.report_inactive(name, "no logged booking is in its subset")
             return None
-        if (amounts := self._amounts(market.log)) is None:
+        if (amounts := self.totals(name, market)[0]) is None:
             return None
-        amounts = amounts * market.log.cells.within(market.segment(name, self.where))[:, None]
         if self.within is not None and self.per_rule:
             # Each rule is held to its own logged conversion, so the bounded ratio is of expected to logged sales.
-            return RatioLimit(name, amounts, sold, *self._bounds(1.0), per_rule=True)
-        return RatioLimit(name, amounts, bookings, *self._bounds(sold.sum() / bookings.sum()), self.per_rule)
+            return RatioLimit(name, amounts, sold, *self.bounds(1.0), per_rule=True)
+        return RatioLimit(name, amounts, bookings, *self.bounds(sold.sum() / bookings.sum()), self.per_rule)
 
     def describe(self, violation: ViolationDetails) -> str:
         limit = violation.constraint
@@ -84,13 +89,23 @@ class LimitSettings(ConstraintSettings):
             # Turn the ratio of expected to logged sales back into the rule's conversion.
             [cells] = violation.cells
             bookings, sold = (total[cells].sum() for total in self._logged_totals(limit.name, violation.market))
-            share, (low, high) = limit.amounts[cells].sum() / bookings, self._bounds(sold / bookings)
-        side, end = ("below", low) if share < low else ("above", high)
-        if self.metric == "mean_markup":
-            return f"{limit.name} is {format_number(round(share, 4))}, {side} {format_number(end)}"
-        return f"{limit.name} is {share:.4g}, {side} {end:.4g}"
+            share, (low, high) = limit.amounts[cells].sum() / bookings, self.bounds(sold / bookings)
+        return self.breach(Finding(limit.name, share, low, high))
 
-    def _bounds(self, logged_conversion: float) -> tuple[float, float]:
+    def breach(self, found: Finding) -> str:
+        """A value outside its bounds, in words."""
+        side, end = ("below", found.low) if found.value < found.low else ("above", found.high)
+        if self.metric == "mean_markup":
+            return f"{found.name} is {format_number(round(found.value, 4))}, {side} {format_number(end)}"
+        return f"{found.name} is {found.value:.4g}, {side} {end:.4g}"
+
+    def totals(self, name: str, market: MarketContext) -> tuple[Floats | None, Floats, Floats]:
+        """Each cell's amounts, logged bookings and logged sales; zero outside `where`."""
+        amounts, (bookings, sold) = self._amounts(market.log), self._logged_totals(name, market)
+        inside = market.log.cells.within(market.segment(name, self.where))
+        return None if amounts is None else amounts * inside[:, None], bookings, sold
+
+    def bounds(self, logged_conversion: float) -> tuple[float, float]:
         """The lowest and the highest value allowed."""
         if self.within is not None:
             return logged_conversion * (1 - self.within), logged_conversion * (1 + self.within)

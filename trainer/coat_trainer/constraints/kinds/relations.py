@@ -17,7 +17,7 @@ from coat_trainer.optimiser.constraints import ActionRelation
 class MonotoneSettings(ConstraintSettings):
     """Other features equal, the markup never rises ("falls") or never falls ("rises") as the feature grows."""
 
-    scope = Scope.RULE_PAIR
+    restricts = Scope.RULE_PAIR
 
     feature: Name
     markup: Literal["falls", "rises"]
@@ -44,7 +44,7 @@ class MonotoneSettings(ConstraintSettings):
 class RelationSettings(ConstraintSettings):
     """Other features equal, markup(this) >= ratio * markup(that) + gap."""
 
-    scope = Scope.RULE_PAIR
+    restricts = Scope.RULE_PAIR
 
     feature: Name
     this: Label
