@@ -17,7 +17,7 @@ _OBJECTIONS: dict[Objection, str] = {
     "repeated_rows": "the log's rows look repeated",
     "confounding": "a hidden driver of price and demand could explain the gain",
     "observed_earned_more": "the prices that were not randomised earned more",
-    "network_limit": "with the other markets' prices it would break a limit over the network",
+    "network_limit": "it would break a limit over the network",
 }
 
 
