@@ -17,7 +17,7 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.problems import against_demand, airline, medium_problem, small_problem
+from benchmarks.problems import against_demand, airline, empty_segment, medium_problem, small_problem
 from benchmarks.simulated import ALL_WORLDS, NEXT_WEEK, Case, options, print_table, read_offers, run_all
 from coat_store.errors import CoatError
 from coat_trainer.config.config import Config
@@ -54,6 +54,9 @@ REWARD_PARTS: dict[str, tuple[str, Any]] = {
 PHASES: dict[str, tuple[str, Any]] = {
     "Dual ascent": (f"{_SEARCH}.Search._ascend", lambda *_: None),
     "Cutting planes over trees": (f"{_SEARCH}.Search._cutting_plane_search", lambda _, __, solution: solution),
+    "Ties": (f"{_SEARCH}.Search._contract_ties", lambda *_: None),
+    "Message passing": (f"{_SEARCH}.Search._message_passing_search", lambda _, __, solution: solution),
+    "Corridors": (f"{_SEARCH}.improve_within_corridors", lambda *_: None),
     "Subgradient steps": (f"{_SEARCH}.Search._subgradient_search", lambda *_: None),
     "Edge moves": (f"{_SEARCH}.move_edges", lambda *_: None),
     "Column generation": (f"{_SEARCH}.generate_columns", lambda *_: []),
@@ -187,6 +190,7 @@ def _hard_problems(together: Sequence[str]) -> Iterator[tuple[str, dict[str, flo
     makers: dict[str, Callable[[], ProblemData]] = {
         "Six constraints": partial(airline, constrained=True),
         "Tight caps": partial(against_demand, tight=True),
+        "An empty segment": empty_segment,
     }
     yield from ((name, phase_gains(make(), together)) for name, make in makers.items())
     yield "Small problems", _mean_gains(small_problem, _SMALL_PROBLEMS, together)

@@ -14,7 +14,7 @@ from multiprocessing import get_context
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.problems import against_demand, airline, many_values, twenty_features
+from benchmarks.problems import against_demand, airline, empty_segment, many_values, twenty_features
 from coat_store.errors import CoatError
 from coat_trainer.core.cells import Aggregation, Axis
 from coat_trainer.optimiser.problem import ProblemData
@@ -52,6 +52,7 @@ def constraints() -> Iterator[OptimiserCase]:
     yield OptimiserCase("airline, six constraints, 5 s limit", partial(airline, constrained=True), time_limit=5)
     yield OptimiserCase("airline, constraints against demand", against_demand)
     yield OptimiserCase("the same, with tight caps", partial(against_demand, tight=True))
+    yield OptimiserCase("noisy rewards, an empty segment", empty_segment)
 
 
 def size() -> Iterator[OptimiserCase]:

@@ -1,5 +1,6 @@
-"""Simulated problems for the optimiser, with true rewards, so that no demand model blurs the comparison."""
+"""Simulated problems for the optimiser, with true or noisy rewards, so that no demand model blurs the comparison."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,20 +41,58 @@ def against_demand(*, tight: bool = False) -> ProblemData:
     return replace(problem, constraints=(*shared, *own))
 
 
-def _airline(world: World, rows: int) -> tuple[ProblemData, tuple[Constraint, ...], Constraint]:
-    """The unconstrained problem on a log, the constraints that both of its cases have, and a band on conversion."""
-    log = draw_log(world, rows)
+def empty_segment(seed: int = 0) -> ProblemData:
+    """Noisy rewards under relations that go against demand, and that meet in a segment with no bookings.
+
+    No one-way trip has a weekend stay. A cap on decreases in the full fares makes their relaxed rewards bimodal.
+    """
+    random, smooth, rows = np.random.default_rng(seed), WORLDS["smooth"], 100_000
+    days, stays = pl.col("days_to_departure"), pl.col("weekend_stay") == "yes"
+    by_class = dict(zip("YBMHQV", (65, 140, 70, 110, 70, 70), strict=True))
+    willingness = (
+        pl.col("fare_class").replace_strict(by_class)
+        * (1.3 - 0.5 * (-days / 25).exp())
+        * (1 + 0.15 * stays)
+        * (1 - 0.2 * (pl.col("trip_type") == "one_way"))
+    )
+    log = draw_log(world := replace(smooth, willingness_to_pay=willingness), rows, seed=seed)
+    aggregation, sales = _sales(world, log)
+    # As in an estimate, the error is mostly shared by a level's cells, and tilts the whole curve.
+    tilt = sum(random.normal(0, 0.05, column.max() + 1)[column] for column in aggregation.levels.T)
+    tilt += random.normal(0, 0.1, len(sales))
+    cells = aggregation.cells(sales * GRID / rows * (GRID / 100) ** tilt[:, None])
+    change, full_fare = GRID - log["markup"].to_numpy()[:, None], cells.within({3: frozenset({0, 1})})
+    decreases = aggregation.total(change < 0) * full_fare[:, None]
+    constraints = (
+        MinCount("min_bookings", 300),
+        RatioLimit("price_increases", aggregation.total(change > 0), cells.counts, high=0.5),
+        RatioLimit("price_decreases", decreases, cells.counts * full_fare, high=0.6),
+        _falling(cells.axes, 0),
+        ActionRelation("no_arbitrage", 4, ((1, 0),), GRID, ratio=0.8),
+        ActionRelation("weekend_stay", 5, ((0, 1),), GRID, gap=10),
+    )
+    return ProblemData(cells, max_rules=50, max_conditions=4, constraints=constraints)
+
+
+def _sales(world: World, log: pl.DataFrame) -> tuple[Aggregation, Floats]:
+    """A log's cells, and their expected sales at each markup."""
     axes = [Axis(feature.name, len(feature.labels), feature.type != "category") for feature in FEATURES]
     levels = np.column_stack([[*map(feature.level, log[feature.name])] for feature in FEATURES])
     aggregation = Aggregation.of(axes, levels)
-    sales = aggregation.total(world.purchase_probability(log, GRID[:, None]).T)
+    return aggregation, aggregation.total(world.purchase_probability(log, GRID[:, None]).T)
+
+
+def _airline(world: World, rows: int) -> tuple[ProblemData, tuple[Constraint, ...], Constraint]:
+    """The unconstrained problem on a log, the constraints that both of its cases have, and a band on conversion."""
+    log = draw_log(world, rows)
+    aggregation, sales = _sales(world, log)
     problem = ProblemData(aggregation.cells(sales * GRID / rows), max_rules=50, max_conditions=4)
     counts, logged = problem.cells.counts, log["accepted"].to_numpy().mean()
     change = GRID - log["markup"].to_numpy()[:, None]
     shared = (
         RatioLimit("price_decreases", aggregation.total(change < 0), counts, high=0.5),
         RatioLimit("price_increases", aggregation.total(change > 0), counts, high=0.4),
-        _falling(axes, 0),
+        _falling(aggregation.axes, 0),
         ActionRelation("no_arbitrage", 4, ((1, 0),), GRID, ratio=0.5),
     )
     return problem, shared, RatioLimit("conversion", sales, counts, 0.95 * logged, 1.05 * logged)
@@ -113,6 +152,6 @@ def _problem(axes: list[Axis], levels: Ints, effect: Floats, constrained: bool) 
     return ProblemData(cells, max_rules=50, max_conditions=4, constraints=constraints)
 
 
-def _falling(axes: list[Axis], axis: int) -> Constraint:
+def _falling(axes: Sequence[Axis], axis: int) -> Constraint:
     """The constraint that the markup never rises along an axis."""
     return ActionRelation("monotone", axis, tuple((level, level + 1) for level in range(axes[axis].size - 1)), GRID)

@@ -20,7 +20,9 @@ from coat_trainer.optimiser.constraints import (
     RegionActions,
     ReservedActions,
 )
+from coat_trainer.optimiser.deadline import Deadline
 from coat_trainer.optimiser.problem import ProblemData
+from coat_trainer.optimiser.rule_space.space import build_space
 
 EXAMPLES = int(os.environ.get("OPTIMISER_EXAMPLES", "10"))
 SHAPES = [(4,), (5,), (2, 2), (2, 3), (3, 2), (1, 3), (3, 3), (3, 3), (2, 4), (2, 2, 2), (2, 2, 2), (2, 1, 3)]
@@ -42,6 +44,10 @@ def grid_of(rewards, *, ordered=True):
 def wanting(best, actions=None):
     """Cells that earn 1 under the action that `best` gives each, and otherwise nothing."""
     return grid_of(np.eye(actions or np.max(best) + 1)[np.array(best)])
+
+
+def complete_space(problem):
+    return build_space(problem, problem.cells.rewards, math.inf, 0, Deadline(math.inf))
 
 
 PINWHEEL = ProblemData(wanting([[0, 0, 1], [3, 4, 1], [3, 2, 2]]), max_rules=5, max_conditions=2)

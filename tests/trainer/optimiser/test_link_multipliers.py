@@ -6,6 +6,7 @@ from sklearn.isotonic import isotonic_regression
 
 from coat_trainer.optimiser.constraints import ActionRelation
 from coat_trainer.optimiser.link_multipliers import LinkMultipliers
+from coat_trainer.optimiser.ties import Ties
 from tests.trainer.optimiser.problems import grid_of
 
 LEVELS, ACTIONS = 5, np.arange(6.0)
@@ -17,8 +18,8 @@ def fitted(request):
     """Concave rewards along one axis, the same after the multipliers, and the Lagrangian's constant."""
     random = np.random.default_rng(request.param)
     rewards = -random.uniform(0.5, 2, (LEVELS, 1)) * (ACTIONS - random.uniform(0, 5, (LEVELS, 1))) ** 2
-    relaxed = rewards.copy()
-    return rewards, relaxed, LinkMultipliers(grid_of(rewards), list(FALLING.links())).fit(relaxed, 500)
+    relaxed, cells = rewards.copy(), grid_of(rewards)
+    return rewards, relaxed, LinkMultipliers(cells, list(FALLING.links()), Ties.none(cells)).fit(relaxed, 500)
 
 
 def test_the_gains_become_their_isotonic_regression(fitted):

@@ -81,7 +81,7 @@ def faults(problem: "ProblemData", table: Table) -> Iterator[str]:
     """A message for each way in which the table is infeasible: overlaps, holes, invalid conditions and violations."""
     axes = problem.cells.axes
     for (first, one), (second, other) in combinations(enumerate(table, 1), 2):
-        if all(mine & theirs for mine, theirs in zip(one.box, other.box, strict=True)):
+        if not any(map(frozenset.isdisjoint, one.box, other.box)):
             yield f"rules {first} and {second} overlap"
     if sum(math.prod(map(len, rule.box)) for rule in table) != math.prod(axis.size for axis in axes):
         yield "the rules do not cover the grid"

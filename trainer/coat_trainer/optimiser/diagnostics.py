@@ -88,7 +88,7 @@ class _BindingTests:
     def most_from_more_rules(self) -> float:
         """An upper bound on what more rules would gain: the Lagrangian bound, in which every cell has its own rule."""
         cells = self.problem.cells
-        return max(self.search.lagrangian.bound - total_under_actions(cells.rewards, cells.actions(self.table)), 0.0)
+        return max(self.search.cell_bound - total_under_actions(cells.rewards, cells.actions(self.table)), 0.0)
 
     def gain_from_longer_rules(self) -> float | None:
         """What a heuristic solution with longer rules gains, or None if it is no better."""
@@ -109,12 +109,15 @@ class _BindingTests:
         local = tuple(each for each in looser.constraints if not (any(each.rows()) or any(each.links())))
         relaxed = replace(looser, cells=replace(cells, rewards=self.search.lagrangian.rewards), constraints=local)
         candidate = HeuristicSolution.of(relaxed, self.deadline).table
-        if not candidate or any(faults(looser, candidate)) or not any(faults(self.problem, candidate)):
+        if not candidate:
             return None
         tables = candidate, self.search.state.table, self.table
         better, best, kept = (total_under_actions(cells.rewards, cells.actions(table)) for table in tables)
         # A gain smaller than what was given up for fewer rules would not have been taken either.
-        return better - best if better - best > max(best - kept, _MIN_GAIN * cells.reward_range) else None
+        is_worthwhile = better - best > max(best - kept, _MIN_GAIN * cells.reward_range)
+        if is_worthwhile and not any(faults(looser, candidate)) and any(faults(self.problem, candidate)):
+            return better - best
+        return None
 
     @cached_property
     def _violated_if_unconstrained(self) -> set[Constraint]:

@@ -21,6 +21,7 @@ from coat_trainer.optimiser.deadline import Deadline
 from coat_trainer.optimiser.link_multipliers import LinkMultipliers
 from coat_trainer.optimiser.parameters import DEFAULT_PARAMETERS, CuttingPlanes, RelaxationParameters
 from coat_trainer.optimiser.problem import ProblemData
+from coat_trainer.optimiser.ties import Ties
 
 _RANGE_FLOOR = 1e-3  # times the mean range, so that a cell whose actions all tie has a finite scale
 
@@ -43,14 +44,23 @@ class Lagrangian:
 class LagrangianRelaxation:
     """Holds the multipliers of every row and link, and moves them towards the lowest bound.
 
-    The links' come from isotonic regression, until `start_message_passing` is called.
+    The links' come from isotonic regression, until `start_message_passing` is called. Cells that `ties` groups
+    share their rewards and their links.
     """
 
-    def __init__(self, problem: ProblemData, parameters: RelaxationParameters = DEFAULT_PARAMETERS.relaxation) -> None:
+    def __init__(
+        self,
+        problem: ProblemData,
+        parameters: RelaxationParameters = DEFAULT_PARAMETERS.relaxation,
+        ties: Ties | None = None,
+        row_duals: Floats | None = None,
+    ) -> None:
         self._problem, self._parameters, self._message_passing = problem, parameters, False
-        self._links = LinkMultipliers(problem.cells, problem.links)
+        self.ties = ties or Ties.none(problem.cells)
+        self._barred = self.ties.total(problem.barred.astype(float)) > 0
+        self._links = LinkMultipliers(problem.cells, problem.links, self.ties)
         self._right_sides = np.array([row.right_side for row in problem.rows])
-        self._row_duals: Floats = np.zeros(len(problem.rows))
+        self._row_duals: Floats = np.zeros(len(problem.rows)) if row_duals is None else row_duals
         self._ranges = np.array([np.ptp(row.amounts, axis=1).sum() or 1.0 for row in problem.rows])
         self._row_direction: Floats = np.zeros_like(self._row_duals)
         self._link_direction: Floats = np.zeros_like(self._links.multipliers)
@@ -63,18 +73,23 @@ class LagrangianRelaxation:
         rewards = self._problem.cells.rewards.copy()
         for dual, row in zip(self._row_duals, self._problem.rows, strict=True):
             rewards -= dual * row.amounts
+        rewards = self.ties.total(rewards)
         constant = 0.0 if self._message_passing else self._links.fit(rewards, sweeps)
-        if (barred := self._problem.barred).any():
-            rewards -= barred * 2 * (np.ptp(rewards, axis=1).sum() or 1.0)
+        if self._barred.any():
+            rewards -= self._barred * 2 * (np.ptp(rewards, axis=1).sum() or 1.0)
         constant += self._links.apply(rewards, sweeps if self._message_passing else 0)
-        return Lagrangian(rewards, constant + float(self._row_duals @ self._right_sides), self._row_duals)
+        constant += float(self._row_duals @ self._right_sides)
+        return Lagrangian(self.ties.share(rewards), constant, self._row_duals)
 
     def without(self, constraint: Constraint) -> "LagrangianRelaxation":
-        """The relaxation of the problem less one constraint, in which the others keep their multipliers."""
+        """The relaxation of the problem less one constraint, in which the others keep their multipliers.
+
+        It keeps the ties too, which that constraint may have caused, so it gives an estimate and no bound.
+        """
         problem = self._problem
-        looser = LagrangianRelaxation(problem.without(constraint), self._parameters)
+        row_duals = self._row_duals[[row.constraint is not constraint for row in problem.rows]]
+        looser = LagrangianRelaxation(problem.without(constraint), self._parameters, self.ties, row_duals)
         kept_links = np.array([link.constraint is not constraint for link in problem.links], dtype=bool)
-        looser._row_duals = self._row_duals[[row.constraint is not constraint for row in problem.rows]]
         kept = kept_links[self._links.pairs[:, 2]]
         looser._links.fitted, looser._links.multipliers = self._links.fitted[kept], self._links.multipliers[kept]
         return looser
@@ -141,8 +156,8 @@ class LagrangianRelaxation:
 
             multipliers = max(0, multipliers + target_decrease * range / (d' S d) * S d)
         """
-        rewards = lagrangian.rewards
-        ranges = np.ptp(np.where(self._problem.barred, rewards.max(axis=1, keepdims=True), rewards), axis=1)
+        rewards = self.ties.total(lagrangian.rewards)
+        ranges = np.ptp(np.where(self._barred, rewards.max(axis=1, keepdims=True), rewards), axis=1)
         ranges += _RANGE_FLOOR * (ranges.mean() or 1.0)
         # A link's multiplier can matter only as much as the smaller of its two cells' ranges.
         link_scale = 1 / (1 / ranges[self._links.pairs[:, :2]]).sum(axis=1, keepdims=True)
@@ -150,7 +165,7 @@ class LagrangianRelaxation:
         momentum = self._parameters.momentum
         self._row_direction = _next_direction(self._row_direction, -self._slack(actions), self._row_duals, momentum)
         self._link_direction = _next_direction(
-            self._link_direction, self._links.excess(actions), self._links.multipliers, momentum
+            self._link_direction, self._links.excess(actions[self.ties.members]), self._links.multipliers, momentum
         )
         if norm := (row_scale * self._row_direction**2).sum() + (link_scale * self._link_direction**2).sum():
             step = min(target_decrease * ranges.sum() / norm, self._parameters.max_step)

@@ -20,8 +20,9 @@ import numpy as np
 from numba import njit
 
 from coat_trainer.core.arrays import Floats, Ints
-from coat_trainer.core.cells import Aggregation, Cells
+from coat_trainer.core.cells import Cells
 from coat_trainer.optimiser.constraints import Link
+from coat_trainer.optimiser.ties import Ties, lines
 
 _RELAXATION = 1.7  # Each step of Hildreth's method goes this far. Over 1 converges sooner, and 2 would not converge.
 _OVERSHOOT = 0.5  # where in its interval of optimal steps the first sweep steps: the middle
@@ -35,20 +36,21 @@ class LinkMultipliers:
 
         1[action(this) is too low to go with t] + 1[action(that) >= t] <= 1
 
-    The multipliers are kept between calls, as a warm start.
+    Tied cells count as one, so rewards and actions have a row for each group of `ties`. The multipliers are kept
+    between calls, as a warm start.
     """
 
-    def __init__(self, cells: Cells, links: Sequence[Link]) -> None:
+    def __init__(self, cells: Cells, links: Sequence[Link], ties: Ties) -> None:
         actions = cells.rewards.shape[1]
-        lines = {axis: _lines(cells, axis) for axis in {link.axis for link in links}}
-        pairs = [_pairs(cells, lines[link.axis], link, index) for index, link in enumerate(links)]
+        by_axis = {axis: lines(cells, axis) for axis in {link.axis for link in links}}
+        pairs = [_pairs(cells, ties, by_axis[link.axis], link, index) for index, link in enumerate(links)]
         self.pairs = np.concatenate([np.zeros((0, 3), dtype=np.intp), *pairs])
         self._too_low = np.array([(~link.compatible).sum(axis=0) for link in links], dtype=np.intp).reshape(-1, actions)
         self.fitted: Floats = np.zeros((len(self.pairs), actions))
         """The duals of the isotonic regression."""
         self.multipliers: Floats = np.zeros_like(self.fitted)
         """Those of message passing and subgradient steps, which are added to them."""
-        self._cells = cells
+        self._cells, self._ties = cells, ties
 
     def fit(self, rewards: Floats, sweeps: int) -> float:
         """Improve `fitted`, subtract it from `rewards` in place, and return its part of the Lagrangian's constant."""
@@ -74,7 +76,7 @@ class LinkMultipliers:
         for axis, level in zip(cells.axes, cells.levels.T, strict=True):
             counts = np.bincount(level, cells.counts, axis.size) + 1
             shares *= (counts / counts.mean())[level]
-        return 1 / shares
+        return 1 / self._ties.total(shares)
 
     def excess(self, actions: Ints) -> Floats:
         """Pairs x thresholds: each inequality's left side less its right (1, 0 or -1), which is a subgradient."""
@@ -86,19 +88,15 @@ class LinkMultipliers:
         return too_low - 1.0 + too_high
 
 
-def _lines(cells: Cells, axis: int) -> Ints:
-    """For each cell, a number that it shares with those that differ from it on this axis only."""
-    others = cells.levels.copy(order="F")
-    others[:, axis] = 0
-    return Aggregation.of(cells.axes, others).cell
-
-
-def _pairs(cells: Cells, line: Ints, link: Link, index: int) -> Ints:
-    """A link's (this cell, that cell, link index) triples. Omitting unlisted cells only weakens the bound."""
+def _pairs(cells: Cells, ties: Ties, line: Ints, link: Link, index: int) -> Ints:
+    """A link's distinct (this group, that group, link index). Omitting unlisted cells only weakens the bound."""
     level = cells.levels[:, link.axis]
     these, those = np.flatnonzero(level == link.this), np.flatnonzero(level == link.that)
     _, this, that = np.intersect1d(line[these], line[those], assume_unique=True, return_indices=True)
-    return np.column_stack([these[this], those[that], np.full(len(this), index)])
+    one, other = ties.group[these[this]], ties.group[those[that]]
+    distinct = np.sort(np.unique(one * len(cells) + other, return_index=True)[1])
+    distinct = distinct[one[distinct] != other[distinct]]
+    return np.column_stack([one[distinct], other[distinct], np.full(len(distinct), index)])
 
 
 @njit(cache=True, nogil=True)

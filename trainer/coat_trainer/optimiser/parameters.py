@@ -23,6 +23,8 @@ class RelaxationParameters:
     """With an action for each cell, which is quick, and from multipliers of 0."""
     over_trees: CuttingPlanes = CuttingPlanes(planes=16, gap=1e-3, radius=0.03)
     """With the best tree, which is slow, and from the multipliers that suit the cells."""
+    in_corridors: CuttingPlanes = CuttingPlanes(planes=2, gap=1e-4, radius=0.1)
+    """With the best tree within the incumbent's corridors, from the multipliers of the move before."""
     box_unit: float = 0.3
     """The unit of the box: a multiplier that shifts the rewards by this share of their range."""
     sweeps_per_plane: int = 15
@@ -62,8 +64,13 @@ class SearchParameters:
     small_problem: int = 100_000
     """The most boxes x actions of a small problem."""
 
-    subgradient_gaps: float = 3
-    """Subgradient steps are slow, and are taken only if the gap is over this many times `gap` without them."""
+    corridor_moves: int = 8
+    """The most moves in one local search within corridors."""
+    corridor_gain: float = 0.1
+    """That search ends once a move in each direction has gained less than this share of the gap at which to stop."""
+
+    subgradient_gaps: float = 2
+    """Message passing and subgradient steps are slow, and each runs only if the gap is over this many times `gap`."""
     trees_per_round: int = 10
     """Subgradient steps between solves of the master problem. Each adds one tree's rules to its columns."""
     max_oversize: int = 2

@@ -1,7 +1,6 @@
 """The search for the best table: Lagrangian relaxation, optimal trees, the master problem and column generation."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from coat_trainer.core.cells import CellRule, Table
 from coat_trainer.optimiser.column_generation.algorithm import close_gap, generate_columns
 from coat_trainer.optimiser.column_generation.duals import Duals, dual_ascent
 from coat_trainer.optimiser.constraints import Constraint
+from coat_trainer.optimiser.corridors import improve_within_corridors
 from coat_trainer.optimiser.deadline import Deadline
 from coat_trainer.optimiser.edge_moves import move_edges
 from coat_trainer.optimiser.heuristic import HeuristicSolution
@@ -20,6 +20,7 @@ from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.rule_space.space import BoxValues, RuleSpace, build_space
 from coat_trainer.optimiser.rule_space.tree_programme import TreeProgramme
 from coat_trainer.optimiser.search_state import SearchState
+from coat_trainer.optimiser.ties import Ties
 
 _MAX_RULE_DUAL = 2  # times the reward range: no rule can gain that much, so a higher dual only loosens the bound
 
@@ -72,13 +73,16 @@ class Search:
         self.lagrangian = self._unrelaxed
         """The Lagrangian at the multipliers that the search ended with."""
         self.active_links: set[Constraint] = set()
+        self.cell_bound = self._unrelaxed.bound
+        """The lowest Lagrangian bound found without ties. It holds for any number of rules."""
+        self._redrawn: Table = ()
         self._problem, self._deadline, self._noise, self._any_table = problem, deadline, noise, any_table
 
     def run(self) -> SearchState:
         """Search, and return the final state. Its table is empty if none was found."""
         problem, parameters = self._problem, self.parameters
         self.lagrangian = self.relaxation.minimise(self._deadline.share(parameters.relaxation_time))
-        self.state.bound = min(self._unrelaxed.bound, self.lagrangian.bound)
+        self.state.bound = self.cell_bound = min(self.cell_bound, self.lagrangian.bound)
         if not self.state.infeasible:
             share = parameters.constrained_graph_time if problem.rows or problem.links else parameters.graph_time
             deadline = self._deadline.share(share)
@@ -105,6 +109,7 @@ class Search:
             self.lagrangian = unrelaxed.lagrangian
             self._tighten_bound(space, unrelaxed)
         else:
+            self._contract_ties(space)
             self._lagrangian_search(space, unrelaxed)
         if state.duals and not self._should_stop():
             self._close_gap(space, state.duals)
@@ -117,6 +122,13 @@ class Search:
         self.state.offer(heuristic.table)
         if self.state.table and not self._should_stop():
             self._ascend(space, self.lagrangian, heuristic.programme.penalty, self.parameters.ascent_steps[0])
+
+    def _contract_ties(self, space: RuleSpace) -> None:
+        """Relax the problem again if it has cells that no rule can part, since they join the links into new chains."""
+        if self._problem.links and space.complete and not self._should_stop() and (ties := Ties.of(space)).exist:
+            self.relaxation = LagrangianRelaxation(self._problem, self.parameters.relaxation, ties)
+            self.lagrangian = self.relaxation.minimise(self._deadline.share(self.parameters.relaxation_time))
+            self.state.bound = min(self.state.bound, self.lagrangian.bound)
 
     def _should_stop(self) -> bool:
         return (self._any_table and bool(self.state.table)) or self.state.should_stop()
@@ -139,7 +151,7 @@ class Search:
         self.state.offer(table)
         value = lagrangian.constant + programme.within[-1] + programme.penalty * self._problem.max_rules
         return _TreeSolution(
-            lagrangian, box_values, programme, table, tuple(_with_neighbours(space, table, boxes)), value
+            lagrangian, box_values, programme, table, tuple(space.with_neighbours(table, boxes)), value
         )
 
     def _lagrangian_search(self, space: RuleSpace, solution: _TreeSolution) -> None:
@@ -153,10 +165,34 @@ class Search:
         self._repair(space, _Trees(solution), unrelaxed.table)
         if self._problem.rows and not self._should_stop():
             solution = self._cutting_plane_search(space, solution)
+        if self._problem.links and self._is_far():
+            solution = self._message_passing_search(space, solution)
+        self._redraw(space, solution)
+        if self._is_far():
+            self._subgradient_search(space, solution, unrelaxed.table)
+
+    def _is_far(self) -> bool:
+        """Whether the gap is wide enough to be worth a slow step."""
         state = self.state
         near = state.bound - state.value <= self.parameters.subgradient_gaps * state.absolute_gap
-        if not (near or self._should_stop()):
-            self._subgradient_search(space, solution, unrelaxed.table)
+        return not (near or self._should_stop())
+
+    def _message_passing_search(self, space: RuleSpace, solution: _TreeSolution) -> _TreeSolution:
+        """Take the links' multipliers from message passing, which proves more where the rewards are not concave."""
+        self.relaxation.start_message_passing()
+        lagrangian = self.relaxation.minimise(self._deadline.share(self.parameters.relaxation_time))
+        solution = self._solve_tree(space, lagrangian, solution.programme.penalty)
+        self._repair(space, _Trees(solution))
+        return solution
+
+    def _redraw(self, space: RuleSpace, solution: _TreeSolution) -> None:
+        """Improve a new incumbent under links by local search, if every cell is listed."""
+        state, cells = self.state, self._problem.cells
+        is_new = state.table != self._redrawn
+        if self._problem.links and len(cells) == cells.grid_size and is_new and not self._should_stop():
+            row_duals, penalty = solution.lagrangian.row_duals, solution.programme.penalty
+            improve_within_corridors(space, state, row_duals, penalty, self.parameters)
+            self._redrawn = state.table
 
     def _cutting_plane_search(self, space: RuleSpace, solution: _TreeSolution) -> _TreeSolution:
         """Suit the rows' multipliers to trees, which cannot meet a limit as cheaply as single cells can."""
@@ -176,10 +212,6 @@ class Search:
     def _subgradient_search(self, space: RuleSpace, solution: _TreeSolution, start: Table) -> None:
         """Rounds of subgradient steps on every multiplier, for where the rewards are far from concave."""
         state, relaxation, parameters = self.state, self.relaxation, self.parameters
-        if self._problem.links:
-            relaxation.start_message_passing()
-            lagrangian = relaxation.minimise(self._deadline.share(parameters.relaxation_time))
-            solution = self._solve_tree(space, lagrangian, solution.programme.penalty)
         steps, gap = 0, math.inf
         for round_number in range(parameters.rounds_without_incumbent):
             round_deadline, found = self._deadline.share(parameters.step_time), _Trees(solution)
@@ -194,6 +226,7 @@ class Search:
                 if self._should_stop() or round_deadline.should_stop():
                     break
             self._repair(space, found, () if round_number else start, parameters.round_mip.columns * round_number)
+            self._redraw(space, found.best)
             previous_gap, gap = gap, state.bound - state.value
             stalled = previous_gap - gap < state.absolute_gap
             if self._should_stop() or (state.table and (stalled or round_number + 1 >= parameters.rounds)):
@@ -230,6 +263,8 @@ class Search:
         """Lower the bound by the Lagrangian bound and, if the rule space is complete, by dual ascent."""
         state = self.state
         state.bound = min(state.bound, solution.lagrangian.bound)
+        if not self.relaxation.ties.exist:
+            self.cell_bound = min(self.cell_bound, solution.lagrangian.bound)
         for steps in self.parameters.ascent_steps:
             # No duals for these multipliers can bound the value of their own tree any lower.
             worthwhile = state.duals is None or state.bound - solution.value > state.absolute_gap / 2
@@ -252,11 +287,3 @@ class Search:
 
     def _is_small(self, space: RuleSpace) -> bool:
         return space.allowed.size <= self.parameters.small_problem
-
-
-def _with_neighbours(space: RuleSpace, table: Table, boxes: list[int]) -> Iterator[CellRule]:
-    """The tree's rules, each also with the next allowed action on either side."""
-    for index, (box, action) in zip(boxes, table, strict=True):
-        allowed = np.flatnonzero(space.allowed[:, index]).tolist()
-        place = allowed.index(action)
-        yield from (CellRule(box, other) for other in allowed[max(0, place - 1) : place + 2])

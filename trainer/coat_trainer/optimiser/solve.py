@@ -1,6 +1,6 @@
 """The optimiser's entry point: search, prune, check independently, and report the bound."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -135,13 +135,16 @@ def prune(sums: RuleSums, table: Table, max_loss: float, deadline: Deadline) -> 
 
 def _merge(sums: RuleSums, table: Table, max_loss: float, deadline: Deadline, accept: Callable[[Table], bool]) -> Table:
     rejected: set[CellRule] = set()
+    merges = list(_merges(sums, combinations(table, 2), max_loss))
     while True:
-        for loss, merged, parts in sorted(_merges(sums, table, max_loss), key=lambda merge: merge[0]):
+        for loss, merged, parts in sorted(merges, key=lambda merge: merge[0]):
             if deadline.should_stop():
                 return table
             shorter = (merged, *(rule for rule in table if rule not in parts))
             if merged not in rejected and accept(shorter):
                 table, max_loss = shorter, max_loss - max(loss, 0.0)
+                remaining = [each for each in merges if each[0] <= max_loss and set(parts).isdisjoint(each[2])]
+                merges = [*_merges(sums, ((merged, other) for other in table[1:]), max_loss), *remaining]
                 break
             rejected.add(merged)
         else:
@@ -149,10 +152,10 @@ def _merge(sums: RuleSums, table: Table, max_loss: float, deadline: Deadline, ac
 
 
 def _merges(
-    sums: RuleSums, table: Table, max_loss: float
+    sums: RuleSums, pairs: Iterable[tuple[CellRule, CellRule]], max_loss: float
 ) -> Iterator[tuple[float, CellRule, tuple[CellRule, CellRule]]]:
-    """Each merge of two rules that loses at most `max_loss`, as (loss, merged rule, the two rules)."""
-    for one, other in combinations(table, 2):
+    """Each merge of one of the pairs that loses at most `max_loss`, as (loss, merged rule, the two rules)."""
+    for one, other in pairs:
         if sum(map(frozenset.__ne__, one.box, other.box)) == 1:
             first, second = sums.of_box(one.box)[0], sums.of_box(other.box)[0]
             losses = (first[one.action] - first) + (second[other.action] - second)

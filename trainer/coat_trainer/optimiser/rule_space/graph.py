@@ -60,6 +60,12 @@ class PolicyGraph:
         kernels.sum_over_boxes(np.ascontiguousarray(values, dtype=float), self._atoms, self._halves, totals)
         return totals
 
+    def largest(self, values: Ints) -> Ints:
+        """For each box, the largest of its cells' non-negative values."""
+        largest = np.zeros(len(self), dtype=values.dtype)
+        kernels.max_over_boxes(values, self._atoms, self._halves, largest)
+        return largest
+
     def best_actions(self, rewards: Floats, allowed: Bools) -> tuple[Floats, Ints]:
         """For each box, the largest total reward of an allowed action (-inf if it has none), and that action."""
         totals, best = np.zeros(len(self)), np.full(len(self), -np.inf)

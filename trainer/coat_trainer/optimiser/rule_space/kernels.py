@@ -23,6 +23,17 @@ def sum_over_boxes(values: Floats, atoms: Ints, halves: Ints, totals: Floats) ->
 
 
 @njit(cache=True, nogil=True)
+def max_over_boxes(values: Ints, atoms: Ints, halves: Ints, largest: Ints) -> None:
+    """Raise `largest` to the largest value of each box's cells, in the order of `sum_over_boxes`."""
+    for pair in range(len(atoms)):
+        largest[atoms[pair, 0]] = max(largest[atoms[pair, 0]], values[atoms[pair, 1]])
+    for run in range(len(halves)):
+        whole, left, right = halves[run, 0], halves[run, 1], halves[run, 2]
+        for place in range(np.uint64(halves[run, 3])):
+            largest[whole + place] = max(largest[left + place], largest[right + place])
+
+
+@njit(cache=True, nogil=True)
 def spread_to_cells(values: Floats, atoms: Ints, halves: Ints, cells: int, largest: bool) -> Floats:
     """For each cell, the sum or maximum of the non-negative values of the boxes that hold it. Overwrites `values`."""
     for run in range(len(halves) - 1, -1, -1):

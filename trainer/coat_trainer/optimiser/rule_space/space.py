@@ -1,6 +1,9 @@
 """The rule space that a search ranges over: every rule if they fit in memory, else those near a good tree."""
 
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -41,6 +44,12 @@ class RuleSpace:
             conditions += graph.tests(axis)
         self.costs = problem.tie_cost(np.arange(len(problem.cells.axes) + 1))[conditions]
 
+    def narrowed(self, kept: Bools) -> Self:
+        """The space with only those of its rules that are `kept` (actions x boxes)."""
+        space = copy(self)
+        space.allowed, space.complete = self.allowed & kept, False
+        return space
+
     def value(self, rewards: Floats) -> BoxValues:
         """Each box's best action and value under `rewards` (cells x actions)."""
         values, actions = self.graph.best_actions(rewards, self.allowed)
@@ -63,6 +72,13 @@ class RuleSpace:
     def table(self, box_values: BoxValues, boxes: list[int]) -> Table:
         """The boxes as rules, each with its best action."""
         return tuple(CellRule(self.graph.box(box), int(box_values.actions[box])) for box in boxes)
+
+    def with_neighbours(self, table: Table, boxes: list[int]) -> Iterator[CellRule]:
+        """The rules of a table of these boxes, each also with the next allowed action on either side."""
+        for index, (box, action) in zip(boxes, table, strict=True):
+            allowed = np.flatnonzero(self.allowed[:, index]).tolist()
+            place = allowed.index(action)
+            yield from (CellRule(box, other) for other in allowed[max(0, place - 1) : place + 2])
 
 
 def build_space(
