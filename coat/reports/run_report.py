@@ -35,7 +35,7 @@ class _Row(NamedTuple):
 
     @property
     def detail(self) -> str | None:
-        if self.summary and self.summary.reason:
+        if self.summary and self.summary.reason and not self.summary.left_to_catch_all:
             return self.summary.reason
         return "Any market without a policy of its own" if self.market == CATCH_ALL_MARKET else None
 

@@ -11,7 +11,7 @@ from rich.console import Console
 from coat.cli.terminal.policies import policy_with_evidence
 from coat.reports.summary import fleet_headline, limits_in_words
 from coat_service.wording.formats import money
-from coat_store.policy.policy import Policy
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_trainer.runs.folder import REPORT, Run
 from coat_trainer.runs.summary import MarketSummary
 from coat_trainer.training.fleet import Progress
@@ -38,7 +38,9 @@ class _TerminalProgress(Progress):
         self._done += 1
         status, took = ("kept", "unchanged") if summary.resumed else (summary.status, f"{summary.seconds:.1f} s")
         line = f"[{self._done}/{self._markets}] {summary.market}: {status} ({summary.rows:,} rows, {took})."
-        self._print(f"{line} {summary.reason}" if summary.reason else line)
+        if summary.left_to_catch_all:
+            line = f"[{self._done}/{self._markets}] {summary.market}: left to the catch-all ({summary.rows:,} rows)."
+        self._print(f"{line} {summary.reason}" if summary.reason and not summary.left_to_catch_all else line)
         for warning in summary.warnings:
             self._print(f"  Warning: {warning}")
         self._bar.advance(self._task)
@@ -62,11 +64,17 @@ def run_in_words(run: Run, folder: Path) -> str:
     """Return the fleet's gain, each policy with its evidence, why any market is untrained, and where the run is."""
     paragraphs = ["\n".join([*fleet_headline(run.summary), *limits_in_words(run.summary)])]
     paragraphs += ["\n  ".join([_heading(policy), *policy_with_evidence(policy)]) for policy in run.policies]
-    untrained = [market for market in run.summary.markets if market.status != "trained"]
+    markets = [market for market in run.summary.markets if market.market != CATCH_ALL_MARKET]
+    left = [market.market for market in markets if market.left_to_catch_all]
+    untrained = [each for each in run.summary.markets if each.status != "trained" and not each.left_to_catch_all]
     paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]
-    total = len(run.summary.markets)
+    if left:
+        paragraphs.append(
+            f"Left to the catch-all, since a table of their own would earn little more: {', '.join(left)}."
+        )
+    trained = len(left) + sum(market.status == "trained" for market in markets)
     where = f"The run is in {folder}. To read it in a browser, open {folder / REPORT}."
-    return "\n\n".join([*paragraphs, f"Markets trained: {total - len(untrained)} of {total}. {where}"])
+    return "\n\n".join([*paragraphs, f"Markets trained: {trained} of {len(markets)}. {where}"])
 
 
 def _heading(policy: Policy) -> str:

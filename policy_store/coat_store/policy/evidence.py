@@ -1,5 +1,6 @@
 """The evidence stored with a trained policy: its provenance, and off-policy estimates of what it will earn."""
 
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field, JsonValue, NonNegativeInt, PositiveInt, model_validator
@@ -161,6 +162,8 @@ class Estimation(Document):
     """The markups that had no support anywhere, and so no doubly robust correction."""
     borrowed_from: tuple[str, ...]
     """The busiest of the other markets that the demand model was fitted to."""
+    until: date | None = Field(None, exclude_if=lambda until: until is None)
+    """The last day of the offers, if they have dates."""
 
 
 class NetworkTest(Document):

@@ -106,5 +106,7 @@ class Findings:
     """What a hidden driver could leave of the gain. None if every offer was randomised."""
     earnings: Earnings | None = None
     looks: int = 1
-    """The chances that a gain has had to be proven by luck: the weekly trainings, times the network's tables."""
+    """How many weekly trainings may have tried to beat the live table."""
+    tables: int = 1
+    """How many of the network's tables could each be proven by their own log, and so by luck."""
     network: NetworkFindings | None = None

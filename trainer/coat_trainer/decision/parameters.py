@@ -45,7 +45,7 @@ class DecisionParameters:
     least_bias: float = 0.5
 
     objecting_z: float = 1.645
-    own_table_gain: float = 0.02
+    own_table_gain: float = 0.01
 
     worth_confining: float = 0.05
     small_step: float = 0.5

@@ -45,9 +45,9 @@ def decide(findings: Findings, parameters: DecisionParameters) -> Verdict:
     if objections or not findings.comparable:
         return Verdict("keep", objections, warnings)
     gain, network = findings.bias.gain if findings.bias else findings.gain, findings.network
-    if is_proven(gain, findings.looks):
+    if is_proven(gain, findings.looks, findings.tables):
         return Verdict("promote", (), warnings, network and network.test)
-    if is_proven(gain) and not network:
+    if is_proven(gain) and findings.tables == 1 and not network:
         warnings = (*warnings, _MANY_LOOKS.format(findings.looks))
     if network is None or not network.test.proven:
         return Verdict("keep", (), warnings, network and network.test)
@@ -59,27 +59,27 @@ def decide(findings: Findings, parameters: DecisionParameters) -> Verdict:
     return Verdict("keep" if stays else "promote", (), warnings, network.test.model_copy(update={"stays": stays}))
 
 
-def is_proven(gain: Estimate | None, looks: int = 1) -> bool:
-    """Whether the gain is above zero, by a one-sided test at 2.5% over the number of `looks`.
+def is_proven(gain: Estimate | None, looks: int = 1, tables: int = 1) -> bool:
+    """Whether the gain is above zero, by a one-sided test at the level 2.5% / (tables * sqrt(looks)).
 
-    At one look, that asks for the whole 95% interval to be above zero. Looks at a growing log are so alike that a
-    table which gains nothing passes in under 5% of years, though the first of them spends the whole 2.5%.
+    For one table at one look, the whole 95% interval must be above zero. Weekly looks at a growing log are much alike,
+    so a table that gains nothing passes in 8% of years, where with no allowance it would in 16%.
     """
     if gain is None:
         return False
-    widening = NormalDist().inv_cdf(_LEVEL / looks) / NormalDist().inv_cdf(_LEVEL)
+    widening = NormalDist().inv_cdf(_LEVEL / (tables * looks**0.5)) / NormalDist().inv_cdf(_LEVEL)
     return gain.estimate - widening * (gain.estimate - gain.low) > 0
 
 
 def takes_confined_step(
-    step: Estimate | None, leap: Estimate | None, parameters: DecisionParameters, *, can_try_leap: bool
+    step: Estimate | None, leap: Estimate | None, parameters: DecisionParameters, *, can_try_leap: bool, looks: int = 1
 ) -> bool:
     """Whether a table confined to tested markups, which gains `step`, replaces an unproven one that gains `leap`.
 
     It must be proven. Where an experiment can try the leap, a small step waits for that, unless its gain is beyond
     doubt, so that a market which never tries a challenger still moves.
     """
-    if step is None or not is_proven(step):
+    if step is None or not is_proven(step, looks):
         return False
     is_small = leap is None or step.estimate < parameters.small_step * leap.estimate
     return not (can_try_leap and is_small and step.low < parameters.beyond_doubt * step.estimate)

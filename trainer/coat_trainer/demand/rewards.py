@@ -33,9 +33,7 @@ _CHUNK = 10_000  # Rows predicted at once: few enough to stay in the processor's
 _MAX_ELASTICITY_ERROR = 1.0
 _AUTO_Z, _DOUBLY_ROBUST_Z = 3.5, 2.0  # The correction's threshold under each method. A higher one corrects less.
 _WHOLE_LOG_WEIGHT = 0.1  # More follows recent weeks less, but a cell not seen lately still gets a sensible markup.
-# The switching cost, as shares of revenue. Higher costs change fewer prices, and leave more small gains behind.
-_SWITCHING_FLOOR = 0.003  # Less is not worth filing, however well it is known.
-_SWITCHING_RATE = 0.15  # An error e in the elasticity misjudges a typical move, of 15%, by 0.15 e.
+_SWITCHING_FLOOR = 0.003  # As a share of revenue. Less is not worth filing, however well it is known.
 
 
 class Rewards(NamedTuple):
@@ -71,7 +69,8 @@ class RewardModel:
         """The rewards from every offer, corrected by out-of-fold residuals."""
         demand = self.demand
         factors = self._correction(np.arange(len(demand.data)), demand.fitted)
-        repeats = int(np.clip(_PREDICTIONS // len(demand.data), 1, FOLDS))
+        # Models that depart from a network's differ too little to be worth averaging.
+        repeats = 1 if demand.lenders else int(np.clip(_PREDICTIONS // len(demand.data), 1, FOLDS))
         rows = (np.flatnonzero((demand.folds.fold - fold) % FOLDS < repeats) for fold in range(FOLDS))
         return self._rewards(sum(threads.map(self._totals, range(FOLDS), rows, repeat(factors)), np.zeros(1)))
 
@@ -154,7 +153,7 @@ def forecast_shares(offers: Offers, aggregation: Aggregation, today: float | Non
     return np.asarray((1 - _WHOLE_LOG_WEIGHT) * recent / recent.sum() + _WHOLE_LOG_WEIGHT * logged)
 
 
-def switching_cost(revenue: Floats, aggregation: Aggregation, live: Ints, overlap: Overlap) -> Floats:
+def switching_cost(revenue: Floats, aggregation: Aggregation, live: Ints, overlap: Overlap, rate: float) -> Floats:
     """What a move (cells x markups) must be expected to gain, where `live` is each offer's live action.
 
         cost[c, a] = (floor + rate * elasticity error) * |best revenue[c]| * share of c's offers that a would reprice
@@ -165,5 +164,5 @@ def switching_cost(revenue: Floats, aggregation: Aggregation, live: Ints, overla
     """
     offers = np.bincount(aggregation.cell * revenue.shape[1] + live, minlength=revenue.size).reshape(revenue.shape)
     repriced = 1 - offers / np.maximum(offers.sum(axis=1, keepdims=True), 1)
-    share = _SWITCHING_FLOOR + _SWITCHING_RATE * min(overlap.response_error, _MAX_ELASTICITY_ERROR)
+    share = _SWITCHING_FLOOR + rate * min(overlap.response_error, _MAX_ELASTICITY_ERROR)
     return np.asarray(share * np.abs(revenue.max(axis=1, keepdims=True)) * repriced)

@@ -24,7 +24,7 @@ _RESOLUTION = 0.01  # Markups within this relative distance count as one. Finer 
 # Larger deviations or shorter scales trust the model less, and widen the intervals.
 _TREND, _TREND_SCALE = 1.0, 1.5  # Its level and elasticity: so wide that the log decides them.
 _BEND, _STEP, _LOCAL_SCALE = 0.16, 0.03, 0.6  # Kinks, and jumps at round prices, that the model smooths over.
-_ROUGHNESS = np.array([1.0, 2.0, 4.0, 8.0])  # The multiples of those two that the residuals may call for.
+_ROUGHNESS = np.array([0.25, 0.5, 1.0, 2.0, 4.0, 8.0])  # The multiples of those two that the residuals may call for.
 _ROUGHNESS_PENALTY = 2.0  # In log marginal likelihood, for each doubling. A lower one lets noise widen intervals.
 
 
@@ -100,10 +100,11 @@ def _own_copies_factor(copies: Ints, at: Ints, leverage: Floats) -> Floats:
     return np.asarray((1 - excess / len(at)) / (1 - leverage[at] * excess / entries[at]))
 
 
-def fit_roughness(position: Ints, residual: Floats, rate: float, design_effect: float) -> float:
+def fit_roughness(position: Ints, residual: Floats, rate: float, design_effect: float, *, randomised: bool) -> float:
     """The multiple of the prior's local terms that best explains the mean residual at each markup (empirical Bayes).
 
-    It is above 1 where the log shows a kink or a jump that the outcome model missed. `rate` is the rate of sales.
+    It is above 1 where the log shows a kink or a jump that the outcome model missed. `rate` is the rate of sales. It is
+    below 1 only for `randomised` offers, since the strata of observed ones leave some confounding between markups.
     """
     offered, at, counts = np.unique(position, return_inverse=True, return_counts=True)
     means = np.bincount(at, residual) / counts / rate
@@ -115,7 +116,12 @@ def fit_roughness(position: Ints, residual: Floats, rate: float, design_effect: 
         covariance = _covariance(np.arange(distance.max() + 1), roughness)[distance] + np.diag(noise)
         return float(-(means @ np.linalg.solve(covariance, means) + np.linalg.slogdet(covariance)[1]) / 2)
 
-    return float(max(_ROUGHNESS, key=lambda each: log_likelihood(each) - _ROUGHNESS_PENALTY * np.log2(each)))
+    return float(
+        max(
+            _ROUGHNESS[randomised | (_ROUGHNESS >= 1)],
+            key=lambda each: log_likelihood(each) - _ROUGHNESS_PENALTY * np.log2(each),
+        )
+    )
 
 
 def _covariance(steps: Ints, roughness: float) -> Floats:

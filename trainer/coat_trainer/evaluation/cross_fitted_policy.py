@@ -22,6 +22,7 @@ _MAX_OPTIMISM = 0.002  # As a share of revenue. It caps what is given up for a s
 _NOISE_SHARE = 0.1  # Of a standard error. More ends the search for the table sooner, at a wider gap.
 _SIZES = (1, 2, 5, 10, 20, 50, 100, 200)  # Of the smaller tables that are evaluated. Each costs a pass over the offers.
 _SIZE_ROWS = 40_000  # The most that those passes take. More narrow the intervals.
+_SALES_FOR_SIZES = 1_000  # With fewer, a market's own offers cannot tell apart the sizes that its network's model can.
 # The model's own gain over a flat markup. It is shrunk by the prior, and so about what one rule is expected to forgo.
 _MAX_GAIN = 0.03  # Above it rules stay, as where peers show what a short log cannot. Higher risks more revenue.
 _NEGLIGIBLE_GAIN = 0.003  # Below it, bookings may differ in how often they buy, but not in their best markup.
@@ -107,6 +108,7 @@ def table_sizes(
     The sizes are those for which every fold has a table, and `max_rules`.
     `over_flat` is the held-out gain of `policies` themselves, if it is known already.
     """
+    is_thin = bool(demand.lenders) and demand.data.effective_sales < _SALES_FOR_SIZES
     sample = np.zeros(len(cell), dtype=bool)
     sample[demand.folds.order[:_SIZE_ROWS]] = True
     actions, flat = held_out_actions(policies, demand.folds, cell)
@@ -120,7 +122,9 @@ def table_sizes(
             return
         actions = held_out_actions(within, demand.folds, cell)[0]
         if (key := actions.tobytes()) not in gains:
-            gains[key] = paired_gain(demand, demand.grid[actions], demand.grid[flat], sample).relative
+            gains[key] = (
+                None if is_thin else paired_gain(demand, demand.grid[actions], demand.grid[flat], sample).relative
+            )
         yield TableSize(rules=size, held_out=gains[key], modelled=modelled)
 
 

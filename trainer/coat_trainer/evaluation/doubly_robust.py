@@ -120,7 +120,8 @@ class _Terms:
         rate = float(data.sold.mean())
         # Only the offers that two policies price differently bear on their difference.
         differing = np.count_nonzero(np.ptp(wanted, axis=0)) or len(offered)
-        roughness = fit_roughness(offers.position, (data.sold - demand.fitted)[among], rate, effect)
+        residual, randomised = (data.sold - demand.fitted)[among], not np.isnan(logged).any()
+        roughness = fit_roughness(offers.position, residual, rate, effect, randomised=randomised)
         precision = demand.network_precision * differing * rate / (1 - rate) / effect
         weights = balance(offers, positions(reached, usual), precision, roughness)
         return cls(demand, among, markups, probability, beyond, weights)

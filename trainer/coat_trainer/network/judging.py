@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple
 
 from coat_store.policy.evidence import Estimate, NetworkTest
@@ -49,7 +50,13 @@ def judge_network(
 
     together = joint_gain(totals, {each.market: sizes[each.market] for each in totals})
     robust = Estimate(**{end: value - together.driver_loss for end, value in together.gain})
-    looks = max(each.summary.looks for each in tested)
+    # The markets' live tables may be of different ages, and each counts by its offers.
+    looks = round(
+        fmean(
+            (each.summary.looks for each in tested),
+            [sum(sizes[its.market].bookings for its in each.summary.held_out) for each in tested],
+        )
+    )
     test = NetworkTest(
         markets=len(totals),
         uplift=divided(together.gain, together.baseline) if together.has_share else None,
@@ -122,7 +129,8 @@ def _with_verdicts(
             product=policy.product,
             gain=own,
             bias=evidence.identification.bias if evidence.identification else None,
-            looks=result.summary.looks * len(open_to_test),
+            looks=result.summary.looks,
+            tables=len(open_to_test),
             network=NetworkFindings(test, expected) if test else None,
         )
         verdict = decide(findings, parameters)

@@ -23,6 +23,7 @@ from coat_store.policy.policy import Policy
 from coat_store.text.money import Amount
 
 Status = Literal["trained", "imported", "skipped", "infeasible", "failed"]
+LEFT_TO_CATCH_ALL = "The catch-all prices it, since no table of its own is expected to earn clearly more."
 
 
 class RuleSummary(Document):
@@ -77,16 +78,18 @@ class MarketSummary(Document):
     recommendation: Recommendation | None = None
     objections: tuple[Objection, ...] = ()
     network: NetworkTest | None = None
-    pooled: PooledEvidence | None = Field(None, exclude_if=lambda pooled: pooled is None)
+    pooled: PooledEvidence | None = None
     """Only in runs of earlier releases."""
     held_out: tuple[HeldOutTotals, ...] = ()
     """For each market that the table would reprice."""
     looks: int = 1
-    """How many weekly trainings may have tested this log as it grew."""
+    """How many weekly trainings may have tried to beat the live table."""
     warnings: tuple[str, ...] = ()
     seconds: float
     reason: str | None = None
     """Why the market has no policy."""
+    left_to_catch_all: bool = False
+    """Whether it was skipped because the run's `*` serves it."""
     fingerprint: str | None = None
     """A hash of every input to the policy. Resuming trains the market again only if it differs."""
     resumed: bool = False

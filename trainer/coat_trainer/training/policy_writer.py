@@ -21,7 +21,7 @@ from coat_trainer.decision.verdict import Verdict
 from coat_trainer.demand.rewards import RewardModel
 from coat_trainer.evaluation.diagnostics import cost_warnings
 from coat_trainer.identification.examination import identification
-from coat_trainer.offers.offers import Offers, exceeds_markup
+from coat_trainer.offers.offers import Offers, exceeds_markup, last_day
 from coat_trainer.optimiser.checker import TableChecker
 from coat_trainer.training.assessment import Assessment
 from coat_trainer.training.problem import Market
@@ -67,7 +67,7 @@ def write_policy(
         uplift=performance.uplift,
         performance=performance,
         live=live,
-        estimation=_estimation(proposal.model, market.markups),
+        estimation=_estimation(proposal.model, market.markups, market.offers.day),
         identification=identification(market.offers, assessment.findings),
         recommendation=verdict.recommendation,
         objections=verdict.objections,
@@ -145,7 +145,7 @@ def _markup_groups(offered: Floats, grid: Floats) -> Ints:
     return np.unique(np.searchsorted((padded[:-1] + padded[1:]) / 2, offered), return_inverse=True)[1]
 
 
-def _estimation(model: RewardModel, markups: Sequence[Decimal]) -> Estimation:
+def _estimation(model: RewardModel, markups: Sequence[Decimal], days: Ints | None) -> Estimation:
     """The record of how demand was estimated: the model, the method, the propensities, the grid and the lenders."""
     propensity = model.demand.propensity
     supported = propensity.probability.max(axis=0) > 0
@@ -157,4 +157,5 @@ def _estimation(model: RewardModel, markups: Sequence[Decimal]) -> Estimation:
         grid=tuple(markups),
         outcome_only=tuple(markup for markup, known in zip(markups, supported, strict=True) if not known),
         borrowed_from=tuple(model.demand.lenders),
+        until=None if days is None else np.datetime64(int(last_day(days)), "D").item(),
     )

@@ -87,11 +87,14 @@ class Market:
 
     @property
     def looks(self) -> int:
-        """How many weekly trainings may have tested a live table on this log as it grew: its weeks of experiments."""
-        offers = self.offers
-        if self.live is None or offers.day is None or not offers.from_experiment:
+        """How many weekly trainings may have tried to beat the live table: the weeks of experiments since its own."""
+        offers, live = self.offers, self.live_policy
+        if live is None or offers.day is None or not offers.from_experiment:
             return 1
-        return max(round(len(np.unique(offers.day[offers.is_randomised])) / 7), 1)
+        days = np.unique(offers.day[offers.is_randomised]).astype("datetime64[D]")
+        if live.evidence and live.evidence.estimation and (until := live.evidence.estimation.until):
+            days = days[days > np.datetime64(until)]
+        return max(round(len(days) / 7), 1)
 
     def problem(self, model: RewardModel, rewards: Rewards, *, alike: bool = False) -> ProblemData:
         """The problem for some of the model's rewards, less the cost of leaving the live table.
@@ -100,7 +103,11 @@ class Market:
         constraint calls for more.
         """
         live, overlap = self.live, model.demand.overlap
-        cost = switching_cost(rewards.revenue, self.aggregation, live.actions, overlap) if live else 0.0
+        cost = (
+            switching_cost(rewards.revenue, self.aggregation, live.actions, overlap, model.rates.switching)
+            if live
+            else 0.0
+        )
         net = rewards.revenue - cost
         if alike:
             net = np.outer(model.shares / model.shares.sum(), net.sum(axis=0))

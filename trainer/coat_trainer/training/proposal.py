@@ -28,6 +28,7 @@ from coat_trainer.evaluation.uplift import MAX_ELASTICITY_ERROR, paired_gain
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import Solution, solve
+from coat_trainer.runs.summary import LEFT_TO_CATCH_ALL
 from coat_trainer.training.problem import Market
 
 
@@ -70,7 +71,9 @@ def propose(
 ) -> Proposal:
     """The proposal that moves a market furthest: one that beats the live table, or else one to learn from.
 
-    In a market that runs experiments, an unproven table is tried on some of the traffic, so it may be bold. If
+    A market in a network takes a step within the markups tried, which the network's test can prove.
+
+    In a lone market that runs experiments, an unproven table is tried on some of the traffic, so it may be bold. If
     untested markups leave a table unproven, one confined to those tested may take its place. That is a second look at
     the held-out offers, after one that could hardly have passed.
     """
@@ -79,13 +82,14 @@ def propose(
     offers, demand = market.offers, model.demand
     bold = bool(market.live and offers.from_experiment and demand.overlap.elasticity_error < MAX_ELASTICITY_ERROR)
     leap = _cross_fit(market, replace(model, rates=BOLD if bold else USUAL), threads)
-    if market.live is None or is_proven(leap.over_live.deciding):
+    if market.live is None or is_proven(leap.over_live.deciding, market.looks):
         return leap
     untested = demand.overlap.beyond_tested[demand.propensity.stratum, leap.actions] > 0
     if np.mean(untested & (leap.actions != market.live.actions)) < parameters.worth_confining:
         return leap
     step = _cross_fit(market, model, threads)
-    is_taken = takes_confined_step(step.over_live.deciding, leap.over_live.deciding, parameters, can_try_leap=bold)
+    gains = step.over_live.deciding, leap.over_live.deciding
+    is_taken = takes_confined_step(*gains, parameters, can_try_leap=bold, looks=market.looks)
     return step if is_taken else leap
 
 
@@ -101,7 +105,7 @@ def require_gain_over_national(
         for markups in (market.grid[actions[market.aggregation.cell]], theirs.markups)
     )
     if own - shared <= parameters.own_table_gain * abs(shared):
-        raise SkippedError("The national table prices it, and a table of its own would earn little more.")
+        raise SkippedError(LEFT_TO_CATCH_ALL)
 
 
 def optimise(market: Market, proposal: Proposal, rewards: Rewards) -> FinalTable:

@@ -15,7 +15,7 @@ from coat_trainer.network.judging import Judgement, judge_network
 from coat_trainer.offers.network import Network
 from coat_trainer.offers.partitions.partition import Partition, logged_earnings, logged_offers, weeks_logged
 from coat_trainer.runs.checkpoints import MarketResult
-from coat_trainer.runs.summary import FleetSummary, MarketSummary, NetworkLimit, summarise
+from coat_trainer.runs.summary import LEFT_TO_CATCH_ALL, FleetSummary, MarketSummary, NetworkLimit, summarise
 from coat_trainer.training.jobs import Job, NetworkJob, SharedModel, Trained, run_job, run_network_job
 from coat_trainer.workers.pool import Attempt, Failure, WorkerPool
 
@@ -157,18 +157,23 @@ class Stages:
         jobs = [replace(job, finished=frozenset(known.get(job.partition.market, ()))) for job in jobs]
         results = {}
         for job, attempt in self.pool.run(run_job, jobs):
-            results[job.partition.market] = result = self._result(job.partition, attempt)
+            results[job.partition.market] = result = self._result(job, attempt)
             if is_first:
                 self.done(result)
         return results
 
-    def _result(self, partition: Partition, attempt: Attempt[Trained]) -> MarketResult:
+    def _result(self, job: Job, attempt: Attempt[Trained]) -> MarketResult:
         """A market's result from a worker's attempt: a failure, a new policy, or the checkpoint that still holds."""
         found, seconds = attempt.result, attempt.seconds
         if isinstance(found, Failure):
-            rows = logged_offers(partition).offers
+            is_left = found.status == "skipped" and job.national is not None
             failed = MarketSummary(
-                market=partition.market, status=found.status, rows=rows, seconds=seconds, reason=found.reason
+                market=job.partition.market,
+                status=found.status,
+                rows=logged_offers(job.partition).offers,
+                seconds=seconds,
+                reason=LEFT_TO_CATCH_ALL if is_left else found.reason,
+                left_to_catch_all=is_left,
             )
             return MarketResult(summary=failed)
         if found.policy:
