@@ -56,11 +56,12 @@ def empty_segment(seed: int = 0) -> ProblemData:
         * (1 - 0.2 * (pl.col("trip_type") == "one_way"))
     )
     log = draw_log(world := replace(smooth, willingness_to_pay=willingness), rows, seed=seed)
+    log = log.filter(~stays | (pl.col("trip_type") == "round_trip"))
     aggregation, sales = _sales(world, log)
     # As in an estimate, the error is mostly shared by a level's cells, and tilts the whole curve.
     tilt = sum(random.normal(0, 0.05, column.max() + 1)[column] for column in aggregation.levels.T)
     tilt += random.normal(0, 0.1, len(sales))
-    cells = aggregation.cells(sales * GRID / rows * (GRID / 100) ** tilt[:, None])
+    cells = aggregation.cells(sales * GRID / log.height * (GRID / 100) ** tilt[:, None])
     change, full_fare = GRID - log["markup"].to_numpy()[:, None], cells.within({3: frozenset({0, 1})})
     decreases = aggregation.total(change < 0) * full_fare[:, None]
     constraints = (
