@@ -100,6 +100,20 @@ def test_resuming_keeps_the_tables_and_tests_them_afresh(thin):
     assert alone.network is None
 
 
+def test_a_market_whose_best_markup_is_far_below_any_tried_takes_a_step_that_can_be_proven(tmp_path):
+    log = draw({"Far": 30_000, "Near": 3_000}, lambda market, business: 26 if market == "Far" else LIVE)
+    far, _ = train_on(log, tmp_path, ["Far", "Near"]).policies
+    assert {rule.markup for rule in far.rules} == {40}
+    assert far.evidence.recommendation == "promote"
+
+
+def test_the_national_table_claims_no_gain_in_markets_that_have_their_own(tmp_path):
+    run = train_on(draw(dict.fromkeys(THIN[:2], 2_000)), tmp_path, [*THIN[:2], "*"], markets=["*"])
+    [shared] = run.policies
+    assert quote(shared, "leisure") < LIVE
+    assert run.summary.fleet.uplift.high == 0
+
+
 def test_a_network_that_is_well_priced_keeps_its_prices(tmp_path):
     run = train_on(draw(dict.fromkeys(THIN[:5], 3_000), lambda market, business: LIVE), tmp_path, THIN[:5])
     assert {market.recommendation for market in run.summary.markets} == {"keep"}

@@ -37,13 +37,15 @@ class PenaltyRates:
     """The share of the bias bound that is charged for the distance from the central range."""
     switching: float = 0.04
     """The share of revenue that leaving a live markup must gain, for each unit of error in the elasticity."""
+    confined: bool = False
+    """Whether a markup beyond the tested range is credited with no more than the nearest one within it."""
 
 
 USUAL = PenaltyRates(above=1.0, below=0.15, switching=0.15)
 """Above, revenue is discounted as fast as the price grows, so only data can take a price there. Below, a mistake costs
 no more than the price cut itself, and a light discount is enough. An error e in the elasticity misjudges a typical move, of 15%,
 by 0.15 e."""
-CONFINED = PenaltyRates(above=1.5, below=1.5, within=0.25)
+CONFINED = PenaltyRates(above=1.5, below=1.5, within=0.25, confined=True)
 """For a table that is used only if proven. The rates are those at which evaluation doubts an untested markup."""
 BOLD = PenaltyRates(above=0.0, below=0.0, square=0.75, within=0.25)
 """For a table that can be tried first. It is a soft trust region: where demand looks flat, a price may about double."""
@@ -70,6 +72,8 @@ class ExtrapolationPenalty:
         by_preferred = (rates.above + rates.square * self.above_preferred) * self.above_preferred
         pairs, pair = np.unique(stratum * actions + revenue.argmax(axis=1), return_inverse=True)
         penalty = np.maximum(by_stratum[pairs // actions], by_preferred[pairs % actions])
+        if rates.confined:  # Very elastic demand would outweigh any rate.
+            revenue = np.minimum(revenue, np.take_along_axis(revenue, overlap.nearest_tested[stratum], axis=1))
         if len(margins) == 1:
             return np.asarray(revenue * np.exp(-penalty * np.sign(margins)).T.take(pair, axis=1).T)
         discount = np.exp(-penalty)[pair]

@@ -30,6 +30,8 @@ class Overlap:
     """The distance outside the narrower range that was offered often enough to show sales."""
     above_tested: Bools
     """Whether the markup lies above that range."""
+    nearest_tested: Ints
+    """The grid markup nearest to that range, which within it is the markup itself."""
     beyond_central: Floats
     """The distance outside the middle tenth of the stratum's markups."""
     own_share: float
@@ -55,6 +57,7 @@ def measure_overlap(data: TrainingData, propensity: Propensity, network_sales: f
         response_error=float(1 / max(variation * np.sqrt(sales), 1e-9)),
         beyond_tested=relative_distance(grid, tested, usual),
         above_tested=grid > tested,
+        nearest_tested=np.searchsorted((grid[:-1] + grid[1:]) / 2, tested),
         beyond_central=relative_distance(grid, clipped(0, _CENTRAL_TRIM), usual),
         own_share=data.effective_sales / sales,
     )

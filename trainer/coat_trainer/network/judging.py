@@ -124,11 +124,13 @@ def _with_verdicts(
             base = sum(each.baseline if gain.relative else each.weight for each in result.summary.held_out)
             own = own and Estimate(**{end: value - min(planned, 0) / base for end, value in own})
             expected = test.gain.estimate
+        elif policy.market == CATCH_ALL_MARKET and expected <= 0:
+            own = None  # Its own interval is of all the network's offers, and not only of those that it prices.
         findings = Findings(
             market=policy.market,
             product=policy.product,
             gain=own,
-            bias=evidence.identification.bias if evidence.identification else None,
+            bias=evidence.identification.bias if own and evidence.identification else None,
             looks=result.summary.looks,
             tables=len(open_to_test),
             network=NetworkFindings(test, expected) if test else None,

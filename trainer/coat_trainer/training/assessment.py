@@ -112,7 +112,7 @@ def network_totals(
     if not market.is_comparable or (live is not None and np.array_equal(table.markups, live)):
         return ()
     loss = loss_under_bias(demand, markups, offers.markup if live is None else live, parameters)
-    markets = markets or offers.members[0]
+    markets = markets if offers.market == CATCH_ALL_MARKET else [offers.market]
     return held_out_totals(demand, offers, (markups, table.markups), live, loss, share=share, markets=markets)
 
 
