@@ -62,7 +62,9 @@ def limits_in_words(summary: Summary) -> list[str]:
         worth = rough_money(1000 * (limit.shadow_price or 0) * (1 if is_money else 0.01), limit.currency)
         binds = f"It binds: loosening it by {form(1 if is_money else 0.01)} is worth about {worth} per 1,000 bookings."
         is_refused = any(market.status == "infeasible" for market in summary.markets)
-        lines.append(f"{words} {binds}" if limit.binds else words if is_refused else f"{words} It does not bind.")
+        lines.append(
+            f"{words} {binds}" if limit.binds else words if is_refused else f"{words} It does not bind the new tables."
+        )
     return lines
 
 

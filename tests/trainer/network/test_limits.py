@@ -20,7 +20,7 @@ from tests.trainer.offers.logs import make_config
 GRID = [30, 40, 50, 60, 70, 80, 90, 100]
 BEST = {"Cheap": (35, 50), "Middle": (50, 70), "Dear": (85, 100), "Tiny": (50, 70)}
 CABINS = ("leisure", "business")
-ROWS = {"Cheap": 4_000, "Middle": 4_000, "Dear": 4_000, "Tiny": 100}
+ROWS = {"Cheap": 3_000, "Middle": 3_000, "Dear": 3_000, "Tiny": 100}
 
 
 def probability(market, cabin, markup):
@@ -157,7 +157,7 @@ def test_tables_that_obey_a_new_limit_and_earn_less_need_force(log, tmp_path):
 
 
 def test_the_national_table_and_the_routes_that_leave_it_obey_together(log, tmp_path):
-    markups = prices(trained(log, tmp_path, config(cap(52)), {"*": 50} | {"Cheap": 50}), {"*": 50, "Cheap": 50})
+    markups = prices(trained(log, tmp_path, config(cap(52)), {"*": 50, "Cheap": 50}), {"*": 50, "Cheap": 50})
     assert mean(markups) <= 52
     assert mean(markups, revenue) > 0.97 * best_revenue(lambda markups, _: markups @ WEIGHTS <= 52)
 
