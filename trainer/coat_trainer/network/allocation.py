@@ -84,7 +84,7 @@ def allocate(
     for column in range(len(columns)):
         master.changeColIntegrality(len(rows) + column, highspy.HighsVarType.kInteger)
     master.run()
-    in_order = np.lexsort((master.getSolution().col_value[len(rows) :], owner))
+    in_order = np.lexsort((np.array(master.getSolution().col_value[len(rows) :]), owner))
     chosen = in_order[np.cumsum(np.bincount(owner)) - 1]
     slack = np.where(np.isfinite(room), room + excess - use[chosen].sum(axis=0), 0)
     free = np.flatnonzero([not columns[each][1].is_fixed for each in chosen])

@@ -75,7 +75,7 @@ def run_survey(job: Job, threads: int) -> Survey:
 
 
 def run_question(question: Question, threads: int) -> Option:
-    """The heuristic's table, or the optimiser's if that breaks one of the market's own constraints."""
+    """The heuristic's table, or the optimiser's if that breaks a constraint or may fall short of a market's limit."""
     from coat_trainer.optimiser.checker import faults
     from coat_trainer.optimiser.heuristic import HeuristicSolution
     from coat_trainer.optimiser.solve import solve
@@ -86,7 +86,7 @@ def run_question(question: Question, threads: int) -> Option:
     with threadpool_limits(1):
         net = (earnings - np.tensordot(question.multipliers, use, 1)) / survey.bookings
         priced = replace(problem, cells=replace(problem.cells, rewards=net))
-        table = HeuristicSolution.of(priced).table
+        table = () if priced.rows else HeuristicSolution.of(priced).table
     if not table or any(faults(priced, table)):
         table = solve(priced, question.time_limit, noise=_NOISE * priced.cells.reward_range).table
     actions = problem.cells.actions(table)
