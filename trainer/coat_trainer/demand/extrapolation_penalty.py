@@ -43,8 +43,8 @@ class PenaltyRates:
 
 USUAL = PenaltyRates(above=1.0, below=0.15, switching=0.15)
 """Above, revenue is discounted as fast as the price grows, so only data can take a price there. Below, a mistake costs
-no more than the price cut itself, and a light discount is enough. An error e in the elasticity misjudges a typical move, of 15%,
-by 0.15 e."""
+no more than the price cut itself, and a light discount is enough. An error e in the elasticity misjudges a typical
+move, of 15%, by 0.15 e."""
 CONFINED = PenaltyRates(above=1.5, below=1.5, within=0.25, confined=True)
 """For a table that is used only if proven. The rates are those at which evaluation doubts an untested markup."""
 BOLD = PenaltyRates(above=0.0, below=0.0, square=0.75, within=0.25)

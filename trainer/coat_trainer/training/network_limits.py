@@ -31,7 +31,7 @@ from coat_trainer.training.survey import Measurement, Question, Survey, run_meas
 from coat_trainer.workers.pool import Failure, WorkerPool
 
 _NATIONAL_TRIES = 3  # The national table is held to a sample of its offers, and so may miss its quota on all of them.
-_STAYS = "The national table prices it. Within the network's limits, a table of its own would earn little more."
+_STAYS = "The catch-all prices it. Within the network's limits, a table of its own would earn little more."
 _Measured = dict[str, tuple[Tally, float]]
 
 
@@ -316,4 +316,6 @@ def _without_table(result: MarketResult, status: Status, reason: str) -> MarketR
     if result.policy is None:
         return result
     facts = result.summary.model_dump(include={"market", "rows", "seconds"})
-    return MarketResult(summary=MarketSummary(status=status, reason=reason, **facts))
+    return MarketResult(
+        summary=MarketSummary(status=status, reason=reason, left_to_catch_all=status == "skipped", **facts)
+    )
