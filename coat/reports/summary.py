@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from coat_service.wording.changes import NOT_PROMOTED, diff_in_words
 from coat_service.wording.evidence import change_in_words, network_test_in_words, uplift_in_words
@@ -13,9 +13,11 @@ from coat_store.policy.diff import diff_policies, same_prices
 from coat_store.policy.evidence import Evidence
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.versions.records import StoredPolicy
-from coat_store.workflows.release.records import Preview
 from coat_trainer.runs.folder import Run
 from coat_trainer.runs.summary import MoneyGain, Summary
+
+if TYPE_CHECKING:  # It would load the SQL libraries into `coat train`.
+    from coat_store.workflows.release.records import Preview
 
 # GitHub drops a job's summary of over 1 MiB. The table is never cut, only the lists below it.
 MAX_DETAIL_LINES = 2000
@@ -93,7 +95,7 @@ def _money_gain(found: MoneyGain) -> str:
     return f"{rough_money(gain.estimate, currency)} {_PERIODS[found.per]} ({interval(gain, rough_money, currency)})"
 
 
-def markdown_summary(run: Run, previews: Mapping[str, Preview], live: Mapping[str, StoredPolicy | str]) -> str:
+def markdown_summary(run: Run, previews: Mapping[str, "Preview"], live: Mapping[str, StoredPolicy | str]) -> str:
     """A run's gain, and how it would change the live prices.
 
     Args:
@@ -130,7 +132,7 @@ def _change(live: StoredPolicy | str, policy: Policy) -> _ChangeSummary:
     return _ChangeSummary(f"Version {version}: {' '.join(headings)}", lines if diff.changes else (), replaces)
 
 
-def _repriced(changes: Mapping[str, _ChangeSummary], previews: Mapping[str, Preview]) -> list[str]:
+def _repriced(changes: Mapping[str, _ChangeSummary], previews: Mapping[str, "Preview"]) -> list[str]:
     """The section that lists the markets whose live prices would change."""
     lines = []
     for market, preview in previews.items():

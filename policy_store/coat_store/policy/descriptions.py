@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 from itertools import groupby
 
+from babel import Locale
 from babel.numbers import format_currency
 
 from coat_store.policy.evidence import Evidence, Objection, PooledElasticity, PooledEvidence, PooledUplift, StatedBias
@@ -12,6 +13,7 @@ from coat_store.policy.policy import Policy
 from coat_store.text.money import currency_decimals, to_money
 from coat_store.text.values import BLANK
 
+_LOCALE = Locale("en", "US")
 _OBJECTIONS: dict[Objection, str] = {
     "leakage": "a column gives away the outcome",
     "repeated_rows": "the log's rows look repeated",
@@ -83,7 +85,7 @@ def money_in_words(amount: Decimal | float, currency: str) -> str:
     """An amount as text, such as `$140` or `€12.50`. Decimals appear only where the amount has some."""
     money = to_money(amount, currency)
     decimals = "" if money == money.to_integral_value() else "." + "0" * currency_decimals(currency)
-    return format_currency(money, currency, f"¤#,##0{decimals}", locale="en_US", currency_digits=False)
+    return format_currency(money, currency, f"¤#,##0{decimals}", locale=_LOCALE, currency_digits=False)
 
 
 def pooling_in_words(pooled: PooledEvidence) -> str:
@@ -135,8 +137,8 @@ def _run_in_words(feature: Feature, run: Sequence[int], spell: Callable[[str], s
     if feature.type != "number":
         values = [spell(feature.values[level]) for level in run]
         return [f"{values[0]} to {values[-1]}"] if feature.type == "ordered" and len(values) > 2 else values
-    edges = [None, *map(feature.format, feature.cuts), None]
-    low, high = edges[run[0]], edges[run[-1] + 1]
+    edges = [None, *feature.cuts, None]
+    low, high = (None if edge is None else feature.format(edge) for edge in (edges[run[0]], edges[run[-1] + 1]))
     under, over = ("before", "later") if feature.unit == "time" else ("under", "over")
     if low is None:
         return [f"any {feature.unit or 'number'}" if high is None else f"{under} {high}"]

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING
 
 from coat_service.wording.formats import counted, minute, money, share
 from coat_store.experiments.design import Arm
-from coat_store.experiments.plans import Cost, MarketExperimentPlan
 from coat_store.experiments.results.records import ArmFinding, ArmResult, MarketResults
 from coat_store.stats.power import UNIT_SPREAD
+
+if TYPE_CHECKING:  # They would load the SQL libraries into every report.
+    from coat_store.experiments.plans import Cost, MarketExperimentPlan
 
 LEARN_SOONER = "To learn sooner, use fewer arms, larger shares or smaller units, or test many markets together."
 WORST_CASE = "if cuts sold no more and other arms nothing"
@@ -32,14 +35,14 @@ def without_cost_in_words(offers: int) -> str:
     )
 
 
-def cost_in_words(cost: Cost, currency: str) -> tuple[str, str]:
+def cost_in_words(cost: "Cost", currency: str) -> tuple[str, str]:
     """The size of an experiment's cost or gain, and the words that follow it."""
     if cost.per_week is None:
         return share(abs(cost.share)), "of revenue"
     return money(round(abs(cost.per_week)), currency), f"a week ({share(abs(cost.share))} of revenue)"
 
 
-def assumptions_in_words(plan: MarketExperimentPlan) -> str:
+def assumptions_in_words(plan: "MarketExperimentPlan") -> str:
     """What a plan's durations rest on."""
     if not plan.assumed_offers_per_unit:
         return "The noise is that of this market's last experiment."
