@@ -96,6 +96,7 @@ class Stages:
 
     def run(self) -> tuple[list[MarketResult], FleetSummary]:
         """Every result with its final verdict, and the gain from following those."""
+        self.pool.expect(sum(len(plan.partitions) for plan in self.plans))
         shared = self._fit_networks()
         national = [self._national_job(plan, model) for plan, model in zip(self.plans, shared, strict=True)]
         results = self._train([job for job in national if job])

@@ -74,6 +74,11 @@ class WorkerPool:
             return ((job, attempt(job)) for job in jobs)
         return _run_on(self.cluster or self.local, attempt, jobs)
 
+    def expect(self, jobs: int) -> None:
+        """Spawn the local processes that this many jobs will need, so that they load while earlier work is done."""
+        if self.cluster is None and not self._in_this_process(jobs):
+            self.local.spawn(min(self.count, jobs))
+
     def model_loader(self, model: _Model | None, jobs: int) -> Callable[[], _Model] | None:
         """A function by which each of this many jobs gets the user's demand model, if there is one.
 
@@ -122,7 +127,7 @@ def spawn_early(count: int | None, prepare: Callable[[], None]) -> Iterator[None
     """
     with closing(ProcessPool(count or cpu_count(), prepare)) as pool, ExitStack() as stack:
         stack.callback(_SPAWNED_EARLY.reset, _SPAWNED_EARLY.set(pool))
-        pool.spawn_first()
+        pool.spawn(1)
         yield
 
 

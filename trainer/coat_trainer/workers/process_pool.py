@@ -20,7 +20,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from coat_store.errors import CoatError
 from coat_store.gc_tuning import tune_garbage_collector
@@ -58,7 +58,7 @@ class _WorkerProcess:
 
 
 class ProcessPool:
-    """A pool of `count` threads, each of which supervises one process and replaces it if it dies.
+    """A pool of up to `count` processes. A thread supervises each call, and a process that has died is replaced.
 
     A call that raises ends its process, so callers catch their own exceptions. Each process begins with `prepare`.
     """
@@ -66,38 +66,50 @@ class ProcessPool:
     def __init__(self, count: int, prepare: Callable[[], None] | None = None) -> None:
         self._prepare = prepare
         self._threads = ThreadPoolExecutor(count, initializer=_block_sigint)
-        self._workers: dict[int, _WorkerProcess] = {}
-        self._lock = threading.Lock()
+        self._workers: list[_WorkerProcess] = []
+        self._idle: list[_WorkerProcess] = []  # Those that may still be starting come last.
+        self._lock = threading.RLock()
         self._stopped = False
 
-    def spawn_first(self) -> None:
-        """Spawn a process before there is a call for it. The others are spawned as calls arrive."""
-        self._threads.submit(self._worker_of_this_thread).result()
+    def spawn(self, count: int) -> None:
+        """Have `count` processes before there are calls for them. Any others are spawned as calls arrive."""
+        self._threads.submit(self._spawn, count).result()
 
     def submit(self, function: Callable[[], _Result]) -> Future[_Result]:
-        return self._threads.submit(lambda: self._worker_of_this_thread().call(function))
+        return self._threads.submit(self._call, function)
 
     def close(self) -> None:
         """Kill every process, and cancel the calls that have not started."""
         with self._lock:
             self._stopped = True
-        for worker in self._workers.values():
+        for worker in self._workers:
             worker.process.kill()
         self._threads.shutdown(cancel_futures=True)
-        for worker in self._workers.values():
+        for worker in self._workers:
             worker.close()
 
-    def _worker_of_this_thread(self) -> _WorkerProcess:
-        """Return the calling thread's process, spawning one if it has none or its last one died."""
-        thread = threading.get_ident()
+    def _call(self, function: Callable[[], _Result]) -> _Result:
+        """Run `function` in an idle process, or else in a new one."""
+        with self._lock:
+            for dead in [each for each in self._idle if not each.process.is_alive()]:
+                self._idle.remove(dead)
+                self._workers.remove(dead)
+                dead.close()
+            self._spawn(len(self._workers) + (not self._idle))
+            worker = self._idle.pop(0)
+        try:
+            return cast(_Result, worker.call(function))
+        finally:
+            with self._lock:
+                self._idle.insert(0, worker)
+
+    def _spawn(self, count: int) -> None:
         with self._lock:
             if self._stopped:
                 raise CancelledError
-            if thread in self._workers and not self._workers[thread].process.is_alive():
-                self._workers.pop(thread).close()
-            if thread not in self._workers:
-                self._workers[thread] = _WorkerProcess(self._prepare)
-            return self._workers[thread]
+            while len(self._workers) < count:
+                self._workers.append(worker := _WorkerProcess(self._prepare))
+                self._idle.append(worker)
 
 
 def _block_sigint() -> None:
