@@ -95,7 +95,7 @@ class Cells:
         for axis, levels in segment.items():
             passes = np.zeros(self.axes[axis].size, dtype=bool)
             passes[list(levels)] = True
-            inside &= passes[self.levels[:, axis]]
+            inside &= passes.take(self.levels[:, axis])
         return inside
 
     def actions(self, table: Table) -> Ints:

@@ -54,6 +54,10 @@ class PolicyGraph:
         """For each box, whether it has a condition on the axis."""
         return self.where(axis, lambda levels: len(levels) < self.cells.axes[axis].size)
 
+    def conditions(self) -> Ints:
+        """For each box, the number of axes on which it has a condition."""
+        return np.concatenate([subgraph.conditions(self.cells.everything) for subgraph in self._subgraphs])
+
     def total(self, values: Floats) -> Floats:
         """For each box, the sum of its cells' values."""
         totals = np.zeros(len(self))
@@ -70,9 +74,9 @@ class PolicyGraph:
         """For each box, the largest total reward of an allowed action (-inf if it has none), and that action."""
         totals, best = np.zeros(len(self)), np.full(len(self), -np.inf)
         actions = np.zeros(len(self), dtype=np.int16)
-        for action in _undominated(rewards, allowed):
-            column = np.ascontiguousarray(rewards[:, action], dtype=float)
-            kernels.sum_over_boxes(column, self._atoms, self._halves, totals)
+        by_action = np.ascontiguousarray(rewards.T, dtype=float)
+        for action in _undominated(by_action, allowed):
+            kernels.sum_over_boxes(by_action[action], self._atoms, self._halves, totals)
             kernels.keep_better(totals, allowed[action], action, best, actions)
         return best, actions
 
@@ -84,11 +88,11 @@ class PolicyGraph:
         return kernels.spread_to_cells(values, self._atoms, self._halves, len(self.cells), largest)
 
 
-def _undominated(rewards: Floats, allowed: Bools) -> list[int]:
+def _undominated(by_action: Floats, allowed: Bools) -> list[int]:
     """The actions, less those at either end that their neighbour matches in every cell and in every rule."""
 
     def dominated(action: int, by: int) -> bool:
-        return bool((rewards[:, action] <= rewards[:, by]).all() and (allowed[action] <= allowed[by]).all())
+        return bool((by_action[action] <= by_action[by]).all() and (allowed[action] <= allowed[by]).all())
 
     low, high = 0, len(allowed) - 1
     while low < high and dominated(high, high - 1):

@@ -39,10 +39,7 @@ class RuleSpace:
         self.complete = complete
         """Whether every rule that the constraints allow is here."""
         self.allowed: Bools = problem.allowed(graph)
-        conditions = np.zeros(len(graph), dtype=np.uint8)
-        for axis in range(len(problem.cells.axes)):
-            conditions += graph.tests(axis)
-        self.costs = problem.tie_cost(np.arange(len(problem.cells.axes) + 1))[conditions]
+        self.costs = problem.tie_cost(np.arange(len(problem.cells.axes) + 1))[graph.conditions()]
 
     def narrowed(self, kept: Bools) -> Self:
         """The space with only those of its rules that are `kept` (actions x boxes)."""

@@ -83,6 +83,12 @@ class Subgraph:
                 result[start:stop].reshape(-1, len(passes) - 1, stride)[:] = passes[:-1, None]
         return result
 
+    def conditions(self, everything: Box) -> Ints:
+        """For each box, the number of axes on which it is narrower than `everything`."""
+        in_region = [nodes.sets[-1] != levels for nodes, levels in zip(self.nodes, everything, strict=True)]
+        narrowed = (self._strides > 0) | np.array(in_region, dtype=bool)
+        return np.repeat(narrowed.sum(axis=1, dtype=np.uint8), np.diff(self.offsets))
+
     def splits(self) -> Splits:
         """How its boxes split: within their block along the axes that it narrows, and else into a deeper block."""
         widths = np.array([len(nodes) - 1 for nodes in self.nodes], dtype=np.int64)
