@@ -121,7 +121,7 @@ class Aggregation:
     """How many times each row counts in a sum."""
 
     @classmethod
-    def of(cls, axes: Sequence[Axis], levels: Ints) -> Self:
+    def of(cls, axes: Sequence[Axis], levels: Ints, largest_listed: int = _LARGEST_LISTED_GRID) -> Self:
         """Group rows by their `levels` (rows x axes).
 
         A small grid has all its cells listed, which column generation needs. A large one has only those that hold rows.
@@ -132,14 +132,20 @@ class Aggregation:
                 key, span = np.unique(key, return_inverse=True)[1], len(levels)
             key, span = key * axis.size + column, span * axis.size
         sizes = [axis.size for axis in axes]
-        if (size := math.prod(sizes)) <= _LARGEST_LISTED_GRID:
+        if (size := math.prod(sizes)) <= largest_listed:
             return cls(tuple(axes), np.indices(sizes).reshape(len(axes), size).T, key)
         _, first, cell = np.unique(key, return_index=True, return_inverse=True)
         return cls(tuple(axes), np.asfortranarray(levels[first], dtype=np.intp), cell)
 
     def over(self, levels: Ints) -> Self:
         """The same cells for other rows, all of which must lie in them."""
-        return replace(self, cell=self.of(self.axes, np.concatenate([self.levels, levels])).cell[len(self.levels) :])
+        listed = len(self.levels)
+        return replace(self, cell=self.of(self.axes, np.concatenate([self.levels, levels]), listed).cell[listed:])
+
+    def occupied(self) -> Self:
+        """Only the cells that hold rows."""
+        kept, cell = np.unique(self.cell, return_inverse=True)
+        return replace(self, levels=np.asfortranarray(self.levels[kept]), cell=cell)
 
     def total(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """Each cell's sum of values (rows x actions) that are given for some or all rows."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_trainer.config.market import MarketSettings
+from coat_trainer.constraints.base import Scope
 from coat_trainer.constraints.context import LoggedBookings
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation, Table
@@ -23,6 +24,8 @@ from coat_trainer.optimiser.constraints import AllowedActions, MinCount
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import require_within_limits
 from coat_trainer.training.guardrails import Guardrails, provisional_default
+
+_NARROW_GRID = 2_000  # cells. Up to here empty ones cost little, and the problem may be small enough to solve exactly.
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,8 @@ class Market:
         grid = np.array(markups, dtype=float)
         sources = choose_sources(log, grid, settings.demand.half_life_weeks, network)
         offers = sources.offers
-        aggregation = (
-            log.aggregation().over(offers.levels) if quota else offers.aggregation()
-        )  # It counts the whole log.
+        # A quota counts the whole log.
+        aggregation = log.aggregation().over(offers.levels) if quota else _cells_of(offers, settings)
         require_within_limits(aggregation, len(grid))
         guardrails = Guardrails(offers, aggregation, grid, settings, live, provisional_default(settings, markups, live))
         table = LiveTable.of(live, offers, grid, settings.prices.admit) if live else None
@@ -132,6 +134,17 @@ class Market:
     def _counted(self) -> tuple[Offers, Aggregation]:
         offers = self.quota.counted(self.log) if self.quota else self.log
         return offers, self.aggregation.over(offers.levels)
+
+
+def _cells_of(offers: Offers, settings: MarketSettings) -> Aggregation:
+    """The offers' cells, without the empty ones if a wide grid outnumbers the offers and no constraint spans rules.
+
+    Empty cells slow every step. They help only to close the last of the gap, which so thin a log's noise exceeds.
+    """
+    aggregation = offers.aggregation()
+    is_thin = len(aggregation.levels) > max(len(offers), _NARROW_GRID)
+    is_simple = all(each.restricts is Scope.RULE for _, each in settings.constraints())
+    return aggregation.occupied() if is_thin and is_simple else aggregation
 
 
 def _keeping_unlogged_rules(problem: ProblemData, live: Table) -> ProblemData:
