@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from itertools import groupby
 
-from babel import Locale
 from babel.numbers import format_currency
 
 from coat_store.policy.evidence import Evidence, Objection, PooledElasticity, PooledEvidence, PooledUplift, StatedBias
@@ -13,7 +13,6 @@ from coat_store.policy.policy import Policy
 from coat_store.text.money import currency_decimals, to_money
 from coat_store.text.values import BLANK
 
-_LOCALE = Locale("en", "US")
 _OBJECTIONS: dict[Objection, str] = {
     "leakage": "a column gives away the outcome",
     "repeated_rows": "the log's rows look repeated",
@@ -81,11 +80,12 @@ def conditions_in_words(features: Iterable[Feature], when: Mapping[str, Collecti
     return ", ".join(conditions) or "any booking"
 
 
+@lru_cache(maxsize=1024, typed=True)  # A report words the same few markups thousands of times.
 def money_in_words(amount: Decimal | float, currency: str) -> str:
     """An amount as text, such as `$140` or `€12.50`. Decimals appear only where the amount has some."""
     money = to_money(amount, currency)
     decimals = "" if money == money.to_integral_value() else "." + "0" * currency_decimals(currency)
-    return format_currency(money, currency, f"¤#,##0{decimals}", locale=_LOCALE, currency_digits=False)
+    return format_currency(money, currency, f"¤#,##0{decimals}", locale="en_US", currency_digits=False)
 
 
 def pooling_in_words(pooled: PooledEvidence) -> str:
