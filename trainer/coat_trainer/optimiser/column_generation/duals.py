@@ -100,6 +100,6 @@ def _penalise(loads: Floats, inverse_capacities: Floats, squarings: int) -> None
     for box in range(len(loads)):
         utilisation = loads[box] * inverse_capacities[box]
         utilisation = min(utilisation, _MAX_UTILISATION) if utilisation > _MIN_UTILISATION else 0.0
-        for _ in range(squarings):
-            utilisation *= utilisation
+        for done in range(_FIRST_SQUARINGS + _ADDED_SQUARINGS):  # A fixed count lets the outer loop be vectorised.
+            utilisation *= utilisation if done < squarings else 1.0
         loads[box] = utilisation

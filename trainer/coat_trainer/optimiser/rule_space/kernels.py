@@ -53,9 +53,11 @@ def spread_to_cells(values: Floats, atoms: Ints, halves: Ints, cells: int, large
 def keep_better(totals: Floats, allowed: Bools, action: int, best: Floats, actions: Ints) -> None:
     """Update each box's best total and action in place, where `action` is allowed and better."""
     for box in range(len(totals)):
-        better = allowed[box] & (totals[box] > best[box])
-        best[box] = totals[box] if better else best[box]
-        actions[box] = action if better else actions[box]
+        own, total = best[box], totals[box]
+        total = total if allowed[box] else -np.inf
+        # Arithmetic, since a choice between storing and not would be compiled as a branch.
+        actions[box] += np.int16(total > own) * (np.int16(action) - actions[box])
+        best[box] = max(own, total)
 
 
 @njit(cache=True, nogil=True)
