@@ -39,7 +39,7 @@ def test_no_number_of_markets_averages_away_the_error_of_the_model_that_they_sha
         return (together.gain.high - together.gain.estimate) / together.baseline
 
     assert half_width(10_000, gain_squares=100) == pytest.approx(half_width(1, gain_squares=100) / 100)
-    assert half_width(10_000, bias_error=10) > 0.4 * half_width(1, bias_error=10)
+    assert half_width(10_000, bias_error=10) == pytest.approx(half_width(1, bias_error=10))
     assert half_width(10_000, bias_bound=10) == pytest.approx(0.1)
 
 

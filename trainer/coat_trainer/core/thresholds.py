@@ -10,5 +10,3 @@ ERROR_CORRELATION = 0.2
 It was 0 to 0.35 on simulated logs. It is positive because each fold's model is fitted to the sales that the other folds
 score. A larger value widens the intervals.
 """
-SHARED_ERROR = 0.25
-"""The assumed correlation between two markets' such biases. A larger value widens a network's interval."""

@@ -24,7 +24,7 @@ _RESOLUTION = 0.01  # Markups within this relative distance count as one. Finer 
 # Larger deviations or shorter scales trust the model less, and widen the intervals.
 _TREND, _TREND_SCALE = 1.0, 1.5  # Its level and elasticity: so wide that the log decides them.
 _BEND, _STEP, _LOCAL_SCALE = 0.16, 0.03, 0.6  # Kinks, and jumps at round prices, that the model smooths over.
-_ROUGHNESS = np.array([0.25, 0.5, 1.0, 2.0, 4.0, 8.0])  # The multiples of those two that the residuals may call for.
+_ROUGHNESS = np.array([0.5, 1.0, 2.0, 4.0, 8.0])  # The multiples of those two that the residuals may call for.
 _ROUGHNESS_PENALTY = 2.0  # In log marginal likelihood, for each doubling. A lower one lets noise widen intervals.
 
 

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from coat_trainer.core.arrays import Floats
-from coat_trainer.core.thresholds import SHARED_ERROR
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.evaluation.doubly_robust import PairedScores, Scores, score_difference, score_markups
 from coat_trainer.evaluation.uplift import MAX_UNSUPPORTED
@@ -43,7 +42,7 @@ def held_out_totals(
     among = np.array([name in markets for name in names])[member]
     if not among.any():
         return ()
-    demand = replace(demand, network_precision=1 + SHARED_ERROR * (1 / share - 1))
+    demand = replace(demand, network_precision=1 / share)
     scores = _over_logged(demand, held_out) if live is None else score_difference(demand, held_out, live, among)
     if scores.unsupported > MAX_UNSUPPORTED:
         return ()

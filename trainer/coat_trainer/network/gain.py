@@ -3,11 +3,11 @@
 Market j has the gain D_j over the baseline B_j, each scaled to its logged bookings. With R = sum D_j / sum B_j,
 
     s^2        = sum_j sum_g (D_jg - R * B_jg)^2,    over its groups g
-    u^2        = sum_j unseen_j + rho * (sum_j e_j)^2 + (1 - rho) * sum_j e_j^2
+    u^2        = sum_j unseen_j + (sum_j e_j)^2
     half-width = 1.96 * sqrt(s^2 + u^2 + 2 * c * s * u) + sum_j bound_j
 
-This is one market's interval (see `evaluation.uplift`), but for e_j, the bias that its weights leave. The markets share
-an outcome model, so those biases have the correlation rho, which is `SHARED_ERROR`.
+This is the interval of `evaluation.uplift`. The bias that a market's weights leave has the standard deviation e_j. The
+markets share an outcome model, so those biases add up, and no number of markets averages them away.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,7 +18,7 @@ import numpy as np
 
 from coat_store.policy.evidence import Estimate
 from coat_trainer.core.arrays import Floats
-from coat_trainer.core.thresholds import ERROR_CORRELATION, MIN_DENOMINATOR_Z, SHARED_ERROR, Z_95
+from coat_trainer.core.thresholds import ERROR_CORRELATION, MIN_DENOMINATOR_Z, Z_95
 from coat_trainer.runs.summary import FleetSummary, HeldOutTotals, MoneyGain
 
 
@@ -61,9 +61,8 @@ def joint_gain(totals: Sequence[HeldOutTotals], sizes: Mapping[str, MarketSize])
     gains, products, baselines = (scaled(name, 2).sum() for name in ("gain_squares", "products", "baseline_squares"))
     baseline_error = np.sqrt(baselines + sum((size.margin_error or 0) ** 2 for size in kept))
     ratio = gain / baseline if baseline > MIN_DENOMINATOR_Z * baseline_error else 0.0
-    observed, bias = np.sqrt(max(gains - 2 * ratio * products + ratio**2 * baselines, 0)), scaled("bias_error")
-    shared = SHARED_ERROR * bias.sum() ** 2 + (1 - SHARED_ERROR) * bias @ bias
-    unseen = np.sqrt(scaled("unseen_variance", 2).sum() + shared)
+    observed = np.sqrt(max(gains - 2 * ratio * products + ratio**2 * baselines, 0))
+    unseen = np.sqrt(scaled("unseen_variance", 2).sum() + scaled("bias_error").sum() ** 2)
     error = np.sqrt(observed**2 + unseen**2 + 2 * ERROR_CORRELATION * observed * unseen)
     half_width = Z_95 * error + scaled("bias_bound").sum()
     return JointGain(
