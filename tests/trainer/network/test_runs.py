@@ -71,7 +71,7 @@ def thin(tmp_path_factory):
 
 def test_markets_too_thin_to_prove_a_gain_are_proven_together(thin):
     run, _ = thin
-    assert sum(market.live.uplift.low > 0 for market in run.summary.markets) < len(THIN) / 2
+    assert sum(market.live.uplift.low < 0 for market in run.summary.markets) >= 3
     assert {market.recommendation for market in run.summary.markets} == {"promote"}
     assert all(quote(policy, "leisure") < LIVE < quote(policy, "business") for policy in run.policies)
     assert run.summary.fleet.uplift.low < true_uplift(run.policies) < run.summary.fleet.uplift.high
