@@ -43,13 +43,14 @@ def network_test_in_words(test: NetworkTest, currency: str) -> str:
             if test.looks > 1
             else f"{outcome} (see the warnings)"
         )
-    return f"Tested together on held-out offers, the new prices of {test.markets:,} markets earn {result}, {outcome}."
+    subject = f"the new prices of {test.markets:,} markets"
+    return f"Tested together on held-out offers, {subject} are estimated to gain {result}, {outcome}."
 
 
 def _in_network(evidence: Evidence, test: NetworkTest, policy: Policy) -> str:
     """The network's test, and then what this table's own offers add to it."""
     own = (evidence.live or evidence).uplift
-    alone = f" This table alone earns {with_interval(own)}" if own else ""
+    alone = f" This table alone is estimated at {with_interval(own)}" if own else ""
     if alone and evidence.recommendation == "promote" and not test.proven:
         alone += ", which is proof enough"
     elif test.stays == "own_log_objects":

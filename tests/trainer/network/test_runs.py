@@ -81,7 +81,7 @@ def test_the_networks_verdict_is_explained_and_published(thin, capsys, monkeypat
     run, folder = thin
     monkeypatch.chdir(tmp_path)
     assert read_run(folder / "run") == run
-    words = "Tested together on held-out offers, the new prices of 8 markets earn +"
+    words = "Tested together on held-out offers, the new prices of 8 markets are estimated to gain +"
     assert run_in_words(run, folder).count(words) == run_report(run).count(words) == len(THIN)
     assert run_coat(capsys, "publish", str(folder / "run"), "--promote").out.count("now live") == len(THIN)
 
