@@ -69,9 +69,7 @@ def run_in_words(run: Run, folder: Path) -> str:
     untrained = [each for each in run.summary.markets if each.status != "trained" and not each.left_to_catch_all]
     paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]
     if left:
-        paragraphs.append(
-            f"Left to the catch-all, since a table of their own would earn little more: {', '.join(left)}."
-        )
+        paragraphs.append(f"Left to the catch-all, as too thin or with little to gain alone: {', '.join(left)}.")
     trained = len(left) + sum(market.status == "trained" for market in markets)
     where = f"The run is in {folder}. To read it in a browser, open {folder / REPORT}."
     return "\n\n".join([*paragraphs, f"Markets trained: {trained} of {len(markets)}. {where}"])

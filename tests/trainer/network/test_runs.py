@@ -41,7 +41,7 @@ def draw(rows_by_market, best=lambda market, business: best_markups(business), s
     return pl.concat(parts).with_columns(quote_propensity=0.2, quote_unit=pl.int_range(pl.len()).cast(pl.String))
 
 
-def train_on(log, folder, live_markets, **options):
+def train_on(log, folder, live_markets, config=CONFIG, **options):
     log.write_csv(folder / "log.csv")
     rows = "".join(
         f"{market},1,under 3000,{LIVE}\n{market},2,3000 and over,90\n{market},default,,{LIVE}\n"
@@ -49,7 +49,7 @@ def train_on(log, folder, live_markets, **options):
     )
     (folder / "live.csv").write_text(f"market,rule,miles,markup\n{rows}")
     live = import_table(folder / "live.csv", CONFIG)
-    return train(folder / "log.csv", CONFIG, folder / "run", workers=1, refine=live, **options)
+    return train(folder / "log.csv", config, folder / "run", workers=1, refine=live, **options)
 
 
 def quote(policy, cabin, miles=500):
@@ -149,3 +149,25 @@ def test_markets_that_are_each_too_thin_for_a_table_still_improve_the_national_o
     [shared] = run.policies
     assert shared.evidence.recommendation == "promote"
     assert run.summary.fleet.uplift.low < true_uplift([shared]) < run.summary.fleet.uplift.high
+
+
+def with_overrides(**markets):
+    return type(CONFIG).model_validate(CONFIG.model_dump(exclude_unset=True) | {"markets": markets})
+
+
+def test_no_national_table_is_recommended_to_a_market_whose_own_ceiling_it_ignores(tmp_path):
+    config = with_overrides(Tiny={"prices": {"grid": [50, 60], "ceiling": 60}})
+    run = train_on(draw({"A": 8_000, "B": 8_000, "Tiny": 60}), tmp_path, ["*"], config, markets=["*"])
+    [shared] = run.policies
+    assert shared.evidence.live.uplift.low > 0
+    assert shared.evidence.recommendation == "keep"
+    assert "constraints for Tiny" in run.summary.warnings[0]
+    assert run.summary.fleet.uplift.high == 0
+
+
+def test_the_national_tables_rules_for_other_lengths_do_not_bind_a_route(tmp_path):
+    config = with_overrides(A={"prices": {"grid": [40, 50, 60, 70], "ceiling": 70, "max_move": 0.2}})
+    [own] = train_on(draw({"A": 8_000, "B": 1_000}), tmp_path, ["*"], config, markets=["A"]).policies
+    assert (quote(own, "leisure"), quote(own, "business")) == (50, 70)
+    assert own.evidence.live.against == import_table(tmp_path / "live.csv", CONFIG).policies[0].content_hash()
+    assert not any("live table" in warning for warning in own.evidence.warnings)

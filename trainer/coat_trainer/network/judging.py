@@ -5,7 +5,7 @@ from dataclasses import replace
 from statistics import fmean
 from typing import NamedTuple
 
-from coat_store.policy.evidence import Estimate, NetworkTest
+from coat_store.policy.evidence import Estimate, NetworkTest, Objection
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_trainer.decision.findings import Findings, NetworkFindings, deciding_gain
 from coat_trainer.decision.parameters import DecisionParameters
@@ -75,18 +75,21 @@ def judge_network(
 
 def withdrawn(judgement: Judgement, markets: Collection[str]) -> Judgement:
     """The judgement with the tables of `markets` no longer recommended, because they would break a network's limit."""
-
-    def kept(result: MarketResult) -> MarketResult:
-        assert result.policy is not None
-        assert result.policy.evidence is not None
-        verdict = {"recommendation": "keep", "objections": ("network_limit",), "network": None}
-        policy = result.policy.model_copy(update={"evidence": result.policy.evidence.model_copy(update=verdict)})
-        return result.with_policy(policy, fingerprint=None)  # The objection may not hold when the run is resumed.
-
     if not markets:
         return judgement
-    results = [kept(each) if each.summary.market in markets else each for each in judgement.results]
+    results = [
+        objected(each, "network_limit") if each.summary.market in markets else each for each in judgement.results
+    ]
     return judgement._replace(results=results, gain=joint_gain(_priced_by(_promoted(results)), judgement.sizes))
+
+
+def objected(result: MarketResult, objection: Objection) -> MarketResult:
+    """The result with an objection that rests on other markets, and so may not hold when the run is resumed."""
+    assert result.policy is not None
+    assert result.policy.evidence is not None
+    verdict = {"recommendation": "keep", "objections": (objection,), "network": None}
+    policy = result.policy.model_copy(update={"evidence": result.policy.evidence.model_copy(update=verdict)})
+    return result.with_policy(policy, fingerprint=None)
 
 
 def _priced_by(results: Sequence[MarketResult]) -> list[HeldOutTotals]:

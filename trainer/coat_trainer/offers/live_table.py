@@ -12,7 +12,7 @@ from coat_store.errors import InputError
 from coat_store.policy.bulk_matching import match_rows
 from coat_store.policy.features import Feature
 from coat_store.policy.matching import Matcher
-from coat_store.policy.policy import Policy
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy, Rule
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import Box, CellRule, Table
 from coat_trainer.offers.offers import Covariate, Offers, levels_in
@@ -49,6 +49,27 @@ class LiveTable:
         odd = sorted({rule.markup for rule in policy.rules if float(rule.markup) not in grid})
         table = _table(policy, offers.features, grid)
         return cls(markups, _nearest(grid, markups), within_bounds, table, policy.content_hash(), tuple(odd))
+
+
+def as_seen_by(policy: Policy, offers: Offers) -> Policy:
+    """The national table as one market meets it: without the attributes that the market fixes, such as its length.
+
+    The rules for other lengths say nothing of which markups are live in it, or how far those may move.
+    """
+    if policy.market != CATCH_ALL_MARKET or offers.market == CATCH_ALL_MARKET:
+        return policy
+    constant = {each.name: _column(each)[0] for each in offers.covariates if not np.ptp(each.values)}
+    fixed = {
+        feature.name: feature.labels[level]
+        for feature in policy.features
+        if feature.name in constant and (level := feature.level(constant[feature.name])) is not None
+    }
+    rules = [
+        Rule(when={name: labels for name, labels in rule.when.items() if name not in fixed}, markup=rule.markup)
+        for rule in policy.rules
+        if all(label in rule.when.get(name, [label]) for name, label in fixed.items())
+    ]
+    return Policy.model_validate({name: getattr(policy, name) for name in Policy.model_fields} | {"rules": rules})
 
 
 def tested_cuts(policy: Policy, name: str) -> set[float]:

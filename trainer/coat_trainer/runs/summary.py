@@ -23,7 +23,6 @@ from coat_store.policy.policy import Policy
 from coat_store.text.money import Amount
 
 Status = Literal["trained", "imported", "skipped", "infeasible", "failed"]
-LEFT_TO_CATCH_ALL = "The catch-all prices it, since no table of its own is expected to earn clearly more."
 
 
 class RuleSummary(Document):
@@ -89,7 +88,7 @@ class MarketSummary(Document):
     reason: str | None = None
     """Why the market has no policy."""
     left_to_catch_all: bool = False
-    """Whether it was skipped because the run's `*` serves it."""
+    """Whether it was skipped, and the run's `*` prices it."""
     fingerprint: str | None = None
     """A hash of every input to the policy. Resuming trains the market again only if it differs."""
     resumed: bool = False

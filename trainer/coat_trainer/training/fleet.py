@@ -1,6 +1,6 @@
 """Training on a whole offer log: split it by market, train each, judge them together, and write the run."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
 from coat_store.errors import CoatError, InputError
@@ -11,6 +11,7 @@ from coat_trainer.config.config import Config
 from coat_trainer.demand.outcome_model import DemandModel, require_classifier
 from coat_trainer.offers.network import find_networks
 from coat_trainer.offers.partitions.market_split import split_log
+from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.runs.checkpoints import Checkpoints, MarketResult
 from coat_trainer.runs.folder import Run, check_destination, policies_by_market, priced_markets, write_run
 from coat_trainer.runs.provenance import provenance
@@ -111,7 +112,8 @@ def train(
     held = {each.name for each in stages.limits}
     idle = (name for name in config.network_limits(config.currency) if name not in held)
     unused += tuple(f"{name} has no effect: no market in {config.currency} was counted. Set currency." for name in idle)
-    warnings = (*stages.warnings, *log.notes, *unused, *(() if refine is None else _unrefined(plans)))
+    foreign = _priced_in_another_currency(results, config, earlier, log.partitions)
+    warnings = (*foreign, *stages.warnings, *log.notes, *unused, *(() if refine is None else _unrefined(plans)))
     run = _assemble(results, fleet, stages.limits, config, warnings)
     _check_nothing_is_lost(run, Path(out))
     write_run(run, Path(out), report(run) if report else None)
@@ -132,6 +134,20 @@ def _check_nothing_is_lost(run: Run, out: Path) -> None:
             f"The earlier run in {out} stays as it was, because {lost[0].market}{more} got no table this time. "
             f"{lost[0].reason} Train again with --resume once that is mended, or give --out a new folder."
         )
+
+
+def _priced_in_another_currency(
+    results: Sequence[MarketResult], config: Config, earlier: Collection[str], partitions: Sequence[Partition]
+) -> list[str]:
+    """A warning for each market that a recommended national table would answer in a currency not its own."""
+    promoted = {each.summary.market for each in results if each.summary.recommendation == "promote"}
+    tableless = (each.market for each in partitions if value_key(each.market) not in earlier)
+    return [
+        f"{market} is in {own.currency}, but the catch-all answers it in {config.currency}. Import a table for it."
+        for market in tableless
+        if CATCH_ALL_MARKET in promoted and market not in promoted
+        if (own := config.for_market(market)).currency != config.currency
+    ]
 
 
 def _unrefined(plans: Sequence[Plan]) -> list[str]:

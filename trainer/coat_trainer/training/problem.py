@@ -18,7 +18,7 @@ from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.rewards import RewardModel, Rewards, switching_cost
 from coat_trainer.identification.sources import Deciding, Sources, choose_sources
 from coat_trainer.network.limits import Quota
-from coat_trainer.offers.live_table import LiveTable
+from coat_trainer.offers.live_table import LiveTable, as_seen_by
 from coat_trainer.offers.offers import Offers, require_sufficient_data
 from coat_trainer.optimiser.constraints import AllowedActions, MinCount
 from coat_trainer.optimiser.problem import ProblemData
@@ -56,6 +56,7 @@ class Market:
     ) -> Self:
         """Raises TooLittleDataError if the log is too short, and InputError if the problem would be too large."""
         require_sufficient_data(log)
+        against, live = live, live and as_seen_by(live, log)
         markups = choose_grid(log.markup, settings, live, log.cost)
         grid = np.array(markups, dtype=float)
         sources = choose_sources(log, grid, settings.demand.half_life_weeks, network)
@@ -65,6 +66,8 @@ class Market:
         require_within_limits(aggregation, len(grid))
         guardrails = Guardrails(offers, aggregation, grid, settings, live, provisional_default(settings, markups, live))
         table = LiveTable.of(live, offers, grid, settings.prices.admit) if live else None
+        if table and against:
+            table = replace(table, content_hash=against.content_hash())
         return cls(log, sources, settings, markups, grid, aggregation, guardrails, live, table, quota)
 
     @property

@@ -28,7 +28,6 @@ from coat_trainer.evaluation.uplift import MAX_ELASTICITY_ERROR, paired_gain
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.optimiser.problem import ProblemData
 from coat_trainer.optimiser.solve import Solution, solve
-from coat_trainer.runs.summary import LEFT_TO_CATCH_ALL
 from coat_trainer.training.problem import Market
 
 
@@ -105,7 +104,7 @@ def require_gain_over_national(
         for markups in (market.grid[actions[market.aggregation.cell]], theirs.markups)
     )
     if own - shared <= parameters.own_table_gain * abs(shared):
-        raise SkippedError(LEFT_TO_CATCH_ALL)
+        raise SkippedError("The catch-all prices it, since no table of its own is expected to earn clearly more.")
 
 
 def optimise(market: Market, proposal: Proposal, rewards: Rewards) -> FinalTable:

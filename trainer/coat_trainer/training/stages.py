@@ -12,10 +12,11 @@ from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.network.gain import MarketSize, fleet_summary
 from coat_trainer.network.judging import Judgement, judge_network
+from coat_trainer.network.national import judge_with_national
 from coat_trainer.offers.network import Network
 from coat_trainer.offers.partitions.partition import Partition, logged_earnings, logged_offers, weeks_logged
 from coat_trainer.runs.checkpoints import MarketResult
-from coat_trainer.runs.summary import LEFT_TO_CATCH_ALL, FleetSummary, MarketSummary, NetworkLimit, summarise
+from coat_trainer.runs.summary import FleetSummary, MarketSummary, NetworkLimit, summarise
 from coat_trainer.training.jobs import Job, NetworkJob, SharedModel, Trained, run_job, run_network_job
 from coat_trainer.workers.pool import Attempt, Failure, WorkerPool
 
@@ -173,7 +174,7 @@ class Stages:
                 status=found.status,
                 rows=logged_offers(job.partition).offers,
                 seconds=seconds,
-                reason=LEFT_TO_CATCH_ALL if is_left else found.reason,
+                reason=found.reason,
                 left_to_catch_all=is_left,
             )
             return MarketResult(summary=failed)
@@ -215,9 +216,13 @@ class Stages:
         """The network's judgement, after training its tables again if they break its limits."""
 
         def judge(some: Mapping[str, MarketResult], givers: Collection[str] = ()) -> Judgement:
-            return judge_network(list(some.values()), sizes, DecisionParameters(), givers)
+            def test(tables: Mapping[str, MarketResult]) -> Judgement:
+                return judge_network(list(tables.values()), sizes, DecisionParameters(), givers)
+
+            return judge_with_national(some, test, plan.national_config, tableless)
 
         config, markets = plan.config, plan.network.configs
+        tableless = {market: own for market, own in markets.items() if plan.is_national(market)}
         if not (limits := config.network_limits(next(iter(markets.values())).currency)):
             return judge(results)
         from coat_trainer.training.network_limits import LimitKeeper  # It loads a solver.
@@ -230,7 +235,7 @@ class Stages:
             free=results,
             jobs={job.partition.market: job for job in jobs},
             live={market: plan.on_sale(market) for market in markets},
-            tableless=set(filter(plan.is_national, markets)),
+            tableless=tableless,
             default=float(config.prices.default or 0) if has_default else None,
             pool=self.pool,
             train=partial(self._train, is_first=False),
