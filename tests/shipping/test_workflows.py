@@ -55,8 +55,9 @@ def versions(service):
 
 def test_only_the_second_job_changes_prices_and_what_it_cannot_promote_becomes_a_challenger(tmp_path):
     log = "week $(12); offers.csv"
-    simulated_log(JFK=300).write_csv(tmp_path / log)
-    (tmp_path / "coat.toml").write_text(CONFIG + "[rules]\nmax_rules = 1\n[prices]\ndefault = 50")
+    simulated_log(JFK=300).with_columns(chance=1 / 9).write_csv(tmp_path / log)
+    randomised = CONFIG.replace("[features]", 'propensity = "chance"\n[features]')
+    (tmp_path / "coat.toml").write_text(randomised + "[rules]\nmax_rules = 1\n[prices]\ndefault = 50")
     with Service({}) as service:
         publisher = service.admin("POST", "tokens", json={"name": "ci", "role": "publisher"}).json()["secret"]
         context = {"vars.COAT_URL": service.url, "inputs.log": log, "secrets.COAT_PUBLISHER_TOKEN": publisher}

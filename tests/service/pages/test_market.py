@@ -22,7 +22,7 @@ from tests.policies import make_policy
             "keep the current prices",
             "20.0% less than the logged prices (95% interval -30.0% to -10.0%).",
         ),
-        ((0.12, 0.05, 0.19), "keep", "keep the current prices", "a warning speaks against it."),
+        ((0.12, 0.05, 0.19), "keep", "keep the current prices", "that is not yet proof."),
         (None, "keep", "keep the current prices", "cannot tell by what share this table would change revenue."),
     ],
 )
