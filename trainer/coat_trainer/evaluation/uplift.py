@@ -6,8 +6,8 @@ interval is by the delta method, with a cluster-robust variance over groups g (D
     s^2        = sum_g (sum_{i in g} (D_i - R * B_i))^2,    u^2 = unseen(D) + R^2 * unseen(B)
     half-width = (1.96 * sqrt(s^2 + u^2 + 2 * rho * s * u) + bias(D) + |R| * bias(B)) / sum B_i
 
-`unseen` is the variance that `Scores` add to their spread, `bias` is their bias bound, and rho is `ERROR_CORRELATION`.
-The other ratios are estimated alike.
+`unseen` is the variance that `Scores` add to their spread, `bias` is their bias bound, and rho is set in
+`core.thresholds`. The other ratios are estimated alike.
 With a cost, B and D are margin, and the same figures in revenue stand beside them.
 """
 
@@ -18,7 +18,7 @@ import numpy as np
 
 from coat_store.policy.evidence import Estimate, Performance
 from coat_trainer.core.arrays import Bools, Floats, Ints
-from coat_trainer.core.thresholds import ERROR_CORRELATION, MIN_DENOMINATOR_Z, Z_95
+from coat_trainer.core.thresholds import MIN_DENOMINATOR_Z, sampling_half_width
 from coat_trainer.decision.findings import Gain
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.training_data import TrainingData
@@ -153,8 +153,8 @@ def estimate_ratio(numerator: Scores, denominator: Scores, groups: Ints) -> Esti
     ratio = numerator.values.sum() / total
     observed = _clustered_error(numerator.values - ratio * denominator.values, groups)
     unseen = np.hypot(_unseen_error(numerator), ratio * _unseen_error(denominator))
-    error = np.sqrt(observed**2 + unseen**2 + 2 * ERROR_CORRELATION * observed * unseen)
-    half_width = (Z_95 * error + numerator.bias_bound + abs(ratio) * denominator.bias_bound) / total
+    sampling = sampling_half_width(observed, unseen)
+    half_width = (sampling + numerator.bias_bound + abs(ratio) * denominator.bias_bound) / total
     return Estimate(estimate=ratio, low=ratio - half_width, high=ratio + half_width)
 
 

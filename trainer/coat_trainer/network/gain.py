@@ -18,7 +18,7 @@ import numpy as np
 
 from coat_store.policy.evidence import Estimate
 from coat_trainer.core.arrays import Floats
-from coat_trainer.core.thresholds import ERROR_CORRELATION, MIN_DENOMINATOR_Z, Z_95
+from coat_trainer.core.thresholds import MIN_DENOMINATOR_Z, sampling_half_width
 from coat_trainer.runs.summary import FleetSummary, HeldOutTotals, MoneyGain
 
 
@@ -63,8 +63,7 @@ def joint_gain(totals: Sequence[HeldOutTotals], sizes: Mapping[str, MarketSize])
     ratio = gain / baseline if baseline > MIN_DENOMINATOR_Z * baseline_error else 0.0
     observed = np.sqrt(max(gains - 2 * ratio * products + ratio**2 * baselines, 0))
     unseen = np.sqrt(scaled("unseen_variance", 2).sum() + scaled("bias_error").sum() ** 2)
-    error = np.sqrt(observed**2 + unseen**2 + 2 * ERROR_CORRELATION * observed * unseen)
-    half_width = Z_95 * error + scaled("bias_bound").sum()
+    half_width = sampling_half_width(observed, unseen) + scaled("bias_bound").sum()
     return JointGain(
         gain=Estimate(estimate=gain, low=gain - half_width, high=gain + half_width),
         driver_loss=max(scaled("driver_loss").sum(), 0),
