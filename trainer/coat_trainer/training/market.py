@@ -23,7 +23,7 @@ from coat_trainer.runs.summary import HeldOutTotals
 from coat_trainer.training.assessment import assess, evaluate_held_out, network_totals
 from coat_trainer.training.policy_writer import write_policy
 from coat_trainer.training.problem import Market
-from coat_trainer.training.proposal import optimise, propose, require_gain_over_national, reward_model
+from coat_trainer.training.proposal import cross_fit, optimise, propose, require_gain_over_national, reward_model
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,15 @@ def train_market(
     """
     with fold_threads(threads) as executor:
         market, model = estimate(log, settings, inputs, executor)
-        if inputs.national:
-            require_gain_over_national(market, model, inputs.national, inputs.decision, executor)
-        in_network = inputs.network_share < 1 or len(log.members[0]) > 1
-        proposal = propose(market, model, inputs.decision, executor, in_network=in_network)
-        rewards = proposal.model.final(executor)
+        if inputs.network_share < 1 or len(log.members[0]) > 1:
+            # In a network, take a step within the markups tried, which the network's test can prove.
+            rewards = model.final(executor)
+            if inputs.national:
+                require_gain_over_national(market, model, rewards, inputs.national, inputs.decision)
+            proposal = cross_fit(market, model, executor)
+        else:
+            proposal = propose(market, model, inputs.decision, executor)
+            rewards = proposal.model.final(executor)
 
         # Optimise the table. Meanwhile, evaluate the folds' tables on held-out offers, and examine the log.
         held_out = executor.submit(evaluate_held_out, market, proposal)

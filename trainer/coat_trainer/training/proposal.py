@@ -65,38 +65,32 @@ def reward_model(market: Market, demand: Demand) -> RewardModel:
     return RewardModel(demand, market.aggregation, shares, market.settings.demand, CONFINED)
 
 
-def propose(
-    market: Market, model: RewardModel, parameters: DecisionParameters, threads: Executor, *, in_network: bool
-) -> Proposal:
-    """The proposal that moves a market furthest: one that beats the live table, or else one to learn from.
+def propose(market: Market, model: RewardModel, parameters: DecisionParameters, threads: Executor) -> Proposal:
+    """The proposal that moves a lone market furthest: one that beats the live table, or else one to learn from.
 
-    A market in a network takes a step within the markups tried, which the network's test can prove.
-
-    In a lone market that runs experiments, an unproven table is tried on some of the traffic, so it may be bold. If
+    In a market that runs experiments, an unproven table is tried on some of the traffic, so it may be bold. If
     untested markups leave a table unproven, one confined to those tested may take its place. That is a second look at
     the held-out offers, after one that could hardly have passed.
     """
-    if in_network:
-        return _cross_fit(market, model, threads)
     offers, demand = market.offers, model.demand
     bold = bool(market.live and offers.from_experiment and demand.overlap.elasticity_error < MAX_ELASTICITY_ERROR)
-    leap = _cross_fit(market, replace(model, rates=BOLD if bold else USUAL), threads)
+    leap = cross_fit(market, replace(model, rates=BOLD if bold else USUAL), threads)
     if market.live is None or is_proven(leap.over_live.deciding, market.looks):
         return leap
     untested = demand.overlap.beyond_tested[demand.propensity.stratum, leap.actions] > 0
     if np.mean(untested & (leap.actions != market.live.actions)) < parameters.worth_confining:
         return leap
-    step = _cross_fit(market, model, threads)
+    step = cross_fit(market, model, threads)
     gains = step.over_live.deciding, leap.over_live.deciding
     is_taken = takes_confined_step(*gains, parameters, can_try_leap=bold, looks=market.looks)
     return step if is_taken else leap
 
 
 def require_gain_over_national(
-    market: Market, model: RewardModel, national: Policy, parameters: DecisionParameters, threads: Executor
+    market: Market, model: RewardModel, rewards: Rewards, national: Policy, parameters: DecisionParameters
 ) -> None:
     """Raise SkippedError unless a table of the market's own is expected to earn clearly more than the national one."""
-    theirs, rewards = LiveTable.of(national, market.offers, market.grid), model.final(threads)
+    theirs = LiveTable.of(national, market.offers, market.grid)
     assert theirs is not None  # The two have one config.
     actions = FoldPolicy.of(market.problem(model, rewards), rewards.revenue, market.earlier).actions
     own, shared = (
@@ -116,7 +110,8 @@ def optimise(market: Market, proposal: Proposal, rewards: Rewards) -> FinalTable
     return FinalTable(rewards, problem, solution, actions, market.grid[actions])
 
 
-def _cross_fit(market: Market, model: RewardModel, threads: Executor) -> Proposal:
+def cross_fit(market: Market, model: RewardModel, threads: Executor) -> Proposal:
+    """The proposal under the model's own penalty: a table for each fold, learned without it."""
     demand, cell = model.demand, model.aggregation.cell
 
     def policy(rewards: Rewards, *, alike: bool = False) -> FoldPolicy:
