@@ -14,7 +14,7 @@ from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
 from coat_trainer.offers.levels import with_turns
-from coat_trainer.offers.partitions.partition import Partition, logged_offers
+from coat_trainer.offers.partitions.partition import LoggedOffers, Partition, logged_offers
 from coat_trainer.offers.unfolding import unfold
 
 SAMPLE_ROWS = 500_000
@@ -49,9 +49,14 @@ class Network:
         return (value_key(own.product), own.currency) == (value_key(product), currency)
 
     @cached_property
+    def logged(self) -> dict[str, LoggedOffers]:
+        """Each market's counts. Those of a log with weights take a pass over its rows."""
+        return {each.market: logged_offers(each) for each in self.partitions}
+
+    @cached_property
     def shares(self) -> dict[str, float]:
         """Each market's share of the paid sales. One that has none counts one."""
-        sales = {each.market: max(logged_offers(each).sales, 1) for each in self.partitions}
+        sales = {market: max(counts.sales, 1) for market, counts in self.logged.items()}
         total = sum(sales.values())
         return {market: count / total for market, count in sales.items()}
 
@@ -61,7 +66,7 @@ class Network:
 
         Only one market is in memory at a time. Each offer keeps its turn, and so the fold that it has in its market.
         """
-        offers = {each.market: logged_offers(each).offers for each in self.lenders}
+        offers = {each.market: self.logged[each.market].offers for each in self.lenders}
         rate, parts, start = min(1.0, SAMPLE_ROWS / sum(offers.values())), [], 0
         for partition in sorted(self.lenders, key=lambda each: value_key(each.market)):
             with suppress(InputError):  # Unusable weights are reported when their own market is trained.

@@ -194,9 +194,9 @@ class Stages:
         for plan, shared in zip(self.plans, models, strict=True):
             # The national table prices markets whether or not they were chosen.
             priced = plan.network.partitions if plan.trains_national else plan.partitions
-            configs = plan.network.configs
+            configs, logged = plan.network.configs, plan.network.logged
             sizes = {
-                each.market: MarketSize(logged_offers(each).offers, *logged_earnings(each, configs[each.market]))
+                each.market: MarketSize(logged[each.market].offers, *logged_earnings(each, configs[each.market]))
                 for each in priced
             }
             names = [*(each.market for each in plan.partitions), *[CATCH_ALL_MARKET] * plan.trains_national]

@@ -123,26 +123,24 @@ class LoggedOffers(NamedTuple):
     offers: int
     sales: int
     """Those accepted at a markup above zero."""
-    seen: int
-    """Fewer than `offers` if the rows are a sample."""
 
 
-def has_weights(partition: Partition) -> bool:
+def _has_weights(partition: Partition) -> bool:
     return "weight" in pl.scan_parquet(partition.files[0], glob=False).collect_schema()
 
 
 def logged_offers(partition: Partition) -> LoggedOffers:
     """Count a market's offers. Its rows are loaded only if they have weights."""
-    if not has_weights(partition):
-        return LoggedOffers(partition.rows, partition.sales, partition.rows)
+    if not _has_weights(partition):
+        return LoggedOffers(partition.rows, partition.sales)
     rows = partition.read()
     weight, paid = rows["weight"].to_numpy(), (rows["accepted"] & (rows["markup"] > 0)).to_numpy()
-    return LoggedOffers(max(round(weight.sum()), 1), round(weight[paid].sum()), int(offers_seen(rows).sum()))
+    return LoggedOffers(max(round(weight.sum()), 1), round(weight[paid].sum()))
 
 
 def logged_earnings(partition: Partition, settings: MarketSettings) -> tuple[float, float | None]:
     """The margin of a market's offers, and its standard error; or if no cost is known, their revenue and None."""
-    needed = pl.all() if has_weights(partition) else pl.col("^(markup|accepted|quantity|cost)$")
+    needed = pl.all() if _has_weights(partition) else pl.col("^(markup|accepted|quantity|cost)$")
     rows = pl.scan_parquet(partition.files, glob=False).select(needed).collect()
     has_cost = settings.prices.cost is not None or ("cost" in rows and rows["cost"].count() > 0)
     weight, sold = weights(rows), (rows["quantity"] * rows["accepted"]).to_numpy()
