@@ -1,7 +1,7 @@
-"""Names that people write: the words in one, and the known name that a misspelt one was meant to be."""
+"""Names that people write: the words in one, a list of some, and the known name that a misspelt one was meant to be."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 _MAX_LISTED = 20
@@ -14,6 +14,11 @@ def name_words(name: str) -> list[str]:
 
 def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """A list for a message, which counts the names past the first `most`."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:

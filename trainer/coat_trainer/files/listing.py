@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePath, PurePosixPath
 
 from coat_store.errors import InputError
+from coat_trainer.core.names import first_few
 from coat_trainer.files.unpacking import MAX_UNPACKED_BYTES, ZIP_MAGIC, File, Member, starts_with
 
 MAX_ARCHIVED_FILES = 1_000
@@ -61,11 +62,10 @@ class Listing:
 
     def notes(self) -> tuple[str, ...]:
         """Say what was left out, and why. It is complete once `tables` has been called."""
-        notes = []
-        for reason, names in self._left_out.items():
-            more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-            notes.append(f"{self.location}: left out these, {reason}: {', '.join(names[:_MOST_NAMED])}{more}.")
-        return tuple(notes)
+        return tuple(
+            f"{self.location}: left out these, {reason}: {first_few(names, _MOST_NAMED)}."
+            for reason, names in self._left_out.items()
+        )
 
     def _walk(self, folder: Path) -> None:
         for path in sorted(folder.iterdir(), key=lambda path: (path.is_symlink(), path)):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_trainer.config.market import MarketSettings
+from coat_trainer.core.names import first_few
 from coat_trainer.network.judging import Judgement, objected
 from coat_trainer.runs.checkpoints import MarketResult
 
@@ -55,5 +56,4 @@ def _guardrails(settings: MarketSettings) -> tuple[object, ...]:
 
 
 def _listed(markets: Sequence[str]) -> str:
-    more = f" and {len(markets) - _NAMED:,} more" if len(markets) > _NAMED else ""
-    return ", ".join(sorted(markets)[:_NAMED]) + more
+    return first_few(sorted(markets), _NAMED)

@@ -1,14 +1,12 @@
 """Checks an imported table on an offer log: the constraints that count bookings, and likely mistakes."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import polars as pl
-from threadpoolctl import threadpool_limits
 
 from coat_store.errors import CoatError
 from coat_store.policy.features import format_number
@@ -18,7 +16,7 @@ from coat_trainer.constraints.context import LoggedBookings
 from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.core.cells import Aggregation
 from coat_trainer.core.errors import TooLittleDataError
-from coat_trainer.demand.cross_fitting import fit_demand
+from coat_trainer.demand.cross_fitting import fit_demand, fold_threads
 from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.network import NetworkDemand
 from coat_trainer.demand.rewards import RewardModel, forecast_shares
@@ -129,7 +127,7 @@ def _sale_probabilities(
     """Each offer's purchase probability at its quoted markup, from the demand model that training would fit."""
     require_sufficient_data(offers)
     grid = np.union1d(np.array(choose_grid(offers.markup, settings), dtype=float), quoted)
-    with threadpool_limits(1), ThreadPoolExecutor(1) as executor:
+    with fold_threads(1) as executor:
         demand = fit_demand(offers, grid, settings.demand, executor, network() if settings.demand.borrow else None)
         shares = forecast_shares(offers, aggregation, demand.data.today, settings.mix.smoothing)
         sales = RewardModel(demand, aggregation, shares, settings.demand).final(executor).sales

@@ -7,6 +7,7 @@ import polars as pl
 
 from coat_store.policy.features import format_number
 from coat_trainer.config.config import Config
+from coat_trainer.core.names import first_few
 from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.screening.bursts import find_bursts, may_hold_burst
 from coat_trainer.offers.screening.counts import Ladder
@@ -110,5 +111,4 @@ def _listed(counts: Counter[str]) -> str:
     """The commonest names, each with its rows if there are several."""
     if len(counts) == 1:
         return next(iter(counts))
-    named = ", ".join(f"{name} ({rows:,})" for name, rows in counts.most_common(_NAMED))
-    return f"{named} and {len(counts) - _NAMED:,} more" if len(counts) > _NAMED else named
+    return first_few([f"{name} ({rows:,})" for name, rows in counts.most_common()], _NAMED)
