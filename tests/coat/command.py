@@ -1,5 +1,6 @@
 """Running the `coat` command as a user would."""
 
+import shlex
 import sys
 from typing import NamedTuple
 
@@ -20,3 +21,10 @@ def run_coat(capsys, *arguments):
         with pytest.raises(SystemExit) as raised:
             main()
     return Result(raised.value.code, *capsys.readouterr())
+
+
+def output_of(capsys, line):
+    """What a command line prints. It must succeed."""
+    result = run_coat(capsys, *shlex.split(line))
+    assert result.code == 0, result.err
+    return result.out

@@ -2,7 +2,7 @@
 
 import csv
 import json
-import shlex
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from coat_store.versions.records import Promotion
 from coat_store.workflows.experiments import find_losses
 from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import MarketSummary, Summary
-from tests.coat.command import run_coat
+from tests.coat.command import output_of
 from tests.experiments import current_period, sell
 from tests.policies import flat_policy
 from tests.quotes import stored_quotes
@@ -34,12 +34,7 @@ miles = { type = "number" }
 @pytest.fixture
 def coat(admin, capsys):
     """Runs a command line, which must succeed. The national table is live at $100, and is being varied."""
-
-    def run(line):
-        result = run_coat(capsys, *shlex.split(line))
-        assert result.code == 0, result.err
-        return result.out
-
+    run = partial(output_of, capsys)
     admin.publish(NATIONAL)
     admin.promote(Promotion(market="*"))
     run("experiment start * --vary 0.2 --vary-share 0.5 --max-loss 0.3")

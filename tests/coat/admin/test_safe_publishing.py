@@ -1,7 +1,7 @@
 """Publishing changes no price that was not judged or asked for, undoes no rollback, and lists what it changes."""
 
 import json
-import shlex
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from coat_store.versions.records import MarketVersion, TokenRequest
 from coat_store.workflows.release.records import ReleaseRequest
 from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import MarketSummary, Summary
-from tests.coat.command import run_coat
+from tests.coat.command import output_of
 from tests.experiments import current_period, sell
 from tests.policies import flat_policy
 from tests.servers import ADMIN_TOKEN, Service
@@ -29,13 +29,7 @@ TIERS = (
 @pytest.fixture
 def coat(admin, capsys):
     """Runs a command line, which must succeed, and returns what it printed."""
-
-    def run(line):
-        result = run_coat(capsys, *shlex.split(line))
-        assert result.code == 0, result.err
-        return result.out
-
-    return run
+    return partial(output_of, capsys)
 
 
 @pytest.fixture
