@@ -24,8 +24,10 @@ _CURVE_MEAN, _CURVE_DEVIATION = (-2.5, -1.5, 0.0, 0.0), (1.5, 1.0, 0.5, 0.5)
 """The prior of a: upsells mostly go unsold, and sell less as the markup rises."""
 _LEVEL_DEVIATION, _ROUTE_DEVIATION = 0.15, 0.35
 """The prior deviation of b and c, and in its place that of a route's b."""
-_SCALE, _HIGHEST = 0.8, 1.25
-"""The divisor of z, and the highest z that it tries: twice the usual markup. A cubic extrapolates badly."""
+_SCALE = 0.8
+"""The relative rise over the usual markup at which z is 1."""
+_HIGHEST = 1.25
+"""The bandit tries no z above this, which is twice the usual markup, because its cubic curve extrapolates badly."""
 _MAX_NEWTON_STEPS, _TOLERANCE = 20, 0.02
 _SAMPLE_ROWS = 20_000
 

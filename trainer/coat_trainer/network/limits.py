@@ -78,7 +78,7 @@ class Quota:
         return log.take(np.isin(names, self.members)[member]) if self.members else log
 
     def amounts(self, bookings: LoggedBookings) -> Floats:
-        """Limits x cells x pricings."""
+        """What each cell adds to each limit's metric under each pricing, as limits x cells x pricings."""
         return np.array([limit.totals(name, _context(bookings))[0] for name, limit in self.limits.items()])
 
     def constraints(self, bookings: LoggedBookings) -> Iterable[MarketShare]:

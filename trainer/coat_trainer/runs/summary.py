@@ -46,12 +46,14 @@ class HeldOutTotals(Document):
     expected_gain: float
     """The final table's, by the demand model."""
     driver_loss: float
-    """How much of the gain a hidden driver could take."""
+    """How far `gain` would fall under the stated bias from a hidden driver. It is 0 for randomised offers."""
     gain_squares: float
-    """Over the groups, as are the next two, in which the baseline is less its mean."""
+    """The sum over groups of the squared gain. The next two are of gain x baseline and of baseline squared, with the
+    baseline centred. Together they give the cluster-robust variance."""
     products: float
     baseline_squares: float
     unseen_variance: float
+    """This and the next two are as in `evaluation.doubly_robust.Scores`."""
     bias_error: float
     bias_bound: float
 

@@ -34,7 +34,7 @@ class Survey(NamedTuple):
     problem: bytes
     """Pickled, so that the caller never loads the solver. Its rewards are per booking."""
     amounts: Floats
-    """Limits x cells x markups."""
+    """What each cell adds to each limit's metric at each markup, as limits x cells x markups."""
     bookings: float
     curves: Curves
 
