@@ -64,7 +64,7 @@ def run_in_words(run: Run, folder: Path) -> str:
     """Return the fleet's gain, each policy with its evidence, why any market is untrained, and where the run is."""
     paragraphs = ["\n".join([*fleet_headline(run.summary), *limits_in_words(run.summary)])]
     paragraphs += ["\n  ".join([_heading(policy), *policy_with_evidence(policy)]) for policy in run.policies]
-    markets = [market for market in run.summary.markets if market.market != CATCH_ALL_MARKET]
+    markets = [each for each in run.summary.markets if each.market != CATCH_ALL_MARKET] or run.summary.markets
     left = [market.market for market in markets if market.left_to_catch_all]
     untrained = [each for each in run.summary.markets if each.status != "trained" and not each.left_to_catch_all]
     paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]

@@ -20,6 +20,7 @@ _OBJECTIONS: dict[Objection, str] = {
     "observed_earned_more": "the prices that were not randomised earned more",
     "network_limit": "it would break a limit over the network",
     "market_settings": "it would price a market whose own constraints it ignores",
+    "market_loss": "it would sell at a loss in a market that now earns",
 }
 
 

@@ -10,7 +10,7 @@ from coat_store.text.money import Amount
 
 Recommendation = Literal["promote", "keep"]
 Objection = Literal[
-    "leakage", "repeated_rows", "confounding", "observed_earned_more", "network_limit", "market_settings"
+    "leakage", "repeated_rows", "confounding", "observed_earned_more", "network_limit", "market_settings", "market_loss"
 ]
 """A finding that blocks a promotion whatever the intervals say. A warning gives it in words."""
 RewardMethod = Literal["doubly_robust", "outcome_only"]
@@ -315,6 +315,8 @@ class Evidence(Document):
     pooled: PooledEvidence | None = Field(None, exclude_if=lambda pooled: pooled is None)
     network: NetworkTest | None = Field(None, exclude_if=lambda test: test is None)
     """None if the market was judged alone."""
+    follows_catch_all: bool = Field(False, exclude_if=lambda follows: not follows)
+    """Whether the market's prices change although this table is kept back, since its run recommends a new catch-all."""
     sizes: tuple[TableSize, ...] = Field((), exclude_if=lambda sizes: not sizes)
     """What tables of more and more rules earn."""
     priced_alike: bool = Field(False, exclude_if=lambda alike: not alike)

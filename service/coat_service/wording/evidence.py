@@ -24,7 +24,8 @@ def verdict_in_words(policy: Policy) -> str:
         if is_catch_all:
             return _ANSWERS_FOR_OTHERS
         return "This table was not trained on a log, so it comes with no estimate of what it earns."
-    advice = "promote" if evidence.recommendation == "promote" else "keep the current prices"
+    otherwise = "take the new catch-all's prices" if evidence.follows_catch_all else "keep the current prices"
+    advice = "promote" if evidence.recommendation == "promote" else otherwise
     because = f", because {objections_in_words(evidence.objections)}" if evidence.objections else ""
     if evidence.network:
         return f"Recommendation: {advice}. {_in_network(evidence, evidence.network, policy)}"
@@ -51,7 +52,9 @@ def _in_network(evidence: Evidence, test: NetworkTest, policy: Policy) -> str:
     """The network's test, and then what this table's own offers add to it."""
     own = (evidence.live or evidence).uplift
     alone = f" This table alone is estimated at {with_interval(own)}" if own else ""
-    if alone and evidence.recommendation == "promote" and not test.proven:
+    if evidence.live and not evidence.live.changed:
+        alone = " This table keeps today's prices"
+    elif alone and evidence.recommendation == "promote" and not test.proven:
         alone += ", which is proof enough"
     elif test.stays == "own_log_objects":
         alone = f"{alone}, which speaks against it" if alone else " This market's own offers speak against its table"

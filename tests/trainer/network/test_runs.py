@@ -1,5 +1,7 @@
 """Whole runs on planted networks of thin markets, whose best markups are known."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,9 +9,10 @@ from scipy.special import expit
 
 from coat.cli.terminal.training import run_in_words
 from coat.reports.run_report import run_report
+from coat_service.wording.evidence import verdict_in_words
 from coat_store.policy.matching import Matcher
 from coat_trainer.rule_tables.importer import import_table
-from coat_trainer.runs.folder import read_run
+from coat_trainer.runs.folder import read_run, write_run
 from coat_trainer.training.fleet import train
 from tests.coat.command import run_coat
 from tests.trainer.offers.logs import make_config
@@ -171,3 +174,45 @@ def test_the_national_tables_rules_for_other_lengths_do_not_bind_a_route(tmp_pat
     assert (quote(own, "leisure"), quote(own, "business")) == (50, 70)
     assert own.evidence.live.against == import_table(tmp_path / "live.csv", CONFIG).policies[0].content_hash()
     assert not any("live table" in warning for warning in own.evidence.warnings)
+
+
+def test_a_market_whose_prices_are_right_keeps_them_when_the_national_table_moves(tmp_path, capsys, monkeypatch):
+    rows = {"A": 15_000, "B": 15_000, "Right": 8_000}
+    log = draw(rows, lambda market, business: LIVE if market == "Right" else best_markups(business))
+    *_, own, shared = train_on(log, tmp_path, ["*"]).policies
+    assert (own.market, quote(own, "leisure"), quote(own, "business")) == ("Right", LIVE, LIVE)
+    assert quote(shared, "leisure") < LIVE
+    assert verdict_in_words(own).endswith("This table keeps today's prices.")
+    monkeypatch.chdir(tmp_path)
+    write_run(import_table(tmp_path / "live.csv", CONFIG), tmp_path / "live", None)
+    run_coat(capsys, "publish", "live", "--promote")
+    assert re.search("Right.*now live", run_coat(capsys, "publish", "run", "--promote").out)
+
+
+def test_a_market_whose_own_table_is_kept_back_is_told_that_the_national_one_reprices_it(tmp_path):
+    log = draw({"A": 20_000, "Copied": 400}, lambda market, business: best_markups(business))
+    copies = pl.concat([log.filter(market="Copied").with_columns(fare=pl.int_range(100, 500, dtype=pl.Int32))] * 4)
+    log = pl.concat([log.filter(market="A"), copies]).with_columns(quote_unit=pl.int_range(pl.len()).cast(pl.String))
+    config = with_overrides(Copied={"rules": {"max_rules": 3}})
+    advice = {each.market: verdict_in_words(each) for each in train_on(log, tmp_path, ["*"], config).policies}
+    assert advice["*"].startswith("Recommendation: promote")
+    assert advice["Copied"].startswith("Recommendation: take the new catch-all's prices, because the log's rows")
+
+
+@pytest.mark.parametrize(("cost", "words"), [(55, "would sell at a loss in Tiny"), (33, "clearly less than")])
+def test_a_national_table_may_not_turn_a_thin_markets_margin_into_a_loss(tmp_path, cost, words):
+    log = draw({"A": 8_000, "B": 8_000, "Tiny": 100}, lambda market, business: 30)
+    log = log.with_columns(cost=cost * (pl.col("market") == "Tiny"))
+    config = CONFIG.model_copy(update={"columns": CONFIG.columns.model_copy(update={"cost": "cost"})})
+    run = train_on(log, tmp_path, ["*"], config, markets=["*"])
+    [shared] = run.policies
+    assert 33 < quote(shared, "leisure") < 55
+    assert shared.evidence.recommendation == ("keep" if cost == 55 else "promote")
+    assert words in run.summary.warnings[0]
+    assert "Markets trained: 1 of 1." in run_in_words(run, tmp_path)
+
+
+def test_a_market_in_another_currency_is_named_if_the_new_national_table_would_answer_it(tmp_path):
+    config = with_overrides(Paris={"currency": "EUR", "prices": {"grid": [40, 60]}})
+    run = train_on(draw({"A": 8_000, "B": 8_000, "Paris": 60}), tmp_path, ["*"], config, markets=["*"])
+    assert run.summary.warnings[0].startswith("Paris is in EUR, but the catch-all answers it in USD.")

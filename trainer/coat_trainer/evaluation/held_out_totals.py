@@ -46,7 +46,7 @@ def held_out_totals(
     scores = _over_logged(demand, held_out) if live is None else score_difference(demand, held_out, live, among)
     if scores.unsupported > MAX_UNSUPPORTED:
         return ()
-    expected = demand.expected_earnings(final) - demand.expected_earnings(data.markup if live is None else live)
+    expected, expected_baseline = map(demand.expected_earnings, (final, data.markup if live is None else live))
     gain, baseline, weight = scores.difference.values, scores.baseline.values, data.sample_weight * among
 
     # A group may span markets. What that adds to the variance is shared out among them.
@@ -70,7 +70,8 @@ def held_out_totals(
         "weight": weights,
         "gain": by_market(gain),
         "baseline": by_market(baseline),
-        "expected_gain": by_market(expected),
+        "expected_gain": by_market(expected - expected_baseline),
+        "expected_baseline": by_market(expected_baseline),
         "driver_loss": by_market(driver_loss),
         "gain_squares": products(gain, gain),
         "products": products(gain, centred),

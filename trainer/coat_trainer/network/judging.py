@@ -29,6 +29,13 @@ class Judgement(NamedTuple):
     sizes: Mapping[str, MarketSize]
     warnings: tuple[str, ...] = ()
 
+    @property
+    def promoted(self) -> set[str]:
+        return {each.summary.market for each in _promoted(self.results)}
+
+    def warned(self, *warnings: str) -> "Judgement":
+        return self._replace(warnings=(*self.warnings, *warnings))
+
 
 def judge_network(
     results: Sequence[MarketResult],
@@ -39,7 +46,7 @@ def judge_network(
     """Test the tables that are expected to gain, and decide on each. `sizes` has every market of the network.
 
     Which tables are tested does not depend on their held-out scores, so the test is not flattered by the choice.
-    The tables of `givers` are tested too. They may earn less, to leave the others more of a limit over the network.
+    The tables of `givers` are tested too. They may earn less than the live ones, for the sake of the whole.
     """
     open_to_test = [each for each in results if each.summary.held_out and not each.summary.objections]
     tested = [each for each in open_to_test if expected_gain(each) > 0 or each.summary.market in givers]
@@ -85,11 +92,8 @@ def withdrawn(judgement: Judgement, markets: Collection[str]) -> Judgement:
 
 def objected(result: MarketResult, objection: Objection) -> MarketResult:
     """The result with an objection that rests on other markets, and so may not hold when the run is resumed."""
-    assert result.policy is not None
-    assert result.policy.evidence is not None
-    verdict = {"recommendation": "keep", "objections": (objection,), "network": None}
-    policy = result.policy.model_copy(update={"evidence": result.policy.evidence.model_copy(update=verdict)})
-    return result.with_policy(policy, fingerprint=None)
+    unkept = result.model_copy(update={"summary": result.summary.model_copy(update={"fingerprint": None})})
+    return unkept.with_evidence(recommendation="keep", objections=(objection,), network=None)
 
 
 def _priced_by(results: Sequence[MarketResult]) -> list[HeldOutTotals]:
@@ -139,6 +143,5 @@ def _with_verdicts(
             network=NetworkFindings(test, expected) if test else None,
         )
         verdict = decide(findings, parameters)
-        revised = evidence.model_copy(update={"recommendation": verdict.recommendation, "network": verdict.network})
-        decided[policy.market] = result.with_policy(policy.model_copy(update={"evidence": revised}))
+        decided[policy.market] = result.with_evidence(recommendation=verdict.recommendation, network=verdict.network)
     return [decided.get(each.summary.market, each) for each in results]

@@ -30,6 +30,14 @@ class MarketResult(Document):
         training = self.summary.model_dump(include={"status", "seconds", "fingerprint", "resumed", "held_out", "looks"})
         return MarketResult(summary=summarise(policy, **training | facts), policy=policy)
 
+    def with_evidence(self, **changes: object) -> "MarketResult":
+        """The same with these fields of its policy's evidence changed."""
+        assert self.policy is not None
+        assert self.policy.evidence is not None
+        return self.with_policy(
+            self.policy.model_copy(update={"evidence": self.policy.evidence.model_copy(update=changes)})
+        )
+
 
 class Checkpoints:
     """The folder `RUN.partial` beside a run, with a checkpoint file for each market trained so far.

@@ -44,7 +44,8 @@ class HeldOutTotals(Document):
     """Of the doubly robust scores: over the live table if there is one to beat, and else over the logged prices."""
     baseline: float
     expected_gain: float
-    """The final table's, by the demand model."""
+    expected_baseline: float
+    """The same two by the demand model, and for the final table."""
     driver_loss: float
     """How far `gain` would fall under the stated bias from a hidden driver. It is 0 for randomised offers."""
     gain_squares: float

@@ -85,9 +85,8 @@ def assess(
         earnings=None if live else compare_earnings(market.log, offers, performance.gain, market.settings),
         looks=market.looks,
     )
-    is_borrowed = market.live_policy is not None and market.live_policy.market == CATCH_ALL_MARKET != offers.market
     warnings = (
-        *(_live_table_warnings(market.live, table.problem, is_borrowed) if market.live else ()),
+        *(_live_table_warnings(market.live, table.problem, market.is_under_national) if market.live else ()),
         *market.sources.warnings,
         *log_warnings(demand, performance),
         *grid_warnings(market.grid, table.actions),
@@ -103,14 +102,16 @@ def network_totals(
     markets: Collection[str],
     parameters: DecisionParameters,
 ) -> tuple[HeldOutTotals, ...]:
-    """The table's part in its network's test. It has none if it changes no live markup, or cannot be compared.
+    """The table's part in its network's test. It has none if it cannot be compared, or is the market's live one.
 
     `share` is the market's of its network's sales. The national table has a part for each of its `markets`.
     """
     demand, offers, markups = proposal.model.demand, market.offers, market.grid[proposal.actions]
     live = market.to_beat.markups if market.to_beat else None
-    if not market.is_comparable or (live is not None and np.array_equal(table.markups, live)):
+    is_unchanged = live is not None and np.array_equal(table.markups, live)
+    if not market.is_comparable or (is_unchanged and not market.is_under_national):
         return ()
+    markups = table.markups if is_unchanged else markups
     loss = loss_under_bias(demand, markups, offers.markup if live is None else live, parameters)
     markets = markets if offers.market == CATCH_ALL_MARKET else [offers.market]
     return held_out_totals(demand, offers, (markups, table.markups), live, loss, share=share, markets=markets)

@@ -46,7 +46,7 @@ class _Outcome(NamedTuple):
 
     @property
     def promoted(self) -> set[str]:
-        return {each.summary.market for each in self.judgement.results if each.summary.recommendation == "promote"}
+        return self.judgement.promoted
 
     @property
     def tables(self) -> set[str]:
@@ -94,8 +94,7 @@ class LimitKeeper:
                 again = self._retrain(outcome, outcome.tables - outcome.promoted)
                 outcome = again if again.promoted and not self._broken(again, again.promoted) else outcome
         outcome = outcome._replace(judgement=withdrawn(outcome.judgement, self._to_withdraw(outcome)))
-        warnings = (*outcome.judgement.warnings, *self._warnings(outcome))
-        return outcome.judgement._replace(warnings=warnings), self._statuses(outcome)
+        return outcome.judgement.warned(*self._warnings(outcome)), self._statuses(outcome)
 
     def _retrain(self, earlier: _Outcome, kept: Collection[str]) -> _Outcome:
         """New tables within quotas, but for those `kept`. Raises InfeasibleError if the limits are out of reach."""
@@ -221,6 +220,13 @@ class LimitKeeper:
             f"{name} has no effect: no logged booking is in its subset. Correct it."
             for name, bookings in zip(self.limits, self._tally(outcome, ()).bookings, strict=True)
             if not bookings
+        ]
+        # The terminal has shown only the warnings of the first training.
+        warnings += [
+            f"{name}: {warning}"
+            for name, each in outcome.results.items()
+            for warning in each.summary.warnings
+            if warning not in self.free[name].summary.warnings
         ]
         forced, has_tables = self._broken(outcome, outcome.forced), bool(outcome.tables)
         cure = (

@@ -8,11 +8,10 @@ from functools import cached_property, partial
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
-from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.network.gain import MarketSize, fleet_summary
-from coat_trainer.network.judging import Judgement, judge_network
-from coat_trainer.network.national import judge_with_national
+from coat_trainer.network.judging import Judgement
+from coat_trainer.network.national import judge_with_national, with_followers
 from coat_trainer.offers.network import Network
 from coat_trainer.offers.partitions.partition import Partition, logged_earnings, logged_offers, weeks_logged
 from coat_trainer.runs.checkpoints import MarketResult
@@ -56,6 +55,11 @@ class Plan:
     @cached_property
     def national_config(self) -> Config:
         return self.config.for_market(CATCH_ALL_MARKET)
+
+    @cached_property
+    def tableless(self) -> dict[str, Config]:
+        """The configs of the markets that have no live table of their own."""
+        return {market: own for market, own in self.network.configs.items() if self.is_national(market)}
 
     @property
     def size(self) -> int:
@@ -203,7 +207,7 @@ class Stages:
             judgement = self._within_limits(
                 plan, shared, {name: results[name] for name in names if name in results}, sizes
             )
-            judged += judgement.results
+            judged += with_followers(judgement, plan.tableless)
             self.warnings += judgement.warnings
             gains.append((configs[priced[0].market].currency, judgement.gain))
             has_cost |= any(size.margin_error is not None for size in sizes.values())
@@ -214,15 +218,8 @@ class Stages:
         self, plan: Plan, shared: SharedModel | None, results: dict[str, MarketResult], sizes: Mapping[str, MarketSize]
     ) -> Judgement:
         """The network's judgement, after training its tables again if they break its limits."""
-
-        def judge(some: Mapping[str, MarketResult], givers: Collection[str] = ()) -> Judgement:
-            def test(tables: Mapping[str, MarketResult]) -> Judgement:
-                return judge_network(list(tables.values()), sizes, DecisionParameters(), givers)
-
-            return judge_with_national(some, test, plan.national_config, tableless)
-
         config, markets = plan.config, plan.network.configs
-        tableless = {market: own for market, own in markets.items() if plan.is_national(market)}
+        judge = partial(judge_with_national, sizes=sizes, national=plan.national_config, tableless=plan.tableless)
         if not (limits := config.network_limits(next(iter(markets.values())).currency)):
             return judge(results)
         from coat_trainer.training.network_limits import LimitKeeper  # It loads a solver.
@@ -235,7 +232,7 @@ class Stages:
             free=results,
             jobs={job.partition.market: job for job in jobs},
             live={market: plan.on_sale(market) for market in markets},
-            tableless=tableless,
+            tableless=plan.tableless,
             default=float(config.prices.default or 0) if has_default else None,
             pool=self.pool,
             train=partial(self._train, is_first=False),
