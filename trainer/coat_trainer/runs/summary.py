@@ -44,7 +44,7 @@ class HeldOutTotals(Document):
     """Of the doubly robust scores: over the live table if there is one to beat, and else over the logged prices."""
     baseline: float
     expected_gain: float
-    expected_baseline: float
+    expected_baseline: float = 0.0
     """The same two by the demand model, and for the final table."""
     driver_loss: float
     """How far `gain` would fall under the stated bias from a hidden driver. It is 0 for randomised offers."""
