@@ -95,8 +95,8 @@ class _Terms:
     among: Bools
     markups: Floats
     probability: Floats
-    beyond: Floats
-    """The relative distance above the markups offered in the stratum, or if negative, below them."""
+    doubt: Floats
+    """The relative error allowed for beyond the markups offered in the stratum. It is negative below them."""
     balance: Balance
 
     @classmethod
@@ -114,7 +114,7 @@ class _Terms:
         # The weights reach as far as the markups offered. From there on, the outcome model stands alone.
         wanted = markups[:, among]
         reached = np.clip(wanted, *(end[stratum] for end in offered_range(offered, stratum)))
-        beyond = np.sign(wanted - reached) * relative_distance(wanted, reached, usual)
+        doubt = np.sign(wanted - reached) * (_ELASTICITY_BIAS * relative_distance(wanted, reached, usual)).clip(0, 1)
 
         probability = np.array([_probability(demand, each, among, stratum) for each in markups])
         rate = float(data.sold.mean())
@@ -124,7 +124,7 @@ class _Terms:
         roughness = fit_roughness(offers.position, residual, rate, effect, randomised=randomised)
         precision = demand.network_precision * differing * rate / (1 - rate) / effect
         weights = balance(offers, positions(reached, usual), precision, roughness)
-        return cls(demand, among, markups, probability, beyond, weights)
+        return cls(demand, among, markups, probability, doubt, weights)
 
     @property
     def sample_weight(self) -> Floats:
@@ -132,7 +132,7 @@ class _Terms:
 
     @property
     def unsupported(self) -> Bools:
-        return np.asarray((np.abs(self.beyond) > _SUPPORT_TOLERANCE).any(axis=0))
+        return np.asarray((np.abs(self.doubt) > _ELASTICITY_BIAS * _SUPPORT_TOLERANCE).any(axis=0))
 
     def share(self, offers: Bools) -> float:
         return float(np.average(offers, weights=self.sample_weight))
@@ -141,33 +141,32 @@ class _Terms:
         """The scores for the sales of the one policy."""
         sold, fitted = self.demand.data.sold[self.among], self.demand.fitted[self.among]
         ones = np.ones_like(self.probability)
-        return self._scores(ones, ones, sold - fitted, fitted * (1 - fitted))
+        return self._scores(ones * self.sample_weight, ones, sold - fitted, fitted * (1 - fitted))
 
     def earnings(self, earned: Floats, *signs: int) -> Scores:
         """The scores for the sum of the policies' earnings, each times its sign. One sold brings `earned`."""
         demand, data, among = self.demand, self.demand.data, self.among
-        as_logged, *units = (demand.expected_quantity(each)[among] for each in (data.markup, *self.markups))
+        as_logged = demand.expected_quantity(data.markup)[among]
+        units = np.array([demand.expected_quantity(each)[among] for each in self.markups])
         fitted = demand.fitted[among]
         spread = np.array([model.variance for model in demand.quantity_models])[demand.folds.fold[among]]
         variance = fitted * (1 - fitted) * as_logged**2 + fitted * spread
-        unit_value = np.array(signs)[:, None] * earned[:, among]
-        return self._scores(unit_value, np.array(units), data.quantity[among] - fitted * as_logged, variance)
+        unit_value = np.array(signs)[:, None] * earned[:, among] * self.sample_weight
+        return self._scores(unit_value, units, data.quantity[among] - fitted * as_logged, variance)
 
     def _scores(self, unit_value: Floats, units: Floats, residual: Floats, variance: Floats) -> Scores:
-        """The scores of an outcome worth `unit_value` a unit, of which a sale brings `units`.
+        """The scores of an outcome worth `unit_value` a unit, with its sample weight, of which a sale brings `units`.
 
         `residual` is that of the units at the logged markup, and `variance` is its variance under the model.
         """
-        unit_value = unit_value * self.sample_weight
-        sale_value = unit_value * units
-        modelled, weight = sale_value * self.probability, (unit_value * self.balance.weights).sum(axis=0)
+        sale_value, weight = unit_value * units, np.einsum("ji,ji->i", unit_value, self.balance.weights)
         values = np.zeros(len(self.among))
-        values[self.among] = modelled.sum(axis=0) + weight * residual
+        values[self.among] = np.einsum("ji,ji->i", sale_value, self.probability) + weight * residual
         unseen = max(0.0, float(weight**2 @ (variance - residual**2)))
         # The offers' biases are added as if they all had one sign.
         squared_bias = np.einsum("ji,jki,ki->i", sale_value, self.balance.bias_covariance, sale_value)
         bias = self.demand.data.sold.mean() * np.sqrt(np.maximum(squared_bias, 0)).sum()
-        extrapolated = (modelled * np.clip(_ELASTICITY_BIAS * self.beyond, -1, 1)).sum(axis=0)
+        extrapolated = np.einsum("ji,ji,ji->i", sale_value, self.probability, self.doubt)
         return Scores(values, unseen, float(bias), float(np.abs(extrapolated).sum()))
 
 
