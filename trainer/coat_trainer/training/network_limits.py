@@ -5,42 +5,38 @@ quota (see `network.allocation`). If some are then not recommended, and that bre
 those leave. A recommendation that still breaks one is withdrawn.
 """
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from coat_store.policy.features import format_number
 from coat_store.policy.policy import CATCH_ALL_MARKET as NATIONAL
-from coat_store.policy.policy import Policy
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.errors import InfeasibleError
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.network.allocation import Allocation, Option, allocate
 from coat_trainer.network.judging import Judgement, expected_gain, withdrawn
-from coat_trainer.network.limits import Limits, Quota, Tally, findings, total
-from coat_trainer.offers.partitions.partition import logged_offers
+from coat_trainer.network.limits import Tally, findings, total
 from coat_trainer.optimiser.checker import Finding
 from coat_trainer.runs.checkpoints import MarketResult
 from coat_trainer.runs.summary import MarketSummary, NetworkLimit, Status
 from coat_trainer.training.jobs import Job
-from coat_trainer.training.survey import Measurement, Question, Survey, run_measurement, run_question, run_survey
-from coat_trainer.workers.pool import Failure, WorkerPool
+from coat_trainer.training.limit_meter import LimitMeter, Measured
+from coat_trainer.training.survey import Question, run_question
+from coat_trainer.workers.pool import Failure
 
 _NATIONAL_TRIES = 3  # The national table is held to a sample of its offers, and so may miss its quota on all of them.
 _STAYS = "The catch-all prices it. Within the network's limits, a table of its own would earn little more."
-_Measured = dict[str, tuple[Tally, float]]
 
 
 class _Outcome(NamedTuple):
     """A set of tables, with each market's tally and earnings under its own and under the run's catch-all."""
 
     results: Mapping[str, MarketResult]
-    own: _Measured
-    shared: _Measured
+    own: Measured
+    shared: Measured
     multipliers: Floats
     judgement: Judgement
 
@@ -61,28 +57,21 @@ class _Outcome(NamedTuple):
 class LimitKeeper:
     """Trains and judges one network's tables again, until they obey its limits."""
 
-    limits: Limits
+    meter: LimitMeter
     free: Mapping[str, MarketResult]
     """The results of training without them."""
-    jobs: Mapping[str, Job]
-    """Of every market, chosen or not, and of the national table if it is trained."""
-    live: Mapping[str, Policy | None]
-    """What prices each market today."""
     tableless: Collection[str]
     """The markets without a live table of their own."""
     default: float | None
     """The markup of the run's flat catch-all, if it has one."""
-    pool: WorkerPool
     train: Callable[[Sequence[Job]], dict[str, MarketResult]]
     judge: Callable[[Mapping[str, MarketResult], Collection[str]], Judgement]
-    uncounted: dict[str, str] = field(default_factory=dict)
-    """Why a market's offers could not be measured."""
 
     def hold(self) -> tuple[Judgement, list[NetworkLimit]]:
         """The final results, and the status of each limit."""
-        if not self._today:
+        if not self.meter.today:
             return self.judge(self.free, ()), []
-        outcome = self._outcome(self.free, np.zeros(2 * len(self.limits)))
+        outcome = self._outcome(self.free, np.zeros(2 * len(self.meter.limits)))
         if self._broken(outcome, outcome.forced) and outcome.tables:
             try:
                 outcome = self._retrain(outcome, ())
@@ -94,7 +83,9 @@ class LimitKeeper:
                 again = self._retrain(outcome, outcome.tables - outcome.promoted)
                 outcome = again if again.promoted and not self._broken(again, again.promoted) else outcome
         outcome = outcome._replace(judgement=withdrawn(outcome.judgement, self._to_withdraw(outcome)))
-        return outcome.judgement.warned(*self._warnings(outcome)), self._statuses(outcome)
+        followed, forced = (self._tally(outcome, live) for live in (outcome.promoted, outcome.forced))
+        statuses = self.meter.statuses(followed, forced, outcome.multipliers)
+        return outcome.judgement.warned(*self._warnings(outcome)), statuses
 
     def _retrain(self, earlier: _Outcome, kept: Collection[str]) -> _Outcome:
         """New tables within quotas, but for those `kept`. Raises InfeasibleError if the limits are out of reach."""
@@ -103,16 +94,16 @@ class LimitKeeper:
         # A market that has a model and was skipped is one that stays with the national table. It may yet leave.
         routes = [
             name
-            for name in self._today
-            if name in results and name in self._surveys and name not in kept
+            for name in self.meter.today
+            if name in results and name in self.meter.surveys and name not in kept
             if name in earlier.own or results[name].summary.status == "skipped"
         ]
         if trains_national := bool(riders) and NATIONAL in earlier.tables and NATIONAL not in kept:
-            self._surveys |= self._survey([self._job(NATIONAL, riders)])
+            self.meter.surveys |= self.meter.survey([self.meter.job(NATIONAL, riders)])
         error = None
         for _ in range(_NATIONAL_TRIES):
             if trains_national:  # It goes first, for the markets that have stayed with it so far.
-                sampled, earned = self._measure({NATIONAL: results[NATIONAL].policy}, riders)[NATIONAL]
+                sampled, earned = self.meter.measure({NATIONAL: results[NATIONAL].policy}, riders)[NATIONAL]
                 missed = total(shared[name][0] for name in riders).use - sampled.use
                 error = missed if error is None else missed + np.abs(missed - error)
                 others = {
@@ -121,24 +112,24 @@ class LimitKeeper:
                     if name not in riders
                 }
                 first = self._allocate(others | {NATIONAL: [Option(earned, sampled.use)]}, [NATIONAL, *routes], error)
-                trained = self.train([self._job(NATIONAL, riders, first.quotas[NATIONAL])])
+                trained = self.train([self.meter.job(NATIONAL, riders, first.quotas[NATIONAL])])
                 results |= trained if trained[NATIONAL].policy else {}
                 shared, multipliers = self._under_catch_all(results), first.multipliers * (not first.excess.any())
             allocation = self._allocate(self._menus(earlier, shared, kept, routes), routes)
             if not (allocation.excess.any() and trains_national and not first.excess.any()):
                 break
         if allocation.excess.any():
-            raise InfeasibleError(self._out_of_reach(allocation.excess))
+            raise InfeasibleError(self.meter.out_of_reach(allocation.excess))
         results |= {name: _without_table(results[name], "skipped", _STAYS) for name in routes}
-        results |= self.train([self._job(name, most=most) for name, most in allocation.quotas.items()])
+        results |= self.train([self.meter.job(name, most=most) for name, most in allocation.quotas.items()])
         return self._outcome(results, multipliers if multipliers.any() else allocation.multipliers, shared)
 
     def _menus(
-        self, earlier: _Outcome, shared: _Measured, kept: Collection[str], movable: Collection[str]
+        self, earlier: _Outcome, shared: Measured, kept: Collection[str], movable: Collection[str]
     ) -> dict[str, list[Option]]:
         """Each market's known options. Where its prices depend on whether they are forced, the worse of them counts."""
         menus, bonus = {}, DecisionParameters().own_table_gain
-        for name, today in self._today.items():
+        for name, today in self.meter.today.items():
             # The flat catch-all is never recommended. A market that was not chosen keeps its prices whatever it is.
             is_flat = NATIONAL not in earlier.results
             forced = shared.get(name, today) if name in earlier.results or not is_flat else today
@@ -148,7 +139,7 @@ class LimitKeeper:
                 menus[name] = [stay]
             elif name in movable:
                 own = Option(earlier.own[name][1], earlier.own[name][0].use)
-                menus[name] = [own, stay] if self.jobs[name].national else [own]
+                menus[name] = [own, stay] if self.meter.jobs[name].national else [own]
             else:
                 menus[name] = [stay._replace(use=np.maximum(tally.use, earlier.own[name][0].use))]
         return menus
@@ -158,51 +149,57 @@ class LimitKeeper:
     ) -> Allocation:
         def answer(multipliers: Floats) -> dict[str, Option]:
             questions = [
-                Question(name, self._surveys[name], multipliers, self.jobs[name].config.rules.time_limit)
+                Question(name, self.meter.surveys[name], multipliers, self.meter.jobs[name].config.rules.time_limit)
                 for name in menus
                 if name in movable
             ]
-            answers = {question.market: attempt.result for question, attempt in self.pool.run(run_question, questions)}
+            answers = {
+                question.market: attempt.result for question, attempt in self.meter.pool.run(run_question, questions)
+            }
             return {name: found for name, found in sorted(answers.items()) if not isinstance(found, Failure)}
 
-        return allocate(menus, self._room - spent, self._size, answer)
+        return allocate(menus, self.meter.room - spent, self.meter.size, answer)
 
     def _outcome(
-        self, results: Mapping[str, MarketResult], multipliers: Floats, shared: _Measured | None = None
+        self, results: Mapping[str, MarketResult], multipliers: Floats, shared: Measured | None = None
     ) -> _Outcome:
         """Measure and judge the tables. One that frees some of a limit may earn less, for the sake of the others."""
-        own = self._measure(
-            {name: each.policy for name, each in results.items() if each.policy and name in self._today}
+        own = self.meter.measure(
+            {name: each.policy for name, each in results.items() if each.policy and name in self.meter.today}
         )
         shared = self._under_catch_all(results) if shared is None else shared
 
-        def frees(new: _Measured) -> bool:
-            return sum(float(multipliers @ (self._today[name][0].use - new[name][0].use)) for name in new) > 0
+        def frees(new: Measured) -> bool:
+            return sum(float(multipliers @ (self.meter.today[name][0].use - new[name][0].use)) for name in new) > 0
 
         riding = {name: each for name, each in shared.items() if name not in own}
         givers = [*(name for name in own if frees({name: own[name]})), *[NATIONAL] * frees(riding)]
         return _Outcome(results, own, shared, multipliers, self.judge(results, givers))
 
-    def _under_catch_all(self, results: Mapping[str, MarketResult]) -> _Measured:
+    def _under_catch_all(self, results: Mapping[str, MarketResult]) -> Measured:
         prices = results[NATIONAL].policy if NATIONAL in results else self.default
-        return {} if prices is None else self._measure({name: prices for name in self._today if name in self.tableless})
+        return (
+            {}
+            if prices is None
+            else self.meter.measure({name: prices for name in self.meter.today if name in self.tableless})
+        )
 
     def _tally(self, outcome: _Outcome, promoted: Collection[str]) -> Tally:
         """The network's, once these tables are live."""
         own = {name: each for name, each in outcome.own.items() if name in promoted}
         return total(
-            tally for tally, _ in (self._today | (outcome.shared if NATIONAL in promoted else {}) | own).values()
+            tally for tally, _ in (self.meter.today | (outcome.shared if NATIONAL in promoted else {}) | own).values()
         )
 
     def _broken(self, outcome: _Outcome, promoted: Collection[str]) -> list[Finding]:
-        return [each for each in findings(self.limits, self._tally(outcome, promoted)) if not each.holds]
+        return [each for each in findings(self.meter.limits, self._tally(outcome, promoted)) if not each.holds]
 
     def _to_withdraw(self, outcome: _Outcome) -> set[str]:
         """The recommendations that break a limit: those that gain least for their excess, or all if that is no cure."""
         promoted, gains = outcome.promoted, {name: expected_gain(each) for name, each in outcome.results.items()}
 
         def excess(names: Collection[str]) -> float:
-            return float(((self._tally(outcome, names).use - self._room) / self._size).clip(0).sum())
+            return float(((self._tally(outcome, names).use - self.meter.room) / self.meter.size).clip(0).sum())
 
         before = excess(promoted)
         relief = {name: each for name in sorted(promoted) if (each := before - excess(promoted - {name})) > 0}
@@ -213,16 +210,8 @@ class LimitKeeper:
         return outcome.promoted - (set() if is_no_gain or self._broken(outcome, promoted) else promoted)
 
     def _warnings(self, outcome: _Outcome) -> list[str]:
-        warnings = [
-            f"{name} is left out of the network's limits. {why}" for name, why in sorted(self.uncounted.items())
-        ]
-        warnings += [
-            f"{name} has no effect: no logged booking is in its subset. Correct it."
-            for name, bookings in zip(self.limits, self._tally(outcome, ()).bookings, strict=True)
-            if not bookings
-        ]
         # The terminal has shown only the warnings of the first training.
-        warnings += [
+        warnings = self.meter.warnings() + [
             f"{name}: {warning}"
             for name, each in outcome.results.items()
             for warning in each.summary.warnings
@@ -234,88 +223,12 @@ class LimitKeeper:
         )
         cure = f"{cure}publish them with --promote --force." if has_tables and not forced else ""
         for each in self._broken(outcome, outcome.promoted):
-            warnings.append(f"The live prices break a limit: {self.limits[each.name].breach(each)}.{cure}")
+            warnings.append(f"The live prices break a limit: {self.meter.limits[each.name].breach(each)}.{cure}")
         for each in forced if has_tables else ():
             warnings.append(
-                f"Promoting every table with --force breaks a limit: {self.limits[each.name].breach(each)}."
+                f"Promoting every table with --force breaks a limit: {self.meter.limits[each.name].breach(each)}."
             )
         return warnings
-
-    def _out_of_reach(self, excess: Floats) -> str:
-        nearest = np.where(excess > 0, self._room + excess, 0).reshape(2, -1)
-        missed = [
-            f"{name} can come no nearer than {format_number(round((high - low) / bookings, 4))}"
-            for name, high, low, bookings, over in zip(
-                self.limits, *nearest, self._logged.bookings, excess.reshape(2, -1).sum(axis=0), strict=True
-            )
-            if over
-        ]
-        others = " beside the network's other limits" if len(self.limits) > 1 else ""
-        return (
-            f"No rule table is possible: {' and '.join(missed)}{others}, given each market's own constraints and the "
-            "prices of those that get no new table. Loosen one."
-        )
-
-    def _statuses(self, outcome: _Outcome) -> list[NetworkLimit]:
-        followed, forced = (
-            findings(self.limits, self._tally(outcome, on)) for on in (outcome.promoted, outcome.forced)
-        )
-        worth = np.abs(np.subtract(*outcome.multipliers.reshape(2, -1))) * self._logged.bookings
-        jobs = [self.jobs[name] for name in self._today]
-        bookings = sum(logged_offers(job.partition).offers for job in jobs)
-        return [
-            NetworkLimit(
-                name=found.name,
-                currency=jobs[0].config.currency,
-                value=found.value,
-                if_forced=all_new.value,
-                low=found.low if np.isfinite(found.low) else None,
-                high=found.high if np.isfinite(found.high) else None,
-                binds=price > 0,
-                shadow_price=price / bookings,
-            )
-            for found, all_new, price in zip(followed, forced, worth.tolist(), strict=True)
-        ]
-
-    @cached_property
-    def _today(self) -> _Measured:
-        return self._measure(self.live)
-
-    @cached_property
-    def _logged(self) -> Tally:
-        return total(tally for tally, _ in self._today.values())
-
-    @cached_property
-    def _room(self) -> Floats:
-        """The cap on each entry of the network's `Tally.use`."""
-        ends = np.array([(each.high, -each.low) for each in findings(self.limits, self._logged)]).T
-        return np.ravel(ends * np.where(self._logged.bookings, self._logged.bookings, 1))
-
-    @cached_property
-    def _size(self) -> Floats:
-        return np.maximum(np.abs(self._logged.use), np.tile(0.01 * self._logged.bookings, 2)).clip(1)
-
-    @cached_property
-    def _surveys(self) -> dict[str, Survey]:
-        """A market that was not chosen needs a demand model only for a limit on conversion."""
-        counts_sales = any(limit.metric == "conversion" for limit in self.limits.values())
-        return self._survey([self._job(name) for name in self.live if counts_sales or name in self.free])
-
-    def _survey(self, jobs: Sequence[Job]) -> dict[str, Survey]:
-        found = {job.partition.market: attempt.result for job, attempt in self.pool.run(run_survey, jobs)}
-        return {name: survey for name, survey in found.items() if not isinstance(survey, Failure)}
-
-    def _measure(self, prices: Mapping[str, Policy | float | None], riders: Sequence[str] = ()) -> _Measured:
-        """Each market under the given prices. The national table is measured on its sample of the `riders`."""
-        curves = {name: survey.curves for name, survey in self._surveys.items()}
-        asked = [Measurement(self._job(name, riders), each, curves.get(name)) for name, each in prices.items()]
-        found = {each.job.partition.market: done.result for each, done in self.pool.run(run_measurement, asked)}
-        self.uncounted |= {name: each.reason for name, each in found.items() if isinstance(each, Failure)}
-        return {name: each for name, each in sorted(found.items()) if not isinstance(each, Failure)}
-
-    def _job(self, name: str, riders: Sequence[str] = (), most: Iterable[float] = ()) -> Job:
-        quota = Quota(self.limits, tuple(riders), tuple(map(float, most)))
-        return replace(self.jobs[name], national=None, quota=quota)
 
 
 def _without_table(result: MarketResult, status: Status, reason: str) -> MarketResult:

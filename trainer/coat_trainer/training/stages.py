@@ -222,19 +222,18 @@ class Stages:
         judge = partial(judge_with_national, sizes=sizes, national=plan.national_config, tableless=plan.tableless)
         if not (limits := config.network_limits(next(iter(markets.values())).currency)):
             return judge(results)
-        from coat_trainer.training.network_limits import LimitKeeper  # It loads a solver.
+        from coat_trainer.training.limit_meter import LimitMeter  # These load a solver.
+        from coat_trainer.training.network_limits import LimitKeeper
 
         table = results[CATCH_ALL_MARKET].policy if CATCH_ALL_MARKET in results else None
         jobs = filter(None, [*self._jobs(replace(plan, chosen=None), shared, table), self._national_job(plan, shared)])
         has_default = config.prices.default is not None and plan.network.is_for(config.product, config.currency)
+        live = {market: plan.on_sale(market) for market in markets}
         judgement, statuses = LimitKeeper(
-            limits=limits,
+            meter=LimitMeter(limits, {job.partition.market: job for job in jobs}, results, live, self.pool),
             free=results,
-            jobs={job.partition.market: job for job in jobs},
-            live={market: plan.on_sale(market) for market in markets},
             tableless=plan.tableless,
             default=float(config.prices.default or 0) if has_default else None,
-            pool=self.pool,
             train=partial(self._train, is_first=False),
             judge=judge,
         ).hold()
