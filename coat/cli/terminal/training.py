@@ -70,13 +70,15 @@ def run_in_words(run: Run, folder: Path) -> str:
     paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]
     if left:
         paragraphs.append(f"Left to the catch-all, as too thin or with little to gain alone: {', '.join(left)}.")
-    trained = len(left) + sum(market.status == "trained" for market in markets)
+    trained = sum(market.status == "trained" for market in markets)
+    others = f", and {len(left)} more left to the catch-all" if left else ""
     where = f"The run is in {folder}. To read it in a browser, open {folder / REPORT}."
-    return "\n\n".join([*paragraphs, f"Markets trained: {trained} of {len(markets)}. {where}"])
+    return "\n\n".join([*paragraphs, f"Markets trained: {trained} of {len(markets)}{others}. {where}"])
 
 
 def _heading(policy: Policy) -> str:
     if policy.evidence is None:
-        return f"{policy.market} (any market without a policy of its own)"
+        note = "any market without a policy of its own" if policy.market == CATCH_ALL_MARKET else "today's prices"
+        return f"{policy.market} ({note})"
     earned = money(policy.evidence.objective, policy.currency)
     return f"{policy.market} ({policy.evidence.rows:,} offers; predicted {policy.evidence.measure} {earned} a booking)"

@@ -94,6 +94,17 @@ class VersionTables:
             self._same[key] = same
         return self._same[key]
 
+    def repeats(self, market: MarketRow, version: int, catch_all: MarketRow, its_version: int) -> bool:
+        """Whether a version is an untrained copy of one of its product's catch-all."""
+        try:
+            # A trained table is recommended only if it differs, so it is not parsed again under the writers' lock.
+            is_copy = self.table(market, version).recommendation is None
+            return is_copy and same_prices(
+                read_policy(self.session, catch_all, its_version), self._policy(market, version)
+            )
+        except CorruptVersionError:
+            return False
+
     def prepare_live(self, market: MarketRow, version: int) -> None:
         """Read a version, and make the arms with which the market's experiment would follow it."""
         with suppress(Exception):  # Not even a fault of the scaler may stop a rollback.

@@ -19,8 +19,6 @@ _OBJECTIONS: dict[Objection, str] = {
     "confounding": "a hidden driver of price and demand could explain the gain",
     "observed_earned_more": "the prices that were not randomised earned more",
     "network_limit": "it would break a limit over the network",
-    "market_settings": "it would price a market whose own constraints it ignores",
-    "market_loss": "it would sell at a loss in a market that now earns",
 }
 
 

@@ -9,9 +9,7 @@ from coat_store.document import Document
 from coat_store.text.money import Amount
 
 Recommendation = Literal["promote", "keep"]
-Objection = Literal[
-    "leakage", "repeated_rows", "confounding", "observed_earned_more", "network_limit", "market_settings", "market_loss"
-]
+Objection = Literal["leakage", "repeated_rows", "confounding", "observed_earned_more", "network_limit"]
 """A finding that blocks a promotion whatever the intervals say. A warning gives it in words."""
 RewardMethod = Literal["doubly_robust", "outcome_only"]
 Measure = Literal["revenue", "margin"]

@@ -52,9 +52,7 @@ def _in_network(evidence: Evidence, test: NetworkTest, policy: Policy) -> str:
     """The network's test, and then what this table's own offers add to it."""
     own = (evidence.live or evidence).uplift
     alone = f" This table alone is estimated at {with_interval(own)}" if own else ""
-    if evidence.live and not evidence.live.changed:
-        alone = " This table keeps today's prices"
-    elif alone and evidence.recommendation == "promote" and not test.proven:
+    if alone and evidence.recommendation == "promote" and not test.proven:
         alone += ", which is proof enough"
     elif test.stays == "own_log_objects":
         alone = f"{alone}, which speaks against it" if alone else " This market's own offers speak against its table"

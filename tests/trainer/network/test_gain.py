@@ -65,3 +65,9 @@ def test_a_margin_near_zero_has_a_gain_in_money_and_no_share():
     fleet = fleet_summary([("USD", together)], weeks=None, has_cost=True)
     assert fleet.uplift is None
     assert fleet.money[0].gain.estimate == 100
+
+
+def test_a_tenth_of_the_modelled_gain_widens_the_interval_of_several_markets():
+    sizes = {market: MarketSize(100, 100.0) for market in "AB"}
+    gain = joint_gain([totals(market, expected_gain=10.0) for market in "AB"], sizes).gain
+    assert gain.high - gain.estimate == pytest.approx(1.96 * 2, abs=0.001)

@@ -1,6 +1,6 @@
 """Whole runs on planted networks of thin markets, whose best markups are known."""
 
-import re
+import json
 
 import numpy as np
 import polars as pl
@@ -158,14 +158,14 @@ def with_overrides(**markets):
     return type(CONFIG).model_validate(CONFIG.model_dump(exclude_unset=True) | {"markets": markets})
 
 
-def test_no_national_table_is_recommended_to_a_market_whose_own_ceiling_it_ignores(tmp_path):
+def test_a_market_whose_own_ceiling_the_national_table_ignores_keeps_its_prices(tmp_path):
     config = with_overrides(Tiny={"prices": {"grid": [50, 60], "ceiling": 60}})
     run = train_on(draw({"A": 8_000, "B": 8_000, "Tiny": 60}), tmp_path, ["*"], config, markets=["*"])
-    [shared] = run.policies
-    assert shared.evidence.live.uplift.low > 0
-    assert shared.evidence.recommendation == "keep"
-    assert "constraints for Tiny" in run.summary.warnings[0]
-    assert run.summary.fleet.uplift.high == 0
+    own, shared = run.policies
+    assert (own.market, quote(own, "business")) == ("Tiny", LIVE)
+    assert quote(shared, "business") > LIVE
+    assert shared.evidence.recommendation == "promote"
+    assert "ignores its own settings" in run.summary.markets[0].reason
 
 
 def test_the_national_tables_rules_for_other_lengths_do_not_bind_a_route(tmp_path):
@@ -176,17 +176,30 @@ def test_the_national_tables_rules_for_other_lengths_do_not_bind_a_route(tmp_pat
     assert not any("live table" in warning for warning in own.evidence.warnings)
 
 
-def test_a_market_whose_prices_are_right_keeps_them_when_the_national_table_moves(tmp_path, capsys, monkeypatch):
+def test_a_market_whose_prices_are_right_keeps_them_after_a_rollback_too(tmp_path, capsys, monkeypatch):
     rows = {"A": 15_000, "B": 15_000, "Right": 8_000}
     log = draw(rows, lambda market, business: LIVE if market == "Right" else best_markups(business))
-    *_, own, shared = train_on(log, tmp_path, ["*"]).policies
+    run = train_on(log, tmp_path, ["*"])
+    *_, own, shared = run.policies
     assert (own.market, quote(own, "leisure"), quote(own, "business")) == ("Right", LIVE, LIVE)
     assert quote(shared, "leisure") < LIVE
-    assert verdict_in_words(own).endswith("This table keeps today's prices.")
+    assert "It keeps today&#39;s prices" in run_report(run)
+    assert train_on(log, tmp_path, ["*"], resume=True).policies == run.policies
+
     monkeypatch.chdir(tmp_path)
     write_run(import_table(tmp_path / "live.csv", CONFIG), tmp_path / "live", None)
     run_coat(capsys, "publish", "live", "--promote")
-    assert re.search("Right.*now live", run_coat(capsys, "publish", "run", "--promote").out)
+
+    def publish():
+        release = json.loads(run_coat(capsys, "publish", "run", "--promote", "--json").out)
+        assert "Right" not in {each["market"] for each in release["price_changes"]}
+        return {each["market"]: each["promotion"] for each in release["policies"]}["Right"]
+
+    assert publish() == "promoted"
+    run_coat(capsys, "rollback", "--run", "run")
+    assert publish() == "superseded"
+    train_on(log[100:], tmp_path, ["*"])
+    assert publish() == "promoted"
 
 
 def test_a_market_whose_own_table_is_kept_back_is_told_that_the_national_one_reprices_it(tmp_path):
@@ -199,17 +212,16 @@ def test_a_market_whose_own_table_is_kept_back_is_told_that_the_national_one_rep
     assert advice["Copied"].startswith("Recommendation: take the new catch-all's prices, because the log's rows")
 
 
-@pytest.mark.parametrize(("cost", "words"), [(55, "would sell at a loss in Tiny"), (33, "clearly less than")])
-def test_a_national_table_may_not_turn_a_thin_markets_margin_into_a_loss(tmp_path, cost, words):
+@pytest.mark.parametrize("cost", [33, 55, 70])
+def test_a_thin_market_whose_cost_the_national_table_ignores_keeps_its_prices(tmp_path, cost):
     log = draw({"A": 8_000, "B": 8_000, "Tiny": 100}, lambda market, business: 30)
     log = log.with_columns(cost=cost * (pl.col("market") == "Tiny"))
     config = CONFIG.model_copy(update={"columns": CONFIG.columns.model_copy(update={"cost": "cost"})})
-    run = train_on(log, tmp_path, ["*"], config, markets=["*"])
-    [shared] = run.policies
-    assert 33 < quote(shared, "leisure") < 55
-    assert shared.evidence.recommendation == ("keep" if cost == 55 else "promote")
-    assert words in run.summary.warnings[0]
-    assert "Markets trained: 1 of 1." in run_in_words(run, tmp_path)
+    run = train_on(log, tmp_path, ["*"], config)
+    own, shared = run.policies
+    assert (own.market, quote(own, "leisure"), quote(shared, "leisure")) == ("Tiny", LIVE, 40)
+    assert shared.evidence.recommendation == "promote"
+    assert "Markets trained: 0 of 3, and 2 more left to the catch-all." in run_in_words(run, tmp_path)
 
 
 def test_a_market_in_another_currency_is_named_if_the_new_national_table_would_answer_it(tmp_path):

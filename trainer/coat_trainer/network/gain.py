@@ -3,11 +3,12 @@
 Market j has the gain D_j over the baseline B_j, each scaled to its logged bookings. With R = sum D_j / sum B_j,
 
     s^2        = sum_j sum_g (D_jg - R * B_jg)^2,    over its groups g
-    u^2        = sum_j unseen_j + (sum_j e_j)^2
+    u^2        = sum_j unseen_j + (sum_j e_j)^2 + (0.1 * sum_j M_j)^2
     half-width = 1.96 * sqrt(s^2 + u^2 + 2 * c * s * u) + sum_j bound_j
 
 This is the interval of `evaluation.uplift`. The bias that a market's weights leave has the standard deviation e_j. The
-markets share an outcome model, so those biases add up, and no number of markets averages them away.
+markets share an outcome model, so those biases add up, and no number of markets averages them away. A model that
+expects a large gain M_j sees sharply bent demand, and the weights mend only a part of its error about such a bend.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,6 +21,8 @@ from coat_store.policy.evidence import Estimate
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.thresholds import MIN_DENOMINATOR_Z, sampling_half_width
 from coat_trainer.runs.summary import FleetSummary, HeldOutTotals, MoneyGain
+
+_MODELLED_ERROR = 0.1  # Of the modelled gain. Without it, a third of the intervals miss where demand has a choke price.
 
 
 class MarketSize(NamedTuple):
@@ -62,7 +65,8 @@ def joint_gain(totals: Sequence[HeldOutTotals], sizes: Mapping[str, MarketSize])
     baseline_error = np.sqrt(baselines + sum((size.margin_error or 0) ** 2 for size in kept))
     ratio = gain / baseline if baseline > MIN_DENOMINATOR_Z * baseline_error else 0.0
     observed = np.sqrt(max(gains - 2 * ratio * products + ratio**2 * baselines, 0))
-    unseen = np.sqrt(scaled("unseen_variance", 2).sum() + scaled("bias_error").sum() ** 2)
+    modelled = _MODELLED_ERROR * scaled("expected_gain").sum() if len(totals) > 1 else 0.0
+    unseen = np.sqrt(scaled("unseen_variance", 2).sum() + scaled("bias_error").sum() ** 2 + modelled**2)
     half_width = sampling_half_width(observed, unseen) + scaled("bias_bound").sum()
     return JointGain(
         gain=Estimate(estimate=gain, low=gain - half_width, high=gain + half_width),

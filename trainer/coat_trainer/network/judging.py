@@ -5,7 +5,7 @@ from dataclasses import replace
 from statistics import fmean
 from typing import NamedTuple
 
-from coat_store.policy.evidence import Estimate, NetworkTest, Objection
+from coat_store.policy.evidence import Estimate, NetworkTest
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_trainer.decision.findings import Findings, NetworkFindings, deciding_gain
 from coat_trainer.decision.parameters import DecisionParameters
@@ -39,14 +39,15 @@ class Judgement(NamedTuple):
 
 def judge_network(
     results: Sequence[MarketResult],
+    givers: Collection[str] = (),
+    *,
     sizes: Mapping[str, MarketSize],
     parameters: DecisionParameters,
-    givers: Collection[str] = (),
 ) -> Judgement:
     """Test the tables that are expected to gain, and decide on each. `sizes` has every market of the network.
 
     Which tables are tested does not depend on their held-out scores, so the test is not flattered by the choice.
-    The tables of `givers` are tested too. They may earn less than the live ones, for the sake of the whole.
+    The tables of `givers` are tested too. They may earn less, to leave the others more of a limit over the network.
     """
     open_to_test = [each for each in results if each.summary.held_out and not each.summary.objections]
     tested = [each for each in open_to_test if expected_gain(each) > 0 or each.summary.market in givers]
@@ -84,16 +85,14 @@ def withdrawn(judgement: Judgement, markets: Collection[str]) -> Judgement:
     """The judgement with the tables of `markets` no longer recommended, because they would break a network's limit."""
     if not markets:
         return judgement
-    results = [
-        objected(each, "network_limit") if each.summary.market in markets else each for each in judgement.results
-    ]
+    results = [_over_the_limit(each) if each.summary.market in markets else each for each in judgement.results]
     return judgement._replace(results=results, gain=joint_gain(_priced_by(_promoted(results)), judgement.sizes))
 
 
-def objected(result: MarketResult, objection: Objection) -> MarketResult:
-    """The result with an objection that rests on other markets, and so may not hold when the run is resumed."""
+def _over_the_limit(result: MarketResult) -> MarketResult:
+    """The objection rests on other markets, so the result loses its fingerprint and is not resumed."""
     unkept = result.model_copy(update={"summary": result.summary.model_copy(update={"fingerprint": None})})
-    return unkept.with_evidence(recommendation="keep", objections=(objection,), network=None)
+    return unkept.with_evidence(recommendation="keep", objections=("network_limit",), network=None)
 
 
 def _priced_by(results: Sequence[MarketResult]) -> list[HeldOutTotals]:

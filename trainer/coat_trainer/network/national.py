@@ -1,87 +1,70 @@
-"""What a new national table would do to the markets that it prices, beyond the gain that the test sums."""
+"""What a new national table does to the markets without a table of their own: each follows it, or is spared.
 
-from collections.abc import Collection, Mapping, Sequence
-from functools import partial
+A market follows only if the table was judged on its offers, and is not expected to harm it. Any other is spared: it
+gets a copy of the live national table as its own, and so keeps today's prices, however thin its log.
+"""
 
-from coat_store.policy.evidence import Objection
-from coat_store.policy.policy import CATCH_ALL_MARKET
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_trainer.config.market import MarketSettings
-from coat_trainer.core.names import first_few
 from coat_trainer.decision.parameters import DecisionParameters
-from coat_trainer.network.gain import MarketSize
-from coat_trainer.network.judging import Judgement, expected_gain, judge_network, objected
+from coat_trainer.network.judging import Judgement
 from coat_trainer.runs.checkpoints import MarketResult
+from coat_trainer.runs.summary import HeldOutTotals, MarketSummary
 
-_NOTABLE_LOSS = 0.1  # Of a market's earnings. A smaller expected loss is usual where many markets share a table.
-_NAMED = 10
+_SPARED = "It keeps today's prices in a table of its own, because the new catch-all {}."
+_WOULD_HARM, _IGNORES = "is not expected to earn as much there", "ignores its own settings"
 
 
-def judge_with_national(
-    results: Mapping[str, MarketResult],
-    givers: Collection[str] = (),
-    *,
-    sizes: Mapping[str, MarketSize],
-    national: MarketSettings,
-    tableless: Mapping[str, MarketSettings],
-) -> Judgement:
-    """`judge_network`, in which `*` is not recommended if it would break a market's own settings, or sell at a loss.
+def is_harmed(totals: HeldOutTotals, parameters: DecisionParameters, *, must_move: bool) -> bool:
+    """Whether the national table is expected to cost a market more than a table of its own is worth.
 
-    `tableless` are the settings of the markets without a live table of their own.
+    One that `must_move`, for a floor, a ceiling or a network's limit, may earn less, but may not sell at a loss.
     """
-    judge = partial(judge_network, sizes=sizes, parameters=DecisionParameters(), givers=givers)
-    judgement = judge(list(results.values()))
-    if not (priced := _priced_by_national(judgement, tableless)):
-        return judgement
-    # A table that gains nothing over today's prices may still spare its market a loss under the new `*`.
-    shared = {each.market: each for each in results[CATCH_ALL_MARKET].summary.held_out}
-    spared = [
-        market
-        for market in priced
-        if market in shared and market in results and results[market].summary.held_out
-        if shared[market].expected_gain < expected_gain(results[market]) <= 0
-    ]
-    if spared and CATCH_ALL_MARKET in (again := judge(list(results.values()), givers=[*givers, *spared])).promoted:
-        judgement, priced = again, _priced_by_national(again, tableless)
-    totals = [shared[market] for market in priced if market in shared]
+    baseline = totals.expected_baseline
+    return -totals.expected_gain > (max(baseline, 0) if must_move else parameters.own_table_gain * abs(baseline))
 
-    def refused(objection: Objection, why: str) -> Judgement:
-        without = {**results, CATCH_ALL_MARKET: objected(results[CATCH_ALL_MARKET], objection)}
-        return judge(list(without.values())).warned(f"The new catch-all is not recommended, because it would {why}")
 
-    if exposed := [market for market in priced if _guardrails(tableless[market]) != _guardrails(national)]:
-        cure = "Import a table for each of those, or remove their settings, and train again."
-        return refused(
-            "market_settings", f"ignore the config's own prices or constraints for {_listed(exposed)}. {cure}"
+def shares_guardrails(one: MarketSettings, other: MarketSettings) -> bool:
+    names = "prices", "limits", "monotone", "relations", "allowed", "reserved"
+    return all(getattr(one, name) == getattr(other, name) for name in names)
+
+
+def spared_markets(results: Sequence[MarketResult], promoted: Collection[str], tableless: Collection[str]) -> list[str]:
+    """The markets that keep today's prices, if the tables of the markets `promoted` are recommended."""
+    if CATCH_ALL_MARKET not in promoted:
+        return []
+    [national] = (each.summary for each in results if each.summary.market == CATCH_ALL_MARKET)
+    moving = {*promoted, *(each.market for each in national.held_out)}
+    return [market for market in tableless if market not in moving]
+
+
+def final_results(
+    judgement: Judgement, tableless: Mapping[str, MarketSettings], national: MarketSettings, live: Policy | None
+) -> Iterator[MarketResult]:
+    """The judged results, with a copy of the `live` national table for each market that is spared."""
+    results, promoted = {each.summary.market: each for each in judgement.results}, judgement.promoted
+    for market in spared_markets(judgement.results, promoted, tableless):
+        new, trained = results[CATCH_ALL_MARKET].policy, results.pop(market, None)
+        assert live is not None
+        assert new is not None
+        summary = MarketSummary(
+            market=market,
+            status="skipped",
+            rows=judgement.sizes[market].bookings,
+            rules=len(live.rules),
+            seconds=trained.summary.seconds if trained else 0,
+            reason=_SPARED.format(_WOULD_HARM if shares_guardrails(tableless[market], national) else _IGNORES),
         )
-    if ruined := [each.market for each in totals if 0 < each.expected_baseline < -each.expected_gain]:
-        cure = "Import a table for each of those, or add the cost to [features], and train again."
-        return refused("market_loss", f"sell at a loss in {_listed(ruined)}. {cure}")
-    if losing := [each.market for each in totals if each.expected_gain < -_NOTABLE_LOSS * abs(each.expected_baseline)]:
-        return judgement.warned(
-            f"The new catch-all is expected to earn clearly less than the live one in {_listed(losing)}. "
-            "To keep today's prices there, import a table for each."
-        )
-    return judgement
+        yield MarketResult(summary=summary, policy=_copy(live, market, new))
+    for market, result in results.items():
+        follows = CATCH_ALL_MARKET in promoted and market in tableless and market not in promoted
+        yield result.with_evidence(follows_catch_all=follows) if result.policy else result
 
 
-def with_followers(judgement: Judgement, tableless: Collection[str]) -> list[MarketResult]:
-    """The results, with each table's evidence saying whether its market gets the new `*` in its place."""
-    priced = _priced_by_national(judgement, tableless)
-    return [
-        each.with_evidence(follows_catch_all=each.summary.market in priced) if each.policy else each
-        for each in judgement.results
-    ]
-
-
-def _priced_by_national(judgement: Judgement, tableless: Collection[str]) -> list[str]:
-    """The markets that a new `*` prices once the recommendations are followed."""
-    promoted = judgement.promoted
-    return [market for market in tableless if market not in promoted] if CATCH_ALL_MARKET in promoted else []
-
-
-def _guardrails(settings: MarketSettings) -> tuple[object, ...]:
-    return settings.prices, settings.limits, settings.monotone, settings.relations, settings.allowed, settings.reserved
-
-
-def _listed(markets: Sequence[str]) -> str:
-    return first_few(sorted(markets), _NAMED)
+def _copy(live: Policy, market: str, new: Policy) -> Policy:
+    """It records the `new` table's hash, so that it is not taken for an earlier run's copy that was rolled back."""
+    provenance = live.provenance.model_copy(update={"data_hash": new.content_hash()})
+    rules = tuple(rule.model_copy(update={"evidence": None}) for rule in live.rules)
+    return live.model_copy(update={"market": market, "rules": rules, "evidence": None, "provenance": provenance})

@@ -44,8 +44,9 @@ class HeldOutTotals(Document):
     """Of the doubly robust scores: over the live table if there is one to beat, and else over the logged prices."""
     baseline: float
     expected_gain: float
+    """The final table's, by the demand model."""
     expected_baseline: float = 0.0
-    """The same two by the demand model, and for the final table."""
+    """What the prices that it would replace earn, by the demand model."""
     driver_loss: float
     """How far `gain` would fall under the stated bias from a hidden driver. It is 0 for randomised offers."""
     gain_squares: float
@@ -89,7 +90,7 @@ class MarketSummary(Document):
     warnings: tuple[str, ...] = ()
     seconds: float
     reason: str | None = None
-    """Why the market has no policy."""
+    """Why the market has no trained policy."""
     left_to_catch_all: bool = False
     """Whether it was skipped, and the run's `*` prices it."""
     fingerprint: str | None = None

@@ -24,6 +24,7 @@ from coat_trainer.evaluation.uplift import estimate_performance, with_possible_y
 from coat_trainer.identification.examination import compare_earnings
 from coat_trainer.identification.sensitivity import gain_under_bias, loss_under_bias
 from coat_trainer.network.limits import MarketShare
+from coat_trainer.network.national import is_harmed
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.optimiser.checker import faults
 from coat_trainer.optimiser.constraints import ActionsByRegion, MinCount
@@ -85,8 +86,9 @@ def assess(
         earnings=None if live else compare_earnings(market.log, offers, performance.gain, market.settings),
         looks=market.looks,
     )
+    is_borrowed = market.live_policy is not None and market.live_policy.market == CATCH_ALL_MARKET != offers.market
     warnings = (
-        *(_live_table_warnings(market.live, table.problem, market.is_under_national) if market.live else ()),
+        *(_live_table_warnings(market.live, table.problem, is_borrowed) if market.live else ()),
         *market.sources.warnings,
         *log_warnings(demand, performance),
         *grid_warnings(market.grid, table.actions),
@@ -102,19 +104,21 @@ def network_totals(
     markets: Collection[str],
     parameters: DecisionParameters,
 ) -> tuple[HeldOutTotals, ...]:
-    """The table's part in its network's test. It has none if it cannot be compared, or is the market's live one.
+    """The table's part in its network's test. It has none if it changes no live markup, or cannot be compared.
 
-    `share` is the market's of its network's sales. The national table has a part for each of its `markets`.
+    `share` is the market's of its network's sales. The national table has a part for each of its `markets` that
+    it is not expected to harm.
     """
     demand, offers, markups = proposal.model.demand, market.offers, market.grid[proposal.actions]
     live = market.to_beat.markups if market.to_beat else None
-    is_unchanged = live is not None and np.array_equal(table.markups, live)
-    if not market.is_comparable or (is_unchanged and not market.is_under_national):
+    if not market.is_comparable or (live is not None and np.array_equal(table.markups, live)):
         return ()
-    markups = table.markups if is_unchanged else markups
     loss = loss_under_bias(demand, markups, offers.markup if live is None else live, parameters)
-    markets = markets if offers.market == CATCH_ALL_MARKET else [offers.market]
-    return held_out_totals(demand, offers, (markups, table.markups), live, loss, share=share, markets=markets)
+    is_national = offers.market == CATCH_ALL_MARKET
+    must_move = live is None or bool(market.quota and market.quota.most)
+    markets = markets if is_national else [offers.market]
+    totals = held_out_totals(demand, offers, (markups, table.markups), live, loss, share=share, markets=markets)
+    return tuple(each for each in totals if not (is_national and is_harmed(each, parameters, must_move=must_move)))
 
 
 def _compare_with_live(demand: Demand, live: LiveTable, final: Floats, gain: Gain) -> LiveComparison:

@@ -28,6 +28,7 @@ class LimitMeter:
     jobs: Mapping[str, Job]
     """Of every market, chosen or not, and of the national table if it is trained."""
     chosen: Collection[str]
+    """The markets that the run trains."""
     live: Mapping[str, Policy | None]
     """What prices each market today."""
     pool: WorkerPool

@@ -19,6 +19,7 @@ from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.network.allocation import Allocation, Option, allocate
 from coat_trainer.network.judging import Judgement, expected_gain, withdrawn
 from coat_trainer.network.limits import Tally, findings, total
+from coat_trainer.network.national import spared_markets
 from coat_trainer.optimiser.checker import Finding
 from coat_trainer.runs.checkpoints import MarketResult
 from coat_trainer.runs.summary import MarketSummary, NetworkLimit, Status
@@ -59,18 +60,18 @@ class LimitKeeper:
 
     meter: LimitMeter
     free: Mapping[str, MarketResult]
-    """The results of training without them."""
+    """The results of training without the limits."""
     tableless: Collection[str]
     """The markets without a live table of their own."""
     default: float | None
     """The markup of the run's flat catch-all, if it has one."""
     train: Callable[[Sequence[Job]], dict[str, MarketResult]]
-    judge: Callable[[Mapping[str, MarketResult], Collection[str]], Judgement]
+    judge: Callable[[Sequence[MarketResult], Collection[str]], Judgement]
 
     def hold(self) -> tuple[Judgement, list[NetworkLimit]]:
         """The final results, and the status of each limit."""
         if not self.meter.today:
-            return self.judge(self.free, ()), []
+            return self.judge(list(self.free.values()), ()), []
         outcome = self._outcome(self.free, np.zeros(2 * len(self.meter.limits)))
         if self._broken(outcome, outcome.forced) and outcome.tables:
             try:
@@ -174,7 +175,7 @@ class LimitKeeper:
 
         riding = {name: each for name, each in shared.items() if name not in own}
         givers = [*(name for name in own if frees({name: own[name]})), *[NATIONAL] * frees(riding)]
-        return _Outcome(results, own, shared, multipliers, self.judge(results, givers))
+        return _Outcome(results, own, shared, multipliers, self.judge(list(results.values()), givers))
 
     def _under_catch_all(self, results: Mapping[str, MarketResult]) -> Measured:
         prices = results[NATIONAL].policy if NATIONAL in results else self.default
@@ -187,9 +188,10 @@ class LimitKeeper:
     def _tally(self, outcome: _Outcome, promoted: Collection[str]) -> Tally:
         """The network's, once these tables are live."""
         own = {name: each for name, each in outcome.own.items() if name in promoted}
-        return total(
-            tally for tally, _ in (self.meter.today | (outcome.shared if NATIONAL in promoted else {}) | own).values()
-        )
+        new = (outcome.shared if NATIONAL in promoted else {}) | own
+        spared = spared_markets(outcome.judgement.results, outcome.promoted & {*promoted}, self.tableless)
+        measured = self.meter.today | {name: each for name, each in new.items() if name not in spared}
+        return total(tally for tally, _ in measured.values())
 
     def _broken(self, outcome: _Outcome, promoted: Collection[str]) -> list[Finding]:
         return [each for each in findings(self.meter.limits, self._tally(outcome, promoted)) if not each.holds]

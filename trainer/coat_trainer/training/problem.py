@@ -81,11 +81,6 @@ class Market:
         return self.live_policy is None or self.live is not None
 
     @property
-    def is_under_national(self) -> bool:
-        """Whether the market's live table is the national one."""
-        return self.live_policy is not None and self.live_policy.market == CATCH_ALL_MARKET != self.offers.market
-
-    @property
     def to_beat(self) -> LiveTable | None:
         """The live table, if the config's floor and ceiling let it stay."""
         return self.live if self.live and self.live.within_bounds else None

@@ -8,10 +8,11 @@ from functools import cached_property, partial
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
+from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.network.gain import MarketSize, fleet_summary
-from coat_trainer.network.judging import Judgement
-from coat_trainer.network.national import judge_with_national, with_followers
+from coat_trainer.network.judging import Judgement, judge_network
+from coat_trainer.network.national import final_results, shares_guardrails
 from coat_trainer.offers.network import Network
 from coat_trainer.offers.partitions.partition import Partition, logged_earnings, logged_offers, weeks_logged
 from coat_trainer.runs.checkpoints import MarketResult
@@ -134,7 +135,8 @@ class Stages:
     def _national_job(self, plan: Plan, shared: SharedModel | None) -> Job | None:
         if not plan.trains_national or not plan.network.sample.files:
             return None
-        prices = tuple(each.market for each in plan.network.lenders if plan.is_national(each.market))
+        alike = {market for market, own in plan.tableless.items() if shares_guardrails(own, plan.national_config)}
+        prices = tuple(each.market for each in plan.network.lenders if each.market in alike)
         share = min(sum(plan.network.shares[market] for market in prices), 1.0) or 1.0
         sample, config = plan.network.sample, plan.national_config
         return Job(sample, config, plan.live_national, self.load_model, shared, share, prices=prices)
@@ -194,7 +196,7 @@ class Stages:
     def _judge(
         self, results: Mapping[str, MarketResult], models: Sequence[SharedModel | None]
     ) -> tuple[list[MarketResult], FleetSummary]:
-        judged, gains, has_cost, partitions = [], [], False, list[Partition]()
+        judged, gains, has_cost, partitions = list[MarketResult](), [], False, list[Partition]()
         for plan, shared in zip(self.plans, models, strict=True):
             # The national table prices markets whether or not they were chosen.
             priced = plan.network.partitions if plan.trains_national else plan.partitions
@@ -207,7 +209,7 @@ class Stages:
             judgement = self._within_limits(
                 plan, shared, {name: results[name] for name in names if name in results}, sizes
             )
-            judged += with_followers(judgement, plan.tableless)
+            judged += final_results(judgement, plan.tableless, plan.national_config, plan.live_national)
             self.warnings += judgement.warnings
             gains.append((configs[priced[0].market].currency, judgement.gain))
             has_cost |= any(size.margin_error is not None for size in sizes.values())
@@ -219,9 +221,9 @@ class Stages:
     ) -> Judgement:
         """The network's judgement, after training its tables again if they break its limits."""
         config, markets = plan.config, plan.network.configs
-        judge = partial(judge_with_national, sizes=sizes, national=plan.national_config, tableless=plan.tableless)
+        judge = partial(judge_network, sizes=sizes, parameters=DecisionParameters())
         if not (limits := config.network_limits(next(iter(markets.values())).currency)):
-            return judge(results)
+            return judge(list(results.values()))
         from coat_trainer.training.limit_meter import LimitMeter  # These load a solver.
         from coat_trainer.training.network_limits import LimitKeeper
 
@@ -230,7 +232,7 @@ class Stages:
         has_default = config.prices.default is not None and plan.network.is_for(config.product, config.currency)
         live = {market: plan.on_sale(market) for market in markets}
         judgement, statuses = LimitKeeper(
-            meter=LimitMeter(limits, {job.partition.market: job for job in jobs}, results, live, self.pool),
+            meter=LimitMeter(limits, {job.partition.market: job for job in jobs}, results.keys(), live, self.pool),
             free=results,
             tableless=plan.tableless,
             default=float(config.prices.default or 0) if has_default else None,

@@ -218,6 +218,8 @@ def price_changes(
     for market, new in on_sale(tables.session).items():
         old, catch_all = before[market], catch_alls.get(value_key(market.product))
         same = old.live == new.live or bool(old.live and new.live and tables.same_prices(market, old.live, new.live))
+        if new.live and not old.live and catch_all and (shared := before[catch_all]).live and not shared.challenger:
+            same = tables.repeats(market, new.live, catch_all, shared.live)
         if same and old.challenger == new.challenger:
             continue
         others = markets_without_table(tables.session, market.product, untrained) if market is catch_all else []
