@@ -14,6 +14,7 @@ BACKENDS = ["sqlite", "postgres+redis"]
 
 
 def pytest_configure():
+    os.environ["PYTHONFAULTHANDLER"] = "1"  # A server that crashes then says where.
     tune_garbage_collector()
 
 

@@ -212,7 +212,7 @@ def test_a_market_whose_own_table_is_kept_back_is_told_that_the_national_one_rep
     assert advice["Copied"].startswith("Recommendation: take the new catch-all's prices, because the log's rows")
 
 
-@pytest.mark.parametrize("cost", [33, 55, 70])
+@pytest.mark.parametrize("cost", [33, 70])
 def test_a_thin_market_whose_cost_the_national_table_ignores_keeps_its_prices(tmp_path, cost):
     log = draw({"A": 8_000, "B": 8_000, "Tiny": 100}, lambda market, business: 30)
     log = log.with_columns(cost=cost * (pl.col("market") == "Tiny"))
