@@ -126,10 +126,9 @@ def test_a_table_that_gains_nothing_passes_a_year_of_weekly_looks_half_as_often_
     assert passed / len(scores) == pytest.approx(0.08, abs=0.005)
 
 
-def test_a_gain_that_only_the_repeated_looks_leave_unproven_says_so():
-    verdict = decide(findings(0.11, looks=6), DEFAULTS)
-    assert verdict.recommendation == "keep"
-    assert "after 6 weeks of testing" in verdict.warnings[0]
+def test_repeated_looks_ask_for_a_clearer_gain():
+    assert decide(findings(0.11), DEFAULTS).recommendation == "promote"
+    assert decide(findings(0.11, looks=6), DEFAULTS).recommendation == "keep"
 
 
 @pytest.mark.parametrize(

@@ -10,10 +10,6 @@ from coat_trainer.decision.objections import doubts
 from coat_trainer.decision.parameters import DecisionParameters
 
 _LEVEL = 0.025
-_MANY_LOOKS = (
-    "The gain's interval is above zero, but after {} weeks of testing that could be luck. Keep the prices varying, or "
-    "try the table as a challenger."
-)
 _NOT_COMPARABLE = (
     "The live table tests a column that the config does not read, so the new one cannot be compared with it, "
     "and is not recommended. Add the column to demand.context, or promote the new table with --force."
@@ -47,8 +43,6 @@ def decide(findings: Findings, parameters: DecisionParameters) -> Verdict:
     gain, network = findings.bias.gain if findings.bias else findings.gain, findings.network
     if is_proven(gain, findings.looks, findings.tables):
         return Verdict("promote", (), warnings, network and network.test)
-    if is_proven(gain) and findings.tables == 1 and not network:
-        warnings = (*warnings, _MANY_LOOKS.format(findings.looks))
     if network is None or not network.test.proven:
         return Verdict("keep", (), warnings, network and network.test)
     stays = None
@@ -72,14 +66,14 @@ def is_proven(gain: Estimate | None, looks: int = 1, tables: int = 1) -> bool:
 
 
 def takes_confined_step(
-    step: Estimate | None, leap: Estimate | None, parameters: DecisionParameters, *, can_try_leap: bool, looks: int = 1
+    step: Estimate | None, leap: Estimate | None, parameters: DecisionParameters, *, can_try_leap: bool
 ) -> bool:
     """Whether a table confined to tested markups, which gains `step`, replaces an unproven one that gains `leap`.
 
     It must be proven. Where an experiment can try the leap, a small step waits for that, unless its gain is beyond
     doubt, so that a market which never tries a challenger still moves.
     """
-    if step is None or not is_proven(step, looks):
+    if step is None or not is_proven(step):
         return False
     is_small = leap is None or step.estimate < parameters.small_step * leap.estimate
     return not (can_try_leap and is_small and step.low < parameters.beyond_doubt * step.estimate)

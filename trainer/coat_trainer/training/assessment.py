@@ -84,7 +84,6 @@ def assess(
         log=log,
         bias=gain_under_bias(demand, market.grid[proposal.actions], baseline, gain, parameters),
         earnings=None if live else compare_earnings(market.log, offers, performance.gain, market.settings),
-        looks=market.looks,
     )
     is_borrowed = market.live_policy is not None and market.live_policy.market == CATCH_ALL_MARKET != offers.market
     warnings = (

@@ -81,7 +81,7 @@ def train_market(
     """
     with fold_threads(threads) as executor:
         market, model = estimate(log, settings, inputs, executor)
-        if inputs.network_share < 1 or len(log.members[0]) > 1:
+        if in_network := inputs.network_share < 1 or len(log.members[0]) > 1:
             # In a network, take a step within the markups tried, which the network's test can prove.
             rewards = model.final(executor)
             if inputs.national:
@@ -102,4 +102,4 @@ def train_market(
         verdict = decide(assessment.findings, inputs.decision)
         fairness = review_fairness(inputs.groupings, log, table.solution.table, market.grid, inputs.live)
         policy = write_policy(market, proposal, table, assessment, verdict, fairness, provenance)
-        return TrainedMarket(policy, totals, market.looks)
+        return TrainedMarket(policy, totals, market.looks if in_network else 1)

@@ -75,14 +75,13 @@ def propose(market: Market, model: RewardModel, parameters: DecisionParameters, 
     offers, demand = market.offers, model.demand
     bold = bool(market.live and offers.from_experiment and demand.overlap.elasticity_error < MAX_ELASTICITY_ERROR)
     leap = cross_fit(market, replace(model, rates=BOLD if bold else USUAL), threads)
-    if market.live is None or is_proven(leap.over_live.deciding, market.looks):
+    if market.live is None or is_proven(leap.over_live.deciding):
         return leap
     untested = demand.overlap.beyond_tested[demand.propensity.stratum, leap.actions] > 0
     if np.mean(untested & (leap.actions != market.live.actions)) < parameters.worth_confining:
         return leap
     step = cross_fit(market, model, threads)
-    gains = step.over_live.deciding, leap.over_live.deciding
-    is_taken = takes_confined_step(*gains, parameters, can_try_leap=bold, looks=market.looks)
+    is_taken = takes_confined_step(step.over_live.deciding, leap.over_live.deciding, parameters, can_try_leap=bold)
     return step if is_taken else leap
 
 
