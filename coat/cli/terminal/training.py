@@ -71,9 +71,9 @@ def run_in_words(run: Run, folder: Path) -> str:
     if left:
         paragraphs.append(f"Left to the catch-all, as too thin or with little to gain alone: {', '.join(left)}.")
     trained = sum(market.status == "trained" for market in markets)
-    others = f", and {len(left)} more left to the catch-all" if left else ""
+    shared = "the catch-all, and " if sum(each.status == "trained" for each in run.summary.markets) > trained else ""
     where = f"The run is in {folder}. To read it in a browser, open {folder / REPORT}."
-    return "\n\n".join([*paragraphs, f"Markets trained: {trained} of {len(markets)}{others}. {where}"])
+    return "\n\n".join([*paragraphs, f"Markets trained: {shared}{trained} of {len(markets)}. {where}"])
 
 
 def _heading(policy: Policy) -> str:

@@ -221,7 +221,7 @@ def test_a_thin_market_whose_cost_the_national_table_ignores_keeps_its_prices(tm
     own, shared = run.policies
     assert (own.market, quote(own, "leisure"), quote(shared, "leisure")) == ("Tiny", LIVE, 40)
     assert shared.evidence.recommendation == "promote"
-    assert "Markets trained: 0 of 3, and 2 more left to the catch-all." in run_in_words(run, tmp_path)
+    assert "Markets trained: the catch-all, and 0 of 3." in run_in_words(run, tmp_path)
 
 
 def test_a_market_in_another_currency_is_named_if_the_new_national_table_would_answer_it(tmp_path):
