@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from coat_service.wording.changes import NOT_PROMOTED, diff_in_words
-from coat_service.wording.evidence import change_in_words, network_test_in_words, uplift_in_words
+from coat_service.wording.evidence import change_in_words, loosening, network_test_in_words, uplift_in_words
 from coat_service.wording.formats import counted, interval, money, rough_money, with_interval
 from coat_store.errors import InputError
 from coat_store.policy.diff import diff_policies, same_prices
@@ -52,21 +52,20 @@ def fleet_headline(summary: Summary) -> list[str]:
 
 def limits_in_words(summary: Summary) -> list[str]:
     """For each limit over a network: its value, whether it binds, and its shadow price."""
-    lines = []
+    lines, is_refused = [], any(market.status == "infeasible" for market in summary.markets)
     for limit in summary.limits:
-        is_money = "mean_markup" in limit.name
-        form = partial(money, currency=limit.currency) if is_money else "{:.2%}".format
+        form = partial(money, currency=limit.currency) if "mean_markup" in limit.name else "{:.2%}".format
         sides = (("at least", limit.low), ("at most", limit.high))
         ends = " and ".join(f"{side} {form(end)}" for side, end in sides if end is not None) or "no bookings"
         value, forced = form(limit.value), form(limit.if_forced)
         words = f"Following the recommendations, {limit.name} is {value} ({ends})"
         words += "." if forced == value else f"; with every new table, {forced}."
-        worth = rough_money(1000 * (limit.shadow_price or 0) * (1 if is_money else 0.01), limit.currency)
-        binds = f"It binds: loosening it by {form(1 if is_money else 0.01)} is worth about {worth} per 1,000 bookings."
-        is_refused = any(market.status == "infeasible" for market in summary.markets)
-        lines.append(
-            f"{words} {binds}" if limit.binds else words if is_refused else f"{words} It does not bind the new tables."
-        )
+        if limit.binds:
+            step, worth = loosening(limit, limit.currency)
+            words += f" It binds: loosening it by {form(step)} is worth about {worth} per 1,000 bookings."
+        elif not is_refused:
+            words += " It does not bind the new tables."
+        lines.append(words)
     return lines
 
 

@@ -37,10 +37,11 @@ class _TerminalProgress(Progress):
     def market_done(self, summary: MarketSummary) -> None:
         self._done += 1
         status, took = ("kept", "unchanged") if summary.resumed else (summary.status, f"{summary.seconds:.1f} s")
-        line = f"[{self._done}/{self._markets}] {summary.market}: {status} ({summary.rows:,} rows, {took})."
         if summary.left_to_catch_all:
-            line = f"[{self._done}/{self._markets}] {summary.market}: left to the catch-all ({summary.rows:,} rows)."
-        self._print(f"{line} {summary.reason}" if summary.reason and not summary.left_to_catch_all else line)
+            outcome = f"left to the catch-all ({summary.rows:,} rows)."
+        else:
+            outcome = f"{status} ({summary.rows:,} rows, {took}). {summary.reason or ''}".rstrip()
+        self._print(f"[{self._done}/{self._markets}] {summary.market}: {outcome}")
         for warning in summary.warnings:
             self._print(f"  Warning: {warning}")
         self._bar.advance(self._task)

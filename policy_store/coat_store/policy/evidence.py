@@ -34,6 +34,10 @@ class Estimate(Document):
     low: float
     high: float
 
+    def less(self, amount: float) -> "Estimate":
+        """The estimate and both ends of its interval, lowered by this much."""
+        return Estimate(**{end: value - amount for end, value in self})
+
 
 class DemandCurve(Document):
     """Conversion against markup for one rule's bookings, as modelled and as logged.

@@ -19,7 +19,7 @@ from coat_store.text.money import MAX_DECIMALS, Amount, Currency, implied_decima
 
 CATCH_ALL_MARKET = "*"
 MAX_MARKETS = 10_000
-"""In one log, config or rule table."""
+"""In one log, config or rule table. More suggest that the column of markets holds an identifier."""
 MAX_FEATURES = 64
 MAX_RULES = 500
 

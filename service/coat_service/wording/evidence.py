@@ -114,10 +114,15 @@ def binding_in_words(constraint: ConstraintEvidence, evidence: Evidence, currenc
     """The words after a binding constraint's name: what it costs by the model, and its shadow price if it has one."""
     words = f"{_cost(constraint, evidence, currency)}."
     if constraint.shadow_price:
-        step = 1.0 if "mean_markup" in constraint.name else 0.01  # One of the currency, or a point of a share.
-        worth = rough_money(1000 * constraint.shadow_price * step, currency)
+        step, worth = loosening(constraint, currency)
         words += f" Loosening it by {step:g} is worth about {worth} per 1,000."
     return words
+
+
+def loosening(constraint: ConstraintEvidence, currency: str) -> tuple[float, str]:
+    """A step by which to loosen a constraint, and what its shadow price makes that worth per 1,000 bookings."""
+    step = 1.0 if "mean_markup" in constraint.name else 0.01  # One of the currency, or a point of a share.
+    return step, rough_money(1000 * (constraint.shadow_price or 0) * step, currency)
 
 
 def _cost(constraint: ConstraintEvidence, evidence: Evidence, currency: str) -> str:

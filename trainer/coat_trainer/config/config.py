@@ -19,7 +19,6 @@ from coat_trainer.core.section import Section, first_problem
 
 ONLY_MARKET = "all"
 """The market of every row, where the log has no market column."""
-"""More suggest that the column of markets holds an identifier."""
 _SET_BY_THE_OFFER = {"markup", "price", "accepted", "propensity", "quantity", "refunded", "weight"}
 
 

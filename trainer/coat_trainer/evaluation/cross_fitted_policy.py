@@ -24,7 +24,7 @@ _SIZES = (1, 2, 5, 10, 20, 50, 100, 200)  # Of the smaller tables that are evalu
 _SIZE_ROWS = 40_000  # The most that those passes take. More narrow the intervals.
 _SALES_FOR_SIZES = 1_000  # With fewer, a market's own offers cannot tell apart the sizes that its network's model can.
 # The model's own gain over a flat markup. It is shrunk by the prior, and so about what one rule is expected to forgo.
-_MAX_GAIN = 0.03  # Above it rules stay, as where peers show what a short log cannot. Higher risks more revenue.
+_MAX_GAIN = 0.03  # Above it rules stay, as where a history shows what a short log cannot. Higher risks more revenue.
 _NEGLIGIBLE_GAIN = 0.003  # Below it, bookings may differ in how often they buy, but not in their best markup.
 _KNOTS = 5  # Of the linear spline for E[. | markup]. More follow a kink, and leave a short log less power.
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coat_store.policy.evidence import Estimate, StatedBias
+from coat_store.policy.evidence import StatedBias
 from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.decision.findings import Gain
 from coat_trainer.decision.parameters import DecisionParameters
@@ -53,11 +53,10 @@ def gain_under_bias(
     elasticities = _elasticities(demand, parameters)
     whole = abs(demand.expected_earnings(baseline).sum()) if gain.relative else demand.data.sample_weight.sum()
     loss = _losses(demand, markups, baseline, elasticities).sum() / whole
-    left = Estimate(**{end: value - loss for end, value in gain.deciding})
     return StatedBias(
         measured_elasticity=elasticities.measured,
         stated_elasticity=elasticities.stated,
-        gain=left,
+        gain=gain.deciding.less(loss),
         in_money=gain.relative is None,
     )
 

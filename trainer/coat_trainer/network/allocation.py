@@ -37,12 +37,14 @@ class Option(NamedTuple):
 
 
 class Allocation(NamedTuple):
-    """The quotas, and what each entry of use is worth. An entry with an `excess` cannot be kept within its room."""
+    """Each market's share of the limits. Every array has an entry for each end of each limit, as `Tally.use` has."""
 
     quotas: dict[str, Floats]
     """For each market whose option is not fixed."""
     multipliers: Floats
+    """The shadow prices."""
     excess: Floats
+    """By how much a limit is exceeded at best. It is zero where the limit can be met."""
 
 
 def allocate(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from statistics import fmean
 from typing import NamedTuple
 
-from coat_store.policy.evidence import Estimate, NetworkTest
+from coat_store.policy.evidence import NetworkTest
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_trainer.decision.findings import Findings, NetworkFindings, deciding_gain
 from coat_trainer.decision.parameters import DecisionParameters
@@ -57,7 +57,6 @@ def judge_network(
         return Judgement(judged, joint_gain(_priced_by(_promoted(judged)), sizes), sizes)
 
     together = joint_gain(totals, {each.market: sizes[each.market] for each in totals})
-    robust = Estimate(**{end: value - together.driver_loss for end, value in together.gain})
     # The markets' live tables may be of different ages, and each counts by its offers.
     looks = round(
         fmean(
@@ -70,7 +69,7 @@ def judge_network(
         uplift=divided(together.gain, together.baseline) if together.has_share else None,
         gain=divided(together.gain, together.bookings),
         looks=looks,
-        proven=is_proven(robust, looks),
+        proven=is_proven(together.gain.less(together.driver_loss), looks),
     )
     judged = _with_verdicts(results, open_to_test, test, parameters, givers)
     gain = joint_gain(_priced_by(_promoted(judged)), sizes)
@@ -128,7 +127,7 @@ def _with_verdicts(
             # Its loss is planned, so its own log objects only to a greater one. The gain is that of all together.
             planned = sum(each.expected_gain for each in result.summary.held_out)
             base = sum(each.baseline if gain.relative else each.weight for each in result.summary.held_out)
-            own = own and Estimate(**{end: value - min(planned, 0) / base for end, value in own})
+            own = own and own.less(min(planned, 0) / base)
             expected = test.gain.estimate
         elif policy.market == CATCH_ALL_MARKET and expected <= 0:
             own = None  # Its own interval is of all the network's offers, and not only of those that it prices.

@@ -78,7 +78,7 @@ def bin_offers(market: str, rows: pl.DataFrame, settings: MarketSettings, live: 
 
 
 def with_turns(rows: pl.DataFrame) -> pl.DataFrame:
-    """A market's unfolded rows with their `turn`, so that any part of them has the folds that the whole has."""
+    """Add the column `turn`, which fixes each row's cross-fitting fold, so that it keeps that fold in any sample."""
     group, is_paid_sale = _groups(rows, _originals(rows)), (rows["accepted"] & (rows["markup"] > 0)).to_numpy()
     turn = deal(np.arange(len(rows)) if group is None else group, is_paid_sale, np.random.default_rng(0))
     return rows.with_columns(turn=turn)

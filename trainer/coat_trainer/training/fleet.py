@@ -152,12 +152,11 @@ def _priced_in_another_currency(
 
 def _unrefined(plans: Sequence[Plan]) -> list[str]:
     """A warning for each market that had no earlier policy to refine."""
-    configs = {each.market: plan.network.configs[each.market] for plan in plans for each in plan.partitions}
-    lacking = (each.market for plan in plans for each in plan.partitions if plan.live(each.market) is None)
     return [
-        f"{market} has no {configs[market].product} policy in {configs[market].currency} to refine, "
-        "so its grid is the usual one."
-        for market in lacking
+        f"{market} has no {own.product} policy in {own.currency} to refine, so its grid is the usual one."
+        for plan in plans
+        for market, own in ((each.market, plan.network.configs[each.market]) for each in plan.partitions)
+        if plan.live(market) is None
     ]
 
 

@@ -26,7 +26,7 @@ class LimitMeter:
 
     limits: Limits
     jobs: Mapping[str, Job]
-    """Of every market, chosen or not, and of the national table if it is trained."""
+    """Each market's training job, even if the run leaves it out, and the national table's if that is trained."""
     chosen: Collection[str]
     """The markets that the run trains."""
     live: Mapping[str, Policy | None]

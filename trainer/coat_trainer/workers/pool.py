@@ -37,7 +37,7 @@ class Failure:
 
     @classmethod
     def of(cls, error: Exception) -> Self:
-        """The failure that an exception stands for."""
+        """A `SkippedError` is "skipped", an `InfeasibleError` is "infeasible", and any other exception is "failed"."""
         reason = str(error) if isinstance(error, CoatError) else f"{type(error).__name__}: {error}"
         if isinstance(error, SkippedError):
             return cls("skipped", reason)

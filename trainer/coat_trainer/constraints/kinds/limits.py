@@ -51,7 +51,7 @@ class LimitSettings(ConstraintSettings):
         return self
 
     def is_in_money(self, money_features: set[str]) -> bool:
-        """Whether an end is an amount other than zero, or `where` tests a feature that is an amount."""
+        """Whether the limit depends on the currency: by a nonzero bound on the mean markup, or a `where` on money."""
         return bool((self.metric == "mean_markup" and (self.min or self.max)) or money_features & self.where.keys())
 
     @property
