@@ -5,6 +5,7 @@ from copy import copy
 from decimal import Decimal
 from typing import NamedTuple, Self
 
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CorruptVersionError
@@ -13,7 +14,7 @@ from coat_store.experiments.design import TableScaler
 from coat_store.experiments.periods import catch_all_period, open_period
 from coat_store.policy.diff import same_prices
 from coat_store.policy.evidence import Objection, Recommendation
-from coat_store.policy.policy import Policy
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.versions.queries import read_policy
 from coat_store.versions.schema import MarketRow
 
@@ -49,6 +50,7 @@ class VersionTables:
         self._tables: dict[tuple[int, int], VersionTable] = {}
         self._slots: dict[tuple[int, int, float, Slots], Slots] = {}
         self._same: dict[tuple[int, int, int], bool] = {}
+        self._repeats: dict[tuple[int, int, int], bool] = {}
 
     def within(self, session: Session) -> Self:
         """The same memo, which reads what it lacks in another transaction."""
@@ -95,15 +97,24 @@ class VersionTables:
         return self._same[key]
 
     def repeats(self, market: MarketRow, version: int, catch_all: MarketRow, its_version: int) -> bool:
-        """Whether a version is an untrained copy of one of its product's catch-all."""
-        try:
-            # A trained table is recommended only if it differs, so it is not parsed again under the writers' lock.
-            is_copy = self.table(market, version).recommendation is None
-            return is_copy and same_prices(
-                read_policy(self.session, catch_all, its_version), self._policy(market, version)
-            )
-        except CorruptVersionError:
-            return False
+        """Whether a version is an untrained copy of that version of the catch-all. A damaged one is like no other."""
+        if (key := (market.id, version, its_version)) not in self._repeats:
+            try:
+                # A trained table is recommended only if it differs, so it need not be compared.
+                self._repeats[key] = self.table(market, version).recommendation is None and same_prices(
+                    read_policy(self.session, catch_all, its_version), self._policy(market, version)
+                )
+            except CorruptVersionError:
+                self._repeats[key] = False
+        return self._repeats[key]
+
+    def is_on_sale(self, market: MarketRow, version: int) -> bool:
+        """Whether the market has that version's prices now, from its own table or from the catch-all."""
+        if market.live_version:
+            return self.same_prices(market, market.live_version, version)
+        catch_all = select(MarketRow).filter_by(product_key=market.product_key, market_key=CATCH_ALL_MARKET)
+        shared = self.session.scalar(catch_all)
+        return bool(shared and shared.live_version and self.repeats(market, version, shared, shared.live_version))
 
     def prepare_live(self, market: MarketRow, version: int) -> None:
         """Read a version, and make the arms with which the market's experiment would follow it."""

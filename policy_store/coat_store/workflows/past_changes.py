@@ -11,7 +11,6 @@ from sqlalchemy import func, select
 from coat_store.experiments.design import LIVE_ARM
 from coat_store.experiments.schema import ExperimentRow, PeriodRow, period_arms
 from coat_store.experiments.version_tables import VersionTables
-from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.versions.queries import MOVE_ACTIONS
 from coat_store.versions.schema import AuditRow, MarketRow, VersionRow
 
@@ -84,18 +83,8 @@ class PastChanges:
             others &= set(
                 self._session.scalars(select(VersionRow.version).filter_by(market_id=self._market.id).where(alike))
             )
-        return any(self._same_prices(each, version) for each in others) and not self._is_on_sale(version)
-
-    def _is_on_sale(self, version: int) -> bool:
-        """Whether the market has that version's prices now, from its own table or from the catch-all."""
-        market = self._market
-        if market.live_version:
-            return self._same_prices(market.live_version, version)
-        catch_all = select(MarketRow).filter_by(product_key=market.product_key, market_key=CATCH_ALL_MARKET)
-        shared = self._session.scalar(catch_all)
-        return bool(
-            shared and shared.live_version and self._tables.repeats(market, version, shared, shared.live_version)
-        )
+        has_ended = any(self._same_prices(each, version) for each in others)
+        return has_ended and not self._tables.is_on_sale(self._market, version)
 
     @cached_property
     def _endings(self) -> dict[int, Ending]:

@@ -74,8 +74,8 @@ def prepare_release(tables: VersionTables, request: ReleaseRequest) -> None:
             live = market.live_version
             if request.force or _outcome(tables, market, version, request) == "promoted":
                 tables.prepare_live(market, version)
-                if live:  # For the list of price changes.
-                    tables.same_prices(market, live, version)
+                tables.is_on_sale(market, version)  # For the list of price changes, as is the next.
+                if live:
                     tables.table(market, live)
             elif live and request.challenge:
                 allocation = Allocation.current(open_period(tables.session, market), live)
