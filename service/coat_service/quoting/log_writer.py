@@ -180,7 +180,7 @@ class LogWriter:
     def _spill(self, batches: Sequence[_Unsaved]) -> bool:
         """Move some of the backlog to the spill, and return whether that worked."""
         with self.disk.attempt():
-            self._folder.own.add(join([each.batch for each in batches]))
+            self._folder.add(join([each.batch for each in batches]))
             self._settle(batches)
             return True
         return False

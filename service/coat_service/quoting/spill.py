@@ -150,6 +150,7 @@ class StateFolder:
         self._others: list[Spill] = []
         self._foreign: set[Path] = set()
         self._next_survey_at = 0.0
+        self._was_added_to = False
         last_reached = max(self._folder.glob("database-*-*"), key=os.path.getmtime, default=None)
         self.own = self._spill_of(last_reached.name.split("-")[1] if last_reached else None)
 
@@ -158,9 +159,15 @@ class StateFolder:
         """The size of this database's spills, as last measured. Does no I/O."""
         return sum(spill.last_size for spill in (self.own, *self._others))
 
+    def add(self, batch: LogBatch) -> None:
+        """Add to the worker's spill. A survey may give it another meanwhile, so the next replay looks for this one."""
+        self.own.add(batch)
+        self._was_added_to = True
+
     def to_replay(self) -> list[Spill]:
         """The spills that may hold rows of the database. A damaged one is last, so that it holds up no other."""
-        if self.own.size() or time.monotonic() >= self._next_survey_at:
+        if self._was_added_to or self.own.size() or time.monotonic() >= self._next_survey_at:
+            self._was_added_to = False
             self._survey()
             self._next_survey_at = time.monotonic() + _SURVEY_SECONDS
         return [self.own, *self._others]

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from coat_service.quoting.spill import Spill
+from coat_service.quoting.spill import Spill, StateFolder
 from coat_store.errors import UnavailableError
 from coat_store.quote_log.batches import LogBatch
 
@@ -55,3 +55,12 @@ def test_a_damaged_batch_keeps_its_count_and_a_damaged_file_is_named(tmp_path):
     file.write_bytes(b"not a database" * 100)
     with pytest.raises(UnavailableError, match="Move the file away"):
         spill.oldest()
+
+
+def test_a_batch_that_is_spilled_while_the_database_is_first_reached_is_replayed_at_once(store, tmp_path):
+    folder = StateFolder(tmp_path / "state", store.database, 2**20)
+    unnamed, add = folder.own, folder.own.add
+    unnamed.add = lambda batch: (folder.to_replay(), add(batch))
+    folder.add(FIRST)
+    assert folder.own is not unnamed
+    assert [spill.oldest().batch for spill in folder.to_replay() if spill.size()] == [FIRST]
