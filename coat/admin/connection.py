@@ -75,8 +75,10 @@ def stored_policies(
         return [admin.policy(choice).policy for choice in live]
 
 
-def policies_to_refine(url: str | None, product: str, warn: Callable[[Iterable[str]], None]) -> tuple["Policy", ...]:
-    """The product's live policies. Before its first promotion there are none, and `warn` is told so.
+def policies_to_refine(
+    url: str | None, product: str | None, warn: Callable[[Iterable[str]], None]
+) -> tuple["Policy", ...]:
+    """Every live policy, since other products may share the page. `warn` is told if `product` has none yet.
 
     Raises:
         NotFoundError: The product looks like a misspelling, or the local store is empty, as it is in a wrong folder.
@@ -84,8 +86,10 @@ def policies_to_refine(url: str | None, product: str, warn: Callable[[Iterable[s
     with open_admin(url) as admin:
         markets = admin.catalogue().markets
     live = {value_key(each.product): each.product for each in markets if each.live_version}
-    if value_key(product) in live or not (markets or url):
+    if not (markets or url):
         return tuple(stored_policies(url, product))
+    if product is None or value_key(product) in live:
+        return tuple(stored_policies(url, None)) if live else ()
     is_new = not any(matches_name(each.product, product) for each in markets)
     if is_new and (alike := get_close_matches(value_key(product), live, n=1, cutoff=_MISSPELLING)):
         raise NotFoundError(
@@ -98,7 +102,7 @@ def policies_to_refine(url: str | None, product: str, warn: Callable[[Iterable[s
         f"Products that are live: {others}. If this is not its first run, check --url and product in the config."
     )
     warn([warning])
-    return ()
+    return tuple(stored_policies(url, None)) if live else ()
 
 
 def matches_name(name: str, wanted: str | None) -> bool:

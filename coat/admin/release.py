@@ -74,26 +74,28 @@ def release_run(admin: Admin, run: Run, terms: ReleaseTerms | None) -> Release:
 
 
 def preview_run(admin: Admin, run: Run) -> dict[str, Preview]:
-    """What `release_run` would do with each policy, by market. Nothing is stored."""
+    """What `release_run` would do with each policy, by `Run.name_of`. Nothing is stored."""
     facts, previews = run_facts(run), dict[str, Preview]()
     for policy in sorted(run.policies, key=lambda policy: policy.market == CATCH_ALL_MARKET):
         request = PreviewRequest(policy=policy, imported=facts.imported, imported_at=facts.imported_at)
         if policy.market == CATCH_ALL_MARKET:
-            promoted = tuple(market for market, each in previews.items() if each.promotion == "promoted")
+            own = [each for each in run.policies if each.product == policy.product and run.name_of(each) in previews]
+            promoted = tuple(each.market for each in own if previews[run.name_of(each)].promotion == "promoted")
             # The store may know none of the run's markets yet.
-            request = request.model_copy(update={"untrained": (*facts.untrained, *previews), "promoted": promoted})
-        previews[policy.market] = admin.preview_release(request)
+            untrained = (*facts.untrained, *(each.market for each in own))
+            request = request.model_copy(update={"untrained": untrained, "promoted": promoted})
+        previews[run.name_of(policy)] = admin.preview_release(request)
     return previews
 
 
 def run_facts(run: Run) -> RunFacts:
     """Read from what every release's run folders hold. An imported table has a config and no evidence."""
-    markets, trained = run.summary.markets, {policy.market for policy in run.policies}
+    markets, trained = run.summary.markets, set(map(run.name_of, run.policies))
     return RunFacts.model_construct(
         imported=all(each.status == "imported" for each in markets)
         and all(policy.provenance.config and not policy.evidence for policy in run.policies),
         imported_at=run.summary.imported_at,
-        untrained=tuple(each.market for each in markets if each.market not in trained),
+        untrained=tuple(dict.fromkeys(each.market for each in markets if run.name_of(each) not in trained)),
     )
 
 

@@ -19,7 +19,7 @@ _ORDER = ("failed", "infeasible", "promote", "keep", "trained", "imported", "ski
 class _Row(NamedTuple):
     """A market of the overview. One that failed has no policy, and that of prices.default has no summary."""
 
-    market: str
+    name: str
     summary: MarketSummary | None
     policy: Policy | None
 
@@ -37,14 +37,15 @@ class _Row(NamedTuple):
     def detail(self) -> str | None:
         if self.summary and self.summary.reason and not self.summary.left_to_catch_all:
             return self.summary.reason
-        return "Any market without a policy of its own" if self.market == CATCH_ALL_MARKET else None
+        table = self.summary or self.policy
+        return "Any market without a policy of its own" if table and table.market == CATCH_ALL_MARKET else None
 
 
 def run_report(run: Run) -> str:
     """Return the HTML of a run's report."""
-    policies = {policy.market: policy for policy in run.policies}
+    policies = {run.name_of(policy): policy for policy in run.policies}
     ordered = sorted(run.summary.markets, key=lambda market: _ORDER.index(market.recommendation or market.status))
-    summaries = {market.market: market for market in ordered}
+    summaries = {run.name_of(market): market for market in ordered}
     rows = [_Row(market, summaries.get(market), policies.get(market)) for market in summaries | policies]
     ends = [end for row in rows if row.uplift for end in (row.uplift.low, row.uplift.high)]
     measures = {policy.evidence.measure for policy in run.policies if policy.evidence}
@@ -62,5 +63,5 @@ def run_report(run: Run) -> str:
         axis=Axis(max(min([-0.01, *ends]), -1.0), min(max([0.01, *ends]), 1.0)),
         # Links are numbered, so that no market's name has to be escaped for a URL.
         links={market: f"#market-{number}" for number, market in enumerate(policies, 1)},
-        views=map(market_view, run.policies),
+        views=zip(policies, map(market_view, run.policies), strict=True),
     )

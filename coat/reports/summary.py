@@ -47,7 +47,7 @@ def fleet_headline(summary: Summary) -> list[str]:
         gain = [f"{lead} {with_interval(fleet.uplift)}.", f"That is {amounts}."]
     else:
         gain = [f"{lead} {amounts}.", "Today's prices leave too little margin, or none, to give that as a percentage."]
-    return [*gain, recommendations_in_words(summary)]
+    return [*gain, *filter(None, map(_parts, fleet.money)), recommendations_in_words(summary)]
 
 
 def limits_in_words(summary: Summary) -> list[str]:
@@ -58,7 +58,8 @@ def limits_in_words(summary: Summary) -> list[str]:
         sides = (("at least", limit.low), ("at most", limit.high))
         ends = " and ".join(f"{side} {form(end)}" for side, end in sides if end is not None) or "no bookings"
         value, forced = form(limit.value), form(limit.if_forced)
-        words = f"Following the recommendations, {limit.name} is {value} ({ends})"
+        name = f"{limit.name} of {limit.product}" if limit.product else limit.name
+        words = f"Following the recommendations, {name} is {value} ({ends})"
         words += "." if forced == value else f"; with every new table, {forced}."
         if limit.binds:
             step, worth = loosening(limit, limit.currency)
@@ -71,8 +72,8 @@ def limits_in_words(summary: Summary) -> list[str]:
 
 def recommendations_in_words(summary: Summary) -> str:
     """In how many markets new prices are recommended."""
-    markets = [market for market in summary.markets if market.market != CATCH_ALL_MARKET]
-    promoted = [market for market in markets if market.recommendation == "promote"]
+    markets = {each.market for each in summary.markets} - {CATCH_ALL_MARKET}
+    promoted = markets & {each.market for each in summary.markets if each.recommendation == "promote"}
     shared = any(each.market == CATCH_ALL_MARKET and each.recommendation == "promote" for each in summary.markets)
     if not promoted:
         if shared:
@@ -89,6 +90,14 @@ def _unproven_test(summary: Summary) -> list[str]:
     return [network_test_in_words(test, gains[0].currency)] if test and len(gains) == 1 else []
 
 
+def _parts(found: MoneyGain) -> str | None:
+    """Each product's part of a gain, if there are several."""
+    parts = [
+        f"{name} {'+' if part > 0 else ''}{rough_money(part, found.currency)}" for name, part in found.parts.items()
+    ]
+    return f"By product: {', '.join(parts)}." if len(parts) > 1 else None
+
+
 def _money_gain(found: MoneyGain) -> str:
     gain, currency = found.gain, found.currency
     return f"{rough_money(gain.estimate, currency)} {_PERIODS[found.per]} ({interval(gain, rough_money, currency)})"
@@ -99,16 +108,16 @@ def markdown_summary(run: Run, previews: Mapping[str, "Preview"], live: Mapping[
 
     Args:
         run: The run.
-        previews: What publishing would do, by market.
-        live: Each market's live version, or else what prices it: "the catch-all" or "no price".
+        previews: What publishing would do, by `Run.name_of` each policy.
+        live: By the same, the live version, or else what prices it: "the catch-all" or "no price".
     """
     changes = {}
     for policy in run.policies:
-        change = _change(live[policy.market], policy)
+        change = _change(live[name := run.name_of(policy)], policy)
         # The table's own column gives the recommendation.
-        if (outcome := previews[policy.market].promotion) in NOT_PROMOTED.keys() - {"not_recommended"}:
+        if (outcome := previews[name].promotion) in NOT_PROMOTED.keys() - {"not_recommended"}:
             change = change._replace(headline=f"Will not be promoted: {NOT_PROMOTED[outcome]}. {change.headline}")
-        changes[policy.market] = change
+        changes[name] = change
     warnings = [f"Warning: {warning}" for warning in run.summary.warnings]
     lead = [
         "# Training summary",
@@ -149,23 +158,25 @@ def _repriced(changes: Mapping[str, _ChangeSummary], previews: Mapping[str, "Pre
 
 def _table(run: Run, changes: dict[str, _ChangeSummary]) -> str:
     """The Markdown table, with a row for every market of the run, including those that have no policy."""
-    statuses = {each.market: each.status for each in run.summary.markets}
+    statuses = {run.name_of(each): each.status for each in run.summary.markets}
     rows: list[tuple[str, ...]] = [
-        (each.market, each.status, "", "", "", each.reason or "")
+        (run.name_of(each), each.status, "", "", "", each.reason or "")
         for each in run.summary.markets
-        if each.market not in changes
+        if run.name_of(each) not in changes
     ]
     for policy in run.policies:
-        evidence = policy.evidence
+        evidence, name = policy.evidence, run.name_of(policy)
         basis = " (with the network)" if evidence and (evidence.network or evidence.pooled) else ""
         verdict = (_uplift(evidence, policy.currency), evidence.recommendation + basis) if evidence else ("", "")
-        status = statuses.get(policy.market, "set by config")
-        rows.append((policy.market, status, str(len(policy.rules)), *verdict, changes[policy.market].headline))
+        status = statuses.get(name, "set by config")
+        rows.append((name, status, str(len(policy.rules)), *verdict, changes[name].headline))
     return "\n".join(f"| {' | '.join(map(_escape, row))} |" for row in (_COLUMNS, ("---",) * len(_COLUMNS), *rows))
 
 
 def _uplift(evidence: Evidence, currency: str) -> str:
     """A market's uplift, over its live table or else the log. One in margin over the log comes with revenue's."""
+    if evidence.page and len(evidence.page.parts) > 1 and (compared := evidence.live or evidence.performance):
+        return f"Of the whole page, in {evidence.measure}: {uplift_in_words(compared, currency)}."
     if evidence.live:
         return f"Over the live table, in {evidence.measure}: {uplift_in_words(evidence.live, currency)}."
     performance = evidence.performance
@@ -179,8 +190,8 @@ def _details(run: Run, changes: dict[str, _ChangeSummary]) -> list[str]:
     sections = {}
     for policy in run.policies:
         warnings = [f"Warning: {warning}" for warning in policy.evidence.warnings] if policy.evidence else []
-        if lines := [*warnings, *changes[policy.market].details]:
-            sections[policy.market] = lines
+        if lines := [*warnings, *changes[run.name_of(policy)].details]:
+            sections[run.name_of(policy)] = lines
     blocks = []
     for market, lines in sections.items():
         shown = lines[: MAX_DETAIL_LINES // len(sections)]

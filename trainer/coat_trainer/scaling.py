@@ -28,7 +28,7 @@ from coat_trainer.optimiser.checker import TableChecker
 from coat_trainer.optimiser.constraints import Constraint
 from coat_trainer.verification import checks_without_log, is_default_table
 
-_ABOUT_THE_LOG = ("columns", "file", "markets")
+_ABOUT_THE_LOG = ("columns", "file", "products", "markets")
 """The tables of a config that are not a market's settings."""
 _ROUND_STEPS = (1, 5)  # Times a power of ten.
 _STEPS_IN_A_MOVE = 4  # At least. More come nearer to the scale, at less round prices.

@@ -55,9 +55,11 @@ def summary(run: Annotated[Path, typer.Argument(help="A folder written by coat t
             product = value_key(policy.product)
             if version := versions.get((product, value_key(policy.market))):
                 choice = VersionChoice(market=policy.market, product=policy.product, version=version)
-                live[policy.market] = admin.policy(choice)
+                live[trained.name_of(policy)] = admin.policy(choice)
             else:
-                live[policy.market] = "the catch-all" if versions.get((product, CATCH_ALL_MARKET)) else "no price"
+                live[trained.name_of(policy)] = (
+                    "the catch-all" if versions.get((product, CATCH_ALL_MARKET)) else "no price"
+                )
     typer.echo(markdown_summary(trained, previews, live))
 
 
@@ -121,7 +123,10 @@ def export(
     if policies and not chosen:
         raise NotFoundError("No policy has that market and product. Check --market and --product, or leave them out.")
     export_table(chosen, out)
-    typer.echo(f"Wrote {out}. Markets: {len(chosen):,}. Rules: {sum(len(policy.rules) for policy in chosen):,}.")
+    typer.echo(
+        f"Wrote {out}. Markets: {len({each.market for each in chosen}):,}. "
+        f"Rules: {sum(len(policy.rules) for policy in chosen):,}."
+    )
 
 
 def import_table(
@@ -158,14 +163,14 @@ def import_table(
     markets: dict[str, list[str]] = {}
     for each in run.summary.markets:
         for warning in each.warnings:
-            markets.setdefault(warning, []).append(each.market)
+            markets.setdefault(warning, []).append(run.name_of(each))
     for note in run.summary.warnings:
         typer.echo(f"Note: {note}", err=True)
     for warning, names in markets.items():
         where = ", ".join(names) if len(names) <= 3 else f"{len(names):,} markets"
         typer.echo(f"Warning: {where}: {warning}", err=True)
     rules = sum(len(policy.rules) for policy in run.policies)
-    done = f"Wrote {out}. Markets: {len(run.policies):,}. Rules: {rules:,}."
+    done = f"Wrote {out}. Markets: {len({each.market for each in run.policies}):,}. Rules: {rules:,}."
     answer(run.summary, done, as_json)
 
 
@@ -175,7 +180,7 @@ def evaluate(
     config: Annotated[Path | None, typer.Option(help="By default the one that each policy was trained with.")] = None,
     market: Annotated[str | None, typer.Option(help="Only this market.")] = None,
     version: Annotated[int | None, typer.Option(help="Score this stored version of --market, in place of RUN.")] = None,
-    product: Annotated[str | None, typer.Option(help="Needed only where the store has several products.")] = None,
+    product: Annotated[str | None, typer.Option(help="Only this product, where the store has several.")] = None,
     url: Url = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Markets at once. Default: one for each core.")] = None,
     skip_bad_rows: SkipBadRows = False,
@@ -200,7 +205,7 @@ def evaluate(
     if not from_store and (url or product):
         raise InputError("--url and --product choose among stored policies. Add --live in place of the run.")
     settings = load_config(config) if config else None
-    product = product or (settings.product if settings else None)
+    product = product or (settings.product if settings and not settings.columns.product else None)
     policies = stored_policies(url, product, market, version) if from_store else read_run(paths[0]).policies
     with stoppable("Stopped."):
         evaluation = fleet.evaluate(

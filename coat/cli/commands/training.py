@@ -37,9 +37,11 @@ def init(
     data: OfferLog,
     out: Annotated[Path, typer.Option(help="The config to write.")] = Path("coat.toml"),
     force: Annotated[bool, typer.Option("--force", help="Replace the config if it exists.")] = False,
-    product: Annotated[str, typer.Option(help="What is offered.")] = "upgrade",
+    product: Annotated[str, typer.Option(help="What is offered, unless a column says.")] = "upgrade",
     currency: Annotated[str | None, typer.Option(help="An ISO 4217 code. Default: the log's own, or USD.")] = None,
     market: Column = None,
+    product_column: Column = None,
+    booking: Column = None,
     fare: Column = None,
     markup: Column = None,
     price: Column = None,
@@ -91,6 +93,7 @@ def init(
     )
     roles = {"market": market, "fare": fare, "markup": markup, "price": price, "accepted": accepted, "cost": cost}
     roles |= {"date": date, "group": group, "propensity": propensity, "quantity": quantity, "refunded": refunded}
+    roles |= {"product": product_column, "booking": booking}
     given = {role: name for role, name in roles.items() if name} | ({} if weight is None else {"weight": weight})
     guess = infer_config(TableSource(data, settings), given, product, currency)
     write_atomically(out, guess.text)
@@ -108,7 +111,10 @@ def init(
     if endings := guess.config.prices.endings:
         typer.echo(f"Price endings: {', '.join(map(str, endings))}, as nearly all logged markups have.")
     currencies = sorted({guess.config.currency, *guess.config.market_currencies().values()})
-    typer.echo(f"Wrote {out}, for {product} in {' and '.join(currencies)}. Read it through, then run coat check.")
+    typer.echo(
+        f"Wrote {out}, for {', '.join(guess.products) or product} in {' and '.join(currencies)}. "
+        "Read it through, then run coat check."
+    )
 
 
 def check(
@@ -144,7 +150,8 @@ def _in_words(market: "MarketCheck") -> str:
     days = f", {market.first_day} to {market.last_day}" if market.first_day else ""
     sample = "" if market.seen is None else f" (from a sample of {market.seen:,})"
     heading = (
-        f"{market.market}: {market.status}. Offers: {market.rows:,}{sample}{days}. "
+        f"{market.market}{f' ({market.product})' if market.product else ''}: {market.status}. "
+        f"Offers: {market.rows:,}{sample}{days}. "
         f"Accepted: {market.accepted:,} ({market.accepted / market.rows:.1%}). "
         f"Markups: {market.markups:,}, from {market.lowest_markup:,.10g} to {market.highest_markup:,.10g}."
     )
@@ -178,7 +185,7 @@ def train(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Learn a rule table for each market of an offer log.
+    """Learn a rule table for each product and market of an offer log.
 
     A market with too little data is skipped. Exits with 1 if a market is infeasible or fails; the others are kept.
 
@@ -207,8 +214,8 @@ def train(
             settings = settings.reviewing(fairness)
         earlier = read_run(refine).policies if refine else None
         if refine_live:
-            earlier = policies_to_refine(url, settings.product, warn)
-        with training_progress() as progress:
+            earlier = policies_to_refine(url, None if settings.columns.product else settings.product, warn)
+        with training_progress(has_products=bool(settings.columns.product)) as progress:
             run = training.train(
                 data,
                 settings,

@@ -9,6 +9,7 @@ from coat_service.wording.evidence import (
     binding_in_words,
     change_in_words,
     gap_in_words,
+    page_in_words,
     uplift_in_words,
     verdict_in_words,
 )
@@ -28,12 +29,13 @@ def policy_with_evidence(policy: Policy) -> Iterator[str]:
     evidence, currency = policy.evidence, policy.currency
     if evidence:
         yield verdict_in_words(policy)
+        yield from page_in_words(policy.product, evidence.page.parts if evidence.page else (), currency)
         if evidence.live and evidence.live.changed:
             yield f"It reprices {share(evidence.live.changed)} of bookings."
         if evidence.live and evidence.performance:
             yield _over_logged_prices(evidence.performance, currency)
         if evidence.performance:
-            yield from _performance(evidence.performance, currency)
+            yield from _performance(evidence.performance, currency, is_alone=evidence.page is None)
         yield from filter(None, [identification_in_words(evidence)])
     yield from _rule_table(policy)
     tested = {name for rule in policy.rules for name in rule.when}
@@ -52,14 +54,16 @@ def _over_logged_prices(performance: Performance, currency: str) -> str:
     return f"{name} over the logged prices: {uplift_in_words(performance, currency)}."
 
 
-def _performance(performance: Performance, currency: str) -> Iterator[str]:
+def _performance(performance: Performance, currency: str, *, is_alone: bool) -> Iterator[str]:
     """The gain over a flat markup, and conversion and yield at the old and new prices."""
     if performance.mean_cost is not None and performance.logged_margin is not None:
         cost, logged = (money(each, currency) for each in (performance.mean_cost, performance.logged_margin))
-        yield f"Revenue uplift over the logged prices: {change_in_words(performance.revenue_uplift)}."
+        if is_alone:
+            yield f"Revenue uplift over the logged prices: {change_in_words(performance.revenue_uplift)}."
         yield f"Each one sold costs {cost} on average. The logged prices left a margin of {logged} a booking."
     name = "Margin gain" if performance.measure == "margin" else "Gain"
-    yield f"{name} over the best flat markup: {change_in_words(performance.over_flat)}."
+    if is_alone:
+        yield f"{name} over the best flat markup: {change_in_words(performance.over_flat)}."
     rate, paid = performance.conversion, performance.sale_yield
     conversion = f"{share(rate.estimate)} ({interval(rate, share)})" if rate else CANNOT_TELL
     sale_yield = f"{money(paid.estimate, currency)} ({interval(paid, money, currency)})" if paid else CANNOT_TELL
@@ -97,7 +101,7 @@ def _market_in_words(market: "MarketEvaluation") -> Iterator[str]:
     """A market's lines: what was observed, what the policy would quote, its estimate, and any warnings."""
     currency = market.currency
     answered = "; the catch-all policy answers" if market.policy_market == CATCH_ALL_MARKET else ""
-    yield f"{market.market} ({market.rows:,} offers{answered})"
+    yield f"{market.market} ({f'{market.product}; ' if market.product else ''}{market.rows:,} offers{answered})"
     if observed := market.observed:
         margin = "" if observed.margin is None else f" in revenue and {money(observed.margin, currency)} in margin"
         yield (
@@ -112,13 +116,14 @@ def _market_in_words(market: "MarketEvaluation") -> Iterator[str]:
             yield f"Its markup is below the cost for {quoted.below_cost:.1%} of bookings."
     if performance := market.performance:
         yield _over_logged_prices(performance, currency)
+        yield from page_in_words(market.product or "", market.parts, currency)
         if (basis := market.identification) and basis.offers < market.rows:
             yield f"The estimates and their baseline are of the {basis.offers:,} offers that training would decide by."
         if basis and basis.bias:
             yield bias_in_words(basis.bias)
         if market.objections:
             yield f"Do not trust this figure, because {objections_in_words(market.objections)}."
-        yield from _performance(performance, currency)
+        yield from _performance(performance, currency, is_alone=not market.parts)
     else:
         yield f"No estimate. {market.reason}"
     yield from (f"Warning: {warning}" for warning in market.warnings)

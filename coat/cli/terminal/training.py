@@ -20,8 +20,8 @@ from coat_trainer.training.fleet import Progress
 class _TerminalProgress(Progress):
     """Prints a line for each finished market, and updates a progress bar."""
 
-    def __init__(self, bar: bars.Progress) -> None:
-        self._bar = bar
+    def __init__(self, bar: bars.Progress, has_products: bool) -> None:
+        self._bar, self._has_products = bar, has_products
         self._task = bar.add_task("Reading the log", total=None)
         self._rows = self._markets = self._done = 0
 
@@ -31,7 +31,7 @@ class _TerminalProgress(Progress):
 
     def markets_found(self, markets: int) -> None:
         self._markets = markets
-        self._print(f"Read {self._rows:,} rows. Markets to train: {markets:,}.")
+        self._print(f"Read {self._rows:,} rows. {'Tables' if self._has_products else 'Markets'} to train: {markets:,}.")
         self._bar.update(self._task, description="Training", total=markets)
 
     def market_done(self, summary: MarketSummary) -> None:
@@ -41,7 +41,8 @@ class _TerminalProgress(Progress):
             outcome = f"left to the catch-all ({summary.rows:,} rows)."
         else:
             outcome = f"{status} ({summary.rows:,} rows, {took}). {summary.reason or ''}".rstrip()
-        self._print(f"[{self._done}/{self._markets}] {summary.market}: {outcome}")
+        name = f"{summary.market} ({summary.product})" if self._has_products else summary.market
+        self._print(f"[{self._done}/{self._markets}] {name}: {outcome}")
         for warning in summary.warnings:
             self._print(f"  Warning: {warning}")
         self._bar.advance(self._task)
@@ -52,34 +53,45 @@ class _TerminalProgress(Progress):
 
 
 @contextmanager
-def training_progress() -> Iterator[Progress]:
+def training_progress(*, has_products: bool = False) -> Iterator[Progress]:
     """Yield a `Progress` that prints a line for each market, with a live bar on an interactive terminal."""
     console = Console(stderr=True)
     columns = (bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TimeElapsedColumn())
     plain = not console.is_interactive or bool(os.environ.get("CI"))  # Some CI runners pose as terminals.
     with bars.Progress(*columns, console=console, transient=True, disable=plain) as bar:
-        yield _TerminalProgress(bar)
+        yield _TerminalProgress(bar, has_products)
 
 
 def run_in_words(run: Run, folder: Path) -> str:
     """Return the fleet's gain, each policy with its evidence, why any market is untrained, and where the run is."""
     paragraphs = ["\n".join([*fleet_headline(run.summary), *limits_in_words(run.summary)])]
-    paragraphs += ["\n  ".join([_heading(policy), *policy_with_evidence(policy)]) for policy in run.policies]
+    paragraphs += [
+        "\n  ".join([_heading(run.name_of(policy), policy), *policy_with_evidence(policy)]) for policy in run.policies
+    ]
     markets = [each for each in run.summary.markets if each.market != CATCH_ALL_MARKET] or run.summary.markets
-    left = [market.market for market in markets if market.left_to_catch_all]
+    left = dict.fromkeys(market.market for market in markets if market.left_to_catch_all)
     untrained = [each for each in run.summary.markets if each.status != "trained" and not each.left_to_catch_all]
-    paragraphs += [f"{market.market}: {market.status}. {market.reason}" for market in untrained]
+    paragraphs += [f"{run.name_of(market)}: {market.status}. {market.reason}" for market in untrained]
     if left:
         paragraphs.append(f"Left to the catch-all, as too thin or with little to gain alone: {', '.join(left)}.")
-    trained = sum(market.status == "trained" for market in markets)
-    shared = "the catch-all, and " if sum(each.status == "trained" for each in run.summary.markets) > trained else ""
+    trained, count = (
+        {each.market for each in markets if each.status == "trained"},
+        len({each.market for each in markets}),
+    )
+    shared = (
+        "the catch-all, and "
+        if any(each.status == "trained" and each.market not in trained for each in run.summary.markets)
+        else ""
+    )
     where = f"The run is in {folder}. To read it in a browser, open {folder / REPORT}."
-    return "\n\n".join([*paragraphs, f"Markets trained: {shared}{trained} of {len(markets)}. {where}"])
+    return "\n\n".join([*paragraphs, f"Markets trained: {shared}{len(trained)} of {count}. {where}"])
 
 
-def _heading(policy: Policy) -> str:
+def _heading(name: str, policy: Policy) -> str:
     if policy.evidence is None:
         note = "any market without a policy of its own" if policy.market == CATCH_ALL_MARKET else "today's prices"
-        return f"{policy.market} ({note})"
+        return f"{name} ({note})"
+    if policy.evidence.page:
+        return f"{name} ({policy.evidence.rows:,} offers)"
     earned = money(policy.evidence.objective, policy.currency)
-    return f"{policy.market} ({policy.evidence.rows:,} offers; predicted {policy.evidence.measure} {earned} a booking)"
+    return f"{name} ({policy.evidence.rows:,} offers; predicted {policy.evidence.measure} {earned} a booking)"

@@ -16,6 +16,7 @@ from coat_store.experiments.design import (
     Period,
     TableScaler,
 )
+from coat_store.policy.ladder import table_markups
 from coat_store.policy.policy import Policy
 
 Slots = tuple[Arm | None, ...]
@@ -94,11 +95,6 @@ class Allocation:
 
 def version_arm_name(version: int) -> str:
     return f"version {version}"
-
-
-def table_markups(policy: Policy) -> tuple[Decimal, ...]:
-    """The default markup, then each rule's."""
-    return tuple(policy.money(markup) for markup in (policy.default_markup, *(rule.markup for rule in policy.rules)))
 
 
 def scaled_slots(live: Policy, version: int, vary: float, scaler: TableScaler, closed: Slots = EMPTY_SLOTS) -> Slots:

@@ -9,11 +9,12 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CorruptVersionError
-from coat_store.experiments.allocation import EMPTY_SLOTS, Allocation, Slots, scaled_slots, table_markups
+from coat_store.experiments.allocation import EMPTY_SLOTS, Allocation, Slots, scaled_slots
 from coat_store.experiments.design import TableScaler
 from coat_store.experiments.periods import catch_all_period, open_period
 from coat_store.policy.diff import same_prices
 from coat_store.policy.evidence import Objection, Recommendation
+from coat_store.policy.ladder import table_markups
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.versions.queries import read_policy
 from coat_store.versions.schema import MarketRow

@@ -38,6 +38,9 @@ class Estimate(Document):
         """The estimate and both ends of its interval, lowered by this much."""
         return Estimate(**{end: value - amount for end, value in self})
 
+    def divided(self, divisor: float) -> "Estimate":
+        return Estimate(**{end: value / divisor for end, value in self})
+
 
 class DemandCurve(Document):
     """Conversion against markup for one rule's bookings, as modelled and as logged.
@@ -292,6 +295,35 @@ class GroupReview(Document):
     groups: tuple[GroupMarkups, ...] = Field(min_length=1)
 
 
+class ProductPart(Document):
+    """One product's part in the gain of its page's tables: over the live ones if any, else over the logged prices."""
+
+    product: str
+    trained: bool
+    """False if its prices were taken as given."""
+    uplift: Estimate | None
+    """The relative change in what it earns itself."""
+    gain: Estimate | None
+    """The same in money per booking of the page. The products' gains add up to the page's."""
+    diversion: float | None = None
+    """The share of the buyers whom the policy's own product loses by a higher price, who buy this one instead. It is
+    negative if they drop this one too. None for that product itself, and where the log shows no effect."""
+
+
+class PageEvidence(Document):
+    """The products that were on a policy's page. Its uplifts, gains and recommendation are those of their total."""
+
+    id: str
+    """Shared by the tables that were judged together, which are promoted and rolled back together."""
+    parts: tuple[ProductPart, ...]
+    changed: float | None = None
+    """The share of bookings for which any product's markup changes from the live tables'."""
+
+    @property
+    def trained(self) -> list[str]:
+        return [part.product for part in self.parts if part.trained]
+
+
 class Evidence(Document):
     """The results of training one market: objective and bound, constraint status, uplift and recommendation."""
 
@@ -317,6 +349,8 @@ class Evidence(Document):
     pooled: PooledEvidence | None = Field(None, exclude_if=lambda pooled: pooled is None)
     network: NetworkTest | None = Field(None, exclude_if=lambda test: test is None)
     """None if the market was judged alone."""
+    page: PageEvidence | None = Field(None, exclude_if=lambda page: page is None)
+    """None if the product was judged alone."""
     follows_catch_all: bool = Field(False, exclude_if=lambda follows: not follows)
     """Whether the market's prices change although this table is kept back, since its run recommends a new catch-all."""
     sizes: tuple[TableSize, ...] = Field((), exclude_if=lambda sizes: not sizes)

@@ -4,10 +4,12 @@ A table tests only some of them. The rest are taken from the config in its prove
 so a policy needs no field for them and keeps its hash.
 """
 
-from pydantic import AliasPath, BaseModel, Field, ValidationError
+from pydantic import AliasPath, BaseModel, Field, TypeAdapter, ValidationError
 
+from coat_store.document import Document
 from coat_store.policy.features import Name
 from coat_store.policy.policy import Policy
+from coat_store.text.money import MAX_AMOUNT
 from coat_store.text.values import header_key
 
 TRACING_COLUMNS = ("quote_id", "quoted_at", "policy_version")
@@ -20,6 +22,21 @@ QUANTITY, SPARE_QUANTITY = "quantity", "quote_quantity"
 """The number sold. It goes by the second name where a config has another use for the first."""
 PROPENSITY, UNIT = "quote_propensity", "quote_unit"
 """What an experiment knew of an offer. They are also written to a config's propensity and group columns."""
+PRODUCT, PAGE, BESIDE = "quote_product", "quote_page", "quote_beside"
+"""Written where a store has several products: the offer's own, its page's id, and its `OfferBeside`s as JSON."""
+
+
+class OfferBeside(Document):
+    """Another product's offer on the same page, and what became of it."""
+
+    product: Name
+    markup: float = Field(gt=-MAX_AMOUNT, lt=MAX_AMOUNT)
+    quantity: int = Field(ge=0)
+    cost: float | None = Field(None, ge=0, lt=MAX_AMOUNT)
+    propensity: float | None = Field(None, gt=0, le=1)
+
+
+OFFERS_BESIDE = TypeAdapter(list[OfferBeside])
 
 
 class _NamedColumns(BaseModel):

@@ -20,6 +20,8 @@ from coat_store.text.money import MAX_DECIMALS, Amount, Currency, implied_decima
 CATCH_ALL_MARKET = "*"
 MAX_MARKETS = 10_000
 """In one log, config or rule table. More suggest that the column of markets holds an identifier."""
+MAX_PRODUCTS = 8
+"""That one run prices together. The work grows with the square of their number."""
 MAX_FEATURES = 64
 MAX_RULES = 500
 

@@ -87,11 +87,17 @@ def known_box(policy: Policy, axes: Sequence[SharedAxis]) -> Box:
 
 def regions(policy: Policy, axes: Sequence[SharedAxis]) -> list[Region]:
     """Disjoint boxes that cover the grid: one for each rule, then those where a value new to the policy fits none."""
+    rules = rule_regions(policy, axes)
+    return [*rules, *_unmatched(policy, rules, known_box(policy, axes), _box(policy, axes, {}))]
+
+
+def rule_regions(policy: Policy, axes: Sequence[SharedAxis]) -> list[Region]:
+    """The box of each rule, in order."""
     rules = []
     for number, (rule, levels) in enumerate(zip(policy.rules, policy.boxes, strict=True), 1):
         tested = {f.name: passing for f, passing in zip(policy.features, levels, strict=True) if f.name in rule.when}
         rules.append(Region(_box(policy, axes, tested), rule.markup, number))
-    return [*rules, *_unmatched(policy, rules, known_box(policy, axes), _box(policy, axes, {}))]
+    return rules
 
 
 def _box(policy: Policy, axes: Sequence[SharedAxis], passing: dict[str, frozenset[int]]) -> Box:

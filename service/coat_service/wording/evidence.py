@@ -1,8 +1,18 @@
 """A trained table's evidence in words. The recommendation and the objections are read, never worked out again."""
 
+from collections.abc import Iterator, Sequence
+
 from coat_service.wording.formats import interval, money, rough_money, share, with_interval
 from coat_store.policy.descriptions import conditions_in_words, objections_in_words, pooling_in_words
-from coat_store.policy.evidence import ConstraintEvidence, Estimate, Evidence, LiveComparison, NetworkTest, Performance
+from coat_store.policy.evidence import (
+    ConstraintEvidence,
+    Estimate,
+    Evidence,
+    LiveComparison,
+    NetworkTest,
+    Performance,
+    ProductPart,
+)
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 
 CANNOT_TELL = "the log cannot tell"
@@ -51,7 +61,7 @@ def network_test_in_words(test: NetworkTest, currency: str) -> str:
 def _in_network(evidence: Evidence, test: NetworkTest, policy: Policy) -> str:
     """The network's test, and then what this table's own offers add to it."""
     own = (evidence.live or evidence).uplift
-    alone = f" This table alone is estimated at {with_interval(own)}" if own else ""
+    alone = f" This {'page' if evidence.page else 'table'} alone is estimated at {with_interval(own)}" if own else ""
     if alone and evidence.recommendation == "promote" and not test.proven:
         alone += ", which is proof enough"
     elif test.stays == "own_log_objects":
@@ -62,7 +72,7 @@ def _in_network(evidence: Evidence, test: NetworkTest, policy: Policy) -> str:
 
 
 def _finding(evidence: Evidence, currency: str) -> str:
-    if evidence.live and not evidence.live.changed:
+    if evidence.live and not (evidence.page or evidence.live).changed:
         return "No change to the live table is worth making."
     baseline = "the table that was live" if evidence.live else "the logged prices"
     if (uplift := (evidence.live or evidence).uplift) is None:
@@ -75,11 +85,47 @@ def _finding(evidence: Evidence, currency: str) -> str:
         caveat = ", which could be chance"
     elif uplift.low > 0 and evidence.recommendation == "keep" and not evidence.objections:
         caveat = ", but that is not yet proof"
+    subject = "this table is"
+    if page := evidence.page:
+        subject = f"{_listed([part.product for part in page.parts])} together are" if len(page.parts) > 1 else subject
+        baseline = "the tables that were live" if evidence.live else baseline
     return (
-        f"On held-out offers, this table is estimated to earn {share(abs(uplift.estimate))} "
+        f"On held-out offers, {subject} estimated to earn {share(abs(uplift.estimate))} "
         f"{'less' if uplift.estimate < 0 else 'more'}{' margin' if evidence.measure == 'margin' else ''} than "
         f"{baseline} (95% interval {interval(uplift)}){'' if evidence.pooled else caveat}."
     )
+
+
+def page_in_words(product: str, parts: Sequence[ProductPart], currency: str) -> Iterator[str]:
+    """Each product's part in the gain of a page, and where the buyers go whom one of them loses."""
+    if len(parts) < 2:
+        return
+    if all(part.gain for part in parts):
+        gains = (f"{part.product} {_signed(part.gain.estimate, currency)}" for part in parts if part.gain)
+        yield f"Each product's part of the gain, a booking: {', '.join(gains)}."
+    yield diversion_in_words(product, parts)
+
+
+def diversion_in_words(product: str, parts: Sequence[ProductPart]) -> str:
+    """Where the buyers go whom a higher price of the product turns away."""
+    ratios = {part.product: part.diversion for part in parts if part.diversion is not None}
+    if not ratios:
+        return f"The log shows no effect of the price of {product} on the other products' sales."
+    going = [f"{100 * ratio:.0f} buy {name} instead" for name, ratio in ratios.items() if ratio >= 0]
+    if going:
+        going.append(
+            f"{100 * max(1 - sum(ratio for ratio in ratios.values() if ratio > 0), 0):.0f} buy nothing in its place"
+        )
+    going += [f"{-100 * ratio:.0f} drop {name} too" for name, ratio in ratios.items() if ratio < 0]
+    return f"Of 100 buyers whom a higher price of {product} turns away, {_listed(going)}."
+
+
+def _signed(amount: float, currency: str) -> str:
+    return f"{'+' if amount > 0 else ''}{money(amount, currency)}"
+
+
+def _listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def deciding_gain(evidence: Evidence) -> Estimate | None:

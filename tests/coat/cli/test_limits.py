@@ -14,7 +14,7 @@ from xlsxwriter import Workbook
 from coat_trainer.config.loader import parse_config
 from coat_trainer.files import text_blocks, unpacking
 from coat_trainer.files.reader import read_batches
-from coat_trainer.offers.partitions import market_split
+from coat_trainer.offers.reading import log_parser
 from coat_trainer.runs.folder import Run, write_run
 from coat_trainer.runs.summary import Summary
 from tests.coat.command import run_coat
@@ -130,7 +130,7 @@ def test_a_category_of_identifiers_is_refused_as_the_log_is_read(coat):
 
 @pytest.mark.parametrize("column", ["accepted", "currency", "note"])
 def test_other_columns_of_labels_are_counted_over_all_files(coat, monkeypatch, column):
-    monkeypatch.setattr(market_split, "MAX_LABELS", 3)
+    monkeypatch.setattr(log_parser, "MAX_LABELS", 3)
     Path("coat.toml").write_text(CONFIG + '[demand]\ncontext = ["note"]')
     for number, market in enumerate("ABCD"):
         make_log(**{"note": ["x"], "market": [market], column: [f"id{number}"]}).write_csv(f"log{number}.csv")
@@ -139,7 +139,7 @@ def test_other_columns_of_labels_are_counted_over_all_files(coat, monkeypatch, c
 
 @pytest.mark.parametrize("spelling", ["{}.5", "{},5 €"])
 def test_context_may_hold_any_count_of_numbers(coat, monkeypatch, spelling):
-    monkeypatch.setattr(market_split, "MAX_LABELS", 3)
+    monkeypatch.setattr(log_parser, "MAX_LABELS", 3)
     Path("coat.toml").write_text(CONFIG + '[demand]\ncontext = ["spend"]')
     make_log(spend=list(map(spelling.format, range(9)))).write_csv("log")
     assert coat("check log").code == 0

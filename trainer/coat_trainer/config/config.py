@@ -1,14 +1,14 @@
-"""The top-level config: the log's columns, the default market settings, and per-market overrides."""
+"""The top-level config: the log's columns, the default settings, and the overrides of products and markets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
 from coat_store.errors import InputError
 from coat_store.policy.features import Name
-from coat_store.policy.policy import MAX_MARKETS
+from coat_store.policy.policy import CATCH_ALL_MARKET, MAX_MARKETS, MAX_PRODUCTS
 from coat_store.text.times import Unit
 from coat_store.text.values import header_key, value_key
 from coat_trainer.config.file import FileSettings
@@ -20,12 +20,21 @@ from coat_trainer.core.section import Section, first_problem
 ONLY_MARKET = "all"
 """The market of every row, where the log has no market column."""
 _SET_BY_THE_OFFER = {"markup", "price", "accepted", "propensity", "quantity", "refunded", "weight"}
+_OF_THE_PAGE = ("product", "products", "currency", "file", "markets", "ladder")
+"""The keys that a product cannot override."""
+_ONE_PRODUCT = object()
+"""The context in which a config that is derived from a valid one is validated, without its products' again."""
+_OF_THE_LOG = ("market", "product", "booking")
+"""The columns that no product or market can override."""
 
 
 class Columns(Section):
     """The `[columns]` table: which column of the log plays each role."""
 
     market: Name | None = None
+    product: Name | None = Field(None, exclude_if=lambda name: name is None)
+    booking: Name | None = Field(None, exclude_if=lambda name: name is None)
+    """The offers with one id were shown together."""
     fare: Name | None = None
     markup: Name | None = None
     price: Name | None = None
@@ -47,7 +56,7 @@ class Columns(Section):
         if self.price and not self.fare:
             raise ValueError("the markup is the price less the fare; name the fare column too, or use markup")
         exclusive = (self.market, self.fare, self.markup, self.price, self.accepted, self.quantity, self.refunded)
-        names = [name for name in (*exclusive, self.cost, self.weight) if name]
+        names = [name for name in (*exclusive, self.cost, self.weight, self.product, self.booking) if name]
         keys = [header_key(name) for name in names]
         if twice := [name for name in names if keys.count(header_key(name)) > 1]:
             raise ValueError(f'"{twice[0]}" has two roles; give each role its own column')
@@ -63,12 +72,49 @@ class Config(MarketSettings):
     Attributes:
         columns: Which column of the log plays each role.
         file: How to read the log, where that cannot be detected.
-        markets: By market name, the settings that differ there.
+        products: By the name in `columns.product`, the settings that differ for a product.
+        markets: By market name, the settings that differ there. They go before a product's.
     """
 
     columns: Columns
     file: FileSettings = FileSettings()
+    products: dict[Name, dict[str, Any]] = Field({}, max_length=MAX_PRODUCTS, exclude_if=lambda tables: not tables)
     markets: dict[Name, dict[str, Any]] = {}
+
+    def for_product(self, name: str) -> Self:
+        """The config for one product of `columns.product`, with its overrides merged in and `products` emptied.
+
+        Args:
+            name: The product. Case and spacing do not count. Without `columns.product` it is ignored.
+        """
+        if not (name and self.columns.product):
+            return self
+        if name not in self._by_product:
+            table = _for_product(self.model_dump(exclude_unset=True), name) | {"product": name}
+            table["markets"] = {market: _for_product(own, name) for market, own in self.markets.items()}
+            self._by_product[name] = self.model_validate(table, context=_ONE_PRODUCT)
+        return self._by_product[name]
+
+    @cached_property
+    def _by_product(self) -> dict[str, Self]:
+        return {}
+
+    def named_products(self) -> dict[str, str]:
+        """The products that overrides and ladders name, by their `value_key`."""
+        tables = [self.model_dump(include={"products", "ladder"}), *self.markets.values()]
+        names = [name for table in tables for name in table.get("products", ())]
+        names += [rung[end] for table in tables for rung in table.get("ladder", ()) for end in ("lower", "upper")]
+        return {value_key(name): name for name in reversed(names)}
+
+    def for_neighbour(self, name: str) -> "Config":
+        """The config by which another product's demand is estimated from this one's offers."""
+        return Config.model_construct(
+            product=name,
+            currency=self.currency,
+            columns=self.columns.model_copy(update={"cost": None}),
+            features=self.features,
+            demand=self.demand.model_copy(update={"elasticity": None}),
+        )
 
     def for_market(self, name: str) -> Self:
         """The config for one market, with its overrides merged in and `markets` emptied.
@@ -83,7 +129,7 @@ class Config(MarketSettings):
             table["limits"] = [each.model_dump() for each in kept]
         elif isinstance(own["limits"], list | tuple):
             table["limits"] = [*own["limits"], *(each.model_dump() for each in of_network.values())]
-        return self.model_validate(table)
+        return self.model_validate(table, context=_ONE_PRODUCT)
 
     def network_limits(self, currency: str) -> dict[str, LimitSettings]:
         """By name, the limits over a network in this currency. An amount holds only in the config's own."""
@@ -126,7 +172,7 @@ class Config(MarketSettings):
         for market, currency in currencies.items():
             if currency != table["currency"]:
                 table["markets"].setdefault(self._key(market), {}).setdefault("currency", currency)
-        for settings in (table, *table["markets"].values()):
+        for settings in _with_overrides(table):
             for name, feature in settings.get("features", {}).items():
                 if units.get(name) and feature.get("type") == "number":
                     feature.setdefault("unit", units[name])
@@ -150,7 +196,7 @@ class Config(MarketSettings):
             InputError: One of them cannot be a column's name.
         """
         table = self.model_dump(exclude_unset=True)
-        for settings in (table, *(own for own in table.get("markets", {}).values() if "report" in own)):
+        for settings in (own for own in _with_overrides(table) if own is table or "report" in own):
             settings["report"] = {"fairness": [*settings.get("report", {}).get("fairness", ()), *columns]}
         try:
             return self.model_validate(table)
@@ -165,12 +211,13 @@ class Config(MarketSettings):
     def _names_by_key(self) -> dict[str, str]:
         return {value_key(name): name for name in self.markets}
 
-    def unused_overrides(self, markets: Sequence[str]) -> tuple[str, ...]:
-        """A warning for each `[markets.NAME]` table whose name is not among `markets`."""
-        keys = {value_key(market) for market in markets}
+    def unused_overrides(self, markets: Sequence[str], products: Sequence[str] = ()) -> tuple[str, ...]:
+        """A warning for each `[markets.NAME]` or `[products.NAME]` table whose name is not among those given."""
         return tuple(
-            f'markets."{name}" names no market in the log, so it has no effect; {suggestion(name, markets)}'
-            for name in self.markets
+            f'{kind}s."{name}" names no {kind} in the log, so it has no effect; {suggestion(name, logged)}'
+            for kind, tables, logged in (("market", self.markets, markets), ("product", self.products, products))
+            for keys in [set(map(value_key, logged))]
+            for name in tables
             if value_key(name) not in keys
         )
 
@@ -230,7 +277,57 @@ class Config(MarketSettings):
                 raise ValueError(
                     f'markets."{market}": file, markets and columns.market hold for the whole log; move it up'
                 )
+            if not merged._reads_like(self) or (self.columns.product and "product" in table):
+                raise ValueError(
+                    f'markets."{market}": the columns of the product and the booking hold for the whole log'
+                )
         return self
+
+    def _reads_like(self, other: "Config") -> bool:
+        return all(getattr(self.columns, role) == getattr(other.columns, role) for role in _OF_THE_LOG)
+
+    @model_validator(mode="after")
+    def _check_products(self, info: ValidationInfo) -> Self:
+        if info.context is _ONE_PRODUCT:
+            return self
+        tables = [self.products, *(own.get("products", {}) for own in self.markets.values())]
+        if not self.columns.product:
+            if any(tables):
+                raise ValueError("products: name the column that holds each row's product, in columns.product")
+            if self.ladder and not self.rungs():
+                raise ValueError(f'ladder: it does not name "{self.product}"; set product, or columns.product')
+            return self
+        for overrides in tables:
+            if len(set(map(value_key, overrides))) < len(overrides):
+                raise ValueError("products: one product has two tables (case and spacing do not count); merge them")
+            for name, table in overrides.items():
+                if shared := [key for key in _OF_THE_PAGE if key in table]:
+                    raise ValueError(f'products."{name}": {shared[0]} holds for all products; move it up')
+        self._check_each_product()
+        return self
+
+    def _check_each_product(self) -> None:
+        for name in self.named_products().values():
+            try:
+                own = self.for_product(name)
+            except ValidationError as error:
+                raise ValueError(f'products."{name}": {first_problem(error)}') from None
+            if not own._reads_like(self):
+                raise ValueError(
+                    f'products."{name}": the columns of the market, product and booking are the whole log\'s'
+                )
+        for market in (CATCH_ALL_MARKET, *self.markets):
+            self._check_defaults(market)
+
+    def _check_defaults(self, market: str) -> None:
+        """Refuse default markups that break the ladder, as one `prices.default` for all products does."""
+        for number, rung in enumerate(self.for_market(market).ladder, 1):
+            low, high = (self.for_product(end).for_market(market).prices.default for end in (rung.lower, rung.upper))
+            if low is not None and high is not None and not rung.allows(low, high):
+                raise ValueError(
+                    f"ladder[{number}] requires {rung.in_words()}, but their prices.default are {high} and {low}; "
+                    "give each its own under [products]"
+                )
 
     def _check_inherited_money(self, market: str, table: Mapping[str, Any]) -> None:
         """Refuse an amount that a market in another currency would take from the top level."""
@@ -243,6 +340,20 @@ class Config(MarketSettings):
                 f'markets."{market}" is in {currency}, but would inherit {", ".join(inherited)} in {self.currency}; '
                 f'set each in {currency} under [markets."{market}"]'
             )
+
+
+def _with_overrides(table: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """A config's table, and every table that overrides it."""
+    yield table
+    for key in ("products", "markets"):
+        for own in table.get(key, {}).values():
+            yield from _with_overrides(own)
+
+
+def _for_product(table: Mapping[str, Any], product: str) -> dict[str, Any]:
+    """A table without its `products`, and with that one's merged in."""
+    own = (each for name, each in table.get("products", {}).items() if value_key(name) == value_key(product))
+    return _merged({key: value for key, value in table.items() if key != "products"}, next(own, {}))
 
 
 def _sets(table: object, keys: Sequence[str]) -> bool:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from coat_store.policy.derived import NAMES, Derivation, Kind
 from coat_store.policy.features import Feature, Name, read_cut
+from coat_store.policy.ladder import Rung
 from coat_store.policy.policy import MAX_FEATURES, Policy
 from coat_store.text.money import Amount, Currency, minor_unit, to_money
 from coat_store.text.times import HOURS_IN_A_DAY, Unit, units_of
@@ -218,6 +219,16 @@ class ReportSettings(Section):
         return tuple({header_key(name): name for name in columns}.values())
 
 
+class LadderSettings(Section, Rung):
+    """One entry of `[[ladder]]`."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if value_key(self.lower) == value_key(self.upper):
+            raise ValueError("lower and upper are one product; name two")
+        return self
+
+
 class MarketSettings(Section):
     """All the settings that apply to one market, validated against each other."""
 
@@ -233,7 +244,12 @@ class MarketSettings(Section):
     relations: tuple[RelationSettings, ...] = ()
     allowed: tuple[AllowedSettings, ...] = ()
     reserved: tuple[ReservedSettings, ...] = ()
+    ladder: tuple[LadderSettings, ...] = Field((), exclude_if=lambda ladder: not ladder)
     report: ReportSettings = ReportSettings()
+
+    def rungs(self) -> dict[str, LadderSettings]:
+        """The entries of the ladder that name this product, by their places in the config."""
+        return {f"ladder[{number}]": rung for number, rung in enumerate(self.ladder, 1) if rung.other(self.product)}
 
     def review_columns(self) -> list[str]:
         """The columns of the fairness review that are not features, and so are read for it alone."""
@@ -287,6 +303,8 @@ class MarketSettings(Section):
             yield ("limits",)
         if any(relation.gap or relation.feature in money_features for relation in self.relations):
             yield ("relations",)
+        if any(rung.gap for rung in self.ladder):
+            yield ("ladder",)
         for key in ("allowed", "reserved"):
             if any(money_features & each.where.keys() for each in getattr(self, key)):
                 yield (key,)
@@ -299,6 +317,8 @@ class MarketSettings(Section):
         )
         if both := [name for name in self.demand.context if name in self.features]:
             raise ValueError(f'demand.context: "{both[0]}" is a feature, which the model sees anyway; remove it here')
+        if self.rules.unseen == "nearest" and self.rungs():
+            raise ValueError('rules.unseen: the nearest rule of one product may break the ladder; set it to "default"')
         self._check_prices()
         self._check_derived_names()
         for place, constraint in self.constraints():

@@ -8,7 +8,7 @@ import polars as pl
 
 from coat_store.policy.derived import NAMES
 from coat_store.policy.features import MAX_NAME
-from coat_store.policy.kept_columns import MARKUP_CHANGED, PROPENSITY, REVISED_AT, UNIT
+from coat_store.policy.kept_columns import BESIDE, MARKUP_CHANGED, PAGE, PRODUCT, PROPENSITY, REVISED_AT, UNIT
 from coat_store.text.values import header_key, value_key
 from coat_trainer.config.market import FeatureSettings
 from coat_trainer.config_inference import vocabulary
@@ -69,8 +69,10 @@ def select_features(log: LogProfile, roles: dict[str, str], identifiers: list[Co
     for profile in log.columns:
         if profile.name in roles.values() or (derived and profile is departure):
             continue
-        if profile.name in (PROPENSITY, UNIT):
-            selection.left_out[profile.name] = "an experiment's, which training uses unasked"
+        if profile.name in (PROPENSITY, UNIT, BESIDE, PAGE, PRODUCT):
+            selection.left_out[profile.name] = (
+                f"an {'experiment' if profile.name in (PROPENSITY, UNIT) else 'export'}'s, which training uses unasked"
+            )
             continue
         if profile in identifiers:
             selection.left_out[profile.name] = "an identifier"

@@ -14,9 +14,11 @@ from coat_trainer.config_inference.currencies import stated_currency
 from coat_trainer.config_inference.feature_selection import select_features
 from coat_trainer.config_inference.identifiers import choose_group, find_identifiers
 from coat_trainer.config_inference.prices import LoggedPrices, logged_prices
+from coat_trainer.config_inference.products import infer_products
 from coat_trainer.config_inference.toml_writer import config_text, market_advice
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
+from coat_trainer.offers.pages import link_pages
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.reading.weight_columns import ONE_OFFER_A_ROW, UnreadWeightsError
 from coat_trainer.parsing.currencies import CurrencyError
@@ -32,6 +34,7 @@ class InferredConfig:
 
     text: str
     config: Config
+    products: tuple[str, ...]
     left_out: Mapping[str, str]
     notes: tuple[str, ...]
     """Validation messages about the log's cells, and how to name a market column if none was found."""
@@ -43,7 +46,7 @@ def infer_config(source: TableSource, given: Mapping[str, str], product: str, cu
     Args:
         source: The offer log.
         given: The column of each role that the user has named. A weight of "" says that there is none.
-        product: The name of the product offered.
+        product: The name of the product offered, unless the log has a column of several.
         currency: The ISO 4217 code of the log's amounts, or None to infer it.
 
     Raises:
@@ -55,6 +58,7 @@ def infer_config(source: TableSource, given: Mapping[str, str], product: str, cu
     except InputError as error:  # There is no config yet in which to set the key that the reader names.
         raise InputError(with_flags(str(error))) from error
     roles = infer_roles(log_profile, given)
+    roles |= infer_products(log_profile, roles, lambda: read_batches(source))
     currency = stated_currency(log_profile, roles, currency)
     identifiers = find_identifiers(log_profile, roles)
     if "group" not in roles and (group := choose_group(log_profile, identifiers, roles.get("market"))):
@@ -74,7 +78,7 @@ def infer_config(source: TableSource, given: Mapping[str, str], product: str, cu
     if "market" not in roles:
         notes += (" ".join(market_advice(selection)),)
     text = config_text(product, prices, source.settings, roles, selection)
-    return InferredConfig(text, parse_config(text, _INVALID), selection.left_out, notes)
+    return InferredConfig(text, parse_config(text, _INVALID), prices.products, selection.left_out, notes)
 
 
 def _parse_log(source: TableSource, config: Config) -> tuple[LoggedPrices, tuple[str, ...]]:
@@ -82,7 +86,7 @@ def _parse_log(source: TableSource, config: Config) -> tuple[LoggedPrices, tuple
     stated = config.currency if config.states_currency else None
     try:
         with split_log(source, config) as log:
-            return logged_prices(log, stated), log.notes
+            return logged_prices(log, stated), (*link_pages(log).notes, *log.notes)
     except BadCellsError as error:
         notes = (f"The log has bad cells, which will stop training.\n{error}",)
     with suppress(BadCellsError), split_log(source, config, skip_bad_rows=True) as log:

@@ -29,6 +29,8 @@ class LoggedPrices:
     endings: Endings = ()
     own_currencies: Mapping[str, str] = field(default_factory=dict)
     own_endings: Mapping[str, Endings] = field(default_factory=dict)
+    products: tuple[str, ...] = ()
+    """Those in the log's column of products, if it has one."""
 
 
 def logged_prices(log: SplitLog, stated: str | None) -> LoggedPrices:
@@ -43,7 +45,9 @@ def logged_prices(log: SplitLog, stated: str | None) -> LoggedPrices:
         codes = sorted(set(currencies.values()))
         raise InputError(f"The log's amounts are in {' and '.join(codes)}, not {currency}. Pass --currency {codes[0]}.")
     size = max(_SAMPLE_ROWS // len(currencies), _LEAST_OF_A_MARKET)
-    counts = {each.market: _markup_counts(each, currencies[each.market], size) for each in log.partitions}
+    counts = {market: Counter[Decimal]() for market in currencies}
+    for each in log.partitions:
+        counts[each.market].update(_markup_counts(each, currencies[each.market], size))
     pooled = Counter[Decimal]()
     for market in (market for market, code in currencies.items() if code == currency):
         pooled.update(counts[market])
@@ -60,7 +64,7 @@ def logged_prices(log: SplitLog, stated: str | None) -> LoggedPrices:
         if own != default and (default or currencies[market] != currency or len(counts[market]) > 1)
     }
     own_currencies = {market: code for market, code in sorted(currencies.items()) if code != currency}
-    return LoggedPrices(currency, default, own_currencies, own_endings)
+    return LoggedPrices(currency, default, own_currencies, own_endings, tuple(log.products))
 
 
 def shared_endings(counts: Mapping[Decimal, int], currency: str) -> Endings:

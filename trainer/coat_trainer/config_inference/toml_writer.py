@@ -5,7 +5,7 @@ The text is a template rather than a TOML library's output, since much of it is 
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 
 from coat_trainer.config.file import FileSettings
@@ -18,6 +18,8 @@ from coat_trainer.core.endings import nearest_with, read_endings
 
 _ROLE_COMMENTS = {
     "market": "each market gets its own rules",
+    "product": "each product gets its own rules, and they are priced together",
+    "booking": "the offers with one id were shown together",
     "fare": "what the booking costs without the offer",
     "markup": "what the offer cost on top of the fare",
     "price": "the fare and the markup together",
@@ -57,7 +59,7 @@ def config_text(
     lines = [
         "# Guessed from the offer log by `coat init`. Read it through, then run `coat check`.",
         "",
-        f"product = {_toml(product)}",
+        *([] if "product" in roles else [f"product = {_toml(product)}"]),
     ]
     if prices.currency:
         lines.append(f"currency = {_toml(prices.currency)}  # ISO 4217; decides the decimals of a markup")
@@ -92,6 +94,7 @@ def config_text(
         *(f"\n[markets.{_toml(name)}.prices]\nendings = {_amounts(own)}" for name, own in prices.own_endings.items()),
         _GUARDRAIL_EXAMPLES,
         *_monotone_example(selection),
+        *_product_examples(prices.products),
     ]
     return "\n".join(lines) + "\n"
 
@@ -128,6 +131,15 @@ def _monotone_example(selection: FeatureSelection) -> Iterator[str]:
     for name in (lead_times or numbers)[:1]:
         yield "\n# Never a higher markup at a larger value, other features equal."
         yield f'# [[monotone]]\n# feature = {_toml(name)}\n# markup = "falls"'
+
+
+def _product_examples(products: Sequence[str]) -> Iterator[str]:
+    """Yield a commented-out override and ladder, for a log of several products."""
+    if len(products) > 1:
+        one, other = products[:2]
+        yield f"\n# Any setting can differ for a product.\n# [products.{_key(one)}.prices]\n# floor = 20"
+        yield "\n# For every booking, ask at least 10 more for the upper product than for the lower."
+        yield f"# [[ladder]]\n# lower = {_toml(one)}\n# upper = {_toml(other)}\n# gap = 10"
 
 
 def _feature_table(feature: FeatureSettings) -> str:

@@ -3,6 +3,9 @@
 from coat_trainer.core.names import word_set
 
 MARKET = word_set("market route od ond citypair")
+PRODUCT = word_set(
+    "product cabin brand ancillary item sku offer option alternative alt tier bundle upsell upgrade extra"
+)
 ACCEPTED = word_set(
     "accepted accept bought buy purchased purchase sold sale booked chose chosen converted conversion upgraded "
     "taken took borrowed subscribed won outcome response"

@@ -6,7 +6,7 @@ Each offer is predicted by models fitted without its fold, so that overfitting d
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from coat_trainer.config.market import DemandSettings
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.demand.extrapolation_penalty import ExtrapolationPenalty, fit_penalty
+from coat_trainer.demand.nested import Choice, choices, nested, purchases
 from coat_trainer.demand.network import NetworkDemand
 from coat_trainer.demand.outcome_model import DemandModel, OutcomeModel, fit_custom_model
 from coat_trainer.demand.overlap import Overlap, measure_overlap
@@ -23,6 +24,8 @@ from coat_trainer.demand.propensity import Propensity, fit_propensity
 from coat_trainer.demand.quantity_model import QuantityModel, fit_quantity_model
 from coat_trainer.demand.training_data import FOLDS, Folds, TrainingData
 from coat_trainer.offers.offers import Offers
+
+Prior = Offers | NetworkDemand | None
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def fit_demand(
     grid: Floats,
     settings: DemandSettings,
     threads: Executor,
-    prior: Offers | NetworkDemand | None = None,
+    prior: Prior = None,
     own_model: DemandModel | None = None,
 ) -> Demand:
     """Cross-fit one market's outcome, quantity and propensity models.
@@ -97,12 +100,9 @@ def fit_demand(
     network = None
     if own_model is not None:
         models = [fit_custom_model(own_model, data.take(folds.training(fold))) for fold in range(FOLDS)]
-    elif isinstance(prior, NetworkDemand):
-        models, borrows = prior.models_of(offers, data, folds, threads)
-        network = prior if borrows else None
     else:
-        lender = Lender.of_history(TrainingData.of(prior, np.inf)) if prior else None
-        models = fit_folds(data, folds, threads, lender)
+        models, borrows = _fit_built_in(offers, data, folds, prior, settings.half_life_weeks, threads)
+        network = prior if borrows and isinstance(prior, NetworkDemand) else None
     fitted = predict_out_of_fold(data, folds, models, data.markup)
     propensity = pending.result()
     overlap = measure_overlap(data, propensity, network.sales if network else 0)
@@ -112,6 +112,30 @@ def fit_demand(
     return Demand(
         data, grid, folds, models, fitted, propensity, overlap, list(penalties), list(quantity_models), lenders
     )
+
+
+def _fit_built_in(
+    offers: Offers, data: TrainingData, folds: Folds, prior: Prior, half_life_weeks: float, threads: Executor
+) -> tuple[Sequence[OutcomeModel], bool]:
+    """The folds' models, in two stages if the product has rivals, and whether they rest on the network's."""
+    if (chosen := choices(offers)) is None:
+        prior = None if isinstance(prior, NetworkDemand) and prior.choice else prior  # That is of other purchases too.
+        return _fit_stage(offers, data, folds, prior, threads)
+    network = prior if isinstance(prior, NetworkDemand) and prior.choice else None
+    its_choice = network and network.choice and replace(network.choice, known=network.known)
+    models, _ = _fit_stage(chosen, TrainingData.of(chosen, half_life_weeks), Folds.of(chosen), its_choice, threads)
+    choice = [Choice.of(model, offers, data) for model in models]
+    bought, sees_rivals = purchases(offers, data, folds, choice, network.sees_rivals if network else None)
+    models, borrows = _fit_stage(bought, TrainingData.of(bought, half_life_weeks), folds, network, threads)
+    return nested(models, choice, sees_rivals=sees_rivals), borrows
+
+
+def _fit_stage(
+    offers: Offers, data: TrainingData, folds: Folds, prior: Prior, threads: Executor
+) -> tuple[Sequence[OutcomeModel], bool]:
+    if isinstance(prior, NetworkDemand):
+        return prior.models_of(offers, data, folds, threads)
+    return fit_folds(data, folds, threads, Lender.of_history(TrainingData.of(prior, np.inf)) if prior else None), False
 
 
 def predict_out_of_fold(

@@ -59,10 +59,13 @@ class ExtrapolationPenalty:
     above_preferred: Floats
     """Preferred markup x grid."""
 
-    def revenue(self, probabilities: Floats, margins: Floats, stratum: Ints, rates: PenaltyRates) -> Floats:
+    def revenue(
+        self, probabilities: Floats, margins: Floats, stratum: Ints, rates: PenaltyRates, others: Floats | None = None
+    ) -> Floats:
         """The penalised net revenue (rows x grid), given each row's purchase probabilities and stratum.
 
-        `margins` is the grid less the cost, in one row for all or in one for each.
+        `margins` is the grid less the cost, in one row for all or in one for each. `others` is what the other
+        products of the page would earn at each markup. It is added, and only the product's own part is discounted.
         """
         overlap, revenue, actions = self.overlap, margins * probabilities, margins.shape[1]
         rate = np.where(overlap.above_tested, rates.above, rates.below) + rates.square * overlap.beyond_tested
@@ -72,6 +75,10 @@ class ExtrapolationPenalty:
         by_preferred = (rates.above + rates.square * self.above_preferred) * self.above_preferred
         pairs, pair = np.unique(stratum * actions + revenue.argmax(axis=1), return_inverse=True)
         penalty = np.maximum(by_stratum[pairs // actions], by_preferred[pairs % actions])
+        if others is not None:
+            total = revenue + others
+            total = np.minimum(total, np.take_along_axis(total, overlap.nearest_tested[stratum], axis=1))
+            return np.asarray(total + np.abs(revenue) * np.expm1(-penalty)[pair])
         if rates.confined:  # Very elastic demand would outweigh any rate.
             revenue = np.minimum(revenue, np.take_along_axis(revenue, overlap.nearest_tested[stratum], axis=1))
         if len(margins) == 1:

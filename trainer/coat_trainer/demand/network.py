@@ -14,6 +14,7 @@ from typing import Self
 import numpy as np
 
 from coat_trainer.core.arrays import Floats
+from coat_trainer.demand.nested import Choice, choices, nested, purchases
 from coat_trainer.demand.outcome_model import OutcomeModel
 from coat_trainer.demand.parametric.borrowing import Lender, Recoding, fit_folds, without_values
 from coat_trainer.demand.parametric.model import ParametricModel
@@ -34,12 +35,32 @@ class NetworkDemand:
     """The usual markup of each market that was in the sample, from the busiest."""
     sales: float
     """The effective sales in the sample."""
+    choice: "NetworkDemand | None" = None
+    """For a product with rivals, the models of the choice among them. `models` are then of the purchase of any."""
+    sees_rivals: bool = False
+    """As in `NestedModel`."""
     known: Collection[str] = ()
     """The markets that keep their own effects in pooled predictions. The others stand for new markets like them."""
 
     @classmethod
     def fit(cls, offers: Offers, history: Offers | None, half_life_weeks: float, threads: Executor) -> Self:
         """The models of pooled `offers`. `history` are other offers of the same markets, which lend a prior."""
+        if (chosen := choices(offers)) is None:
+            return cls._fit(offers, history, half_life_weeks, threads)
+        choice, data = cls._fit(chosen, None, half_life_weeks, threads), TrainingData.of(offers, half_life_weeks)
+        bought, sees_rivals = purchases(offers, data, Folds.of(offers), choice._choices(offers, data))
+        return replace(
+            cls._fit(bought, None, half_life_weeks, threads),
+            sales=data.effective_sales,
+            choice=choice,
+            sees_rivals=sees_rivals,
+        )
+
+    def _choices(self, offers: Offers, data: TrainingData) -> list[Choice]:
+        return [Choice.of(each, offers, data) for each in replace(self, known=offers.members[0])._pooled_models(data)]
+
+    @classmethod
+    def _fit(cls, offers: Offers, history: Offers | None, half_life_weeks: float, threads: Executor) -> Self:
         names, member = offers.members
         paid = offers.markup > 0
         usual = np.full(len(names), usual_markup(offers.markup))
@@ -84,8 +105,12 @@ class NetworkDemand:
     def sales_of(self, offers: Offers, markups: Floats) -> Floats:
         """The probability of a sale at each offer's entry of `markups`, in one of the markets that were sampled."""
         member = Covariate(MEMBER, np.zeros(len(offers)), (offers.market,))
-        data = TrainingData.of(replace(offers, covariates=(*offers.covariates, member)), np.inf)
-        models, values = replace(self, known=[offers.market])._pooled_models(data), data.values_of(np.arange(len(data)))
+        offers = replace(offers, covariates=(*offers.covariates, member))
+        data = TrainingData.of(offers, np.inf)
+        models: Sequence[OutcomeModel] = replace(self, known=[offers.market])._pooled_models(data)
+        if self.choice and offers.page and offers.page.rivals:
+            models = nested(models, self.choice._choices(offers, data), sees_rivals=self.sees_rivals)
+        values = data.values_of(np.arange(len(data)))
         return np.asarray(np.mean([model.predict(values, markups[:, None])[:, 0] for model in models], axis=0))
 
     def _pooled_models(self, data: TrainingData) -> list["PooledModel"]:

@@ -22,7 +22,8 @@ class OutcomeModel(Protocol):
     def predict(self, values: Floats, markups: Floats) -> Floats:
         """Purchase probabilities, as rows x markups.
 
-        `markups` is a column, with one markup for each row of `values`, or a row of markups that applies to all.
+        `markups` is a column, with one markup for each row of `values`, or a row of markups that applies to all, or
+        rows x markups.
         """
 
 

@@ -89,6 +89,6 @@ def offered_neighbours(markup: Floats, stratum: Ints, wanted: Floats) -> tuple[F
     return below, above
 
 
-def relative_distance(markups: Floats, others: Floats, usual: float) -> Floats:
+def relative_distance(markups: Floats, others: Floats, usual: Floats | float) -> Floats:
     """|a - b| over the mean of a and b. It is close to |log(a / b)|, but finite at zero and below."""
     return np.asarray(np.abs(markups - others) / np.maximum((markups + others) / 2, usual / 4))

@@ -72,7 +72,9 @@ def fit_propensity(
     from_experiment: bool = False,
 ) -> Propensity:
     """The propensity model of a log: stratify its offers, then count the markups within each stratum."""
-    return count_propensity(data.markup, _stratify(data, folds), grid, smoothing, logged, from_experiment)
+    return count_propensity(
+        data.markup, _stratify(data.without_treatments(), folds), grid, smoothing, logged, from_experiment
+    )
 
 
 def count_propensity(

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import repeat
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -47,6 +47,16 @@ class Rewards(NamedTuple):
     """The number sold in those sales."""
 
 
+class OtherProducts(Protocol):
+    """The rest of a product's page, at the markups that it is taken to have. `rows` are among the product's offers."""
+
+    def values(self, values: Floats, rows: Ints) -> Floats:
+        """The covariates of `rows`, with the others' markups in place of those logged."""
+
+    def effect(self, fold: int, rows: Ints) -> tuple[Floats, Floats]:
+        """What they add to the earnings at each markup (rows x grid), and the factor by which they crowd out sales."""
+
+
 @dataclass(frozen=True)
 class RewardModel:
     """Computes rewards from fitted demand, for the whole log or with one fold left out."""
@@ -57,6 +67,8 @@ class RewardModel:
     """Each cell's share of the bookings to come."""
     settings: DemandSettings
     rates: PenaltyRates = USUAL
+    own_share: float = 1.0
+    """The product's share of the revenue in its rewards. Leaving a live markup costs a part of its own revenue only."""
 
     @property
     def method(self) -> RewardMethod:
@@ -67,8 +79,7 @@ class RewardModel:
 
     def final(self, threads: Executor) -> Rewards:
         """The rewards from every offer, corrected by out-of-fold residuals."""
-        demand = self.demand
-        factors = self._correction(np.arange(len(demand.data)), demand.fitted)
+        demand, factors = self.demand, self.correction(None)
         # Models that depart from a network's differ too little to be worth averaging.
         repeats = 1 if demand.lenders else int(np.clip(_PREDICTIONS // len(demand.data), 1, FOLDS))
         rows = (np.flatnonzero((demand.folds.fold - fold) % FOLDS < repeats) for fold in range(FOLDS))
@@ -76,11 +87,26 @@ class RewardModel:
 
     def without_fold(self, fold: int) -> Rewards:
         """The rewards from the other folds, so that this one can evaluate the policy that they lead to."""
+        rows = self.demand.folds.training(fold)[:_FOLD_POLICY_ROWS]
+        return self._rewards(self._totals(fold, rows, self.correction(fold)))
+
+    def of_page(self, fold: int | None, rows: Ints, factors: Floats, others: OtherProducts) -> Rewards:
+        """The rewards of the whole page from a sample of `rows`, by one fold's models or else out of fold."""
+        folds = self.demand.folds.fold[rows]
+        parts = {each: rows[folds == each] for each in range(FOLDS)} if fold is None else {fold: rows}
+        return self._rewards(
+            sum((self._totals(each, own, factors, others) for each, own in parts.items()), np.zeros(1))
+        )
+
+    def correction(self, fold: int | None) -> Floats:
+        """The factors from the residuals outside a fold under its model, or else from all the out-of-fold ones."""
+        if fold is None:
+            return self._correction(np.arange(len(self.demand.data)), self.demand.fitted)
         data, model, rows = self.demand.data, self.demand.models[fold], self.demand.folds.training(fold)
         fitted = np.concatenate(
             [model.predict(data.values_of(part), data.markup[part, None]) for part in _chunks(rows)]
         )
-        return self._rewards(self._totals(fold, rows[:_FOLD_POLICY_ROWS], self._correction(rows, fitted[:, 0])))
+        return self._correction(rows, fitted[:, 0])
 
     def _correction(self, rows: Ints, fitted: Floats) -> Floats:
         """The doubly robust correction's factors (cells x markups), or ones if the method makes no correction."""
@@ -90,14 +116,14 @@ class RewardModel:
         z_threshold = _AUTO_Z if self.settings.method == "auto" else _DOUBLY_ROBUST_Z
         return correction_factors(demand.data, rows, fitted, demand.propensity, self.aggregation, z_threshold)
 
-    def _totals(self, fold: int, rows: Ints, factors: Floats) -> Floats:
+    def _totals(self, fold: int, rows: Ints, factors: Floats, others: OtherProducts | None = None) -> Floats:
         """Sums over `rows` by one fold's model, as (revenue, sales, units, sample weight, count) x cells x markups."""
         data, grid, total = self.demand.data, self.demand.grid, self.aggregation.total
         model, penalty = self.demand.models[fold], self.demand.penalties[fold]
         totals, corrects = np.zeros((5, *factors.shape)), (factors != 1).any()
 
         def curves(values: Floats, part: Ints) -> Floats:
-            predicted = model.predict(values, grid[None])
+            predicted = model.predict(others.values(values, part) if others else values, grid[None])
             if corrects:
                 predicted = np.clip(predicted * factors[self.aggregation.cell[part]], 1e-9, 1)
             return bound_elasticity(predicted, grid, data.markup[part], self.settings.elasticity)
@@ -107,10 +133,13 @@ class RewardModel:
             values_today = data.as_of_today(part)
             as_of_today = as_logged if data.today is None else curves(values_today, part)
             sample_weight = data.sample_weight[part, None]
+            quantity, added = self.demand.quantity_models[fold].predict(values_today, grid[None]), None
+            if others:
+                earned, crowding = others.effect(fold, part)
+                added, as_logged, as_of_today = earned / quantity, as_logged / crowding, as_of_today / crowding
             revenue = penalty.revenue(
-                as_of_today, data.grid_margins(grid, part), self.demand.propensity.stratum[part], self.rates
+                as_of_today, data.grid_margins(grid, part), self.demand.propensity.stratum[part], self.rates, added
             )
-            quantity = self.demand.quantity_models[fold].predict(values_today, grid[None])
             terms = (
                 sample_weight * revenue * quantity,
                 as_logged,
@@ -164,5 +193,9 @@ def switching_cost(revenue: Floats, aggregation: Aggregation, live: Ints, overla
     """
     offers = np.bincount(aggregation.cell * revenue.shape[1] + live, minlength=revenue.size).reshape(revenue.shape)
     repriced = 1 - offers / np.maximum(offers.sum(axis=1, keepdims=True), 1)
-    share = _SWITCHING_FLOOR + rate * min(overlap.response_error, _MAX_ELASTICITY_ERROR)
-    return np.asarray(share * np.abs(revenue.max(axis=1, keepdims=True)) * repriced)
+    return np.asarray(switching_share(overlap, rate) * np.abs(revenue.max(axis=1, keepdims=True)) * repriced)
+
+
+def switching_share(overlap: Overlap, rate: float) -> float:
+    """The share of a booking's revenue that leaving its live markup must gain."""
+    return _SWITCHING_FLOOR + rate * min(overlap.response_error, _MAX_ELASTICITY_ERROR)

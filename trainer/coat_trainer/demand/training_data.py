@@ -1,6 +1,7 @@
 """One market's offers as arrays for model fitting, and their grouped, stratified folds for cross-fitting."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -39,6 +40,7 @@ class TrainingData:
     def of(cls, offers: Offers, half_life_weeks: float) -> Self:
         """The offers' arrays, with the date as a covariate and recency weights if the log spans enough days."""
         covariates, sample_weight, today = offers.covariates, np.ones(len(offers)), None
+        covariates += offers.page.beside if offers.page else ()
         if offers.day is not None and np.ptp(offers.day) >= _MIN_DATE_SPAN:
             today = last_day(offers.day)
             covariates += (Covariate("date", offers.day.astype(float)),)
@@ -83,6 +85,15 @@ class TrainingData:
         if self.today is None:
             return self
         return replace(self, covariates=self.covariates[:-1], values=self.values[:, :-1], today=None)
+
+    def without_treatments(self) -> "TrainingData":
+        """Without the other products' markups. In an experiment they would give this one's away."""
+        kept = [not covariate.is_treatment for covariate in self.covariates]
+        return (
+            self
+            if all(kept)
+            else replace(self, covariates=tuple(compress(self.covariates, kept)), values=self.values[:, kept])
+        )
 
     def as_of_today(self, rows: Ints) -> Floats:
         """The covariates of `rows`, with the date set to the log's last day."""

@@ -19,7 +19,7 @@ import numpy as np
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.demand.propensity import merge_small, relative_weights
 
-_RESOLUTION = 0.01  # Markups within this relative distance count as one. Finer makes larger systems to solve.
+RESOLUTION = 0.01  # Markups within this relative distance count as one. Finer makes larger systems to solve.
 # The prior on the outcome model's relative error, as standard deviations and length scales in the log of the markup.
 # Larger deviations or shorter scales trust the model less, and widen the intervals.
 _TREND, _TREND_SCALE = 1.0, 1.5  # Its level and elasticity: so wide that the log decides them.
@@ -53,8 +53,8 @@ class Balance:
 
 
 def positions(markups: Floats, usual: float) -> Ints:
-    """Markups in steps of `_RESOLUTION` on a scale that is logarithmic, but linear near zero and below."""
-    return np.asarray(np.rint(np.arcsinh(4 * markups / usual) / _RESOLUTION), dtype=np.intp)
+    """Markups in steps of `RESOLUTION` on a scale that is logarithmic, but linear near zero and below."""
+    return np.asarray(np.rint(np.arcsinh(4 * markups / usual) / RESOLUTION), dtype=np.intp)
 
 
 def balance(offers: LoggedOffers, targets: Ints, precision: float, roughness: float) -> Balance:
@@ -63,8 +63,8 @@ def balance(offers: LoggedOffers, targets: Ints, precision: float, roughness: fl
     `precision` is N, and `roughness` is from `fit_roughness`.
     """
     weights, covariance = np.zeros(targets.shape), np.zeros((len(targets), *targets.shape))
-    by_distance = _covariance(np.arange(np.ptp(np.append(targets, offers.position)) + 1), roughness)
-    for rows in _subclasses(offers.stratum, targets, float(offers.copies.mean())):
+    by_distance = error_covariance(np.arange(np.ptp(np.append(targets, offers.position)) + 1), roughness)
+    for rows in subclasses(offers.stratum, targets, float(offers.copies.mean())):
         offered, at = np.unique(offers.position[rows], return_inverse=True)
         wanted, target = np.unique(targets[:, rows], return_inverse=True)
         target, sample_weight = target.reshape(len(targets), -1), offers.sample_weight[rows]
@@ -113,7 +113,7 @@ def fit_roughness(position: Ints, residual: Floats, rate: float, design_effect: 
     distance = np.abs(offered[:, None] - offered)
 
     def log_likelihood(roughness: float) -> float:
-        covariance = _covariance(np.arange(distance.max() + 1), roughness)[distance] + np.diag(noise)
+        covariance = error_covariance(np.arange(distance.max() + 1), roughness)[distance] + np.diag(noise)
         return float(-(means @ np.linalg.solve(covariance, means) + np.linalg.slogdet(covariance)[1]) / 2)
 
     return float(
@@ -124,24 +124,24 @@ def fit_roughness(position: Ints, residual: Floats, rate: float, design_effect: 
     )
 
 
-def _covariance(steps: Ints, roughness: float) -> Floats:
+def error_covariance(steps: Ints, roughness: float) -> Floats:
     """K for markups this many positions apart: a squared exponential, plus Matern kernels of order 3/2 and 1/2."""
-    distance = steps * _RESOLUTION
+    distance = steps * RESOLUTION
     local = distance / _LOCAL_SCALE
     trend = _TREND**2 * np.exp(-((distance / _TREND_SCALE) ** 2) / 2)
     bends = _BEND**2 * (1 + np.sqrt(3) * local) * np.exp(-np.sqrt(3) * local)
     return np.asarray(trend + roughness**2 * (bends + _STEP**2 * np.exp(-local)))
 
 
-def _subclasses(stratum: Ints, targets: Ints, copies: float) -> list[Ints]:
+def subclasses(stratum: Ints, targets: Ints, copies: float) -> list[Ints]:
     """The rows of each stratum, split further by the policies' markups where there are enough.
 
     Where a like table was on trial, bookings with one target were offered it far more often than their stratum was.
     """
     order = np.lexsort((*targets, stratum))
-    subclasses: list[Ints] = []
+    found: list[Ints] = []
     for rows in np.split(order, np.flatnonzero(np.diff(stratum[order])) + 1):
         starts = np.flatnonzero(np.diff(targets[:, rows]).any(axis=0)) + 1
         merged = merge_small(np.diff(starts, prepend=0, append=len(rows)) / copies)
-        subclasses += np.split(rows, starts[np.diff(merged) > 0])
-    return subclasses
+        found += np.split(rows, starts[np.diff(merged) > 0])
+    return found

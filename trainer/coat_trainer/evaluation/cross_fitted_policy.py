@@ -39,6 +39,8 @@ class FoldPolicy:
     """The best single action."""
     smaller: Mapping[int, Ints] = field(default_factory=dict)
     """The cells' actions under tables of fewer rules than are allowed, by their most rules."""
+    table: Table = ()
+    """Empty if the search found none."""
 
     @classmethod
     def of(cls, problem: ProblemData, revenue: Floats, earlier: Table = ()) -> Self:
@@ -50,11 +52,11 @@ class FoldPolicy:
         cells, solution = problem.cells, HeuristicSolution.of(problem)
         table, flat = solution.table, int(revenue.sum(axis=0).argmax())
         if table:
-            actions = cells.actions(restore(problem, table, earlier, 0.0))
+            actions = cells.actions(table := restore(problem, table, earlier, 0.0))
         else:  # A flat markup would be credited with moves that no allowed table makes.
             actions = repriced_actions(problem, earlier) if has_regions(problem) else np.full(len(cells), flat)
         smaller = solution.smaller_tables([size for size in _SIZES if size < problem.max_rules])
-        return cls(revenue, actions, flat, {size: cells.actions(each) for size, each in smaller.items()})
+        return cls(revenue, actions, flat, {size: cells.actions(each) for size, each in smaller.items()}, table)
 
     @classmethod
     def flat_if_allowed(cls, problem: ProblemData, revenue: Floats) -> Self | None:

@@ -9,9 +9,10 @@ either the propensity model's strata or the other models are right. The score fo
 first factor. Without a cost, margin is revenue.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
 from coat_trainer.demand.overlap import offered_neighbours, offered_range, relative_distance
 from coat_trainer.evaluation.balancing_weights import Balance, LoggedOffers, balance, fit_roughness, positions
+from coat_trainer.evaluation.page_weights import Markups, balance_page
 
 _ELASTICITY_BIAS = 1.5  # The outcome model's assumed worst error beyond the markups offered. More promotes less.
 _SUPPORT_TOLERANCE = 0.04  # A markup within this relative distance of those offered does not count as unsupported.
@@ -61,9 +63,21 @@ class PairedScores:
     """The share of bookings that they price differently, with either markup beyond those offered in the stratum."""
 
 
-def score_markups(demand: Demand, markups: Floats) -> PolicyScores:
+class Beside(NamedTuple):
+    """What the other products of a page ask under the policies that are scored, on one product's offers."""
+
+    demands: Sequence[Demand]
+    """For each policy, the product's demand at those markups."""
+    beyond: Floats
+    """Policies x offers, as `Page.beyond` gives it."""
+    markups: Sequence[Markups]
+    stratum: Ints
+    """The propensity strata of all the products, crossed."""
+
+
+def score_markups(demand: Demand, markups: Floats, beside: Beside | None = None) -> PolicyScores:
     """The scores of the policy that gives each offer its entry of `markups`."""
-    terms = _Terms.of(demand, markups[None], among=None)
+    terms = _Terms.of(demand, markups[None], None, beside)
     (weights,) = terms.balance.weights * terms.sample_weight
     revenue = terms.earnings(terms.markups, 1)
     return PolicyScores(
@@ -76,12 +90,14 @@ def score_markups(demand: Demand, markups: Floats) -> PolicyScores:
     )
 
 
-def score_difference(demand: Demand, new: Floats, old: Floats, among: Bools | None = None) -> PairedScores:
+def score_difference(
+    demand: Demand, new: Floats, old: Floats, among: Bools | None = None, beside: Beside | None = None
+) -> PairedScores:
     """The scores of the markups `new` against `old`, from the offers `among`, or all.
 
     The two share their subclasses, so offers priced alike cancel exactly, and those priced nearly alike nearly do.
     """
-    terms = _Terms.of(demand, np.array([new, old]), among)
+    terms = _Terms.of(demand, np.array([new, old]), among, beside)
     unsupported = terms.share(terms.unsupported & (new != old)[terms.among])
     margins = demand.data.margins(terms.markups)
     return PairedScores(terms.earnings(margins, 1, -1), terms.earnings(margins, 0, 1), unsupported)
@@ -100,7 +116,7 @@ class _Terms:
     balance: Balance
 
     @classmethod
-    def of(cls, demand: Demand, markups: Floats, among: Bools | None) -> Self:
+    def of(cls, demand: Demand, markups: Floats, among: Bools | None, beside: Beside | None) -> Self:
         data, propensity, usual = demand.data, demand.propensity, demand.propensity.usual
         among = np.ones(len(data), dtype=bool) if among is None else among
         logged = np.full(len(data), np.nan) if propensity.logged is None else propensity.logged
@@ -114,16 +130,28 @@ class _Terms:
         # The weights reach as far as the markups offered. From there on, the outcome model stands alone.
         wanted = markups[:, among]
         reached = np.clip(wanted, *(end[stratum] for end in offered_range(offered, stratum)))
-        doubt = np.sign(wanted - reached) * (_ELASTICITY_BIAS * relative_distance(wanted, reached, usual)).clip(0, 1)
+        if beside:  # A product that stays as it was logged needs no weights to reach its markups.
+            reached = np.where((wanted == offered).all(axis=1, keepdims=True), wanted, reached)
+        beyond = np.sign(wanted - reached) * relative_distance(wanted, reached, usual)
+        if beside:
+            beyond = np.where(np.abs(beside.beyond[:, among]) > np.abs(beyond), beside.beyond[:, among], beyond)
+        doubt = (_ELASTICITY_BIAS * beyond).clip(-1, 1)
 
-        probability = np.array([_probability(demand, each, among, stratum) for each in markups])
+        demands = beside.demands if beside else [demand] * len(markups)
+        probability = np.array([_probability(*each, among, stratum) for each in zip(demands, markups, strict=True)])
+        others = [each.take(among) for each in beside.markups] if beside else []
         rate = float(data.sold.mean())
         # Only the offers that two policies price differently bear on their difference.
-        differing = np.count_nonzero(np.ptp(wanted, axis=0)) or len(offered)
+        differing = np.ptp([wanted, *(each.targets for each in others)], axis=1).any(axis=0).sum() or len(offered)
         residual, randomised = (data.sold - demand.fitted)[among], not np.isnan(logged).any()
         roughness = fit_roughness(offers.position, residual, rate, effect, randomised=randomised)
         precision = demand.network_precision * differing * rate / (1 - rate) / effect
-        weights = balance(offers, positions(reached, usual), precision, roughness)
+        targets = positions(reached, usual)
+        if beside:
+            own = Markups(np.ones(len(offered), dtype=bool), offers.position, targets, offers.propensity)
+            weights = balance_page(replace(offers, stratum=beside.stratum[among]), [own, *others], precision, roughness)
+        else:
+            weights = balance(offers, targets, precision, roughness)
         return cls(demand, among, markups, probability, doubt, weights)
 
     @property

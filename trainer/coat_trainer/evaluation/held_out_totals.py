@@ -4,14 +4,14 @@ The weights that suit one thin market lean on the outcome model, whose errors al
 averages away. So these scores are weighted for the precision of the whole test (see `network.gain`).
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from coat_trainer.core.arrays import Floats
+from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.demand.cross_fitting import Demand
-from coat_trainer.evaluation.doubly_robust import PairedScores, Scores, score_difference, score_markups
+from coat_trainer.evaluation.doubly_robust import PairedScores, PolicyScores, Scores, score_difference, score_markups
 from coat_trainer.evaluation.uplift import MAX_UNSUPPORTED
 from coat_trainer.offers.offers import Offers
 from coat_trainer.runs.summary import HeldOutTotals
@@ -39,23 +39,35 @@ def held_out_totals(
         markets: Those that the table would price.
     """
     (names, member), (held_out, final), data = offers.members, markups, demand.data
-    among = np.array([name in markets for name in names])[member]
-    if not among.any():
+    if not (among := np.array([name in markets for name in names])[member]).any():
         return ()
     demand = replace(demand, network_precision=1 / share)
-    scores = _over_logged(demand, held_out) if live is None else score_difference(demand, held_out, live, among)
+    scores = (
+        over_logged(demand, score_markups(demand, held_out))
+        if live is None
+        else score_difference(demand, held_out, live, among)
+    )
+    new, old = map(demand.expected_earnings, (final, data.markup if live is None else live))
+    terms = {"expected_gain": new - old, "expected_baseline": old, "driver_loss": driver_loss}
+    return sum_by_market(scores, terms, data.sample_weight * among, demand.folds.group, offers.members)
+
+
+def sum_by_market(
+    scores: PairedScores, terms: Mapping[str, Floats], weight: Floats, groups: Ints, members: tuple[Sequence[str], Ints]
+) -> tuple[HeldOutTotals, ...]:
+    """The totals of the scores, and of the fields in `terms`. Bookings with no `weight` are left out."""
     if scores.unsupported > MAX_UNSUPPORTED:
         return ()
-    expected, expected_baseline = map(demand.expected_earnings, (final, data.markup if live is None else live))
-    gain, baseline, weight = scores.difference.values, scores.baseline.values, data.sample_weight * among
+    (names, member), among = members, weight > 0
+    gain, baseline = scores.difference.values, scores.baseline.values
 
     # A group may span markets. What that adds to the variance is shared out among them.
-    cluster = np.unique(demand.folds.group * len(names) + member, return_inverse=True)[1]
+    cluster = np.unique(groups * len(names) + member, return_inverse=True)[1]
     cluster_member = np.zeros(cluster.max() + 1, dtype=np.intp)
     cluster_member[cluster] = member
     mean_baseline = np.bincount(member, baseline) / np.maximum(np.bincount(member, weight), np.finfo(float).tiny)
     gains, centred = np.bincount(cluster, gain), baseline - weight * mean_baseline[member]
-    spanning = max(1.0, np.square(np.bincount(demand.folds.group, gain)).sum() / (gains @ gains or 1.0))
+    spanning = max(1.0, np.square(np.bincount(groups, gain)).sum() / (gains @ gains or 1.0))
 
     def by_market(values: Floats) -> Floats:
         return np.asarray(np.bincount(member, values * among, len(names)), dtype=float)
@@ -70,9 +82,7 @@ def held_out_totals(
         "weight": weights,
         "gain": by_market(gain),
         "baseline": by_market(baseline),
-        "expected_gain": by_market(expected - expected_baseline),
-        "expected_baseline": by_market(expected_baseline),
-        "driver_loss": by_market(driver_loss),
+        **{name: by_market(values) for name, values in terms.items()},
         "gain_squares": products(gain, gain),
         "products": products(gain, centred),
         "baseline_squares": products(centred, centred),
@@ -82,12 +92,13 @@ def held_out_totals(
     }
     return tuple(
         HeldOutTotals(market=names[code], **{name: values[code] for name, values in columns.items()})
-        for code in np.flatnonzero(weights)
+        for code in np.flatnonzero(weights).tolist()
     )
 
 
-def _over_logged(demand: Demand, markups: Floats) -> PairedScores:
-    data, policy = demand.data, score_markups(demand, markups)
+def over_logged(demand: Demand, policy: PolicyScores) -> PairedScores:
+    """A policy's scores against what the offers earned."""
+    data = demand.data
     earned = data.sample_weight * data.quantity * data.margins(data.markup)
     return PairedScores(
         replace(policy.margin, values=policy.margin.values - earned), Scores(earned), policy.unsupported

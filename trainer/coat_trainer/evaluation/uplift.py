@@ -72,7 +72,7 @@ class PossibleResults:
         return least, most
 
 
-def estimate_performance(demand: Demand, policy: PolicyScores, flat: Floats) -> Performance:
+def estimate_performance(demand: Demand, policy: PolicyScores, flat: Floats | None) -> Performance:
     """The policy's uplift, gain, conversion and yield, with intervals; None for those that the log cannot identify.
 
     `flat` is the best single markup, for each offer. Both must have been chosen without the offers that score them.
@@ -101,7 +101,7 @@ def estimate_performance(demand: Demand, policy: PolicyScores, flat: Floats) -> 
     revenue = _clip_total(policy.revenue, weight, *possible.revenue_of(sales.values.sum()))
     gain = _over_logged(revenue, paid, weight, possible, groups)
     estimates = {
-        "over_flat": paired_gain(demand, policy.markups, flat).relative,
+        "over_flat": None if flat is None else paired_gain(demand, policy.markups, flat).relative,
         "conversion": clip_estimate(estimate_ratio(sales, Scores(weight), groups), edge, 1 - edge),
         "sale_yield": clip_estimate(estimate_ratio(revenue, sales, groups), *possible.sale_yield),
         "effective_offers": round(policy.effective_offers),

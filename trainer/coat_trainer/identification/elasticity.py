@@ -6,6 +6,7 @@ import numpy as np
 
 from coat_trainer.decision.findings import Measured
 from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
+from coat_trainer.demand.page import Page
 
 _MIN_SALES = 30  # With fewer, the normal approximation fails.
 _MAX_ROWS = 200_000  # More would only take longer.
@@ -45,4 +46,13 @@ def modelled_elasticity(demand: Demand) -> float:
     markup, weight = demand.data.markup[rows], demand.data.sample_weight[rows]
     predict = partial(predict_out_of_fold, demand.data, demand.folds, demand.models, rows=rows)
     dearer, cheaper = (weight @ predict(markup + step * np.abs(markup)) for step in (_STEP, -_STEP))
+    return float((dearer - cheaper) / (dearer + cheaper) / _STEP)
+
+
+def page_elasticity(page: Page) -> float:
+    """The same for a page's sales, each counted at what it nets, when all its products' markups move together."""
+    pages = np.sort(page.order[:_MODEL_ROWS])
+    markups = page.logged[:, pages]
+    values = page.weight[pages] * np.abs(page.sale_values(markups, pages))
+    dearer, cheaper = ((values * page.sales(markups + step * np.abs(markups), pages)).sum() for step in (_STEP, -_STEP))
     return float((dearer - cheaper) / (dearer + cheaper) / _STEP)

@@ -25,7 +25,8 @@ from coat_trainer.decision.findings import Gain
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.overlap import relative_distance
-from coat_trainer.identification.elasticity import modelled_elasticity
+from coat_trainer.demand.page import Page
+from coat_trainer.identification.elasticity import modelled_elasticity, page_elasticity
 
 
 class _Elasticities(NamedTuple):
@@ -41,7 +42,7 @@ def loss_under_bias(demand: Demand, markups: Floats, baseline: Floats, parameter
     """
     if _is_randomised(demand).all():
         return np.zeros(len(markups))
-    return _losses(demand, markups, baseline, _elasticities(demand, parameters))
+    return _losses(demand, markups, baseline, _elasticities(modelled_elasticity(demand), parameters))
 
 
 def gain_under_bias(
@@ -50,9 +51,33 @@ def gain_under_bias(
     """What is left of the `gain` of `markups` over `baseline`. None if it is unknown, or every offer was randomised."""
     if gain.deciding is None or _is_randomised(demand).all():
         return None
-    elasticities = _elasticities(demand, parameters)
+    elasticities = _elasticities(modelled_elasticity(demand), parameters)
     whole = abs(demand.expected_earnings(baseline).sum()) if gain.relative else demand.data.sample_weight.sum()
-    loss = _losses(demand, markups, baseline, elasticities).sum() / whole
+    return _stated(elasticities, gain, _losses(demand, markups, baseline, elasticities).sum() / whole)
+
+
+def page_under_bias(
+    page: Page, markups: Floats, baseline: Floats, gain: Gain, parameters: DecisionParameters
+) -> tuple[StatedBias | None, Floats]:
+    """`gain_under_bias` and `loss_under_bias` for a page.
+
+    A driver raises all its prices and all its sales, so the elasticity that it flattens is that of the whole page.
+    """
+    observed = page.spread([~_is_randomised(demand) for demand in page.demands], 0)
+    if not observed.any():
+        return None, np.zeros(len(page))
+    elasticities = _elasticities(page_elasticity(page), parameters)
+    new, old = map(page.expected_earnings, (markups, baseline))
+    new_rise, old_rise = (np.nan_to_num(_rise(each, page.logged, page.usual)) for each in (markups, baseline))
+    losses = (elasticities.measured - elasticities.stated) * (observed * (new * new_rise - old * old_rise)).sum(axis=0)
+    losses *= losses.sum() > 0
+    whole = abs(old.sum()) if gain.relative else page.weight.sum()
+    return _stated(elasticities, gain, losses.sum() / whole), losses
+
+
+def _stated(elasticities: _Elasticities, gain: Gain, loss: float) -> StatedBias | None:
+    if gain.deciding is None:
+        return None
     return StatedBias(
         measured_elasticity=elasticities.measured,
         stated_elasticity=elasticities.stated,
@@ -61,9 +86,12 @@ def gain_under_bias(
     )
 
 
-def _elasticities(demand: Demand, parameters: DecisionParameters) -> _Elasticities:
+def _rise(prices: Floats, logged: Floats, usual: Floats | float) -> Floats:
+    return np.asarray(np.sign(prices - logged) * relative_distance(prices, logged, usual))
+
+
+def _elasticities(measured: float, parameters: DecisionParameters) -> _Elasticities:
     """The measured elasticity is the outcome model's. A thin market's own estimate would be mostly noise."""
-    measured = modelled_elasticity(demand)
     return _Elasticities(measured, min(parameters.stated_elasticity, measured - parameters.least_bias))
 
 
@@ -71,7 +99,7 @@ def _losses(demand: Demand, markups: Floats, baseline: Floats, elasticities: _El
     logged = demand.data.markup
 
     def exposure(prices: Floats) -> Floats:
-        rise = np.sign(prices - logged) * relative_distance(prices, logged, demand.propensity.usual)
+        rise = _rise(prices, logged, demand.propensity.usual)
         return demand.expected_earnings(prices) * rise if rise.any() else rise
 
     bias = elasticities.measured - elasticities.stated

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from coat_store.document import Document
-from coat_store.policy.evidence import Estimate, Identification, Measure, Objection, Performance
+from coat_store.policy.evidence import Estimate, Identification, Measure, Objection, Performance, ProductPart
 
 
 class Observed(Document):
@@ -38,6 +38,8 @@ class MarketEvaluation(Document):
     """One market's result: what its log shows, what its policy would have quoted, and the estimated uplift."""
 
     market: str
+    product: str | None = None
+    """Given if the log shows several."""
     status: Literal["evaluated", "skipped", "no_policy", "failed"]
     rows: int
     policy_market: str | None = None
@@ -49,6 +51,8 @@ class MarketEvaluation(Document):
     """That of `uplift`: margin if the config gives a cost, and `performance` then has the uplift in revenue too."""
     uplift: Estimate | None = None
     performance: Performance | None = None
+    parts: tuple[ProductPart, ...] = ()
+    """Where several products share the pages, `uplift` is that of their total, and these are its parts."""
     identification: Identification | None = None
     """Which offers the estimates rest on."""
     objections: tuple[Objection, ...] = ()

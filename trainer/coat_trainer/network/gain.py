@@ -44,6 +44,8 @@ class JointGain:
     bookings: int
     baseline: float
     baseline_error: float
+    parts: Mapping[str, float]
+    """Of the estimate, by product."""
 
     @property
     def has_share(self) -> bool:
@@ -74,6 +76,7 @@ def joint_gain(totals: Sequence[HeldOutTotals], sizes: Mapping[str, MarketSize])
         bookings=sum(size.bookings for size in sizes.values()),
         baseline=baseline,
         baseline_error=baseline_error,
+        parts=_by_product((each.parts, factor) for each, factor in zip(totals, scale.tolist(), strict=True)),
     )
 
 
@@ -89,18 +92,23 @@ def fleet_summary(gains: Sequence[tuple[str, JointGain]], weeks: float | None, *
         own = [each for its, each in gains if its == currency]
         bookings, baseline = sum(each.bookings for each in own), sum(each.baseline for each in own)
         gain = _sum(each.gain for each in own)
-        per_period = divided(gain, weeks or bookings / 1000)
-        money.append(MoneyGain(currency=currency, per="week" if weeks else "1000_bookings", gain=per_period))
+        periods, per = (weeks, "week") if weeks else (bookings / 1000, "1000_bookings")
+        parts = _by_product((each.parts, 1 / periods) for each in own)
+        money.append(MoneyGain(currency=currency, per=per, gain=gain.divided(periods), parts=parts))
         if baseline > MIN_DENOMINATOR_Z * np.linalg.norm([each.baseline_error for each in own]):
-            shares.append(divided(gain, baseline * all_bookings / bookings))
+            shares.append(gain.divided(baseline * all_bookings / bookings))
         elif gain.high:
             has_uplift = False
     uplift = _sum(shares) if has_uplift else None
     return FleetSummary(measure="margin" if has_cost else "revenue", uplift=uplift, money=tuple(money))
 
 
-def divided(estimate: Estimate, divisor: float) -> Estimate:
-    return Estimate(**{end: value / divisor for end, value in estimate})
+def _by_product(parts: Iterable[tuple[Mapping[str, float], float]]) -> dict[str, float]:
+    """Each product's sum over some parts, each times its factor."""
+    sums: dict[str, float] = {}
+    for own, factor in parts:
+        sums |= {product: sums.get(product, 0) + factor * part for product, part in own.items()}
+    return sums
 
 
 def _sum(estimates: Iterable[Estimate]) -> Estimate:

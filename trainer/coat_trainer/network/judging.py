@@ -10,7 +10,7 @@ from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_trainer.decision.findings import Findings, NetworkFindings, deciding_gain
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import decide, is_proven
-from coat_trainer.network.gain import JointGain, MarketSize, divided, joint_gain
+from coat_trainer.network.gain import JointGain, MarketSize, joint_gain
 from coat_trainer.runs.checkpoints import MarketResult
 from coat_trainer.runs.summary import HeldOutTotals
 
@@ -66,8 +66,8 @@ def judge_network(
     )
     test = NetworkTest(
         markets=len(totals),
-        uplift=divided(together.gain, together.baseline) if together.has_share else None,
-        gain=divided(together.gain, together.bookings),
+        uplift=together.gain.divided(together.baseline) if together.has_share else None,
+        gain=together.gain.divided(together.bookings),
         looks=looks,
         proven=is_proven(together.gain.less(together.driver_loss), looks),
     )
@@ -90,8 +90,9 @@ def withdrawn(judgement: Judgement, markets: Collection[str]) -> Judgement:
 
 def _over_the_limit(result: MarketResult) -> MarketResult:
     """The objection rests on other markets, so the result loses its fingerprint and is not resumed."""
-    unkept = result.model_copy(update={"summary": result.summary.model_copy(update={"fingerprint": None})})
-    return unkept.with_evidence(recommendation="keep", objections=("network_limit",), network=None)
+    return result.with_facts(fingerprint=None).with_evidence(
+        recommendation="keep", objections=("network_limit",), network=None
+    )
 
 
 def _priced_by(results: Sequence[MarketResult]) -> list[HeldOutTotals]:

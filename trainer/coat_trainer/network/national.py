@@ -15,6 +15,7 @@ from coat_trainer.runs.summary import HeldOutTotals, MarketSummary
 
 _SPARED = "It keeps today's prices in a table of its own, because the new catch-all {}."
 _WOULD_HARM, _IGNORES = "is not expected to earn as much there", "ignores its own settings"
+_APART = "was not judged beside the other products' tables there"
 
 
 def is_harmed(totals: HeldOutTotals, parameters: DecisionParameters, *, must_move: bool) -> bool:
@@ -27,7 +28,7 @@ def is_harmed(totals: HeldOutTotals, parameters: DecisionParameters, *, must_mov
 
 
 def shares_guardrails(one: MarketSettings, other: MarketSettings) -> bool:
-    names = "prices", "limits", "monotone", "relations", "allowed", "reserved"
+    names = "prices", "limits", "monotone", "relations", "allowed", "reserved", "ladder"
     return all(getattr(one, name) == getattr(other, name) for name in names)
 
 
@@ -41,21 +42,34 @@ def spared_markets(results: Sequence[MarketResult], promoted: Collection[str], t
 
 
 def final_results(
-    judgement: Judgement, tableless: Mapping[str, MarketSettings], national: MarketSettings, live: Policy | None
+    judgement: Judgement,
+    product: str,
+    tableless: Mapping[str, MarketSettings],
+    national: MarketSettings,
+    live: Policy | None,
 ) -> Iterator[MarketResult]:
-    """The judged results, with a copy of the `live` national table for each market that is spared."""
-    results, promoted = {each.summary.market: each for each in judgement.results}, judgement.promoted
-    for market in spared_markets(judgement.results, promoted, tableless):
+    """One product's judged results, with a copy of its `live` national table for each market that is spared.
+
+    Where the rest of a page gets tables of its own, those were judged beside the live one, so that is spared too.
+    """
+    own = (each for page in judgement.results for each in page.products() if each.summary.product == product)
+    results, pages = {each.summary.market: each for each in own}, judgement.promoted
+    promoted = {market for market in pages if market in results and results[market].policy}
+    apart = [market for market in tableless if CATCH_ALL_MARKET in promoted and market in pages - promoted]
+    for market in dict.fromkeys([*spared_markets(list(results.values()), promoted, tableless), *apart]):
         new, trained = results[CATCH_ALL_MARKET].policy, results.pop(market, None)
         assert live is not None
         assert new is not None
+        why = _WOULD_HARM if shares_guardrails(tableless[market], national) else _IGNORES
+        why = _APART if market in apart else why
         summary = MarketSummary(
             market=market,
+            product=live.product,
             status="skipped",
             rows=judgement.sizes[market].bookings,
             rules=len(live.rules),
             seconds=trained.summary.seconds if trained else 0,
-            reason=_SPARED.format(_WOULD_HARM if shares_guardrails(tableless[market], national) else _IGNORES),
+            reason=_SPARED.format(why),
         )
         yield MarketResult(summary=summary, policy=_copy(live, market, new))
     for market, result in results.items():

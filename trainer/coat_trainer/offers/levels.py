@@ -11,7 +11,8 @@ from coat_trainer.config.market import MarketSettings
 from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cuts import choose_cuts
 from coat_trainer.offers.live_table import tested_cuts
-from coat_trainer.offers.offers import MEMBER, Covariate, Offers, deal
+from coat_trainer.offers.offers import MEMBER, Covariate, Offers, OnPage, Rival, beside_name, deal
+from coat_trainer.offers.page_rows import BESIDE, RIVAL
 from coat_trainer.offers.reading.batch_parser import covariate_column
 from coat_trainer.offers.spellings import group_spellings
 from coat_trainer.offers.unfolding import offers_per_row, unfold
@@ -74,7 +75,23 @@ def bin_offers(market: str, rows: pl.DataFrame, settings: MarketSettings, live: 
         scale=offers_per_row(rows),
         copies=None if original is None else np.bincount(original)[original],
         turn=rows["turn"].to_numpy() if "turn" in rows else None,
+        page=_on_page(rows) if "page_number" in rows else None,
     )
+
+
+def _on_page(rows: pl.DataFrame) -> OnPage:
+    beside = tuple(
+        Covariate(beside_name(cells.name.removeprefix(BESIDE)), cells.to_numpy(), is_treatment=True)
+        for cells in rows
+        if cells.name.startswith(BESIDE) and cells.count()
+    )
+    rivals, lost = {}, np.zeros(len(rows), dtype=bool)
+    for cells in rows:
+        if cells.name.startswith(RIVAL) and (sold := cells.struct.field("accepted")).count():
+            dearness = (cells.struct.field("usual") / rows["usual"]).to_frame().median().item()
+            rivals[beside_name(cells.name.removeprefix(RIVAL))] = Rival(float(sold.sum()) + 1, dearness)
+            lost |= sold.fill_null(False).to_numpy()
+    return OnPage(rows["page_number"].to_numpy(), rows["usual"].to_numpy(), beside, rivals, lost)
 
 
 def with_turns(rows: pl.DataFrame) -> pl.DataFrame:
@@ -181,7 +198,7 @@ def _groups(rows: pl.DataFrame, original: Ints | None) -> Ints | None:
 
     Each blank is a group, together with any copies of the same `original` offer.
     """
-    if (labels := _overlaid(rows, "group", "unit")) is None:
+    if (labels := rows["cluster"] if "cluster" in rows else _overlaid(rows, "group", "unit")) is None:
         return original
     cells, row = labels.fill_null(""), pl.col("row")
     first_row = pl.when(pl.col("group") == "").then(row).otherwise(row.min().over("group"))

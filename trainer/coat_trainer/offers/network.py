@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from uuid import uuid4
 
 import numpy as np
 import polars as pl
@@ -80,7 +81,9 @@ class Network:
                 parts.append(rows[np.sort(drawn)])
         pooled = Partition()
         if parts:
-            file = self.lenders[0].files[0].with_suffix(".network")
+            file = self.lenders[0].files[0].with_name(f"{uuid4().hex}.network")
+            pooled.products = dict(sum((Counter(each.products) for each in self.lenders), Counter[str]()))
+            pooled.exclusive = self.lenders[0].exclusive
             pooled.add(pl.concat(parts, how="diagonal_relaxed").with_columns(market=pl.lit(CATCH_ALL_MARKET)), file)
         return pooled
 

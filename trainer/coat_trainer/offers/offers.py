@@ -2,11 +2,14 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from coat_store.policy.features import Feature
+from coat_store.text.values import value_key
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.core.cells import Aggregation, Axis
 from coat_trainer.core.errors import TooLittleDataError
@@ -35,10 +38,45 @@ class Covariate:
     """Whether the codes of `labels` are in a meaningful order."""
     cuts: tuple[float, ...] = ()
     """The thresholds at which rules may split a number."""
+    is_treatment: bool = False
+    """Whether it is another product's markup, which demand may depend on, but which describes no booking."""
 
     @property
     def is_category(self) -> bool:
         return self.labels is not None and not self.ordered
+
+
+class Rival(NamedTuple):
+    """A product that a booking may buy in place of another."""
+
+    sales: float
+    dearness: float
+    """Its usual markup over the other's."""
+
+
+@dataclass(frozen=True)
+class OnPage:
+    """Where one product's offers stood among those of other products."""
+
+    number: Ints
+    """Of each offer's page."""
+    usual: Floats
+    """The product's usual markup in each offer's market."""
+    beside: tuple[Covariate, ...]
+    """Each other product's markup over its usual one, or NaN where it was not shown. See `beside_name`."""
+    rivals: Mapping[str, Rival]
+    """By those names, the products that nobody buys together with this one."""
+    lost: Bools
+    """Whether the booking bought one of the rivals."""
+
+    def take(self, mask: Bools) -> "OnPage":
+        beside = tuple(replace(each, values=each.values[mask]) for each in self.beside)
+        return OnPage(self.number[mask], self.usual[mask], beside, self.rivals, self.lost[mask])
+
+
+def beside_name(product: str) -> str:
+    """The name of the covariate that holds another product's markup."""
+    return f"(markup of {value_key(product)})"
 
 
 @dataclass(frozen=True)
@@ -72,6 +110,7 @@ class Offers:
     """In a sampled log, how many entries are copies of the same offer as each one. They share a group."""
     turn: Ints | None = None
     """In a network, the place of each offer's group in `deal` of its market's whole log. It decides the fold."""
+    page: OnPage | None = None
 
     def __len__(self) -> int:
         return len(self.markup)
@@ -129,6 +168,7 @@ class Offers:
             cost=None if self.cost is None else self.cost[mask],
             copies=None if self.copies is None else self.copies[mask],
             turn=None if self.turn is None else self.turn[mask],
+            page=self.page and self.page.take(mask),
         )
 
     def aggregation(self) -> Aggregation:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, timedelta
-from itertools import chain, compress
+from itertools import chain, compress, groupby
 from pathlib import Path
 
 import polars as pl
@@ -223,12 +223,12 @@ def weekly_panel(
         currencies = {
             partition.market: log.config.for_market(partition.market).currency for partition in log.partitions
         }
-        for partition in log.partitions:
-            rows = partition.read()
+        for market, products in groupby(sorted(log.partitions, key=lambda each: each.market), lambda each: each.market):
+            rows = pl.concat((each.read() for each in products), how="diagonal_relaxed")
             rows = rows if "weight" in rows else rows.with_columns(weight=1)
             days.update(rows["day"].unique())
             weeks = rows.group_by(week).agg(measures[name].alias(name) for name in names)
-            cells |= {(partition.market, _EPOCH + timedelta(first)): values for first, *values in weeks.iter_rows()}
+            cells |= {(market, _EPOCH + timedelta(first)): values for first, *values in weeks.iter_rows()}
     first_day, last_day = (_EPOCH + timedelta(end) for end in (min(days), max(days)))
     return Panel.of(cells, names, (*log.notes, *_partial_weeks(first_day, last_day, start or _A_MONDAY)), currencies)
 

@@ -99,10 +99,17 @@ class _Pricer:
 
     def __init__(self, run: Run, source: TableSource, config: Config | None) -> None:
         self._market_column, self._today = run.market_column, day_number(datetime.now(UTC).date())
-        self._rules = by_name({each.market: _MarketRules(Matcher(each), each.currency) for each in run.policies})
+        self._product_column = run.product_column or (config.columns.product if config else None)
+        by_product: dict[str, dict[str, _MarketRules]] = {}
+        for each in run.policies:
+            product = value_key(each.product) if self._product_column else ""
+            by_product.setdefault(product, {})[each.market] = _MarketRules(Matcher(each), each.currency)
+        self._rules = {product: by_name(markets) for product, markets in by_product.items()}
         roles = config.columns.model_dump() if config else {}
         self._money_columns = tuple(dict.fromkeys(roles.get(name) or name for name in _MONEY_COLUMNS))
-        tested = {name for each in self._rules.values() for name in each.matcher.number_names}
+        tested = {
+            name for markets in by_product.values() for each in markets.values() for name in each.matcher.number_names
+        }
         self.notation = Notation.of(source, config.number_columns() if config else tested)
         self.findings, self.reasons = ValidationReport(), Counter[str]()
 
@@ -120,25 +127,31 @@ class _Pricer:
         return replace(batch, rows=batch.rows.hstack(quotes), native=native)
 
     def _quote(self, batch: RowBatch) -> pl.DataFrame:
-        """The quotes for a batch, in its order. A market with no policy falls back on the catch-all."""
+        """The quotes for a batch, in its order. With one product, the bookings need not name it."""
+        column = self._product_column
+        if not (column and (len(self._rules) > 1 or batch.find(column))):
+            return self._quote_product(batch, next(iter(self._rules.values())))
+        batch.require({column: "the product"})
+        names = batch.text(column)
+        keys = names.replace_strict({name: value_key(name) for name in names.unique()}, return_dtype=pl.String)
+        return _by_key(keys, lambda key, rows: self._quote_product(batch.filter(rows), self._rules.get(key, {})))
+
+    def _quote_product(self, batch: RowBatch, rules: Mapping[str, _MarketRules]) -> pl.DataFrame:
+        """The quotes for one product's bookings. A market with no policy falls back on the catch-all."""
         column = self._market_column
         markets = batch.text(column) if column else pl.repeat(ONLY_MARKET, len(batch), eager=True)
         answering = {
-            name: next((key for key in (exact_key(name), value_key(name)) if key in self._rules), CATCH_ALL_MARKET)
+            name: next((key for key in (exact_key(name), value_key(name)) if key in rules), CATCH_ALL_MARKET)
             for name in markets.unique()
         }
-        keys = markets.replace_strict(answering, return_dtype=pl.String)
-        quotes = []
-        for key in keys.unique().sort():
-            rows = keys == key
-            if key not in self._rules:
-                own = ANSWERS.to_frame().clear(int(rows.sum())).with_columns(reason=pl.lit("no_policy"))
-            else:
-                own = self._quote_market(batch.filter(rows), *self._rules[key])
-                if key == CATCH_ALL_MARKET:
-                    own = own.with_columns(reason=pl.lit("default_market"))
-            quotes.append(own.with_columns(row=rows.arg_true()))
-        return pl.concat(quotes).sort("row").drop("row")
+
+        def quote(key: str, rows: pl.Series) -> pl.DataFrame:
+            if key not in rules:
+                return ANSWERS.to_frame().clear(int(rows.sum())).with_columns(reason=pl.lit("no_policy"))
+            own = self._quote_market(batch.filter(rows), *rules[key])
+            return own.with_columns(reason=pl.lit("default_market")) if key == CATCH_ALL_MARKET else own
+
+        return _by_key(markets.replace_strict(answering, return_dtype=pl.String), quote)
 
     def _quote_market(self, batch: RowBatch, matcher: Matcher, currency: str) -> pl.DataFrame:
         """The quotes for one market's bookings."""
@@ -177,6 +190,12 @@ class _Pricer:
         unread = [cell for cell in doubtful.unique() if feature.number(cell) is None and not is_blank(cell)]
         self.findings.errors.add(batch, feature.name, cells.is_in(unread), f"is not a {feature.unit or 'number'}")
         return cells
+
+
+def _by_key(keys: pl.Series, quote: Callable[[str, pl.Series], pl.DataFrame]) -> pl.DataFrame:
+    """The quotes of all the rows in order, from a function of each key and the mask of its rows."""
+    parts = [quote(key, keys == key).with_columns(row=(keys == key).arg_true()) for key in keys.unique().sort()]
+    return pl.concat(parts).sort("row").drop("row")
 
 
 def _refuse(batch: RowBatch, bad: Mapping[str, pl.Series], problem: str) -> None:

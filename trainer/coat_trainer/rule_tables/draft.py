@@ -34,6 +34,7 @@ class Draft:
     """By row."""
     default_markup: Decimal
     unseen: Unseen
+    default_row: int | None = None
 
     @cached_property
     def boxes(self) -> dict[int, dict[str, frozenset[int]]]:
@@ -44,6 +45,10 @@ class Draft:
             for row, rule in self.rules.items():
                 boxes[row][name] = frozenset(levels[label] for label in rule.when.get(name, feature.labels))
         return boxes
+
+    def row_of(self, number: int) -> int:
+        """The row of the rule with this number, or for 0, that of the default markup if it has one."""
+        return list(self.rules)[number - 1] if number else self.default_row or min(self.rules)
 
     def rows_of(self, rules: Iterable[int]) -> list[int]:
         """The row numbers of the rules with these indices."""
@@ -76,7 +81,7 @@ def draft_market(rows: Sequence[Row], config: Config, problems: Problems) -> Dra
     fallback = markups.get(default.number) if default else config.prices.default
     if fallback is None:  # The nearest rule answers, so no booking gets this.
         fallback = min(markups.values())
-    return Draft(rows[0].own["market"], config, features, rules, fallback, unseen)
+    return Draft(rows[0].own["market"], config, features, rules, fallback, unseen, default.number if default else None)
 
 
 def _declared(rows: Sequence[Row], config: Config) -> dict[str, Feature]:
@@ -129,7 +134,8 @@ def _markup(row: Row, config: Config, problems: Problems) -> Decimal:
     """The row's markup. An invalid one adds a problem and returns zero."""
     for column, expected in (("product", config.product), ("currency", config.currency)):
         if value_key(row.own[column]) not in ("", value_key(expected)):
-            problems.add([row.number], f'{column} "{row.own[column]}" is "{expected}" in the config; make them agree')
+            cure = "make them agree" + (", or for several products set columns.product" if column == "product" else "")
+            problems.add([row.number], f'{column} "{row.own[column]}" is "{expected}" in the config; {cure}')
     if mark := foreign_mark(row.own["markup"], config.currency):
         problem = f'markup "{row.own["markup"]}" is in {mark}, but the market is in {config.currency}; convert it'
     elif row.markup is None or abs(row.markup) >= MAX_AMOUNT:

@@ -8,6 +8,7 @@ import polars as pl
 from babel.numbers import is_currency
 from pydantic import ValidationError
 
+from coat_store.policy.ladder import Rung, breaches
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.money import currency_decimals
 from coat_store.text.values import value_key
@@ -16,7 +17,7 @@ from coat_trainer.config.file import FileSettings
 from coat_trainer.network.limits import Limits, Tally, findings, total
 from coat_trainer.offers.network import find_networks
 from coat_trainer.offers.partitions.market_split import split_log
-from coat_trainer.offers.partitions.partition import logged_offers
+from coat_trainer.offers.partitions.partition import Partition, logged_offers
 from coat_trainer.rule_tables.draft import Draft, check_coverage, draft_market
 from coat_trainer.rule_tables.reader import Problems, Row, read_markets
 from coat_trainer.runs.folder import Run
@@ -25,6 +26,8 @@ from coat_trainer.runs.summary import MarketSummary, Summary, summarise
 from coat_trainer.verification import is_default_table, needing_log, violations_without_log
 
 _IMPORTED = "These rules were imported, not trained. To estimate what they earn, run coat evaluate."
+
+_Checked = tuple[Draft, Policy]
 
 
 def import_table(
@@ -46,7 +49,7 @@ def import_table(
         skip_bad_rows: Whether to leave out the log's unreadable rows, where otherwise they are an error.
 
     Returns:
-        A run with one policy for each market in the table.
+        A run with one policy for each product and market in the table.
 
     Raises:
         InputError: The table is unreadable, overlaps, leaves holes or violates a constraint. It lists the rows.
@@ -54,8 +57,16 @@ def import_table(
     problems = Problems(str(table))
     markets, notes = read_markets(table, file or FileSettings(), config, problems)
     config = _with_currencies(config, markets)
-    valid = [each for rows in markets if (each := _valid_market(rows, config, problems))]
+    names = {
+        value_key(rows[0].own["product"]): rows[0].own["product"] for rows in reversed(markets)
+    } | config.named_products()
+    valid = [
+        each
+        for rows in markets
+        if (each := _valid_market(rows, config, names[value_key(rows[0].own["product"])], problems))
+    ]
     problems.raise_if_any()
+    notes += _check_ladder(valid, problems)
     checked = [(draft, policy) for draft, policy in valid if not is_default_table(policy, draft.config)]
     for draft, policy in checked:
         for rules, message in violations_without_log(policy, draft.config):
@@ -68,7 +79,7 @@ def import_table(
         notes += log_notes
     problems.raise_if_any()
     summary = Summary(markets=tuple(summaries), warnings=(_IMPORTED, *notes), imported_at=datetime.now(UTC))
-    return Run(tuple(policy for _, policy in valid), summary, config.columns.market)
+    return Run(tuple(policy for _, policy in valid), summary, config.columns.market, config.columns.product)
 
 
 def _with_currencies(config: Config, markets: Sequence[Sequence[Row]]) -> Config:
@@ -79,7 +90,7 @@ def _with_currencies(config: Config, markets: Sequence[Sequence[Row]]) -> Config
     return config.completed({market: code for market, code in stated.items() if is_currency(code)}, {})
 
 
-def _valid_market(rows: Sequence[Row], config: Config, problems: Problems) -> tuple[Draft, Policy] | None:
+def _valid_market(rows: Sequence[Row], config: Config, product: str, problems: Problems) -> tuple[Draft, Policy] | None:
     """One market's draft and policy if its rows are valid and partition the bookings; else adds problems."""
     market, before = rows[0].own["market"], len(problems.found)
     if not config.columns.market and value_key(market) not in (ONLY_MARKET, CATCH_ALL_MARKET):
@@ -87,7 +98,7 @@ def _valid_market(rows: Sequence[Row], config: Config, problems: Problems) -> tu
         problems.add([rows[0].number], f'{problem}; add the key, or write that for "{market}"')
         return None
     try:
-        if draft := draft_market(rows, config.for_market(market), problems):
+        if draft := draft_market(rows, config.for_product(product).for_market(market), problems):
             check_coverage(draft, problems)
         return (draft, _policy(draft)) if draft and len(problems.found) == before else None
     except ValidationError as error:
@@ -95,6 +106,31 @@ def _valid_market(rows: Sequence[Row], config: Config, problems: Problems) -> tu
         place = ".".join(part for part in first["loc"] if isinstance(part, str)) or "size"
         problems.add([row.number for row in rows], f"a policy cannot hold this ({place}: {first['msg']}); correct it")
         return None
+
+
+def _check_ladder(valid: Sequence[tuple[Draft, Policy]], problems: Problems) -> list[str]:
+    """Add each breach of the ladder to `problems`. Returns a note for each of its products that the table lacks."""
+    tables = {(value_key(policy.product), value_key(policy.market)): (draft, policy) for draft, policy in valid}
+    pairs: dict[object, tuple[str, Rung, _Checked, _Checked]] = {}
+    lacking = {}
+    for draft, policy in valid:
+        for name, rung in draft.config.rungs().items():
+            other = rung.other(policy.product)
+            if found := tables.get((value_key(other), value_key(policy.market))) or tables.get(
+                (value_key(other), CATCH_ALL_MARKET)
+            ):
+                pair = (found, (draft, policy)) if rung.is_upper(policy.product) else ((draft, policy), found)
+                pairs[rung, *(min(each.rules) for each, _ in pair)] = name, rung, *pair
+            else:
+                lacking[other] = (
+                    f'The table has no "{other}" for {policy.market}, so the ladder is checked at promotion.'
+                )
+    for name, rung, (lower, low), (upper, high) in pairs.values():
+        for breach in breaches(rung, low, high):
+            problems.add(
+                [lower.row_of(breach.lower), upper.row_of(breach.upper)], f"{breach.words}; change one, or {name}"
+            )
+    return list(lacking.values())
 
 
 def _policy(draft: Draft) -> Policy:
@@ -115,45 +151,55 @@ def _policy(draft: Draft) -> Policy:
 
 def _against_log(
     checked: Sequence[tuple[Draft, Policy]], config: Config, data: str | Path, problems: Problems, skip_bad_rows: bool
-) -> tuple[list[MarketSummary], tuple[str, ...]]:
-    """Check each table on the offers that it would price. Returns their summaries and the log reader's notes.
+) -> tuple[list[MarketSummary], list[str]]:
+    """Check each table on the offers that it would price. Returns their summaries, and the log reader's notes."""
+    summaries: list[MarketSummary] = []
+    with split_log(data, config, skip_bad_rows=skip_bad_rows) as log:
+        notes = list(log.notes)
+        for product in dict.fromkeys(policy.product if config.columns.product else "" for _, policy in checked):
+            tables = [(draft, policy) for draft, policy in checked if product in ("", policy.product)]
+            partitions = [each for each in log.partitions if value_key(each.product) == value_key(product)]
+            found, unchecked = _against_offers(tables, partitions, log.config.for_product(product), problems)
+            summaries, notes = [*summaries, *found], [*notes, *unchecked]
+    return summaries, notes
 
-    Those of the catch-all are taken together, from the markets in its currency that the table does not name.
-    """
+
+def _against_offers(
+    checked: Sequence[tuple[Draft, Policy]], log: Sequence[Partition], config: Config, problems: Problems
+) -> tuple[list[MarketSummary], list[str]]:
+    """The same for one product. The catch-all's offers are those of the markets in its currency that have no table."""
     # Imported here so that a table checked without a log does not wait for the models to load.
     from coat_trainer.rule_tables.log_checks import check_on_log, lending
 
     summaries, tallies = [], dict[tuple[str, str], list[tuple[Draft, Tally]]]()
-    with split_log(data, config, skip_bad_rows=skip_bad_rows) as log:
-        logged = {each.market: log.config.for_market(each.market) for each in log.partitions}
-        networks = [(network, lending(network)) for network in find_networks(log.partitions, log.config)]
-        lenders = {market: lender for network, lender in networks for market in network.configs}
-        partitions = {value_key(each.market): [each] for each in log.partitions}
-        named = {value_key(draft.market) for draft, _ in checked}
-        others = [each for each in log.partitions if value_key(each.market) not in named]
-        for draft, policy in checked:
-            if draft.market == CATCH_ALL_MARKET:
-                priced = [each for each in others if logged[each.market].currency == policy.currency]
-            else:
-                priced = partitions.get(value_key(draft.market), [])
-            if not priced:
-                warnings = _unchecked(draft, "as the log has no offers in this market")
-            elif mismatch := _mismatch(draft, logged[priced[0].market]):
-                problems.add([min(draft.rules)], mismatch)
-                continue
-            else:
-                rows = pl.concat([each.read() for each in priced], how="diagonal_relaxed")
-                limits = config.network_limits(policy.currency)
-                warnings, tally = check_on_log(draft, policy, rows, lenders[priced[0].market], limits, problems)
-                if tally:
-                    tallies.setdefault((value_key(policy.product), policy.currency), []).append((draft, tally))
-            summaries.append(_summary(draft, policy, sum(logged_offers(each).offers for each in priced), warnings))
-    notes = [
+    logged = {each.market: config.for_market(each.market) for each in log}
+    networks = [(network, lending(network)) for network in find_networks(log, config)]
+    lenders = {market: lender for network, lender in networks for market in network.configs}
+    partitions = {value_key(each.market): [each] for each in log}
+    named = {value_key(draft.market) for draft, _ in checked}
+    others = [each for each in log if value_key(each.market) not in named]
+    for draft, policy in checked:
+        if draft.market == CATCH_ALL_MARKET:
+            priced = [each for each in others if logged[each.market].currency == policy.currency]
+        else:
+            priced = partitions.get(value_key(draft.market), [])
+        if not priced:
+            warnings = _unchecked(draft, "as the log has no offers in this market")
+        elif mismatch := _mismatch(draft, logged[priced[0].market]):
+            problems.add([min(draft.rules)], mismatch)
+            continue
+        else:
+            rows = pl.concat([each.read() for each in priced], how="diagonal_relaxed")
+            limits = config.network_limits(policy.currency)
+            warnings, tally = check_on_log(draft, policy, rows, lenders[priced[0].market], limits, problems)
+            if tally:
+                tallies.setdefault((value_key(policy.product), policy.currency), []).append((draft, tally))
+        summaries.append(_summary(draft, policy, sum(logged_offers(each).offers for each in priced), warnings))
+    return summaries, [
         note
         for (_, currency), each in tallies.items()
         for note in _check_together(each, config.network_limits(currency), problems)
     ]
-    return summaries, (*log.notes, *notes)
 
 
 def _check_together(tallies: Sequence[tuple[Draft, Tally]], limits: Limits, problems: Problems) -> Iterator[str]:

@@ -81,7 +81,7 @@ class Row:
 def read_markets(
     file: Path, settings: FileSettings, config: Config, problems: Problems
 ) -> tuple[list[list[Row]], list[str]]:
-    """Each market's rows in the file's order, and notes of whatever was left out or assumed."""
+    """The rows of each product's table in each market, in the file's order, and notes of what was assumed."""
     if not file.is_file():
         raise InputError(f"{file} is not a file. Give a rule table in CSV, xlsx or JSON.")
     if file.stat().st_size > MAX_BYTES:
@@ -97,11 +97,12 @@ def _read_markets(source: TableSource, config: Config, problems: Problems) -> tu
     file, needs_market = Path(source.location), bool(config.columns.market)
     currency_of = cache(lambda market: config.for_market(market).currency)
     batches = [_json_batch(file)] if file.suffix.lower() == ".json" else _joined(read_batches(source))
-    markets: dict[str, list[Row]] = {}
+    markets: dict[tuple[str, str], list[Row]] = {}
     notes: list[str] = []
     names: set[str] = set()
     for batch in batches:
         batch.require({"markup": "each rule's markup"} | ({"market": "each rule's market"} if needs_market else {}))
+        batch.require({"product": "each rule's product"} if config.columns.product else {})
         _check_cells(batch, problems)
         names.update(map(value_key, batch.text("market").unique()) if batch.find("market") else ())
         if len(names) > MAX_MARKETS + 1:  # With the catch-all.
@@ -109,7 +110,10 @@ def _read_markets(source: TableSource, config: Config, problems: Problems) -> tu
         notes += batch.notes
         notation = Notation(source.settings, partial(list, [batch]))
         for row in _rows(batch, notation, currency_of, problems):
-            rows = markets.setdefault(value_key(row.own["market"]), [])
+            product = value_key(row.own["product"]) if config.columns.product else ""
+            if config.columns.product and not product:
+                problems.add([row.number], "the product is empty; name it on every row")
+            rows = markets.setdefault((product, value_key(row.own["market"])), [])
             rows.append(row)
             if len(rows) > MAX_RULES + 1:
                 problems.add([row.number], f"a market may have at most {MAX_RULES} rules; merge some")

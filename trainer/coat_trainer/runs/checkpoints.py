@@ -1,7 +1,8 @@
 """Per-market checkpoints, which let `--resume` reuse the policies of an interrupted or an earlier run."""
 
 import hashlib
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -12,30 +13,65 @@ from coat_store.document import Document
 from coat_store.errors import InputError
 from coat_store.policy.policy import Policy
 from coat_store.text.values import value_key
-from coat_trainer.runs.folder import read_run
-from coat_trainer.runs.summary import MarketSummary, summarise
+from coat_trainer.runs.folder import Run, read_run
+from coat_trainer.runs.summary import MarketSummary, Status, summarise
 
 _SUFFIX = ".coat-market"
+_TRAINING = {"status", "seconds", "fingerprint", "resumed", "held_out", "looks"}
+"""The fields of a summary that its policy does not give."""
 
 
 class MarketResult(Document):
-    """One market's summary, with its policy if training produced one."""
+    """One market's summary, with its policy if training produced one.
+
+    Where a page has several products, one result leads and holds the `others`. They share every figure that is judged,
+    so the leader stands for the page. A result with a policy leads if there is any.
+    """
 
     format: Literal[1] = 1
     summary: MarketSummary
     policy: Policy | None = None
+    others: tuple["MarketResult", ...] = ()
 
-    def with_policy(self, policy: Policy, **facts: object) -> "MarketResult":
-        """The same training's result with a revised policy, and any other `facts` of its summary changed."""
-        training = self.summary.model_dump(include={"status", "seconds", "fingerprint", "resumed", "held_out", "looks"})
-        return MarketResult(summary=summarise(policy, **training | facts), policy=policy)
+    @classmethod
+    def of_page(cls, results: Iterable["MarketResult"], product: str | None = None) -> "MarketResult":
+        """The results as one, led by that product's if it has a policy."""
+        lead, *others = sorted(results, key=lambda each: (each.policy is None, each.summary.product != product))
+        return lead.model_copy(update={"others": tuple(others)})
+
+    def products(self) -> list["MarketResult"]:
+        """Each product's result by itself."""
+        return [self.model_copy(update={"others": ()}), *self.others]
+
+    def with_facts(self, **facts: object) -> "MarketResult":
+        """The same with these fields of every product's summary changed."""
+        changed = (
+            each.model_copy(update={"summary": each.summary.model_copy(update=facts)}) for each in self.products()
+        )
+        return self.of_page(changed, self.summary.product)
 
     def with_evidence(self, **changes: object) -> "MarketResult":
-        """The same with these fields of its policy's evidence changed."""
-        assert self.policy is not None
-        assert self.policy.evidence is not None
-        return self.with_policy(
-            self.policy.model_copy(update={"evidence": self.policy.evidence.model_copy(update=changes)})
+        """The same with these fields of every policy's evidence changed."""
+
+        def changed(result: MarketResult) -> MarketResult:
+            if not (result.policy and result.policy.evidence):
+                return result
+            policy = result.policy.model_copy(update={"evidence": result.policy.evidence.model_copy(update=changes)})
+            return MarketResult(
+                summary=summarise(policy, **result.summary.model_dump(include=_TRAINING)), policy=policy
+            )
+
+        return self.of_page(map(changed, self.products()), self.summary.product)
+
+    def without_tables(self, status: Status, reason: str) -> "MarketResult":
+        """The same market, with every policy dropped for that reason."""
+        dropped = {"status": status, "reason": reason, "left_to_catch_all": status == "skipped"}
+        kept = {"market", "product", "rows", "seconds"}
+        return self.of_page(
+            MarketResult(summary=MarketSummary(**each.summary.model_dump(include=kept), **dropped))
+            if each.policy
+            else each
+            for each in self.products()
         )
 
 
@@ -63,9 +99,7 @@ class Checkpoints:
         """
         results = []
         with suppress(InputError):
-            run = read_run(self._run)
-            policies = {policy.market: policy for policy in run.policies}
-            results = [MarketResult(summary=each, policy=policies.get(each.market)) for each in run.summary.markets]
+            results = list(_results_of(read_run(self._run)))
         for file in self._files():
             with suppress(OSError, ValidationError):
                 results.append(MarketResult.model_validate_json(file.read_bytes()))
@@ -84,3 +118,16 @@ class Checkpoints:
     def _file(self, market: str) -> Path:
         """Return a market's checkpoint path. The name is hashed, since it may not be a valid file name."""
         return self._folder / (hashlib.sha256(value_key(market).encode()).hexdigest()[:32] + _SUFFIX)
+
+
+def _results_of(run: Run) -> Iterator[MarketResult]:
+    """The results that a run was made of. A page is left out if the run lacks any of its tables."""
+    policies, pages = {(each.product, each.market): each for each in run.policies}, defaultdict(list)
+    for each in run.summary.markets:
+        pages[each.fingerprint].append(
+            MarketResult(summary=each, policy=policies.get((each.product or "", each.market)))
+        )
+    for results in pages.values():
+        result = MarketResult.of_page(results)
+        if not result.summary.page or set(result.summary.page.trained) <= {each.summary.product for each in results}:
+            yield result

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Literal, TypeVar
@@ -14,7 +15,7 @@ from coat_store.document import Document
 from coat_store.errors import InputError
 from coat_store.policy.policy import Policy
 from coat_store.text.values import value_key
-from coat_trainer.runs.summary import Summary
+from coat_trainer.runs.summary import MarketSummary, Summary
 
 REPORT = "report.html"
 _MANIFEST = "run.json"
@@ -30,27 +31,37 @@ class Run:
     """The policies and summary of one training or import, as `coat.train` and `coat.read_run` return them.
 
     Attributes:
-        policies: One for each trained or imported market, then the catch-all policy if there is one.
+        policies: One for each product in each trained or imported market, and then the catch-all policies.
         summary: The contents of `summary.json`. Its `markets` give each market's status, uplift, recommendation and
             warnings, including the markets that got no policy.
         market_column: The column that names a booking's market, or None if the config has none.
+        product_column: The same for its product.
     """
 
     policies: tuple[Policy, ...]
     summary: Summary
     market_column: str | None = None
+    product_column: str | None = None
+
+    def name_of(self, table: Policy | MarketSummary) -> str:
+        """A table's market, with its product if the run has several."""
+        return f"{table.market} ({table.product})" if self._has_several_products else table.market
+
+    @cached_property
+    def _has_several_products(self) -> bool:
+        products = {each.product for each in self.policies} | {each.product for each in self.summary.markets}
+        return len(products - {None, ""}) > 1
 
 
-def policies_by_market(policies: Run | Iterable[Policy]) -> dict[str, Policy]:
-    """Index policies by the `value_key` of their market, or raise `InputError` if a market has several."""
-    given = policies.policies if isinstance(policies, Run) else tuple(policies)
-    by_market = {value_key(policy.market): policy for policy in given}
-    if len(by_market) < len(given):
-        duplicate = next(policy for policy in given if by_market[value_key(policy.market)] is not policy)
-        raise InputError(
-            f"{duplicate.market} has several policies. Give one for each market, or choose with --product."
-        )
-    return by_market
+def policies_by_product(policies: Run | Iterable[Policy]) -> dict[str, dict[str, Policy]]:
+    """Index policies by the `value_key` of their product and then their market. Raises `InputError` at a duplicate."""
+    by_product: dict[str, dict[str, Policy]] = {}
+    for policy in policies.policies if isinstance(policies, Run) else policies:
+        by_market = by_product.setdefault(value_key(policy.product), {})
+        if value_key(policy.market) in by_market:
+            raise InputError(f"{policy.market} has several policies. Give one for each product and market.")
+        by_market[value_key(policy.market)] = policy
+    return by_product
 
 
 class _Manifest(Document):
@@ -58,6 +69,7 @@ class _Manifest(Document):
 
     format: Literal[1] = 1
     market_column: str | None
+    product_column: str | None = Field(None, exclude_if=lambda column: column is None)
     policies: tuple[Annotated[str, Field(pattern=r"^[a-z0-9-]+\.json$")], ...]
 
 
@@ -78,7 +90,7 @@ def read_run(path: str | Path) -> Run:
         raise InputError(f"{folder} is not a run. Give the folder that `coat train --out` wrote.")
     manifest = _read(_Manifest, folder / _MANIFEST)
     policies = tuple(_read(Policy, folder / _POLICIES / name) for name in manifest.policies)
-    return Run(policies, _read(Summary, folder / _SUMMARY), manifest.market_column)
+    return Run(policies, _read(Summary, folder / _SUMMARY), manifest.market_column, manifest.product_column)
 
 
 def run_files(folder: Path) -> set[Path]:
@@ -136,11 +148,13 @@ def write_run(run: Run, folder: Path, report: str | None = None) -> None:
 
 
 def _write_files(run: Run, folder: Path) -> None:
-    policies = {_file_name(number, policy.market): policy for number, policy in enumerate(run.policies, 1)}
+    policies = {_file_name(number, run.name_of(policy)): policy for number, policy in enumerate(run.policies, 1)}
     documents: dict[Path, Document] = {
         **{folder / _POLICIES / name: policy for name, policy in policies.items()},
         folder / _SUMMARY: run.summary,
-        folder / _MANIFEST: _Manifest(market_column=run.market_column, policies=tuple(policies)),
+        folder / _MANIFEST: _Manifest(
+            market_column=run.market_column, product_column=run.product_column, policies=tuple(policies)
+        ),
     }
     (folder / _POLICIES).mkdir(parents=True)
     for path, document in documents.items():

@@ -64,11 +64,13 @@ def data_hash(offers: Offers) -> str:
         "group": offers.group,
         "propensity": offers.propensity,
         "quantity": offers.quantity,
+        "lost": offers.page.lost if offers.page else None,
         "scale": None if offers.scale == 1 else np.array([offers.scale]),
     }
     columns = [(role, values, None) for role, values in roles.items() if values is not None]
     covariates = [
-        (covariate.name, covariate.values, _canonical_labels(covariate.labels)) for covariate in offers.covariates
+        (covariate.name, covariate.values, _canonical_labels(covariate.labels))
+        for covariate in (*offers.covariates, *(offers.page.beside if offers.page else ()))
     ]
     digest = hashlib.sha256()
     for name, values, labels in [*columns, *covariates]:

@@ -14,6 +14,7 @@ from coat_store.policy.evidence import (
     Measure,
     NetworkTest,
     Objection,
+    PageEvidence,
     Performance,
     PooledEvidence,
     Recommendation,
@@ -58,12 +59,16 @@ class HeldOutTotals(Document):
     """This and the next two are as in `evaluation.doubly_robust.Scores`."""
     bias_error: float
     bias_bound: float
+    parts: dict[str, float] = Field({}, exclude_if=lambda parts: not parts)
+    """Each product's part of `gain`, where that is the total of a page."""
 
 
 class MarketSummary(Document):
-    """One market's status, with its policy's evidence and rules if it has a policy."""
+    """The status of one product in one market, with its policy's evidence and rules if it has a policy."""
 
     market: str
+    product: str | None = None
+    """None only in runs of earlier releases."""
     status: Status
     rows: int
     rules: int | None = None
@@ -81,6 +86,7 @@ class MarketSummary(Document):
     recommendation: Recommendation | None = None
     objections: tuple[Objection, ...] = ()
     network: NetworkTest | None = None
+    page: PageEvidence | None = Field(None, exclude_if=lambda page: page is None)
     pooled: PooledEvidence | None = None
     """Only in runs of earlier releases."""
     held_out: tuple[HeldOutTotals, ...] = ()
@@ -106,10 +112,12 @@ class MoneyGain(Document):
     per: Literal["week", "1000_bookings"]
     """A week at the log's mean traffic, if the log has a week of dates."""
     gain: Estimate
+    parts: dict[str, float] = Field({}, exclude_if=lambda parts: not parts)
+    """Each product's part of the estimate, if there are several."""
 
 
 class FleetSummary(Document):
-    """The gain from following a run's recommendations. A market that keeps its prices adds nothing."""
+    """All products' gain from following a run's recommendations. A market that keeps its prices adds nothing."""
 
     measure: Measure = "revenue"
     """Margin if any market has a cost. The margin of a market without one is its revenue."""
@@ -122,6 +130,8 @@ class NetworkLimit(ConstraintEvidence):
     """A limit over a network. `value` is that once the recommendations are followed. The price is per booking."""
 
     currency: str
+    product: str | None = Field(None, exclude_if=lambda product: product is None)
+    """Given if the run has several."""
     if_forced: float
     """Its value if every table of the run is promoted."""
 
@@ -152,4 +162,6 @@ def summarise(policy: Policy, **facts: object) -> MarketSummary:
         )
         for rule in policy.rules
     ]
-    return MarketSummary.model_validate(shared | {"market": policy.market, "rules": len(table), "table": table} | facts)
+    return MarketSummary.model_validate(
+        shared | {"market": policy.market, "product": policy.product, "rules": len(table), "table": table} | facts
+    )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coat_store.policy.evidence import Estimate, LiveComparison, Performance, TableSize
+from coat_store.policy.evidence import Estimate, LiveComparison, PageEvidence, Performance, TableSize
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_trainer.core.arrays import Floats
 from coat_trainer.decision.findings import Findings, Gain, LogFindings, deciding_gain
@@ -51,6 +51,7 @@ class Assessment:
     findings: Findings
     warnings: tuple[str, ...]
     """Those that decide nothing."""
+    page: PageEvidence | None = None
 
 
 def evaluate_held_out(market: Market, proposal: Proposal) -> HeldOut:
@@ -85,14 +86,20 @@ def assess(
         bias=gain_under_bias(demand, market.grid[proposal.actions], baseline, gain, parameters),
         earnings=None if live else compare_earnings(market.log, offers, performance.gain, market.settings),
     )
-    is_borrowed = market.live_policy is not None and market.live_policy.market == CATCH_ALL_MARKET != offers.market
-    warnings = (
+    return Assessment(performance, live, held_out, findings, table_warnings(market, demand, table, performance))
+
+
+def table_warnings(market: Market, demand: Demand, table: FinalTable, performance: Performance) -> tuple[str, ...]:
+    """The warnings that decide nothing."""
+    is_borrowed = (
+        market.live_policy is not None and market.live_policy.market == CATCH_ALL_MARKET != market.offers.market
+    )
+    return (
         *(_live_table_warnings(market.live, table.problem, is_borrowed) if market.live else ()),
         *market.sources.warnings,
         *log_warnings(demand, performance),
         *grid_warnings(market.grid, table.actions),
     )
-    return Assessment(performance, live, held_out, findings, warnings)
 
 
 def network_totals(

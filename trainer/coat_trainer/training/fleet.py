@@ -1,22 +1,21 @@
 """Training on a whole offer log: split it by market, train each, judge them together, and write the run."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from coat_store.errors import CoatError, InputError
-from coat_store.policy.policy import CATCH_ALL_MARKET, Policy, Rule
-from coat_store.text.money import currency_decimals
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
+from coat_trainer.core.names import suggestion
 from coat_trainer.demand.outcome_model import DemandModel, require_classifier
-from coat_trainer.offers.network import find_networks
+from coat_trainer.offers.pages import PagedLog, link_pages
 from coat_trainer.offers.partitions.market_split import split_log
-from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.runs.checkpoints import Checkpoints, MarketResult
-from coat_trainer.runs.folder import Run, check_destination, policies_by_market, priced_markets, write_run
-from coat_trainer.runs.provenance import provenance
-from coat_trainer.runs.summary import FleetSummary, MarketSummary, NetworkLimit, Summary
-from coat_trainer.training.stages import Plan, Stages
+from coat_trainer.runs.folder import Run, check_destination, policies_by_product, priced_markets, write_run
+from coat_trainer.runs.summary import MarketSummary, Summary
+from coat_trainer.training.plans import LivePolicies, Plan, flat_catch_all, make_plans
+from coat_trainer.training.stages import Stages
 from coat_trainer.workers.pool import start_workers
 
 _NATIONAL = "Import one, and train with --refine-live or --refine."
@@ -52,7 +51,7 @@ def train(
     isolate: bool = False,
     report: Callable[[Run], str] | None = None,
 ) -> Run:
-    """Train a policy for each market of an offer log, and write the run to a folder.
+    """Train a policy for each product and market of an offer log, and write the run to a folder.
 
     Args:
         data: The path of the offer log.
@@ -63,6 +62,7 @@ def train(
         progress: Receives reports of progress.
         refine: Earlier policies. A market's new table must beat its earlier one, and differs only where that pays.
             A national table `*` among them is trained too, and a market leaves it only for a table that earns more.
+            Those of other products bound the ladder.
         demand_model: A classifier to replace the built-in outcome model. It is cloned for each fit.
         markets: Train only these markets. They get the tables that the whole run would give them, but they are
             tested only with each other, and share only what the others leave of a network's limits.
@@ -84,7 +84,7 @@ def train(
     require_classifier(demand_model)
     if resume and demand_model is not None:
         raise InputError("resume cannot tell whether a demand_model has changed. Leave one of them out.")
-    earlier, progress = policies_by_market(refine or ()), progress or Progress()
+    live, progress = policies_by_product(refine or ()), progress or Progress()
     check_destination(Path(out))
     checkpoints = Checkpoints(Path(out))
     finished = checkpoints.finished() if resume else {}
@@ -92,7 +92,8 @@ def train(
     def done(result: MarketResult) -> None:
         if result.summary.fingerprint:
             checkpoints.save(result)
-        progress.market_done(result.summary)
+        for each in result.products():
+            progress.market_done(each.summary)
 
     with (
         start_workers(workers, isolate, scheduler) as pool,
@@ -102,19 +103,28 @@ def train(
         named = [markets] if isinstance(markets, str) else markets
         log.choose(named and [market for market in named if market != CATCH_ALL_MARKET])
         chosen = None if named is None else set(map(value_key, named))
-        plans = [Plan(network, config, earlier, chosen) for network in find_networks(log.partitions, config)]
-        if not (plans := [plan for plan in plans if plan.size]) and chosen:
+        paged = link_pages(log)
+        if not (plans := make_plans(paged, config, live, chosen)) and chosen:
             raise InputError(f'"{CATCH_ALL_MARKET}" is trained only from a live table, on several markets. {_NATIONAL}')
-        progress.markets_found(tables := sum(plan.size for plan in plans))
-        stages = Stages(plans, pool, pool.model_loader(demand_model, tables), finished, done)
+        unseen = _unseen_products(paged, plans, config, live)
+        progress.markets_found(sum(plan.size for plan in plans))
+        jobs = sum(len(plan.partitions) + plan.trains_national for plan in plans)
+        stages = Stages(plans, pool, pool.model_loader(demand_model, jobs), finished, done)
         results, fleet = stages.run()
-    unused = config.unused_overrides([CATCH_ALL_MARKET, *(partition.market for partition in log.partitions)])
+    products, logged = (
+        [config.for_product(name) for name in log.products] or [config],
+        [each.market for each in paged.partitions],
+    )
+    unused = config.unused_overrides([CATCH_ALL_MARKET, *logged], log.products)
     held = {each.name for each in stages.limits}
-    idle = (name for name in config.network_limits(config.currency) if name not in held)
+    idle = (name for own in products for name in own.network_limits(config.currency) if name not in held)
     unused += tuple(f"{name} has no effect: no market in {config.currency} was counted. Set currency." for name in idle)
-    foreign = _priced_in_another_currency(results, config, earlier, log.partitions)
-    warnings = (*foreign, *stages.warnings, *log.notes, *unused, *(() if refine is None else _unrefined(plans)))
-    run = _assemble(results, fleet, stages.limits, config, warnings)
+    foreign = [warning for own in products for warning in _priced_in_another_currency(results, own, live, logged)]
+    unrefined = () if refine is None else _unrefined(plans)
+    warnings = (*paged.notes, *unseen, *foreign, *stages.warnings, *log.notes, *unused, *unrefined)
+    run = _assemble(
+        results, Summary(fleet=fleet, limits=tuple(stages.limits), markets=(), warnings=warnings), config, products
+    )
     _check_nothing_is_lost(run, Path(out))
     write_run(run, Path(out), report(run) if report else None)
     checkpoints.discard(None if markets is None else [result.summary.market for result in results])
@@ -137,68 +147,92 @@ def _check_nothing_is_lost(run: Run, out: Path) -> None:
 
 
 def _priced_in_another_currency(
-    results: Sequence[MarketResult], config: Config, earlier: Collection[str], partitions: Sequence[Partition]
+    results: Sequence[MarketResult], config: Config, live: LivePolicies, markets: Sequence[str]
 ) -> list[str]:
     """A warning for each market that a recommended national table would answer in a currency not its own."""
-    promoted = {each.summary.market for each in results if each.summary.recommendation == "promote"}
-    tableless = (each.market for each in partitions if value_key(each.market) not in earlier)
+    own = [each.summary for each in results if each.summary.product == config.product]
+    promoted, earlier = (
+        {each.market for each in own if each.recommendation == "promote"},
+        live.get(value_key(config.product), {}),
+    )
     return [
-        f"{market} is in {own.currency}, but the catch-all answers it in {config.currency}. Import a table for it."
-        for market in tableless
-        if CATCH_ALL_MARKET in promoted and market not in promoted
-        if (own := config.for_market(market)).currency != config.currency
+        f"{market} is in {its.currency}, but the catch-all answers it in {config.currency}. Import a table for it."
+        for market in markets
+        if CATCH_ALL_MARKET in promoted and market not in promoted and value_key(market) not in earlier
+        if (its := config.for_market(market)).currency != config.currency
     ]
 
 
 def _unrefined(plans: Sequence[Plan]) -> list[str]:
     """A warning for each market that had no earlier policy to refine."""
     return [
-        f"{market} has no {own.product} policy in {own.currency} to refine, so its grid is the usual one."
+        f"{each.market} has no {own.product} policy in {own.currency} to refine, so its grid is the usual one."
         for plan in plans
-        for market, own in ((each.market, plan.network.configs[each.market]) for each in plan.partitions)
-        if plan.live(market) is None
+        for product in plan.trained
+        for each in filter(product.is_in, plan.partitions)
+        if product.live(each.market) is None and (own := product.network.configs[each.market])
     ]
 
 
-def _assemble(
-    results: Iterable[MarketResult],
-    fleet: FleetSummary,
-    limits: Sequence[NetworkLimit],
-    config: Config,
-    warnings: Sequence[str],
-) -> Run:
-    """The run: the markets' results in order of name, and last the catch-all, whether trained or flat."""
-    in_order = sorted(
-        results, key=lambda each: (each.summary.market == CATCH_ALL_MARKET, value_key(each.summary.market))
-    )
-    markets = tuple(result.summary for result in in_order)
+def _unseen_products(log: PagedLog, plans: Sequence[Plan], config: Config, live: LivePolicies) -> list[str]:
+    """Warnings of products that share the log's pages, or its ladder, and of which nothing is known.
+
+    Raises:
+        InputError: The ladder of a log of several products names one that is neither in it nor live.
+    """
+    logged = {
+        value_key(name): name
+        for name in (*log.trained, *log.given, *(each.name for plan in plans for each in plan.products))
+    }
+    laddered = {value_key(end): end for rung in config.ladder for end in (rung.lower, rung.upper)}
+    warnings = []
+    for name in (name for key, name in laddered.items() if key not in live and key not in map(value_key, log.trained)):
+        if config.columns.product and value_key(name) not in logged:
+            raise InputError(
+                f'ladder: the log has no product "{name}", nor is it live; {suggestion(name, logged.values())}'
+            )
+        if value_key(name) != value_key(config.product):
+            warnings.append(
+                f'The ladder was not checked against "{name}", as no table of it was given. Use --refine-live.'
+            )
+    markets = {CATCH_ALL_MARKET, *(value_key(each.market) for each in log.partitions)}
+    others = [
+        next(iter(tables.values())).product
+        for key, tables in live.items()
+        if key not in logged and markets & tables.keys()
+    ]
+    if others and not any(each.products for each in log.partitions):
+        warnings.append(
+            f"The gain may be another product's loss: the log does not show the offers of {', '.join(others)} beside "
+            "its own. Train on `coat log export`, which does."
+        )
+    return warnings
+
+
+def _assemble(results: Iterable[MarketResult], summary: Summary, config: Config, products: Sequence[Config]) -> Run:
+    """The run: the markets' results in order of name, and last the catch-alls, whether trained or flat."""
+
+    def place(each: MarketSummary) -> tuple[bool, str, str]:
+        return each.market == CATCH_ALL_MARKET, value_key(each.market), value_key(each.product)
+
+    in_order = sorted(results, key=lambda each: place(each.summary))
+    markets, warnings = tuple(result.summary for result in in_order), list(summary.warnings)
     policies = [result.policy for result in in_order if result.policy]
-    if all(each.market != CATCH_ALL_MARKET for each in markets) and (catch_all := _catch_all(config)):
-        trained = {value_key(policy.market) for policy in policies}
-        untrained = (market for market in config.markets if value_key(market) not in trained)
-        if foreign := next((name for name in untrained if config.for_market(name).currency != config.currency), None):
-            warning = (
-                f"The run has no catch-all policy, because it would answer {foreign} in {config.currency} and that "
-                f"market is in {config.for_market(foreign).currency}. Train each currency's markets as a product of "
+    is_flat = all(each.market != CATCH_ALL_MARKET for each in markets)
+    for own in products if is_flat else ():
+        if not (catch_all := flat_catch_all(own)):
+            continue
+        trained = {
+            value_key(each.market) for each in policies if not config.columns.product or each.product == own.product
+        }
+        untrained = (market for market in own.markets if value_key(market) not in trained)
+        if foreign := next((name for name in untrained if own.for_market(name).currency != own.currency), None):
+            warnings.append(
+                f"The run has no catch-all policy, because it would answer {foreign} in {own.currency} and that "
+                f"market is in {own.for_market(foreign).currency}. Train each currency's markets as a product of "
                 "its own, or import a rule table for the market."
             )
-            warnings = (*warnings, warning)
         else:
             policies.append(catch_all)
-    summary = Summary(fleet=fleet, limits=tuple(limits), markets=markets, warnings=tuple(warnings))
-    return Run(tuple(policies), summary, config.columns.market)
-
-
-def _catch_all(config: Config) -> Policy | None:
-    """The one-rule policy for markets without their own, or None if `prices.default` is not set."""
-    if config.prices.default is None:
-        return None
-    return Policy(
-        product=config.product,
-        market=CATCH_ALL_MARKET,
-        currency=config.currency,
-        decimals=currency_decimals(config.currency),
-        rules=(Rule(markup=config.prices.default),),
-        default_markup=config.prices.default,
-        provenance=provenance(config),  # An experiment's arms and the export need it.
-    )
+    summary = summary.model_copy(update={"markets": markets, "warnings": tuple(dict.fromkeys(warnings))})
+    return Run(tuple(policies), summary, config.columns.market, config.columns.product)

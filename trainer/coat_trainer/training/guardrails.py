@@ -6,9 +6,11 @@ from decimal import Decimal
 
 import numpy as np
 
+from coat_store.policy.ladder import UNBOUNDED, Range
 from coat_store.policy.policy import Policy
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.context import LoggedBookings, MarketContext
+from coat_trainer.constraints.ladder import LadderBound
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation
 from coat_trainer.offers.offers import Offers
@@ -27,6 +29,9 @@ class Guardrails:
     live: Policy | None = None
     default: Decimal | None = None
     """The markup that a booking gets if no rule fits, where that is known before the search."""
+    ladder: Sequence[LadderBound] = ()
+    defaults: Range = UNBOUNDED
+    """The default markups that the ladder allows. Where it is one alone, the search counts on it."""
     warnings: dict[str, None] = field(default_factory=dict)
     """An ordered set, filled by `problem`: constraints with nothing to act on, and values that the log lacks."""
 
@@ -42,7 +47,8 @@ class Guardrails:
             for place, settings in self.settings.constraints()
         )
         rules, cells = self.settings.rules, self.aggregation.cells(rewards)
-        constraints = tuple(filter(None, bound))
+        settled = self.defaults[0] if self.defaults[0] == self.defaults[1] else None
+        constraints = (*filter(None, bound), *(each.bind(market, settled) for each in self.ladder))
         return ProblemData(cells, rules.max_rules, rules.max_conditions, rules.group_categories, constraints)
 
     def default_markup(
@@ -50,16 +56,18 @@ class Guardrails:
     ) -> Decimal:
         """The configured default, or the live one if the table `is_live` already, or else the best flat markup.
 
-        That is one which `prices.max_move` allows and which is not reserved, if there is any.
+        That is one which the ladder and `prices.max_move` allow and which is not reserved, if there is any.
         """
-        prices = self.settings.prices
+        prices, (low, high) = self.settings.prices, self.defaults
         if prices.default is not None:
             return prices.default
-        if is_live and self.live and prices.allow(self.live.default_markup):
+        if is_live and self.live and prices.allow(self.live.default_markup) and low <= self.live.default_markup <= high:
             return self.live.default_markup
         allowed = [self._within_move(markup, checker) for markup in markups]
         free = [not any(table.includes(float(markup)) for table in self.settings.reserved) for markup in markups]
-        return markups[int(np.lexsort((revenue.sum(axis=0), free, allowed))[-1])]
+        return markups[
+            int(np.lexsort((revenue.sum(axis=0), free, allowed, [low <= each <= high for each in markups]))[-1])
+        ]
 
     def _within_move(self, markup: Decimal, checker: TableChecker) -> bool:
         """Whether the checker's table obeys `prices.max_move` with this default markup."""

@@ -47,6 +47,9 @@ class TrainingInputs:
     """The number left out of the log as a robot's that may be real offers."""
     decision: DecisionParameters = field(default_factory=DecisionParameters)
 
+    def is_in_network(self, log: Offers) -> bool:
+        return self.network_share < 1 or len(log.members[0]) > 1
+
 
 class TrainedMarket(NamedTuple):
     """A policy with the verdict of its own log, and what its network's test needs."""
@@ -54,19 +57,26 @@ class TrainedMarket(NamedTuple):
     policy: Policy
     held_out: tuple[HeldOutTotals, ...] = ()
     looks: int = 1
+    others: tuple[Policy, ...] = ()
+    """The tables of the page's other products, which share the verdict."""
+    skipped: tuple[tuple[str, str], ...] = ()
+    """The page's products that got no table, each with the reason."""
 
 
 def estimate(
     log: Offers, settings: MarketSettings, inputs: TrainingInputs, threads: Executor
 ) -> tuple[Market, RewardModel]:
     """Estimate demand, and from it what each markup would earn in each cell."""
-    network = inputs.network
-    market = Market.of(log, settings, inputs.live, network.deciding if network else None, inputs.quota)
-    prior = network.prior_for(market.sources) if network else market.sources.history
+    market = Market.of(log, settings, inputs.live, inputs.network.deciding if inputs.network else None, inputs.quota)
+    return market, fit_rewards(market, inputs, threads)
+
+
+def fit_rewards(market: Market, inputs: TrainingInputs, threads: Executor) -> RewardModel:
+    prior = inputs.network.prior_for(market.sources) if inputs.network else market.sources.history
     if isinstance(prior, NetworkDemand):
         prior = replace(prior, known=inputs.prices)
-    demand = fit_demand(market.offers, market.grid, settings.demand, threads, prior, inputs.demand_model)
-    return market, reward_model(market, demand)
+    demand = fit_demand(market.offers, market.grid, market.settings.demand, threads, prior, inputs.demand_model)
+    return reward_model(market, demand)
 
 
 def train_market(
@@ -81,7 +91,7 @@ def train_market(
     """
     with fold_threads(threads) as executor:
         market, model = estimate(log, settings, inputs, executor)
-        if in_network := inputs.network_share < 1 or len(log.members[0]) > 1:
+        if in_network := inputs.is_in_network(log):
             # In a network, take a step within the markups tried, which the network's test can prove.
             rewards = model.final(executor)
             if inputs.national:

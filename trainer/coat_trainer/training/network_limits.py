@@ -22,7 +22,7 @@ from coat_trainer.network.limits import Tally, findings, total
 from coat_trainer.network.national import spared_markets
 from coat_trainer.optimiser.checker import Finding
 from coat_trainer.runs.checkpoints import MarketResult
-from coat_trainer.runs.summary import MarketSummary, NetworkLimit, Status
+from coat_trainer.runs.summary import NetworkLimit
 from coat_trainer.training.jobs import Job
 from coat_trainer.training.limit_meter import LimitMeter, Measured
 from coat_trainer.training.survey import Question, run_question
@@ -68,18 +68,18 @@ class LimitKeeper:
     train: Callable[[Sequence[Job]], dict[str, MarketResult]]
     judge: Callable[[Sequence[MarketResult], Collection[str]], Judgement]
 
-    def hold(self) -> tuple[Judgement, list[NetworkLimit]]:
-        """The final results, and the status of each limit."""
+    def hold(self, *, retrain: bool = True) -> tuple[Judgement, list[NetworkLimit]]:
+        """The final results, and the status of each limit. Without `retrain`, tables can only be withdrawn."""
         if not self.meter.today:
             return self.judge(list(self.free.values()), ()), []
         outcome = self._outcome(self.free, np.zeros(2 * len(self.meter.limits)))
-        if self._broken(outcome, outcome.forced) and outcome.tables:
+        if retrain and self._broken(outcome, outcome.forced) and outcome.tables:
             try:
                 outcome = self._retrain(outcome, ())
             except InfeasibleError as error:
-                refused = {name: _without_table(each, "infeasible", str(error)) for name, each in self.free.items()}
+                refused = {name: each.without_tables("infeasible", str(error)) for name, each in self.free.items()}
                 outcome = self._outcome(refused, outcome.multipliers)
-        if outcome.promoted and self._broken(outcome, outcome.promoted):
+        if retrain and outcome.promoted and self._broken(outcome, outcome.promoted):
             with suppress(InfeasibleError):
                 again = self._retrain(outcome, outcome.tables - outcome.promoted)
                 outcome = again if again.promoted and not self._broken(again, again.promoted) else outcome
@@ -121,7 +121,7 @@ class LimitKeeper:
                 break
         if allocation.excess.any():
             raise InfeasibleError(self.meter.out_of_reach(allocation.excess))
-        results |= {name: _without_table(results[name], "skipped", _STAYS) for name in routes}
+        results |= {name: results[name].without_tables("skipped", _STAYS) for name in routes}
         results |= self.train([self.meter.job(name, most=most) for name, most in allocation.quotas.items()])
         return self._outcome(results, multipliers if multipliers.any() else allocation.multipliers, shared)
 
@@ -231,12 +231,3 @@ class LimitKeeper:
                 f"Promoting every table with --force breaks a limit: {self.meter.limits[each.name].breach(each)}."
             )
         return warnings
-
-
-def _without_table(result: MarketResult, status: Status, reason: str) -> MarketResult:
-    if result.policy is None:
-        return result
-    facts = result.summary.model_dump(include={"market", "rows", "seconds"})
-    return MarketResult(
-        summary=MarketSummary(status=status, reason=reason, left_to_catch_all=status == "skipped", **facts)
-    )

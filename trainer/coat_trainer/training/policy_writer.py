@@ -72,6 +72,7 @@ def write_policy(
         recommendation=verdict.recommendation,
         objections=verdict.objections,
         sizes=assessment.held_out.sizes,
+        page=assessment.page,
         priced_alike=proposal.alike,
         fairness=fairness,
         warnings=(
@@ -90,14 +91,10 @@ def _rules(market: Market, table: FinalTable, live: Floats | None) -> tuple[Rule
     offers, rewards, cells = market.offers, table.rewards, table.problem.cells
     rules = []
     for box, action in table.solution.table:
-        when = {
-            offers.features[axis].name: tuple(offers.features[axis].labels[level] for level in sorted(box[axis]))
-            for axis in sorted(cells.tested(box))
-        }
         inside = cells.inside(box)
         sales, units = rewards.sales[inside].sum(axis=0), rewards.units[inside].sum(axis=0)
         evidence = rule_evidence(offers, inside[market.aggregation.cell], market.grid, action, sales, units, live)
-        rules.append(Rule(when=when, markup=market.markups[action], evidence=evidence))
+        rules.append(market.rule(box, action, evidence))
     return tuple(rules)
 
 

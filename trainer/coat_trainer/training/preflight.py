@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 import polars as pl
+from pydantic import Field
 
 from coat_store.document import Document
 from coat_store.errors import CoatError
@@ -15,6 +16,7 @@ from coat_trainer.demand.grid import choose_grid
 from coat_trainer.files.source import TableSource
 from coat_trainer.offers.levels import bin_offers
 from coat_trainer.offers.offers import require_sufficient_data
+from coat_trainer.offers.pages import link_pages
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.partitions.partition import Partition
 from coat_trainer.offers.unfolding import offers_seen, weights
@@ -26,6 +28,8 @@ class MarketCheck(Document):
     """One market's statistics, and whether its training would start."""
 
     market: str
+    product: str | None = Field(None, exclude_if=lambda product: product is None)
+    """Given if the config has a column of products."""
     status: Literal["ready", "skipped", "failed"] = "ready"
     rows: int
     """The number of offers, which a log with weights holds in fewer rows."""
@@ -52,16 +56,17 @@ class Check(Document):
 def check_log(source: TableSource, config: Config, *, skip_bad_rows: bool = False) -> Check:
     """Read the log and check each of its markets. Raises InputError if the log cannot be read."""
     with split_log(source, config, skip_bad_rows=skip_bad_rows) as log:
-        in_order = sorted(log.partitions, key=lambda partition: value_key(partition.market))
-        markets = tuple(_check_market(partition, log.config.for_market(partition.market)) for partition in in_order)
-    unused = config.unused_overrides([each.market for each in markets])
-    return Check(markets=markets, warnings=(*log.notes, *unused))
+        in_order = sorted(log.partitions, key=lambda each: (value_key(each.market), value_key(each.product)))
+        markets = tuple(_check_market(partition, log.config_of(partition)) for partition in in_order)
+        unlinked = link_pages(log).notes
+    unused = config.unused_overrides([each.market for each in markets], log.products)
+    return Check(markets=markets, warnings=(*unlinked, *log.notes, *unused))
 
 
 def _check_market(partition: Partition, config: Config) -> MarketCheck:
     """One market's statistics, with the warnings or the error that its training would start with."""
     rows = partition.read()
-    found = _describe(partition.market, rows)
+    found = _describe(partition.market, rows).model_copy(update={"product": partition.product or None})
     try:
         return found.model_copy(update={"warnings": _dry_run(partition.market, rows, config)})
     except CoatError as error:

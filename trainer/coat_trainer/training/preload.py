@@ -20,7 +20,7 @@ def load_models() -> None:
         if hidden:
             sys.modules["sklearn"] = None  # type: ignore[assignment]  # Importing it then raises ImportError.
         import_module("coat_trainer.training.jobs")
-        import_module("coat_trainer.training.market")
+        import_module("coat_trainer.training.pages.page")
     if hidden:
         del sys.modules["sklearn"]
     gc.freeze()

@@ -8,12 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
+from coat_store.policy.evidence import RuleEvidence
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy, Rule
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.base import Scope
 from coat_trainer.constraints.context import LoggedBookings
 from coat_trainer.core.arrays import Floats
-from coat_trainer.core.cells import Aggregation, Table
+from coat_trainer.core.cells import Aggregation, Box, Table
 from coat_trainer.demand.grid import choose_grid
 from coat_trainer.demand.rewards import RewardModel, Rewards, switching_cost
 from coat_trainer.identification.sources import Deciding, Sources, choose_sources
@@ -53,13 +54,14 @@ class Market:
         live: Policy | None,
         network: Deciding | None = None,
         quota: Quota | None = None,
+        sources: Sources | None = None,
     ) -> Self:
         """Raises TooLittleDataError if the log is too short, and InputError if the problem would be too large."""
         require_sufficient_data(log)
         against, live = live, live and as_seen_by(live, log)
         markups = choose_grid(log.markup, settings, live, log.cost)
         grid = np.array(markups, dtype=float)
-        sources = choose_sources(log, grid, settings.demand.half_life_weeks, network)
+        sources = sources or choose_sources(log, grid, settings.demand.half_life_weeks, network)
         offers = sources.offers
         # A quota counts the whole log.
         aggregation = log.aggregation().over(offers.levels) if quota else _cells_of(offers, settings)
@@ -113,7 +115,7 @@ class Market:
             if live
             else 0.0
         )
-        net = rewards.revenue - cost
+        net = rewards.revenue - model.own_share * cost
         if alike:
             net = np.outer(model.shares / model.shares.sum(), net.sum(axis=0))
         problem = self.guardrails.problem(net, rewards.sales)
@@ -121,6 +123,15 @@ class Market:
             shares = self.quota.constraints(self.counted_bookings(rewards.sales))
             problem = replace(problem, constraints=(*problem.constraints, *shares))
         return _keeping_unlogged_rules(problem, self.earlier) if self.offers.market == CATCH_ALL_MARKET else problem
+
+    def rule(self, box: Box, action: int, evidence: RuleEvidence | None = None) -> Rule:
+        """One of the optimiser's rules as a policy's."""
+        when = {
+            feature.name: tuple(feature.labels[level] for level in sorted(levels))
+            for feature, levels in zip(self.offers.features, box, strict=True)
+            if len(levels) < len(feature.labels)
+        }
+        return Rule(when=when, markup=self.markups[action], evidence=evidence)
 
     def conversion(self, sales: Floats) -> Floats:
         """Each cell's rate of these `sales` (cells x markups). One without deciding offers has the average."""

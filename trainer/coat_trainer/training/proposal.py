@@ -96,6 +96,11 @@ def require_gain_over_national(
         model.demand.expected_earnings(markups).sum()
         for markups in (market.grid[actions[market.aggregation.cell]], theirs.markups)
     )
+    require_clear_gain(own, shared, parameters)
+
+
+def require_clear_gain(own: float, shared: float, parameters: DecisionParameters) -> None:
+    """The same, given what the market is expected to earn by its own prices and by the national ones."""
     if own - shared <= parameters.own_table_gain * abs(shared):
         raise SkippedError("The catch-all prices it, since no table of its own is expected to earn clearly more.")
 

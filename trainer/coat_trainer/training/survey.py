@@ -14,7 +14,7 @@ from coat_trainer.core.cells import total_under_actions
 from coat_trainer.network.allocation import Option
 from coat_trainer.network.limits import Tally, unmodelled_sales
 from coat_trainer.offers.live_table import LiveTable
-from coat_trainer.training.jobs import Job, read_offers, training_inputs
+from coat_trainer.training.jobs import Job, page_products, read_products, training_inputs
 
 _TINY = 1e-300
 _NOISE = 0.002  # times the reward range. A search for an option may stop that far from the best.
@@ -62,12 +62,19 @@ def run_survey(job: Job, threads: int) -> Survey:
     """Estimate the market's demand just as its training does."""
     from coat_trainer.demand.cross_fitting import fold_threads
     from coat_trainer.training.market import estimate
+    from coat_trainer.training.pages.page import estimate_beside
 
     assert job.quota is not None
-    log, _ = read_offers(job)
+    others = tuple(replace(each, is_given=True, live=each.proposed or each.live, quota=None) for each in job.others)
+    products = page_products(read_products(replace(job, others=others)))
+    log, config, _, inputs, _ = products[0]
     with fold_threads(threads) as executor:
-        market, model = estimate(log, job.config, training_inputs(job), executor)
-        rewards = model.final(executor)
+        if job.is_page:
+            on_sale = [*job.on_sale, *filter(None, (each.proposed for each in job.others))]
+            market, model, rewards = estimate_beside(products, on_sale, executor)
+        else:
+            market, model = estimate(log, config, inputs, executor)
+            rewards = model.final(executor)
     problem, counted = market.problem(model, rewards), market.counted_bookings(rewards.sales)
     counts = np.maximum(log.aggregation().sum(np.ones(len(log))), _TINY)[:, None]
     curves = Curves(market.grid, market.conversion(rewards.sales), problem.cells.rewards * counts.sum() / counts)
@@ -97,7 +104,7 @@ def run_measurement(measurement: Measurement, threads: int) -> tuple[Tally, floa
     """The tally and the expected earnings. A policy is matched to each offer as the service would, by no solver."""
     job, prices, curves = measurement.job, measurement.prices, measurement.curves
     assert job.quota is not None
-    log, _ = read_offers(job)
+    [(_, log, _)] = read_products(replace(job, others=()))
     offers, aggregation = job.quota.counted(log), log.aggregation()
     if offers is not log:
         aggregation = aggregation.over(offers.levels)

@@ -1,21 +1,18 @@
 """`prices.max_move`: how far a booking's markup may move from the live table's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from decimal import Decimal
 from itertools import product
 
 from coat_store.errors import InputError
 from coat_store.policy.descriptions import conditions_in_words
-from coat_store.policy.features import Feature
 from coat_store.policy.policy import Policy
-from coat_store.policy.regions import Box, SharedAxis, overlaps, regions, shared_axes
+from coat_store.policy.regions import overlaps, regions
 from coat_trainer.constraints.base import ConstraintSettings, ViolationDetails
 from coat_trainer.constraints.context import MarketContext
-from coat_trainer.core.cells import Segment
+from coat_trainer.constraints.regions import axes_with_blanks, segment_of, with_new_value
 from coat_trainer.core.errors import InfeasibleError
-from coat_trainer.optimiser.constraints import UNKNOWN, ActionsByRegion, RegionActions
-
-_NEW_VALUE = "a new value"
+from coat_trainer.optimiser.constraints import ActionsByRegion, RegionActions
 
 
 class MaxMoveSettings(ConstraintSettings):
@@ -38,7 +35,7 @@ class MaxMoveSettings(ConstraintSettings):
             return None
         if market.default is not None and not self.allows(live.default_markup, market.default):
             raise self._conflict(name, live.default_markup, "the default markup", "prices.default, floor, ceiling")
-        axes = _axes_with_blanks(live, market.features)
+        axes = axes_with_blanks(live, market.features)
         grid, bound = [Decimal(str(markup)) for markup in market.grid.tolist()], []
         for box, markup, rule in regions(live, axes):
             actions = frozenset(action for action, each in enumerate(grid) if self.allows(markup, each))
@@ -50,7 +47,7 @@ class MaxMoveSettings(ConstraintSettings):
                     "Raise it, or allow finer prices."
                 )
             default_allowed = market.default is None or self.allows(markup, market.default)
-            bound.append(RegionActions(_segment(box, axes, market.features), actions, default_allowed))
+            bound.append(RegionActions(segment_of(box, axes, market.features), actions, default_allowed))
         return ActionsByRegion(name, tuple(bound))
 
     def describe(self, violation: ViolationDetails) -> str:
@@ -61,8 +58,8 @@ class MaxMoveSettings(ConstraintSettings):
 
         The search cannot bound a category's value that neither table knows, nor which rule is nearest to a booking.
         """
-        widened = [each if each.type != "category" else _with_new_value(each) for each in policy.features]
-        axes = _axes_with_blanks(live, (*policy.features, *widened))
+        widened = [each if each.type != "category" else with_new_value(each) for each in policy.features]
+        axes = axes_with_blanks(live, (*policy.features, *widened))
         try:
             pairs = product(regions(live, axes), regions(policy, axes))
         except InputError:
@@ -88,25 +85,3 @@ class MaxMoveSettings(ConstraintSettings):
             f"No rule table is possible: {name} keeps {place} of the live table between {low} and {high}, "
             f"and {keys} and endings allow no markup there. Loosen or remove one."
         )
-
-
-def _with_new_value(feature: Feature) -> Feature:
-    return Feature.model_construct(name=feature.name, type=feature.type, values=(*feature.values, _NEW_VALUE))
-
-
-def _axes_with_blanks(live: Policy, features: Sequence[Feature]) -> list[SharedAxis]:
-    """The common grid of the live table and these features, with a blank on every axis, as a quote may lack any key."""
-    names = dict.fromkeys(each.name for each in (*live.features, *features))
-    blanks = [Feature.model_construct(name=name, type="category", blank=True) for name in names]
-    return shared_axes(live, live.model_copy(update={"features": (*features, *blanks)}))
-
-
-def _segment(box: Box, axes: Sequence[SharedAxis], features: Sequence[Feature]) -> Segment:
-    """The levels of each of `features` that a box of the common grid touches, with `UNKNOWN` for values they lack."""
-    by_name = {axis.feature.name: (levels, axis.own_levels) for levels, axis in zip(box, axes, strict=True)}
-    segment = {}
-    for axis, feature in enumerate(features):
-        levels, own_levels = by_name[feature.name]
-        own = (own_levels[feature][level] for level in levels)
-        segment[axis] = frozenset(UNKNOWN if level is None else level for level in own)
-    return segment

@@ -14,7 +14,7 @@ _KNOTS = 9  # More follow a wavier effect, but the fit is cubic in the number of
 _MAX_CATEGORY_COLUMNS = 240  # Shared by all categories, to bound the size of the information matrix.
 _MIN_CATEGORY_VALUES = 12  # Each category keeps this many of its commonest values, however many categories there are.
 
-EffectFamily = Literal["effect", "random_walk", "hinge", "segment", "market"]
+EffectFamily = Literal["effect", "random_walk", "hinge", "segment", "market", "cross"]
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Basis:
         self.width = int(self._starts[-1])
         self.nonzeros = 1 + sum(term.nonzeros for term in self.terms)
         self.prior_components = [
-            replace(component, family="market") if covariate.name == MEMBER else component
+            replace(component, family=_family(covariate, component.family))
             for term, start, covariate in zip(self.terms, self._starts.tolist(), covariates, strict=False)
             for component in term.prior_components(start, covariate.values)
         ]
@@ -126,6 +126,12 @@ class Basis:
         for term, start, column in zip(self.terms, self._starts.tolist(), values.T, strict=False):
             term.write(column, start, columns[:, place:], weights[:, place:])
             place += term.nonzeros
+
+
+def _family(covariate: Covariate, usual: EffectFamily) -> EffectFamily:
+    if covariate.name == MEMBER:
+        return "market"
+    return "cross" if covariate.is_treatment and usual == "effect" else usual
 
 
 def empty_entries(rows: int, nonzeros: int) -> tuple[Ints, Floats]:

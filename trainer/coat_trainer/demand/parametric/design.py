@@ -23,6 +23,7 @@ _PRIOR_SD: dict[EffectFamily, dict[int, float]] = {
     "hinge": {PARTICIPATION: 0.03, WTP: 0.08},
     "segment": SEGMENT_SD,
     "market": {PARTICIPATION: 0.3, WTP: 0.4, SENSITIVITY: 0.3},
+    "cross": {PARTICIPATION: 0.1, WTP: 0.7, SENSITIVITY: 0.2},
 }
 _INTERCEPT_SD = {PARTICIPATION: 2.0, WTP: 1.0, SENSITIVITY: 1.5}
 _STEP_SD = 0.3

@@ -106,7 +106,8 @@ def _candidate_predicates(data: TrainingData) -> dict[Predicate, float]:
 
 def _predicates_on(index: int, covariate: Covariate, data: TrainingData) -> list[Predicate]:
     """The candidate thresholds of a number, or the candidate subsets of a category's values."""
-    if covariate.name == MEMBER:  # What sets a market apart is for its own model to find.
+    # What sets a market apart is for its own model to find, and a step in another product's markup would be noise.
+    if covariate.name == MEMBER or covariate.is_treatment:
         return []
     column = data.values[:, index]
     known = ~np.isnan(column)

@@ -43,6 +43,12 @@ class Partition:
     """The markups that an export shows COAT itself to have quoted, which are real prices whatever they look like."""
     doubtful_rows: int = 0
     """The number left out as a robot's that may be real shoppers' offers."""
+    product: str = ""
+    """Given if the config has a column of products."""
+    products: dict[str, int] = field(default_factory=dict)
+    """Given if each row is a page (see `offers.pages`): the number of offers of each product on them."""
+    exclusive: frozenset[frozenset[str]] = frozenset()
+    """The keys of each two products that nobody buys together, by the whole log."""
 
     @property
     def market(self) -> str:
@@ -97,7 +103,7 @@ class Partition:
                 f"Its worker cannot read {self.files[0].parent}. "
                 "Give --scratch a folder that every worker sees at the same path, as the same user."
             )
-        return pl.read_parquet(self.files, glob=False)
+        return pl.concat((pl.read_parquet(file, glob=False) for file in self.files), how="diagonal")
 
     def sample(self, size: int) -> pl.DataFrame:
         """Return a seeded random sample of at most `size` rows, without replacement and in random order.
@@ -110,7 +116,7 @@ class Partition:
             rows = pl.read_parquet(file, glob=False)
             parts.append(rows[indices[(indices >= start) & (indices < start + len(rows))] - start])
             start += len(rows)
-        return pl.concat(parts)[np.searchsorted(indices, drawn)]
+        return pl.concat(parts, how="diagonal")[np.searchsorted(indices, drawn)]
 
 
 def _paid_sales(rows: pl.DataFrame) -> int:
@@ -141,7 +147,11 @@ def logged_offers(partition: Partition) -> LoggedOffers:
 def logged_earnings(partition: Partition, settings: MarketSettings) -> tuple[float, float | None]:
     """The margin of a market's offers, and its standard error; or if no cost is known, their revenue and None."""
     needed = pl.all() if _has_weights(partition) else pl.col("^(markup|accepted|quantity|cost)$")
-    rows = pl.scan_parquet(partition.files, glob=False).select(needed).collect()
+    return earnings(pl.scan_parquet(partition.files, glob=False).select(needed).collect(), settings)
+
+
+def earnings(rows: pl.DataFrame, settings: MarketSettings) -> tuple[float, float | None]:
+    """`logged_earnings` of one product's rows."""
     has_cost = settings.prices.cost is not None or ("cost" in rows and rows["cost"].count() > 0)
     weight, sold = weights(rows), (rows["quantity"] * rows["accepted"]).to_numpy()
     earned = (rows["markup"].to_numpy() - (row_costs(rows, settings) if has_cost else 0)) * sold

@@ -1,14 +1,19 @@
 """Parsing and validating a batch of a log: text cells in, typed columns out, and every invalid cell recorded."""
 
+from contextlib import suppress
 from functools import partial
 
 import polars as pl
+from pydantic import ValidationError
 
 from coat_store.policy.derived import Derivation
 from coat_store.policy.features import MAX_NAME, Feature
 from coat_store.policy.kept_columns import (
+    BESIDE,
     BOOKING,
     MARKUP_CHANGED,
+    OFFERS_BESIDE,
+    PAGE,
     PROPENSITY,
     QUANTITY,
     REFUNDED,
@@ -47,6 +52,13 @@ def covariate_column(name: str) -> str:
     return f"covariate:{name}"
 
 
+def _lists_offers(cell: str) -> bool:
+    with suppress(ValidationError):
+        OFFERS_BESIDE.validate_json(cell)
+        return True
+    return False
+
+
 def review_column(name: str) -> str:
     """Return the parsed column's name for a column of the fairness review."""
     return f"review:{name}"
@@ -83,6 +95,7 @@ class BatchParser:
         """
         columns = config.columns
         parsed = {"market": self._market(columns.market)} | self._money(columns) | self._cost(config)
+        parsed |= self._page(columns)
         refunded = self._flag(columns.refunded, self._exported(REFUNDED))
         accepted = self._outcome(columns.accepted)
         parsed["accepted"] = accepted & ~refunded
@@ -136,6 +149,22 @@ class BatchParser:
         markers = is_missing_marker(cells)
         self._findings.warnings.add(self._batch, column, markers, "is read as a blank")
         return markers | (cells == "")
+
+    def _page(self, columns: Columns) -> dict[str, pl.Series]:
+        """Return `page`, the id that the offers of one page share, and `beside`, an export's list of the others."""
+        parsed = {}
+        if columns.product:
+            self._reject(columns.product, self._label(columns.product) == "", "is not a product")
+            ids = self._exported(PAGE) or columns.booking
+            parsed["page"] = (
+                self._batch.text(ids).set(is_unfilled(self._batch.text(ids)), None) if ids else self._nulls()
+            )
+        if column := self._exported(BESIDE):
+            cells = self._batch.text(column)
+            damaged = [cell for cell in cells.unique() if cell and not _lists_offers(cell)]
+            self._reject(column, cells.is_in(damaged), "is not as it was exported; export the log again")
+            parsed["beside"] = cells.replace("", None)
+        return parsed
 
     def _market(self, column: str | None) -> pl.Series:
         if column is None:

@@ -1,0 +1,157 @@
+"""The price ladder between the products of a page, and the check that two tables keep it for every booking.
+
+A table's markups are numbered as its rules are, and 0 is its default markup.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from itertools import product
+from typing import Annotated, NamedTuple
+
+from pydantic import AliasPath, BaseModel, Field, ValidationError
+
+from coat_store.document import Document
+from coat_store.policy.descriptions import conditions_in_words
+from coat_store.policy.features import Name, format_number
+from coat_store.policy.policy import Policy
+from coat_store.policy.regions import Region, overlaps, rule_regions, shared_axes
+from coat_store.text.money import Amount
+from coat_store.text.values import value_key
+
+Range = tuple[Decimal, Decimal]
+UNBOUNDED: Range = Decimal("-Infinity"), Decimal("Infinity")
+
+
+class Rung(Document):
+    """For every booking: markup(upper) >= ratio * markup(lower) + gap."""
+
+    lower: Name
+    upper: Name
+    ratio: Annotated[float, Field(gt=0)] = 1.0
+    gap: Amount = Decimal(0)
+
+    def other(self, name: str) -> str | None:
+        """The product at the other end from this one, or None if the rung does not name it."""
+        return {value_key(self.lower): self.upper, value_key(self.upper): self.lower}.get(value_key(name))
+
+    def is_upper(self, name: str) -> bool:
+        return value_key(name) == value_key(self.upper)
+
+    def range_of(self, name: str, others_markup: Decimal) -> Range:
+        """The markups that one of its products may have, beside this markup of the other."""
+        ratio = Decimal(str(self.ratio))
+        if self.is_upper(name):
+            return ratio * others_markup + self.gap, UNBOUNDED[1]
+        return UNBOUNDED[0], (others_markup - self.gap) / ratio
+
+    def allows(self, lower: Decimal, upper: Decimal) -> bool:
+        return upper >= self.range_of(self.upper, lower)[0]
+
+    def in_words(self) -> str:
+        times = "" if self.ratio == 1 else f"{format_number(self.ratio)} * "
+        gap = f" {'-' if self.gap < 0 else '+'} {abs(self.gap):f}" if self.gap else ""
+        return f"{self.upper} >= {times}{self.lower}{gap}"
+
+
+class PageTerms(BaseModel):
+    """What a policy's config says of the other products on its page."""
+
+    ladder: tuple[Rung, ...] = ()
+    product_column: Name | None = Field(None, validation_alias=AliasPath("columns", "product"))
+    """Given if one config prices several products."""
+
+    @classmethod
+    def of(cls, policy: Policy) -> "PageTerms":
+        try:
+            return cls.model_validate(policy.provenance.config)
+        except ValidationError:  # A policy made by other software may hold any config.
+            return cls()
+
+
+class Meeting(NamedTuple):
+    """The numbers of two tables' markups that one booking can get."""
+
+    one: int
+    other: int
+
+
+def meetings(one: Policy, other: Policy) -> list[Meeting]:
+    """Every two markups that the tables can give one booking, whatever values it has or lacks.
+
+    Where the nearest rule answers for a booking that no rule fits, any rule is taken to be the nearest.
+    """
+    axes = shared_axes(one, other)
+    names = [axis.feature.name for axis in axes]
+    ones, others = (
+        [_Rule(box, {names.index(name) for name in rule.when}) for rule, box in zip(each.rules, boxes, strict=True)]
+        for each in (one, other)
+        for boxes in [rule_regions(each, axes)]
+    )
+    numbers = [
+        (this.region.rule, that.region.rule)
+        for this, that in product(ones, others)
+        if overlaps(this.region.box, that.region.box)
+    ]
+    numbers += [(rule.region.rule, None) for rule in ones if rule.may_fit_none_of(others)]
+    numbers += [(None, rule.region.rule) for rule in others if rule.may_fit_none_of(ones)]
+    if ones[0].tested and others[0].tested:
+        numbers.append((None, None))
+    found = (Meeting(*pair) for this, that in numbers for pair in product(_as(one, this), _as(other, that)))
+    return list(dict.fromkeys(found))
+
+
+class _Rule(NamedTuple):
+    region: Region
+    tested: set[int]
+
+    def may_fit_none_of(self, rules: Sequence["_Rule"]) -> bool:
+        """Whether a booking can fit this rule and none of those. The likeliest lacks every value that it does not test.
+
+        The rules are disjoint, so they cover this one's box only if their parts of it add up to its size.
+        """
+        box = self.region.box
+        parts = (
+            math.prod(len(box[axis] & rule.region.box[axis]) for axis in self.tested)
+            for rule in rules
+            if rule.tested <= self.tested
+        )
+        return sum(parts) < math.prod(len(box[axis]) for axis in self.tested)
+
+
+def _as(policy: Policy, rule: int | None) -> Sequence[int]:
+    if rule is None and policy.unseen == "nearest":
+        return range(1, len(policy.rules) + 1)
+    return [rule or 0]
+
+
+def table_markups(policy: Policy) -> tuple[Decimal, ...]:
+    """The default markup, then each rule's."""
+    return tuple(policy.money(markup) for markup in (policy.default_markup, *(rule.markup for rule in policy.rules)))
+
+
+class Breach(NamedTuple):
+    """Two markups of one booking that break a rung."""
+
+    lower: int
+    upper: int
+    words: str
+
+
+def breaches(rung: Rung, lower: Policy, upper: Policy) -> Iterator[Breach]:
+    """Each way in which the two products' tables break the rung. Amounts in two currencies are not compared."""
+    if lower.currency != upper.currency:
+        return
+    lows, highs = table_markups(lower), table_markups(upper)
+    for low, high in meetings(lower, upper):
+        if not rung.allows(lows[low], highs[high]):
+            asked = f"{_asks(lower, low)}, and {_asks(upper, high)}"
+            yield Breach(low, high, f"the ladder requires {rung.in_words()}, but for one booking {asked}")
+
+
+def _asks(policy: Policy, number: int) -> str:
+    if number:
+        source = f"rule {number}: {conditions_in_words(policy.features, policy.rules[number - 1].when)}"
+    else:
+        source = "its default, for a missing or new value"
+    return f"{policy.product} asks {table_markups(policy)[number]} ({source})"
