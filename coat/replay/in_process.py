@@ -25,7 +25,8 @@ from coat_store.experiments.requests import ExperimentStart
 from coat_store.policy.policy import Policy
 from coat_store.store import Store
 from coat_store.versions.records import VersionChoice
-from coat_store.workflows.offer_export import OfferExport, Selection
+from coat_store.workflows.offer_export import OfferExport
+from coat_store.workflows.product_offers import Selection
 from coat_store.workflows.release.records import ReleaseTerms
 from coat_trainer.config.loader import load_config
 from coat_trainer.rule_tables.importer import import_table

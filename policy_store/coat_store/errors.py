@@ -56,6 +56,18 @@ class CannotExperimentError(ConflictError):
     code = "cannot_experiment"
 
 
+class BreaksLadderError(ConflictError):
+    """Some booking would get two products' markups that the ladder forbids."""
+
+    code = "breaks_ladder"
+
+
+class JudgedTogetherError(ConflictError):
+    """The version was judged together with another product's table, which is not published."""
+
+    code = "judged_together"
+
+
 class CorruptVersionError(ConflictError):
     """The stored document fails its content hash or cannot be parsed, so it is not what was published."""
 

@@ -12,11 +12,13 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import chain, repeat
 
 import numpy as np
 from pydantic import ValidationError
 
 from coat_store.experiments.design import ScaledTable
+from coat_store.policy.ladder import UNBOUNDED, Range
 from coat_store.policy.policy import Policy
 from coat_store.text.money import minor_unit
 from coat_trainer.config.market import MAX_GRID, MarketSettings, Prices, recorded_config
@@ -35,8 +37,8 @@ _STEPS_IN_A_MOVE = 4  # At least. More come nearer to the scale, at less round p
 _LEAST_MOVE_FOR_AN_ENDING = 0.5  # An ending is kept if it allows more of the move than the arm at half the scale makes.
 
 
-def scale_table(policy: Policy, scale: Decimal) -> ScaledTable:
-    """Move each markup m towards m + scale * |m|, as far as the config in the policy's provenance allows.
+def scale_table(policy: Policy, scale: Decimal, bounds: Sequence[Range] = ()) -> ScaledTable:
+    """Move each markup m towards m + scale * |m|, as far as the config in the policy's provenance and `bounds` allow.
 
     So a positive scale makes every price dearer, a discount included, and zero stays zero. If the config cannot be
     read, nothing moves: it may hold a constraint.
@@ -51,7 +53,12 @@ def scale_table(policy: Policy, scale: Decimal) -> ScaledTable:
     capped, scale = abs(scale) > most, max(-most, min(scale, most))
     allowed = _allowed_prices(policy, settings, scale)
     choices = [[*_within_reach(allowed, markup, scale), markup] for markup in live]
-    markups, binding = _constrained(policy, settings, choices)
+    on_ladder = [
+        [*(price for price in each[:-1] if low <= price <= high), each[-1]]
+        for each, (low, high) in zip(choices, chain(bounds, repeat(UNBOUNDED)), strict=False)
+    ]
+    markups, binding = _constrained(policy, settings, on_ladder)
+    binding += ["the ladder"] if on_ladder != choices else []
     obstacles = [
         *([f"prices.max_move is {most}"] if capped else []),
         *(_price_obstacles(settings.prices, choices, scale) if most else ()),

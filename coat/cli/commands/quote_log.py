@@ -44,7 +44,7 @@ _AT_QUOTED_MARKUP = (
 @log.command()
 def export(
     out: Annotated[Path, typer.Option(help="The file to write: .csv or .parquet.")],
-    product: Annotated[str | None, typer.Option(help="Needed only where there are several.")] = None,
+    product: Annotated[str | None, typer.Option(help="Only this product. By default all.")] = None,
     market: Annotated[str | None, typer.Option(help="Only this market; or '*', all that the catch-all priced.")] = None,
     since: Annotated[str | None, typer.Option(help="From this date or time; UTC unless it has a zone.")] = None,
     until: Annotated[str | None, typer.Option(help="Up to this date or time, which is not included.")] = None,
@@ -64,7 +64,8 @@ def export(
     """
     from coat.cli.offer_file import NoOffersError, write_offers
     from coat_service.wording.formats import minute
-    from coat_store.workflows.offer_export import OfferExport, Selection
+    from coat_store.workflows.offer_export import OfferExport
+    from coat_store.workflows.product_offers import Selection
 
     start, end = parse_time("--since", since), parse_time("--until", until)
     if start and end and start >= end:

@@ -1,7 +1,9 @@
 """Experiments as text: the arms of one that was started, its plan, and its results."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
+from itertools import groupby
 
 from coat.cli.terminal.monitoring import MARGIN_HEADINGS, margin_cells, per_offer
 from coat_service.wording.formats import UNKNOWN, aligned, change, duration, interval, market_name, roughly, span, whole
@@ -12,6 +14,7 @@ from coat_service.wording.results import (
     cost_in_words,
     experiment_warnings,
     is_costed,
+    is_of_pages,
     unchecked_limits,
     uplift_basis,
     why_undecided,
@@ -70,6 +73,8 @@ def _prices(market: MarketExperiment, arm: Arm) -> str:
     if arm.scale is None:
         return f"{_span(rules)}, by the rules of version {arm.version}"
     moves = [abs(new - old) for new, old in zip(rules, live_rules, strict=True) if new != old]
+    if not moves:
+        return f"{_span(rules)}, as live"
     direction = "up" if arm.scale > 0 else "down"
     return f"{_span(rules)}, {len(moves)} of {len(rules)} rules {direction} by {_span(moves)}"
 
@@ -118,12 +123,14 @@ def _amount(cost: Cost, currency: str) -> str:
 
 
 def results_in_words(results: ExperimentResults) -> str:
-    """A table for each market, and then one of all together."""
+    """A table for each market, and then one of each product's together."""
     if not results.markets:
         return "No experiment has run there. `coat experiment start` begins one."
     parts = ["\n".join(_market(market)) for market in results.markets]
-    if len(results.markets) > 1 and results.fleet:
-        parts.append(_fleet(results.fleet))
+    products = Counter(market.product for market in results.markets)
+    for product, arms in groupby(results.fleet, lambda arm: arm.product):
+        if products[product] > 1:
+            parts.append(_fleet(f"All markets{f' of {product}' if len(products) > 1 else ''} together", list(arms)))
     return "\n\n".join([*parts, uplift_basis(results.markets)])
 
 
@@ -131,9 +138,9 @@ def _market(market: MarketResults) -> Iterator[str]:
     state = f"stopped on {market.stopped_at:%Y-%m-%d}" if market.stopped_at else "running"
     yield f"{market_name(market)}: started on {market.started_at:%Y-%m-%d}, {state}, in {market.currency}"
     headings = "Arm", "Share", "Units", "Offers", "Sales", "Revenue", "Per offer"
-    has_cost = is_costed(market)
-    rows = (_arm_cells(arm, has_cost) for arm in market.arms)
-    yield from aligned([(*headings, *(MARGIN_HEADINGS if has_cost else ()), *_FINDING_HEADINGS), *rows])
+    has_cost, own = is_costed(market), [f"{market.product} alone"] if is_of_pages(market) else []
+    rows = ((*_arm_cells(arm, has_cost), *(_own_cell(arm) for _ in own)) for arm in market.arms)
+    yield from aligned([(*headings, *(MARGIN_HEADINGS if has_cost else ()), *_FINDING_HEADINGS, *own), *rows])
     for arm in market.arms:
         if isinstance(arm, ArmResult) and arm.against_current:
             uplift, ends, verdict = _finding_cells(arm.against_current)
@@ -156,12 +163,17 @@ def _arm_cells(arm: LiveArmResult, has_cost: bool) -> tuple[str, ...]:
     )
 
 
-def _fleet(arms: Sequence[PooledResult]) -> str:
+def _own_cell(arm: LiveArmResult) -> str:
+    uplift = arm.own.uplift if isinstance(arm, ArmResult) and arm.own else None
+    return f"{change(uplift.estimate)} ({interval(uplift)})" if uplift else ""
+
+
+def _fleet(title: str, arms: Sequence[PooledResult]) -> str:
     rows = [
         (arm.arm, *map(whole, (arm.markets, arm.units, arm.offers, arm.sales)), *_finding_cells(arm)) for arm in arms
     ]
     headings = "Arm", "Markets", "Units", "Offers", "Sales", *_FINDING_HEADINGS
-    return "\n".join(["All markets together", *aligned([headings, *rows])])
+    return "\n".join([title, *aligned([headings, *rows])])
 
 
 def _finding_cells(finding: ArmFinding) -> tuple[str, str, str]:

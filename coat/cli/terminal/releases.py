@@ -29,6 +29,7 @@ _CHALLENGE = {
     "no_room": "It is not tried: with the scaled arms, it would leave no units for the live table.",
     "superseded": "It is not tried: that would undo a later change. `coat experiment start --version` tries it.",
     "withdrawn": "It is not tried: these prices were taken off sale. `coat experiment start --version` tries them.",
+    "other_products": "It is not tried: it does not fit the other products' tables. `coat audit` says why.",
 }
 
 
@@ -129,7 +130,11 @@ def entry_in_words(entry: AuditEntry) -> str:
 
 
 def move_in_words(move: Move) -> str:
-    """What a promotion, rollback or retirement did."""
+    """What a promotion, rollback or retirement did, with a line for each product."""
+    return "\n".join(map(_one_move, (move, *move.beside)))
+
+
+def _one_move(move: Move) -> str:
     subject = f"{market_name(move)}: {f'version {move.version}' if move.version else 'no version'}"
     if move.version == move.previous_version:
         return f"{subject} was already live." if move.version else f"{subject} was live."

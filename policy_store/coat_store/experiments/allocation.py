@@ -3,26 +3,13 @@
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from typing import Self
 
-from coat_store.errors import CannotExperimentError
-from coat_store.experiments.design import (
-    LIVE_ARM,
-    NO_LOSS_LIMIT,
-    SCALE_STEPS,
-    Arm,
-    ExperimentSettings,
-    Period,
-    TableScaler,
-)
-from coat_store.policy.ladder import table_markups
-from coat_store.policy.policy import Policy
+from coat_store.experiments.design import ASIDE_ARM, LIVE_ARM, NO_LOSS_LIMIT, Arm, ExperimentSettings, Period
 
 Slots = tuple[Arm | None, ...]
-"""The scaled arm of each of `SCALE_STEPS`, whatever its share. None leaves that slot's units on the live table."""
+"""The scaled arm of each of `scale_steps`, whatever its share. None leaves that slot's units on the live table."""
 
-EMPTY_SLOTS: Slots = (None,) * len(SCALE_STEPS)
 _SHARE_DECIMALS = 12
 """Enough to keep any share that was typed, and few enough that 1 - 0.2 - 0.4 reads as 0.4."""
 
@@ -33,14 +20,14 @@ class Allocation:
 
     settings: ExperimentSettings
     live_version: int
-    slots: Slots = EMPTY_SLOTS
+    slots: Slots = ()
     version_closed: bool = False
 
     @classmethod
     def of(cls, period: Period) -> Self:
         """The allocation that gives this period's arms."""
         scaled = {arm.name: arm for arm in period.arms if arm.scale is not None}
-        slots = tuple(map(scaled.get, period.slots)) or EMPTY_SLOTS
+        slots = tuple(map(scaled.get, period.slots))
         version_closed = any(arm.closed and arm.scale is None for arm in period.arms)
         return cls(period.settings, period.live_version, slots, version_closed)
 
@@ -63,6 +50,8 @@ class Allocation:
         for arm in sorted(counts, key=lambda arm: arm.scale or 0):
             share = 0.0 if arm.closed else round(settings.scaled_share * counts[arm] / len(self.slots), _SHARE_DECIMALS)
             arms.append(arm.model_copy(update={"version": self.live_version, "share": share}))
+        if aside := round(sum(settings.set_aside), _SHARE_DECIMALS):
+            arms.append(Arm(name=ASIDE_ARM, version=self.live_version, share=aside, scale=0))
         rest = round(1 - sum(arm.share for arm in arms), _SHARE_DECIMALS)
         return (Arm(name=LIVE_ARM, version=self.live_version, share=rest), *arms)
 
@@ -92,49 +81,19 @@ class Allocation:
         """The slots, with all emptied but those of closed arms."""
         return tuple(arm if arm and arm.closed else None for arm in self.slots)
 
+    def closed_names(self) -> tuple[str | None, ...]:
+        """The name of each slot's arm if it is closed. It is empty if none is."""
+        names = tuple(arm.name if arm else None for arm in self.closed_slots())
+        return names if any(names) else ()
+
+    @property
+    def challenger(self) -> int | None:
+        """The version of the open version arm."""
+        return None if self.version_closed else self.settings.version
+
 
 def version_arm_name(version: int) -> str:
     return f"version {version}"
-
-
-def scaled_slots(live: Policy, version: int, vary: float, scaler: TableScaler, closed: Slots = EMPTY_SLOTS) -> Slots:
-    """Fill each slot that is not in `closed` with the live table, scaled by its step of `vary`.
-
-    Steps that give one table share the arm of the smallest. A step that moves no rule takes the arm of the nearest
-    that does, so that the share of units which was asked for still varies.
-
-    Raises:
-        CannotExperimentError: No step moves any rule.
-    """
-    steps = [step for step, arm in zip(SCALE_STEPS, closed, strict=True) if arm is None]
-    unmoved = table_markups(live)[1:]
-    by_table: dict[tuple[Decimal, ...], Arm] = {}
-    by_step: dict[float, Arm] = {}
-    obstacles: dict[str, None] = {}
-    for step in sorted(steps, key=abs):
-        scale = Decimal(str(vary)) * Decimal(str(step))
-        table = scaler(live, scale)
-        obstacles |= dict.fromkeys(table.obstacles)
-        if table.markups[1:] != unmoved:
-            arm = Arm(
-                name=f"{(100 * scale).normalize():+f}%",
-                version=version,
-                share=0.0,
-                scale=float(scale),
-                markups=table.markups,
-                unchecked=table.unchecked,
-            )
-            by_step[step] = by_table.setdefault(table.markups, arm)
-    if steps and not by_step:
-        why = "; ".join(obstacle.rstrip(".") for obstacle in obstacles)
-        raise CannotExperimentError(
-            f'No markup of market "{live.market}" can move by up to {percent(vary)}{why and ": "}{why}. '
-            "Give a larger --vary, or make live a table whose config allows more prices."
-        )
-    return tuple(
-        arm or by_step[min(by_step, key=lambda other: abs(other - step))]
-        for step, arm in zip(SCALE_STEPS, closed, strict=True)
-    )
 
 
 def percent(fraction: float) -> str:

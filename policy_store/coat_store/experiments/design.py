@@ -1,5 +1,6 @@
 """The design of an experiment: which price tables a market's units are split among, in what shares, and how."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 from hashlib import blake2b, sha256
 from struct import Struct
@@ -8,12 +9,13 @@ from typing import Protocol
 from pydantic import Field, field_validator
 
 from coat_store.document import Document
+from coat_store.policy.ladder import Range
 from coat_store.policy.policy import Policy
 from coat_store.text.money import Amount
 
 LIVE_ARM = "live"
-SCALE_STEPS = (-1.0, -0.5, 0.5, 1.0)
-"""The moves of the scaled arms, as multiples of the largest. More would trace demand finer, with fewer units each."""
+ASIDE_ARM = "others vary"
+"""The units on which a product keeps its live prices while another product of its page does not. Its scale is 0."""
 DEFAULT_MAX_LOSS = 0.1
 """Less closes arms that cost little and still teach demand. More leaves a bad table on sale."""
 NO_LOSS_LIMIT = 1.0
@@ -25,7 +27,7 @@ _WORD = 2**32
 class Arm(Document):
     """One whole price table that some of the units get: the live one, another version, or the live one scaled."""
 
-    name: str = Field(examples=["live", "version 4", "+10%"])
+    name: str = Field(examples=["live", "version 4", "+10%", "business +10%, premium -10%"])
     version: int = Field(description="The version whose rules choose the markup.")
     share: float = Field(description="Of the units. A closed arm has none.")
     scale: float | None = Field(default=None, description="The most that a scaled arm moves a markup: 0.1 for +10%.")
@@ -55,6 +57,12 @@ class ExperimentSettings(Document):
         default=DEFAULT_MAX_LOSS, description="The proven loss at which an arm is closed. 1 if the guard is off."
     )
     taper: Taper | None = Field(default=None, exclude_if=lambda taper: taper is None)
+    set_aside: tuple[float, float] = Field(
+        default=(0.0, 0.0),
+        exclude_if=lambda shares: not any(shares),
+        description="The shares of the other products' version arms and scaled arms, where this one has none. They are "
+        "kept out of the live arm, so that it has the live prices of the whole page.",
+    )
 
     @field_validator("max_loss", mode="before")
     @classmethod
@@ -85,7 +93,7 @@ class Period(Document):
     arms: tuple[Arm, ...] = Field(description="The live one first.")
     slots: tuple[str, ...] = Field(
         default=(),
-        description="The arm of each equal part of the scaled share: one for each of `SCALE_STEPS`, so that units "
+        description="The arm of each equal part of the scaled share: one for each step of the scale, so that units "
         "keep their arms when another is closed or cannot be made. A slot with no table names the live arm.",
     )
 
@@ -105,8 +113,11 @@ class ScaledTable(Document):
 class TableScaler(Protocol):
     """Scales a table within its market's constraints. The trainer implements it, because it has their checker."""
 
-    def __call__(self, policy: Policy, scale: Decimal) -> ScaledTable:
-        """Move each markup by at most `scale` of itself, and as nearly by that as the policy's config allows."""
+    def __call__(self, policy: Policy, scale: Decimal, bounds: Sequence[Range] = ()) -> ScaledTable:
+        """Move each markup by at most `scale` of itself, and as nearly by that as the policy's config allows.
+
+        `bounds`, if there are any, are the range that the ladder leaves to the default markup and then to each rule's.
+        """
 
 
 class Assignment:
@@ -118,23 +129,26 @@ class Assignment:
         u >= 1 - scaled_share  the arm of the slot that v picks
         otherwise              live, which also takes the units of a closed arm
 
-    The two shares grow from opposite ends, so raising either takes units from live alone. Any change to the hash would
-    move the units of running experiments.
+    A share that is set aside takes the place of the one that this product lacks. The two shares grow from opposite ends,
+    so raising either takes units from live alone. Any change to the hash would move the units of running
+    experiments.
     """
 
     def __init__(self, period: Period) -> None:
         settings, others = period.settings, [arm for arm in period.arms[1:] if not arm.closed]
         open_arms = {arm.name for arm in others}
         self._keyed = blake2b(key=sha256(period.salt.encode()).digest(), digest_size=_TWO_WORDS.size)
-        self._version_arm = next((arm.name for arm in others if arm.scale is None), LIVE_ARM)
-        self._slots = tuple(name if name in open_arms else LIVE_ARM for name in period.slots) or (LIVE_ARM,)
-        self._version_below = settings.share * _WORD
-        self._scaled_from = (1 - settings.scaled_share) * _WORD
-        self.shares = {LIVE_ARM: max(0.0, 1 - settings.share - settings.scaled_share)} | dict.fromkeys(open_arms, 0.0)
+        version_lacks, slots_lack = (ASIDE_ARM if share else LIVE_ARM for share in settings.set_aside)
+        self._version_arm = next((arm.name for arm in others if arm.scale is None), version_lacks)
+        self._slots = tuple(name if name in open_arms else LIVE_ARM for name in period.slots) or (slots_lack,)
+        share, scaled_share = settings.set_aside[0] or settings.share, settings.set_aside[1] or settings.scaled_share
+        self._version_below = share * _WORD
+        self._scaled_from = (1 - scaled_share) * _WORD
+        self.shares = {LIVE_ARM: max(0.0, 1 - share - scaled_share)} | dict.fromkeys(open_arms, 0.0)
         """The probability of each open arm."""
-        self.shares[self._version_arm] += settings.share
+        self.shares[self._version_arm] += share
         for name in self._slots:
-            self.shares[name] += settings.scaled_share / len(self._slots)
+            self.shares[name] += scaled_share / len(self._slots)
 
     def arm(self, unit: bytes) -> str:
         """The name of the arm of a unit, which is given as its `unit_key`."""

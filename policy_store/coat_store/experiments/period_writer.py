@@ -1,22 +1,20 @@
 """`PeriodWriter`: every change to an experiment ends a period, begins the next, or both."""
 
-import logging
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
-from coat_store.errors import CoatError
 from coat_store.experiments.allocation import Allocation, arms_in_words
 from coat_store.experiments.design import LIVE_ARM, Period
+from coat_store.experiments.page_arms import PageArms, why_not_scaled
+from coat_store.experiments.pages import Pages
 from coat_store.experiments.periods import catch_all_period, new_period_id, open_period
 from coat_store.experiments.schema import ExperimentRow, PeriodRow, period_arms
-from coat_store.experiments.version_tables import VersionTable, VersionTables
+from coat_store.experiments.version_tables import Stored, VersionTable
 from coat_store.versions.schema import MarketRow
-
-log = logging.getLogger(__name__)
 
 _END_PERIOD = update(PeriodRow).where(PeriodRow.id == bindparam("period"))
 _LAST_LIVE_ARM = (
@@ -31,17 +29,22 @@ class PeriodWriter:
     """The part of a `ChangeSet` that changes experiments.
 
     Args:
-        tables: The versions' tables, read in the transaction that holds the writers' lock.
+        pages: The live tables, read in the transaction that holds the writers' lock.
         at: The time of its changes.
         audit: Adds an audit row, given its action and columns.
     """
 
-    def __init__(self, tables: VersionTables, at: datetime, audit: Callable[..., None]) -> None:
-        self._session = tables.session
+    def __init__(self, pages: Pages, at: datetime, audit: Callable[..., None]) -> None:
+        self._session = pages.tables.session
         self._at = at
         self._audit = audit
-        self._tables = tables
+        self._pages = pages
+        self._tables = pages.tables
         self._periods: dict[int, Period | None] = {}
+        self._begun: set[int] = set()
+        self._changed: dict[MarketRow, None] = {}
+        self._untold: dict[MarketRow, list[tuple[str, Sequence[str], dict[str, object]]]] = {}
+        """The entries of the audit that wait for a market's arms to be settled."""
 
     def period(self, market: MarketRow) -> Period | None:
         """The current period of the market's experiment, or None if none is running."""
@@ -54,6 +57,7 @@ class PeriodWriter:
     ) -> None:
         """End the current period and begin the next, or with no current period, begin a new experiment."""
         connection = self._session.connection()
+        self._changed[market] = None
         if current:
             self._end_period(market, current)
             experiment, salt = current.experiment, current.salt
@@ -75,12 +79,58 @@ class PeriodWriter:
         row = {"id": period.id, "experiment_id": experiment, "started_at": self._at}
         connection.execute(insert(PeriodRow), row | {"document": period.model_dump_json()})
         opening = None if current else self._tables.table(market, period.live_version)
-        _add_period_arms(connection, market, period, opening)
+        _add_period_arms(connection, period, _of_every_arm(connection, period, opening))
         self._periods[market.id] = period
+        self._begun.add(period.id)
+
+    def settle(self, moved: Collection[MarketRow]) -> None:
+        """Fit tied products' arms to all that has changed, including the `moved` markets' live tables."""
+        if not ((changed := {*self._changed, *moved}) or self._untold):
+            return
+        arms = PageArms(self._pages, self.period, changed)
+        arms.fit()
+        for group in arms.groups:
+            periods = [period for market in group if (period := self.period(market))]
+            salt = min(periods, key=lambda each: each.experiment).salt
+            for market, current in zip(group, periods, strict=True):
+                allocation = arms.allocations[market]
+                if not allocation.gives(current) or current.salt != salt:
+                    self._amend(market, current, allocation, salt)
+                differs = market not in moved and _in_words(Allocation.of(current)) != _in_words(allocation)
+                if differs or market in arms.losses:
+                    self._untold.setdefault(market, [("change_experiment", [], {"version": market.live_version})])
+        for market, entries in self._untold.items():
+            for action, notes, columns in entries:
+                self._tell(action, market, [*notes, *arms.losses.get(market, ())], columns)
+        self._changed, self._untold = {}, {}
+
+    def _amend(self, market: MarketRow, current: Period, allocation: Allocation, salt: str) -> None:
+        """Give a market these arms and this salt. A period that has only just begun is rewritten."""
+        if current.id not in self._begun:
+            self.begin_period(market, current, allocation)
+        begun, connection = self.period(market) or current, self._session.connection()
+        arms = {"settings": allocation.settings, "arms": allocation.arms(), "slots": allocation.slot_names()}
+        self._periods[market.id] = period = begun.model_copy(update=arms | {"salt": salt})
+        connection.execute(update(PeriodRow).filter_by(id=period.id).values(document=period.model_dump_json()))
+        common = connection.execute(_LAST_LIVE_ARM, {"experiment": period.experiment}).one()._asdict()
+        connection.execute(delete(period_arms).filter_by(period=period.id))
+        _add_period_arms(connection, period, common)
+
+    def audit_arms(self, action: str, market: MarketRow, notes: Sequence[str] = (), **columns: object) -> None:
+        """Audit the market's arms. If other products may have a say in them, that waits for `settle`."""
+        if self._pages.has_several_products:
+            self._untold.setdefault(market, []).append((action, notes, columns))
+        else:
+            self._tell(action, market, notes, columns)
+
+    def _tell(self, action: str, market: MarketRow, notes: Sequence[str], columns: dict[str, object]) -> None:
+        if period := self.period(market):
+            self._audit(action, market=market, details="; ".join([_in_words(Allocation.of(period)), *notes]), **columns)
 
     def stop(self, market: MarketRow, current: Period, reason: str | None) -> None:
         """End the current period, and the experiment with it."""
         self._end_period(market, current)
+        self._changed[market] = None
         self._session.execute(update(ExperimentRow).filter_by(id=current.experiment).values(stopped_at=self._at))
         self._audit("stop_experiment", market=market, reason=reason)
 
@@ -93,9 +143,9 @@ class PeriodWriter:
             self.begin_period(market, current, allocation)
         elif not notes:
             return
-        details = "; ".join([arms_in_words(allocation.arms(), allocation.settings.max_loss), *notes])
-        action = "change_experiment" if current else "start_experiment"
-        self._audit(action, market=market, version=version, reason=reason, details=details)
+        self.audit_arms(
+            "change_experiment" if current else "start_experiment", market, notes, version=version, reason=reason
+        )
 
     def follow_live(self, market: MarketRow, reason: str | None) -> None:
         """Carry the market's experiment, if it has one, over to the version that has just become live.
@@ -125,8 +175,7 @@ class PeriodWriter:
         if current.settings.scaled_share < current.settings.vary_share:
             notes.append("the scaled arms have their full share again")
         if notes := [*notes, *filter(None, (version_loss, scaling_loss))]:
-            details = "; ".join([arms_in_words(allocation.arms(), allocation.settings.max_loss), *notes])
-            self._audit(action, market=market, reason=reason, details=details)
+            self.audit_arms(action, market, notes, reason=reason)
 
     def inherit(self, market: MarketRow, version: int, reason: str | None) -> None:
         """Go on varying a market that leaves the catch-all for this version, if the catch-all is being varied.
@@ -137,12 +186,11 @@ class PeriodWriter:
         live = self._tables.table_if_whole(market, version) if shared and shared.settings.vary else None
         if not (shared and live):
             return
-        allocation = Allocation(shared.settings, version).without_version().with_settings(taper=None)
+        allocation = Allocation(shared.settings, version).without_version().with_settings(taper=None, set_aside=(0, 0))
         allocation, scaling_loss = self._follow_with_scaling(market, live, allocation)
         self.begin_period(market, None, allocation, seed=shared.salt)  # So a seeded simulation stays repeatable.
-        arms = arms_in_words(allocation.arms(), allocation.settings.max_loss)
-        details = "; ".join(filter(None, (arms, "the settings are the catch-all's", scaling_loss)))
-        self._audit("start_experiment", market=market, version=version, reason=reason, details=details)
+        notes = ["the settings are the catch-all's", *filter(None, [scaling_loss])]
+        self.audit_arms("start_experiment", market, notes, version=version, reason=reason)
 
     def _follow_with_version(
         self, market: MarketRow, live: VersionTable | None, allocation: Allocation
@@ -165,28 +213,30 @@ class PeriodWriter:
         self, market: MarketRow, live: VersionTable | None, allocation: Allocation
     ) -> tuple[Allocation, str | None]:
         """Scale the new live table, or say why that failed. The next change of the live version tries again."""
-        vary, closed = allocation.settings.vary, allocation.closed_slots()
+        vary, unscaled = allocation.settings.vary, replace(allocation, slots=allocation.closed_slots())
         if vary is None:
             return allocation, None
-        why = "the live version is damaged"
-        if live:
-            try:
-                slots = self._tables.slots(market, allocation.live_version, vary, closed)
-                return replace(allocation, slots=slots), None
-            except CoatError as refusal:
-                why = str(refusal)
-            except Exception as fault:
-                log.exception('Scaling the live table of market "%s" failed.', market.market)
-                why = f"scaling failed with {type(fault).__name__}"
-        return replace(allocation, slots=closed), f"prices are not varied: {why}"
+        if live is None:
+            return unscaled, "prices are not varied: the live version is damaged"
+        if self._pages.is_bound(Stored(market, allocation.live_version)):  # `settle` scales it.
+            return unscaled, None
+        try:
+            slots = self._tables.slots(market, allocation.live_version, vary, allocation.closed_names())
+        except Exception as fault:
+            return unscaled, why_not_scaled(market, fault)
+        return replace(allocation, slots=slots), None
 
     def _end_period(self, market: MarketRow, current: Period) -> None:
         self._session.connection().execute(_END_PERIOD, {"period": current.id, "ended_at": self._at})
         self._periods[market.id] = None
 
 
-def _add_period_arms(connection: Connection, market: MarketRow, period: Period, opening: VersionTable | None) -> None:
-    """Record a new period's live arm and those that have a share, so that the rollup counts their quotes.
+def _in_words(allocation: Allocation) -> str:
+    return arms_in_words(allocation.arms(), allocation.settings.max_loss)
+
+
+def _of_every_arm(connection: Connection, period: Period, opening: VersionTable | None) -> dict[str, object]:
+    """The columns that a new period's rows of `period_arms` share.
 
     `opening` is the live table if the period is its experiment's first, and else None.
     """
@@ -196,16 +246,20 @@ def _add_period_arms(connection: Connection, market: MarketRow, period: Period, 
         previous = connection.execute(_LAST_LIVE_ARM, {"experiment": period.experiment}).one()
         currency, decimals = previous.currency, previous.decimals
     same_version = previous if previous and previous.version == period.live_version else None
-    common = {
+    return {
         "period": period.id,
         "experiment": period.experiment,
-        "product": market.product,
-        "market": market.market,
+        "product": period.product,
+        "market": period.market,
         "currency": currency,
         "decimals": decimals,
         "first_period": previous.first_period if previous else period.id,
         "version_period": same_version.version_period if same_version else period.id,
     }
+
+
+def _add_period_arms(connection: Connection, period: Period, common: dict[str, object]) -> None:
+    """Record a period's live arm and those that have a share, so that the rollup counts their quotes."""
     live_share = period.arms[0].share
     rows = [
         common

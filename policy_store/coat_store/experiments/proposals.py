@@ -1,14 +1,15 @@
 """Turns a request to start an experiment into the arms that it would give each market. It writes nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Literal, NamedTuple
 
-from sqlalchemy.orm import Session
-
-from coat_store.errors import CannotExperimentError, ConflictError, InputError, NotFoundError
+from coat_store.errors import CannotExperimentError, CoatError, ConflictError, InputError, NotFoundError
 from coat_store.experiments.allocation import Allocation, percent, version_arm_name
-from coat_store.experiments.design import LIVE_ARM, ExperimentSettings, Period
+from coat_store.experiments.design import ASIDE_ARM, LIVE_ARM, ExperimentSettings, Period
+from coat_store.experiments.page_arms import PageArms
+from coat_store.experiments.pages import Pages
 from coat_store.experiments.periods import open_period, open_periods
 from coat_store.experiments.requests import (
     DEFAULT_SHARE,
@@ -20,8 +21,8 @@ from coat_store.experiments.requests import (
     StartedExperiments,
     next_max_loss,
 )
-from coat_store.experiments.version_tables import VersionTable, VersionTables
-from coat_store.versions.queries import find_market, newest_version, stored_markets
+from coat_store.experiments.version_tables import Stored, VersionTable, VersionTables
+from coat_store.versions.queries import newest_version, stored_markets
 from coat_store.versions.records import MarketChoice
 from coat_store.versions.schema import MarketRow
 
@@ -35,11 +36,12 @@ class ProposedExperiment(NamedTuple):
     answer: MarketExperiment
 
 
-def markets_in_scope(session: Session, scope: ExperimentScope) -> list[tuple[MarketRow, Period | None]]:
-    """The named market, or every live one, each with the current period of its experiment."""
+def markets_in_scope(tables: VersionTables, scope: ExperimentScope) -> list[tuple[MarketRow, Period | None]]:
+    """The named market's product or tied products, or every live market, each with its experiment's current period."""
+    session = tables.session
     if scope.market is not None:
-        market = find_market(session, MarketChoice(market=scope.market, product=scope.product))
-        return [(market, open_period(session, market))]
+        chosen = Pages(tables).chosen(MarketChoice(market=scope.market, product=scope.product))
+        return [(market, open_period(session, market)) for market in chosen]
     markets = [market for market in stored_markets(session, scope.product) if market.live_version]
     if not markets:
         named = f' for product "{scope.product}"' if scope.product else ""
@@ -50,21 +52,64 @@ def markets_in_scope(session: Session, scope: ExperimentScope) -> list[tuple[Mar
 
 def propose_all(tables: VersionTables, request: ExperimentStart) -> tuple[list[ProposedExperiment], StartedExperiments]:
     """Each market's proposal, and the request's answer. With `all_markets`, a refusal skips only its own market."""
-    proposals, skipped = [], []
-    for market, current in markets_in_scope(tables.session, request):
+    pages, periods = Pages(tables), dict(markets_in_scope(tables, request))
+    asked: dict[MarketRow, Allocation] = {}
+    refusals: dict[MarketRow, CoatError] = {}
+    for market, current in list(periods.items()):
+        if market in asked:
+            continue
         try:
-            proposals.append(_propose(tables, market, current, request))
+            own = {market: _propose(pages, market, current, request)}
+            for other, part in _companions(tables, market, own[market], request):
+                period = periods.setdefault(other, open_period(tables.session, other))
+                own[other] = _propose(pages, other, period, part)
+            asked |= own
         except (ConflictError, InputError) as refusal:
             if not request.all_markets:
                 raise
-            skipped.append(SkippedMarket(product=market.product, market=market.market, reason=str(refusal)))
+            refusals[market] = refusal
+    while True:
+        arms = PageArms(pages, partial(open_period, tables.session), asked)
+        arms.allocations |= asked
+        arms.fit()
+        if not (refused := _refused(arms.losses, asked)):
+            break
+        if not request.all_markets:
+            raise next(iter(refused.values()))
+        refusals |= refused
+        asked = {market: each for market, each in asked.items() if market not in refused}
+    proposals = [_proposal(tables, each, periods[each], arms.allocations[each]) for each in periods if each in asked]
+    skipped = (SkippedMarket(product=row.product, market=row.market, reason=str(why)) for row, why in refusals.items())
     markets = tuple(proposal.answer for proposal in proposals)
     return proposals, StartedExperiments(dry_run=request.dry_run, markets=markets, skipped=tuple(skipped))
 
 
-def _propose(
-    tables: VersionTables, market: MarketRow, current: Period | None, request: ExperimentStart
-) -> ProposedExperiment:
+def _companions(
+    tables: VersionTables, market: MarketRow, allocation: Allocation, request: ExperimentStart
+) -> Iterator[tuple[MarketRow, ExperimentStart]]:
+    """The requests that try the tables which were judged with the market's challenger, where their prices are new."""
+    if allocation.challenger and (request.version or request.share):
+        for other in filter(None, tables.companions(market, allocation.challenger).values()):
+            if (live := other.market.live_version) and not tables.same_prices(*other, live):
+                varied = {} if request.product is None else {"vary": None, "vary_share": None}
+                terms = {"version": other.version, "share": allocation.settings.share, **varied}
+                yield other.market, request.model_copy(update=terms)
+
+
+def _refused(losses: Mapping[MarketRow, list[str]], asked: Collection[MarketRow]) -> dict[MarketRow, CoatError]:
+    """Why each market that was asked for would cost it, or another product on its page, an arm."""
+    return {
+        market: CannotExperimentError(
+            f'In market "{market.market}", for {loser.product}, {notes[0].rstrip(".")}. '
+            "Try tables that were trained together, or stop the experiment that is in the way."
+        )
+        for loser, notes in losses.items()
+        for market in asked
+        if market.market_key == loser.market_key
+    }
+
+
+def _propose(pages: Pages, market: MarketRow, current: Period | None, request: ExperimentStart) -> Allocation:
     """Apply a request to one market's current period. Naming `version` or `vary` reopens that part's closed arms.
 
     Raises:
@@ -73,25 +118,33 @@ def _propose(
     """
     if market.live_version is None:
         raise CannotExperimentError(f'Market "{market.market}" has no live version to compare with. Promote one first.')
+    tables, before = pages.tables, Allocation.current(current, market.live_version)
     live = tables.table(market, market.live_version)
-    before = Allocation.current(current, market.live_version)
     settings = _merged_settings(before.settings, request, lambda: newest_version(tables.session, market))
     reopened = request.version is not None or settings.version != before.settings.version
     allocation = replace(before, settings=settings, version_closed=before.version_closed and not reopened)
     if settings.vary and request.vary:
-        allocation = replace(allocation, slots=tables.slots(market, market.live_version, settings.vary))
+        is_bound = pages.is_bound(Stored(market, market.live_version))  # If so, `PageArms` scales it.
+        slots = () if is_bound else tables.slots(market, market.live_version, settings.vary)
+        allocation = replace(allocation, slots=slots)
+    if version := allocation.challenger:
+        _check_comparable(market, version, tables.table(market, version), live)
+    return allocation
 
-    arms = allocation.arms()
-    markups = {LIVE_ARM: live.markups} | {arm.name: arm.markups for arm in arms if arm.markups}
-    if settings.version and not allocation.version_closed:
-        tried = tables.table(market, settings.version)
-        _check_comparable(market, settings.version, tried, live)
-        markups[version_arm_name(settings.version)] = tried.markups
+
+def _proposal(
+    tables: VersionTables, market: MarketRow, current: Period | None, allocation: Allocation
+) -> ProposedExperiment:
+    live, arms = tables.table(market, allocation.live_version), allocation.arms()
+    markups = {arm.name: live.markups for arm in arms if arm.name in {LIVE_ARM, ASIDE_ARM}}
+    markups |= {arm.name: arm.markups for arm in arms if arm.markups}
+    if version := allocation.challenger:
+        markups[version_arm_name(version)] = tables.table(market, version).markups
     answer = MarketExperiment(
         product=market.product,
         market=market.market,
         outcome=_outcome(current, allocation),
-        settings=settings,
+        settings=allocation.settings,
         arms=arms,
         currency=live.currency,
         markups=markups,

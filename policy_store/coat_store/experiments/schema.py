@@ -78,6 +78,8 @@ arm_totals = Table(
     *(Column(amount, FixedPoint, nullable=False) for amount in ("revenue", "markups", "margin")),
     *(Column(count, BigInteger, nullable=False, server_default="0") for count in ("repeats", "shoppers", "comparing")),
     *(Column(amount, FixedPoint, nullable=False, server_default="0") for amount in ("bounded", "bounded_revenue")),
+    *(Column(count, BigInteger, nullable=False, server_default="0") for count in ("paged", "joined")),
+    Column("paged_bounded", FixedPoint, nullable=False, server_default="0"),
 )
 """The columns of `ArmPeriod`. `quotes` is kept only for `NO_ARM`, and the rest only for arms."""
 
@@ -93,6 +95,22 @@ shopper_arms = Table(
 )
 """The arms in which each of a sample of shoppers has had offers."""
 
+page_totals = Table(
+    "page_totals",
+    Base.metadata,
+    _key("page", BigInteger),
+    _key("product", Text),
+    _key("period"),
+    _key("arm", Text),
+    _key("unit", BigInteger),
+    Column("market", Text, nullable=False, info={"merge": "max"}),
+    Column("offers", BigInteger, nullable=False),
+    Column("net_revenue", FixedPoint, nullable=False),
+    Column("last_day", Integer, nullable=False, index=True, info={"merge": "max"}),
+    sqlite_with_rowid=False,
+)
+"""Each product's offers on each page, in or out of an experiment. Out of an arm, the period and the unit are 0."""
+
 unit_totals = Table(
     "unit_totals",
     Base.metadata,
@@ -105,7 +123,11 @@ unit_totals = Table(
     Column("last_day", Integer, nullable=False, index=True, info={"merge": "max"}),
     sqlite_with_rowid=False,
 )
-"""What it takes to correct a unit's part in the moments. Its revenue is bounded. Pruning waits for the stop."""
+"""What it takes to correct a unit's part in the moments. Its revenue is bounded. Pruning waits for the stop.
+
+The revenue is that of the offers' whole pages. Under the experiment's id with a minus sign, here and in the moments,
+are the offers that have a page, with their own revenue alone.
+"""
 
 comparison_moments = Table(
     "comparison_moments",

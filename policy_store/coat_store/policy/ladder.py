@@ -6,7 +6,7 @@ A table's markups are numbered as its rules are, and 0 is its default markup.
 import math
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import product
+from itertools import product, zip_longest
 from typing import Annotated, NamedTuple
 
 from pydantic import AliasPath, BaseModel, Field, ValidationError
@@ -21,6 +21,8 @@ from coat_store.text.values import value_key
 
 Range = tuple[Decimal, Decimal]
 UNBOUNDED: Range = Decimal("-Infinity"), Decimal("Infinity")
+Bounds = tuple[Range, ...]
+"""A range for each of a table's markups, or none at all."""
 
 
 class Rung(Document):
@@ -128,6 +130,34 @@ def _as(policy: Policy, rule: int | None) -> Sequence[int]:
 def table_markups(policy: Policy) -> tuple[Decimal, ...]:
     """The default markup, then each rule's."""
     return tuple(policy.money(markup) for markup in (policy.default_markup, *(rule.markup for rule in policy.rules)))
+
+
+class Link(NamedTuple):
+    """A rung as it binds one product's table to another's."""
+
+    rung: Rung
+    product: str
+    meetings: Sequence[Meeting]
+
+    def bounds(self, others: Sequence[Decimal]) -> Bounds:
+        """What the rung leaves to each markup, where the other table's rules have these."""
+        ranges = [UNBOUNDED] * (max(own for own, _ in self.meetings) + 1)
+        for own, other in self.meetings:
+            ranges[own] = common([ranges[own], self.rung.range_of(self.product, others[other])])
+        return tuple(ranges)
+
+    def holds(self, markups: Sequence[Decimal], others: Sequence[Decimal]) -> bool:
+        return all(low <= markup <= high for markup, (low, high) in zip(markups, self.bounds(others), strict=False))
+
+
+def common(ranges: Sequence[Range]) -> Range:
+    """The part that some ranges share."""
+    lows, highs = zip(UNBOUNDED, *ranges, strict=True)
+    return max(lows), min(highs)
+
+
+def narrowed(one: Bounds, other: Bounds) -> Bounds:
+    return tuple(map(common, zip_longest(one, other, fillvalue=UNBOUNDED)))
 
 
 class Breach(NamedTuple):

@@ -55,6 +55,8 @@ class QuoteEntry:
     """Whether that is the policy's usual cost, because the context lacked its own."""
     shopper: int | None = None
     """In an arm, the keyed hash of the booking's id with its market, which is the same in every unit."""
+    page: int | None = None
+    """Where several products are live, the keyed hash that the quotes of one page share."""
 
 
 class OutcomeEntry(NamedTuple):

@@ -55,6 +55,17 @@ class IdHasher:
         digest = self._digest("shopper", "", market, booking)
         return None if digest is None else int.from_bytes(digest, signed=True)
 
+    def page(self, market: str, currency: str, booking: str | int) -> int | None:
+        """The hash of a booking's id for all the products that are sold in one currency, or None if it is blank."""
+        digest = self._digest("page", currency, value_key(market), booking)
+        return None if digest is None else int.from_bytes(digest, signed=True)
+
+    def page_of_unit(self, market: str, currency: str, unit: bytes, periods: bytes) -> int:
+        """The same for all of a unit's bookings, for as long as the products' experiments are in these `periods`."""
+        hashed = _keyed_prefix(self._key, "page of unit", currency, value_key(market)).copy()
+        hashed.update(b"%b\0%b" % (periods, unit))
+        return int.from_bytes(hashed.digest(), signed=True)
+
     def group(self, product: str, group: object) -> str | None:
         """The hash of a group's id as text, or None if the id is blank. A group may span markets."""
         digest = self._digest("group", product, "", group)

@@ -42,6 +42,7 @@ def _quote_columns() -> list[Column[Any]]:
         Column("cost", FixedPoint),
         Column("cost_assumed", SmallInteger),
         Column("shopper", BigInteger),
+        Column("page", BigInteger),
     ]
 
 

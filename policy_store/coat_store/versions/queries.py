@@ -1,6 +1,8 @@
 """Read-only SQL queries for markets, versions, tokens and audit entries."""
 
 import json
+from collections import ChainMap, defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from pydantic import ValidationError
@@ -8,7 +10,7 @@ from sqlalchemy import ColumnElement, func, select, true
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CorruptVersionError, InputError, NoEarlierVersionError, NotFoundError
-from coat_store.policy.policy import Policy, document_hash
+from coat_store.policy.policy import CATCH_ALL_MARKET, Policy, document_hash
 from coat_store.text.values import exact_key, value_key
 from coat_store.versions.records import AuditEntry, AuditPage, MarketChoice, Token, Tokens
 from coat_store.versions.schema import AuditRow, MarketRow, TokenRow, VersionRow
@@ -61,6 +63,23 @@ def chosen_markets(session: Session, market: str | None, product: str | None) ->
     if product and not markets:
         raise NotFoundError(f'Nothing is published for product "{product}". `coat versions` lists what is.')
     return markets
+
+
+def products_beside(session: Session, tables: Iterable[tuple[str, str]]) -> list[list[str]]:
+    """For each product and market, the other products that are live for some of the same bookings."""
+    live: defaultdict[str, dict[str, str]] = defaultdict(dict)
+    for product, market in session.execute(
+        select(MarketRow.product, MarketRow.market).filter(MarketRow.live_version > 0)
+    ):
+        live[value_key(market)][value_key(product)] = product
+    found = []
+    for product, market in tables:
+        own = value_key(product)
+        # A catch-all meets the products of each market in which its own has no table.
+        met = [each for each in live.values() if own not in each] if market == CATCH_ALL_MARKET else []
+        beside = ChainMap(live[value_key(market)], live[CATCH_ALL_MARKET], *met)
+        found.append([beside[key] for key in sorted(beside) if key != own])
+    return found
 
 
 def newest_version(session: Session, market: MarketRow) -> int:

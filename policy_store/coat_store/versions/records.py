@@ -154,6 +154,9 @@ class Move(Document):
     market: str
     version: int | None
     previous_version: int | None
+    beside: tuple["Move", ...] = Field(
+        default=(), exclude_if=lambda each: not each, description="Of the other products that moved with it."
+    )
 
 
 class Moves(Document):

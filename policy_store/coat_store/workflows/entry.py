@@ -6,16 +6,21 @@ A change is a request document, with the function that writes it to a `ChangeSet
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from typing import TypeVar
 
 from sqlalchemy import update
 
 from coat_store.document import Document
-from coat_store.errors import UnavailableError
+from coat_store.errors import CoatError, UnavailableError
 from coat_store.experiments.design import TableScaler
+from coat_store.experiments.page_arms import PageArms
+from coat_store.experiments.pages import Pages
 from coat_store.experiments.period_writer import PeriodWriter
+from coat_store.experiments.periods import open_period
 from coat_store.experiments.version_tables import VersionTables
 from coat_store.store import Store
 from coat_store.versions.records import Action, Move
@@ -30,7 +35,7 @@ Answer = TypeVar("Answer")
 class ChangeSet:
     """The writes of one transaction, to any number of markets. They share one revision, actor and time.
 
-    It checks nothing: whether a change is allowed is for the workflow that asks for it.
+    It checks only the ladder: whether a change is allowed is otherwise for the workflow that asks for it.
     """
 
     def __init__(self, tables: VersionTables, actor: str) -> None:
@@ -42,7 +47,15 @@ class ChangeSet:
             update(StateRow).values(revision=StateRow.revision + 1).returning(StateRow.revision)
         ).scalar_one()
         self.at = datetime.now(UTC)
-        self.experiments = PeriodWriter(tables, self.at, self.audit)
+        self.pages = Pages(tables)
+        self.experiments = PeriodWriter(self.pages, self.at, self.audit)
+        self._moved: dict[MarketRow, None] = {}
+
+    def settle(self) -> None:
+        """Check the ladder, and fit tied products' arms to each other. Raises `BreaksLadderError`."""
+        self.pages.check_ladder(self._moved)
+        self.experiments.settle(self._moved)
+        self._moved = {}
 
     def move_live(
         self, action: Action, market: MarketRow, version: int | None, reason: str | None, **grounds: object
@@ -55,7 +68,7 @@ class ChangeSet:
         if version != previous:
             # A shadow is compared with one live version, so it ends when that version does.
             self.move_shadow(market, None, reason)
-            market.live_version = version
+            market.live_version, self._moved[market] = version, None
             self.audit(action, market=market, version=version, previous_version=previous, reason=reason, **grounds)
             if version and not previous:
                 self.experiments.inherit(market, version, reason)
@@ -106,9 +119,11 @@ class Entry:
         if prepare:
             with self.store.database.transaction() as session:
                 prepare(memo := VersionTables(session, self.scaler), request)
+                _prepare_pages(memo)
         with self.store.database.transaction(writing=True) as session:
             tables = memo.within(session) if memo else VersionTables(session, self.scaler)
-            answer = write(ChangeSet(tables, self.actor), request)
+            answer = write(changes := ChangeSet(tables, self.actor), request)
+            changes.settle()
         if announce:
             self._announce()
         return answer
@@ -120,3 +135,12 @@ class Entry:
             except UnavailableError as error:
                 log.warning("The change is stored, and services will find it when they next poll. %s", error)
         self.after_change()
+
+
+def _prepare_pages(tables: VersionTables) -> None:
+    """Do ahead what `ChangeSet.settle` will ask of the planned versions. A fault is left for it to report."""
+    pages = Pages(tables, tables.planned)
+    if tables.planned and (moved := pages.rows(tables.planned)):
+        with suppress(CoatError):
+            pages.check_ladder(moved)
+            PageArms(pages, partial(open_period, tables.session), set(moved)).fit()

@@ -3,8 +3,8 @@
 from sqlalchemy import Connection
 
 from coat_store.document import Document
-from coat_store.experiments.allocation import Allocation, arms_in_words, percent
-from coat_store.experiments.design import Period
+from coat_store.experiments.allocation import Allocation, percent
+from coat_store.experiments.design import ASIDE_ARM, Period
 from coat_store.experiments.periods import open_periods
 from coat_store.experiments.proposals import markets_in_scope, propose_all
 from coat_store.experiments.requests import (
@@ -46,15 +46,14 @@ def start_experiments(changes: ChangeSet, request: ExperimentStart) -> StartedEx
         if answer.outcome != "unchanged":
             changes.experiments.begin_period(market, current, allocation, request.seed)
             action: Action = "change_experiment" if current else "start_experiment"
-            details = arms_in_words(answer.arms, answer.settings.max_loss)
-            changes.audit(action, market=market, reason=request.reason, details=details)
+            changes.experiments.audit_arms(action, market, reason=request.reason)
     return started
 
 
 def stop_experiments(changes: ChangeSet, scope: ExperimentScope) -> StoppedExperiments:
     """Stop the experiments that are running in those markets."""
     stopped = []
-    for market, current in markets_in_scope(changes.session, scope):
+    for market, current in markets_in_scope(changes.tables, scope):
         if current:
             changes.experiments.stop(market, current, scope.reason)
             stopped.append(
@@ -116,7 +115,7 @@ def _losses(connection: Connection) -> list[Loss]:
         period, settings = experiment.latest, experiment.latest.settings
         evidence = {
             arm: f"{citation(experiment, arm)}; the loss allowed is {percent(settings.max_loss)}"
-            for arm in (each.name for each in period.arms[1:] if each.share > 0)
+            for arm in (each.name for each in period.arms[1:] if each.share > 0 and each.name != ASIDE_ARM)
             if settings.guarded and evidence_for(experiment, arm, current=True).loses_more_than(settings.max_loss)
         }
         if evidence:

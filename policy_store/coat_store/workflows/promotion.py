@@ -4,7 +4,7 @@ The trainer has decided whether a table is recommended. This adds only what has 
 changes to the market. A `Case` gathers the facts and `obstacle` judges them, for a promotion, a release and a preview.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 from pydantic import Field
@@ -12,12 +12,12 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from coat_store.document import Document
-from coat_store.errors import NotRecommendedError
+from coat_store.errors import JudgedTogetherError, NotRecommendedError
 from coat_store.experiments.allocation import version_arm_name
 from coat_store.experiments.results.comparisons import running_trial, trial_result
 from coat_store.experiments.results.totals import ExperimentTotals
 from coat_store.experiments.schema import ExperimentRow, PeriodRow, period_arms
-from coat_store.experiments.version_tables import VersionTables
+from coat_store.experiments.version_tables import Stored, VersionTables
 from coat_store.policy.features import Name
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_store.text.values import value_key
@@ -72,11 +72,28 @@ def obstacle(case: Case) -> PromotionOutcome | None:
     return "superseded" if case.superseded else None
 
 
-def promote(changes: ChangeSet, market: MarketRow, case: Case, reason: str | None, *, force: bool = False) -> Move:
-    """Make a version live, and cite its experiment. Overruling an obstacle takes `force` and a reason."""
-    forced = obstacle(case) is not None
-    if forced and not (force and (reason or "").strip()):
-        subject = f'version {case.version} of market "{market.market}"'
+def promote(
+    changes: ChangeSet,
+    market: MarketRow,
+    case: Case,
+    reason: str | None,
+    *,
+    force: bool = False,
+    listed: Collection[MarketRow] = (),
+) -> Move:
+    """Make a version live, and cite its experiment. Overruling an obstacle takes `force` and a reason.
+
+    The tables that were judged with it go live too, but for those of the `listed` markets, which have their own turn.
+    """
+    forced, may_force = obstacle(case) is not None, force and (reason or "").strip()
+    subject = f'version {case.version} of market "{market.market}"'
+    companions = changes.tables.companions(market, case.version)
+    if (lacking := [product for product, other in companions.items() if other is None]) and not may_force:
+        raise JudgedTogetherError(
+            f"For {market.product}, {subject} was judged together with a table of {lacking[0]}, which is not "
+            "published. Publish the whole run. To promote it alone, force it and give a reason (--force --reason)."
+        )
+    if forced and not may_force:
         why = (
             f"The experiment shows that {subject} earns less than the live one: {case.loss}. To"
             if case.loss
@@ -84,7 +101,19 @@ def promote(changes: ChangeSet, market: MarketRow, case: Case, reason: str | Non
             "Show that it is better in an experiment, or to"
         )
         raise NotRecommendedError(f"{why} promote it all the same, force it and give a reason (--force --reason).")
-    return changes.move_live("promote", market, case.version, reason, forced=forced, details=case.gain or case.loss)
+    tables = [
+        Stored(market, case.version),
+        *(each for each in companions.values() if each and each.market not in listed),
+    ]
+    grounds = {"forced": forced or bool(lacking), "details": case.gain or case.loss}
+    return together([changes.move_live("promote", row, version, reason, **grounds) for row, version in tables])
+
+
+def together(moves: Sequence[Move]) -> Move:
+    """The first move, with the others that changed anything beside it."""
+    others = (each for move in moves[1:] for each in (move.model_copy(update={"beside": ()}), *move.beside))
+    beside = (*moves[0].beside, *(each for each in others if each.version != each.previous_version))
+    return moves[0].model_copy(update={"beside": beside})
 
 
 def asked_case(tables: VersionTables, market: MarketRow, version: int) -> Case:
@@ -104,8 +133,22 @@ def released_case(
 ) -> Case:
     """The case of a run's version that is not live. Nobody chose it, so it must undo no later decision.
 
-    `promoted` are the markets that get a table in the same release, and do not have one yet.
+    `promoted` are the markets that get a table in the same release, and do not have one yet. What has been decided
+    against a table that was judged with it counts against it too.
     """
+    own, companions = _released_alone(tables, market, version, run, promoted), tables.companions(market, version)
+    others = (each for each in companions.values() if each and each.version != each.market.live_version)
+    cases = [own, *(_released_alone(tables, *each, run, promoted) for each in others)]
+    return own._replace(
+        loss=next((each.loss for each in cases if each.loss), None),
+        withdrawn=any(each.withdrawn for each in cases),
+        superseded=any(each.superseded for each in cases),
+    )
+
+
+def _released_alone(
+    tables: VersionTables, market: MarketRow, version: int, run: RunFacts, promoted: Collection[str]
+) -> Case:
     table = tables.table(market, version)
     if table.recommendation == "keep":  # Its win counts only in `winning_case`, which a release must ask for.
         return Case(version, keep=True)

@@ -6,6 +6,7 @@ from sqlalchemy import Connection, func, select
 from sqlalchemy.orm import Session
 
 from coat_store.errors import CannotShadowError, CoatError, InputError, LiveChangedError
+from coat_store.experiments.pages import Pages
 from coat_store.experiments.results.comparisons import running_trial, trial_result
 from coat_store.experiments.version_tables import VersionTables, judged_against
 from coat_store.monitoring.expectations import store_expectation
@@ -22,6 +23,7 @@ from coat_store.versions.records import (
     Promotion,
     Promotions,
     Publication,
+    Rollback,
     Rollbacks,
     ShadowStart,
 )
@@ -29,7 +31,7 @@ from coat_store.versions.schema import MarketRow, VersionRow
 from coat_store.workflows.entry import ChangeSet
 from coat_store.workflows.experiments import withdraw
 from coat_store.workflows.past_changes import PastChanges
-from coat_store.workflows.promotion import asked_case, promote
+from coat_store.workflows.promotion import asked_case, promote, together
 
 _NEWEST_STAGED = 20_000
 """The staged quotes that are read. More finds a version in a longer backlog, and makes publishing slower."""
@@ -76,22 +78,37 @@ def publish(changes: ChangeSet, policy: Policy) -> Publication:
 
 def promote_all(changes: ChangeSet, batch: Promotions) -> Moves:
     """Make each version live. It takes `force` if it is losing an experiment, or is unrecommended and has won none."""
-    moves = []
-    for promotion in batch.promotions:
-        market = _market_to_change(changes.session, promotion)
-        version = find_version(changes.session, market, promotion.version).version
-        case = asked_case(changes.tables, market, version)
-        moves.append(promote(changes, market, case, promotion.reason, force=promotion.force))
+    chosen = [_products_to_change(changes.pages, each) for each in batch.promotions]
+    moves, listed = [], {market for markets in chosen for market in markets}
+    for promotion, markets in zip(batch.promotions, chosen, strict=True):
+        _check_live(markets[0], promotion)
+        versions = [find_version(changes.session, market, promotion.version).version for market in markets]
+        cases = [asked_case(changes.tables, *each) for each in zip(markets, versions, strict=True)]
+        made = [
+            promote(changes, market, case, promotion.reason, force=promotion.force, listed=listed)
+            for market, case in zip(markets, cases, strict=True)
+        ]
+        moves.append(together(made))
     return Moves(moves=moves)
 
 
 def roll_back(changes: ChangeSet, batch: Rollbacks) -> Moves:
-    """Withdraw the challengers, and restore in each market the version that was live before the current one."""
+    """Withdraw the challengers, and restore in each market the version that was live before the current one.
+
+    The live tables that were judged with it go back too, to no version if they had none.
+    """
     withdrawn, moves = tuple(each for each in batch.challengers if withdraw(changes, each)), []
-    for rollback in batch.rollbacks:
-        market = _market_to_change(changes.session, rollback)
-        target = rollback_target(changes.session, market, or_retire=rollback.or_retire)
-        moves.append(changes.move_live("rollback", market, target, rollback.reason))
+    chosen = [_products_to_change(changes.pages, each) for each in batch.rollbacks]
+    listed = {market for markets in chosen for market in markets}
+    for rollback, markets in zip(batch.rollbacks, chosen, strict=True):
+        _check_live(markets[0], rollback)
+        targets = {each: rollback_target(changes.session, each, or_retire=rollback.or_retire) for each in markets}
+        for market in markets:
+            companions = changes.tables.companions(market, market.live_version) if market.live_version else {}
+            for other in companions.values():
+                if other and other.market not in listed and other.market.live_version == other.version:
+                    targets[other.market] = rollback_target(changes.session, other.market, or_retire=True)
+        moves.append(together([changes.move_live("rollback", *each, rollback.reason) for each in targets.items()]))
     return Moves(moves=moves, withdrawn=withdrawn)
 
 
@@ -138,13 +155,22 @@ def _get_or_create_market(session: Session, policy: Policy) -> MarketRow:
 
 def _market_to_change(session: Session, change: MarketChange) -> MarketRow:
     """The row of the market to change, after the optimistic concurrency check on `expect_live`."""
-    market = find_market(session, change)
+    _check_live(market := find_market(session, change), change)
+    return market
+
+
+def _products_to_change(pages: Pages, change: Promotion | Rollback) -> list[MarketRow]:
+    """The row of the market, or those of its tied products. A version's number is one product's, so needs it named."""
+    numbered = change.expect_live is not None or (isinstance(change, Promotion) and change.version)
+    return [find_market(pages.tables.session, change)] if numbered else pages.chosen(change)
+
+
+def _check_live(market: MarketRow, change: MarketChange) -> None:
     if change.expect_live not in {None, market.live_version or 0}:
         live = f"version {market.live_version}" if market.live_version else "no version"
         raise LiveChangedError(
             f'Market "{market.market}" has {live} live, which is not what was expected. Review it and try again.'
         )
-    return market
 
 
 def _shadow_obstacle(tables: VersionTables, market: MarketRow, version: int) -> str | None:

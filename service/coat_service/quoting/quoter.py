@@ -136,6 +136,7 @@ class Quoter:
         if table.shadow and arm in (None, LIVE_ARM):
             _add_shadow(entry, Lookup(table.shadow, request.context, quote_id))
         self._add_hashes(entry, request.booking, unit)
+        entry.page = self._page(snapshot, request, table.currency)
         self._counters.quotes[reason] += 1
         self._log_writer.quote(entry)
         return quote
@@ -148,6 +149,16 @@ class Quoter:
         if hasher and booking is not None:
             entry.booking = hasher.booking(entry.product, entry.market, booking, unit if entry.arm else None)
             entry.shopper = hasher.shopper(entry.market, booking) if entry.arm else None
+
+    def _page(self, snapshot: Snapshot, request: QuoteRequest, currency: str) -> int | None:
+        """The hash that joins a quote to the other products': by its booking, or else by its unit."""
+        hasher, market = self._sync.id_hasher, request.market
+        if not hasher or len(snapshot.tables) == 1:
+            return None
+        if request.booking is not None and (page := hasher.page(market, currency, request.booking)):
+            return page
+        unit = None if request.unit is None else unit_key(request.unit)
+        return hasher.page_of_unit(market, currency, unit, snapshot.periods(market)) if unit else None
 
     def _storable(
         self, context: Mapping[str, Any], logged: CompiledPolicy | CompiledExperiment, product: str

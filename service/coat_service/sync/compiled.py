@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from coat_store.errors import InputError
-from coat_store.experiments.design import LIVE_ARM, Assignment, Period
+from coat_store.experiments.design import ASIDE_ARM, LIVE_ARM, Assignment, Period
 from coat_store.policy.cost import read_cost
 from coat_store.policy.features import MAX_NAME
 from coat_store.policy.kept_columns import hashed_column, kept_columns
@@ -148,7 +148,10 @@ class CompiledExperiment:
         """One for all arms. The version's stands in, so that a market's first table with a cost is judged by it."""
 
         rules, shares = [None, *range(1, len(live.matcher.markups))], self.assignment.shares
-        tables = {LIVE_ARM: [live.matcher.markups[rule] for rule in rules]} | {
+        tables = {
+            name: [live.matcher.markups[rule] for rule in rules] for name in (LIVE_ARM, ASIDE_ARM) if name in shares
+        }
+        tables |= {
             arm.name: [round_to(markup, live.minor_unit) for markup in arm.markups]
             for arm in period.arms
             if arm.markups and arm.name in shares

@@ -65,6 +65,11 @@ class Snapshot:
             f'Market "{market}" has no live policy{named}, nor has the catch-all "{CATCH_ALL_MARKET}". Promote one.'
         )
 
+    def periods(self, market: str) -> bytes:
+        """The open periods of the experiments of all the products that price a market."""
+        tables = (find_named(each, market) or each.get(CATCH_ALL_MARKET) for each in self._products.values())
+        return b",".join(sorted(b"%d" % each.experiment.pointer.id for each in tables if each and each.experiment))
+
     def _markets(self, product: str | None) -> Mapping[str, CompiledPolicy]:
         """The tables of the named product, or of the only live one, by market key."""
         if product:

@@ -15,6 +15,9 @@ if TYPE_CHECKING:  # They would load the SQL libraries into every report.
 LEARN_SOONER = "To learn sooner, use fewer arms, larger shares or smaller units, or test many markets together."
 WORST_CASE = "if cuts sold no more and other arms nothing"
 _CONVERSION_SOURCES = {"log": "as logged", "training": "as in training", "assumption": "assumed"}
+_OF_THE_PAGE = "\nWhere a page has several products, the uplift and the verdict are those of their total."
+_LEAST_WITH_OTHERS = 0.5
+"""Of the offers. With fewer, most of what a product takes from the others may be missed."""
 _MOST_BEHIND = timedelta(minutes=2)
 """Totals trail the log by up to a minute. Past twice that, something is holding them up."""
 
@@ -63,6 +66,10 @@ def is_costed(results: MarketResults) -> bool:
     return any(arm.margin is not None for arm in results.arms)
 
 
+def is_of_pages(results: MarketResults) -> bool:
+    return bool(results.with_others)
+
+
 def uplift_basis(markets: Sequence[MarketResults]) -> str:
     """What the uplifts of some experiments measure."""
     costed = sum(map(is_costed, markets))
@@ -71,7 +78,7 @@ def uplift_basis(markets: Sequence[MarketResults]) -> str:
         f"Uplift is in {'margin' if costed else 'revenue'} per offer{where}, over the live arm of the same days. "
         "The intervals hold together at 95%, however often you look.\nAn offer counts at the price that was offered, "
         "for at most nine items. One with no outcome yet earned nothing."
-    )
+    ) + (_OF_THE_PAGE if any(map(is_of_pages, markets)) else "")
 
 
 def why_undecided(finding: ArmFinding) -> str | None:
@@ -102,6 +109,12 @@ def experiment_warnings(results: MarketResults) -> Iterator[str]:
             "report those that were lost."
         )
     yield from results.doubts()
+    if results.other_products and results.with_others is not None and results.with_others < _LEAST_WITH_OTHERS:
+        yield (
+            f"A gain here may be another product's loss: {share(1 - results.with_others)} of the offers cannot be "
+            f"matched with one of {' or '.join(results.other_products)}. Send one `booking`, or else one `unit`, with "
+            "the quotes of all the products on a page."
+        )
     if results.without_unit:
         yield (
             f"{counted(results.without_unit, 'quote')} had no `unit`, so got the live table and took no part. Send "

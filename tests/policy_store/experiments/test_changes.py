@@ -20,7 +20,7 @@ MARKET = {"market": "JFK-LAX"}
 CEILING = 200
 
 
-def scale_in_tens(policy, scale):
+def scale_in_tens(policy, scale, bounds):
     """Moves by whole tens, up to a ceiling. A table at 666 stands for a fault in the scaler."""
     if policy.default_markup == 666:
         raise ZeroDivisionError

@@ -15,7 +15,8 @@ from coat_store.quote_log.batches import OutcomeEntry, pack
 from coat_store.quote_log.staging import write_batch
 from coat_store.quote_log.totals import market_totals
 from coat_store.versions.records import Promotion
-from coat_store.workflows.offer_export import OfferExport, Selection
+from coat_store.workflows.offer_export import OfferExport
+from coat_store.workflows.product_offers import Selection
 from tests.policies import flat_policy, make_policy
 from tests.policy_store.quote_log.test_rollup import traffic
 from tests.quotes import arriving, make_entry

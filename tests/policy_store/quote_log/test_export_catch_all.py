@@ -6,7 +6,8 @@ from coat.cli.offer_file import write_offers
 from coat_store.errors import InputError, NotFoundError
 from coat_store.policy.evidence import Provenance
 from coat_store.versions.records import Promotion
-from coat_store.workflows.offer_export import OfferExport, Selection
+from coat_store.workflows.offer_export import OfferExport
+from coat_store.workflows.product_offers import Selection
 from coat_trainer.offers.partitions.market_split import split_log
 from tests.policies import flat_policy, make_policy
 from tests.policy_store.quote_log.test_export import exported

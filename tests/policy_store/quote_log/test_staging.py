@@ -31,6 +31,7 @@ QUOTE = {
     "cost": 9.5,
     "cost_assumed": True,
     "shopper": 10,
+    "page": 11,
 }
 OUTCOME = {
     "accepted": True,
@@ -48,7 +49,7 @@ OUTCOME = {
 def test_rows_are_packed_as_spills_of_format_3_hold_them():
     batch = pack([QuoteEntry(quote_id="f0", **QUOTE)], [OutcomeEntry(quote_id="f0", **OUTCOME)])
     priced = b'"f0","bag","JFK-LAX",3,4,"matched","249.00","40.00",{}'
-    assert batch.quotes == b'[%b,5,"45.00",6,"[]",7,"live",8,0.25,9.5,true,10]' % priced
+    assert batch.quotes == b'[%b,5,"45.00",6,"[]",7,"live",8,0.25,9.5,true,10,11]' % priced
     assert batch.outcomes == b'["f0",true,false,"35.5",3,null,2,1,true,"0a"]'
 
 

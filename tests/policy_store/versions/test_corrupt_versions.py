@@ -4,7 +4,8 @@ from sqlalchemy import update
 from coat_store.errors import CorruptVersionError
 from coat_store.versions.records import DiffChoice, Promotion, Promotions, Rollback, ShadowStart, VersionChoice
 from coat_store.versions.schema import VersionRow
-from coat_store.workflows.offer_export import OfferExport, Selection
+from coat_store.workflows.offer_export import OfferExport
+from coat_store.workflows.product_offers import Selection
 from tests.policies import flat_policy
 
 

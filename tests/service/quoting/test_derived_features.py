@@ -21,7 +21,8 @@ from coat_store.policy.policy import Policy
 from coat_store.quote_log.ids import quoted_at
 from coat_store.quote_log.outcomes import Outcome
 from coat_store.versions.records import Promotion
-from coat_store.workflows.offer_export import OfferExport, Selection
+from coat_store.workflows.offer_export import OfferExport
+from coat_store.workflows.product_offers import Selection
 from coat_trainer.config.loader import parse_config
 from coat_trainer.offers.partitions.market_split import split_log
 from coat_trainer.offers.reading.batch_parser import covariate_column

@@ -10,7 +10,7 @@ from coat_trainer.runs.summary import HeldOutTotals
 
 
 def totals(market, gain=10.0, baseline=100.0, **changes):
-    zeros = dict.fromkeys(HeldOutTotals.model_fields, 0.0)
+    zeros = dict.fromkeys(HeldOutTotals.model_fields.keys() - {"parts"}, 0.0)
     return HeldOutTotals(**zeros | {"market": market, "weight": 100, "gain": gain, "baseline": baseline} | changes)
 
 

@@ -31,8 +31,8 @@ class Prediction(NamedTuple):
     """What the outcome models make of some pages' markups, as products x pages."""
 
     sales: Floats
-    index: Floats
-    """The price index of a product that has rivals, and else NaN."""
+    price_index: Floats
+    """Of a product that has rivals, and else NaN."""
 
 
 class CrossEffects(NamedTuple):
@@ -216,7 +216,7 @@ class Page:
         Every markup may have been tried, and yet never all the high ones together.
         """
         pages = np.arange(len(self))
-        return self.untested(self.predict(markups, pages, None, self.effects.exclusive.any(axis=1)).index, pages)
+        return self.untested(self.predict(markups, pages, None, self._has_rivals).price_index, pages)
 
     def untested(self, index: Floats, pages: Ints) -> Floats:
         """`beyond`, given the index on some pages. It is 0 for a product without rivals."""
@@ -225,9 +225,13 @@ class Page:
         return np.asarray(np.nan_to_num(distance))
 
     @cached_property
+    def _has_rivals(self) -> Bools:
+        return np.asarray(self.effects.exclusive.any(axis=1))
+
+    @cached_property
     def _tested_index(self) -> Floats:
         """The lowest and the highest, each as products x pages."""
-        index = self.predict(self.logged, np.arange(len(self)), None, self.effects.exclusive.any(axis=1)).index
+        index = self.predict(self.logged, np.arange(len(self)), None, self._has_rivals).price_index
         strata = [demand.propensity.stratum for demand in self.demands]
         ends = [
             [end[stratum] for end in offered_range(own[pages], stratum)]
@@ -248,7 +252,7 @@ class Page:
                 values = self.values(product, demand.data.values_of(offer[own]), markups[:, own], pages[own], responds)
                 model, asked = demand.models[each], markups[product, own, None]
                 if isinstance(model, NestedModel):
-                    found.sales[product, own], found.index[product, own] = np.squeeze(
+                    found.sales[product, own], found.price_index[product, own] = np.squeeze(
                         model.with_index(values, asked), 2
                     )
                 else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from coat_store.experiments.design import SCALE_STEPS
+from coat_store.experiments.scaled_arms import scale_steps
 from coat_store.policy.features import Feature
 from coat_trainer.simulation.bookings import FEATURES, FLIGHT, draw_bookings
 from coat_trainer.simulation.logs import fixed_table, make_offers, quick_config_text
@@ -66,8 +66,9 @@ class Network:
         """
         random, grid = np.random.default_rng(seed), np.array(self.world.grid, dtype=float)
         bookings = self.draw_bookings(rows, weeks, random)
-        scales = 1 + vary * np.array([0, *SCALE_STEPS])
-        shares = np.array([1 - vary_share, *[vary_share / len(SCALE_STEPS)] * len(SCALE_STEPS)])
+        steps = [step for (step,) in scale_steps(1)]
+        scales = 1 + vary * np.array([0, *steps])
+        shares = np.array([1 - vary_share, *[vary_share / len(steps)] * len(steps)])
         scaled = evaluate(self.world.logging_markup, bookings)[:, None] * scales
         by_arm = grid[np.searchsorted((grid[1:] + grid[:-1]) / 2, scaled)]  # (bookings, arms)
         flight = bookings["flight"].rank("dense").to_numpy() - 1

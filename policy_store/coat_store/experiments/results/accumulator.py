@@ -2,12 +2,28 @@
 
 Comparisons go by *bounded* revenue: at the quoted markup, for at most `LARGEST_PARTY` items, and net of a bounded cost.
 So no one offer can decide a verdict or prevent one, as with the capped metrics of Kohavi, Tang and Xu (2020).
+It is that of the offer's whole page, so a sale that is only taken from another product is no gain.
 """
 
-from sqlalchemy import ColumnElement, FromClause, Table, case, exists, func, literal, or_, select, union_all
+from typing import Any
+
+from sqlalchemy import (
+    ColumnElement,
+    CompoundSelect,
+    FromClause,
+    Table,
+    case,
+    exists,
+    func,
+    literal,
+    or_,
+    select,
+    union_all,
+)
 
 from coat_store.experiments.design import LIVE_ARM
 from coat_store.experiments.results.moment_upkeep import add_moments, arrivals, recount_imprecise, unit_states
+from coat_store.experiments.results.page_credits import page_credits
 from coat_store.experiments.schema import NO_ARM, arm_totals, period_arms, shopper_arms, unit_totals
 from coat_store.quote_log.offers import Query
 from coat_store.quote_log.totals import (
@@ -24,7 +40,7 @@ from coat_store.sql.script import Script
 
 _OFFER_SUMS = (
     *("offers", "answered", "sales", "repeats", *COST_COUNTS),
-    *("revenue", "markups", "margin", "bounded", "bounded_revenue"),
+    *("revenue", "markups", "margin", "bounded", "bounded_revenue", "paged", "paged_bounded", "joined"),
 )
 _MOST_COST = 10
 """As a multiple of the markup, the most that an item's cost counts for in a comparison."""
@@ -38,12 +54,14 @@ def add_experiment_totals(script: Script, changes: LogChanges) -> None:
     offers, quotes = changes.offers, changes.quotes
     with script.only_if(exists().where(_lacks_unit(quotes))):
         upsert(script, arm_totals, _quotes_without_unit(script, quotes))
-    with script.only_if(exists().where(offers.c.arm.is_not(None))):
-        changed = script.table("unit_changes", _unit_changes(script, changes))
-        states = unit_states(script, changed)
+    with script.only_if(exists().where(offers.c.arm.is_not(None) | offers.c.page.is_not(None))):
+        rows = _measured(offers)
+        changed = script.table("unit_changes", _unit_changes(script, rows, page_credits(script, rows).subquery()))
+        units = script.table("changed_units", _with_own_revenue(changed))
+        states = unit_states(script, units)
         add_moments(script, states)
         upsert(script, arm_totals, _arm_changes(changed, states))
-        upsert(script, unit_totals, select(*changed.c[*unit_totals.c.keys()]))
+        upsert(script, unit_totals, select(units))
         _add_shoppers(script, changes)
     recount_imprecise(script)
 
@@ -71,9 +89,9 @@ def _quotes_without_unit(script: Script, quotes: FromClause) -> Query:
     return select(known.period, literal(NO_ARM).label("arm"), known.quotes, *zeros)
 
 
-def _unit_changes(script: Script, changes: LogChanges) -> Query:
-    """The change in each unit's sums in each period and arm, where there is any."""
-    offers, offer = changes.offers, changes.offers.c
+def _measured(offers: FromClause) -> FromClause:
+    """What each changed offer adds to its own product's sums."""
+    offer = offers.c
     items, most_cost = offer.sign * bounded_quantity(offers), literal(_MOST_COST) * offer.offered
     is_absurd = (offer.cost > most_cost) & (offer.offered > 0) & (offer.unchecked == 0)
     cost = case((is_absurd, most_cost), else_=func.coalesce(offer.cost, 0))
@@ -95,14 +113,42 @@ def _unit_changes(script: Script, changes: LogChanges) -> Query:
         "net_revenue": items * (offer.offered - cost),
         **margin_measures(offers),
     }
-    place = *offer["unit", "period", "arm", "product"], pricing_market(offers)
-    labelled = (each.label(name) for name, each in measures.items())
-    row = select(*place, quote_day(offers), *labelled).where(offer.arm.is_not(None)).subquery().c
-    keys = row["unit", "period", "arm", "product", "market"]
-    sums = [func.sum(row[name]).label(name) for name in measures]
-    grouped = select(*keys, func.max(row.day).label("last_day"), *sums).group_by(*keys)
+    for name, own in ("paged", "offers"), ("paged_bounded", "net_revenue"):
+        measures[name] = case((offer.page.is_(None), 0), else_=measures[own])
+    place = (
+        *offer["page", "unit", "period", "arm", "product"],
+        pricing_market(offers),
+        quote_day(offers).label("last_day"),
+    )
+    return select(*place, *(each.label(name) for name, each in measures.items())).subquery()
+
+
+def _unit_changes(script: Script, offers: FromClause, credits: FromClause) -> Query:
+    """The change in each unit's sums in each period and arm, where there is any."""
+    names, zero = ("unit", "period", "arm", "product", "market"), literal(0)
+    own = {name: offers.c[name] for name in _OFFER_SUMS if name in offers.c} | {"bounded": offers.c.net_revenue}
+    credited = {"bounded": credits.c.credit, "joined": credits.c.joined}
+    parts = (
+        select(*rows.c[*names, "last_day"], *(sums.get(name, zero).label(name) for name in _OFFER_SUMS)).where(
+            rows.c.arm.is_not(None)
+        )
+        for rows, sums in ((offers, own), (credits, credited))
+    )
+    row = union_all(*parts).subquery().c
+    sums = [func.sum(row[name]).label(name) for name in _OFFER_SUMS]
+    grouped = select(*row[*names], func.max(row.last_day).label("last_day"), *sums).group_by(*row[*names])
     summed = grouped.having(or_(*(each != 0 for each in sums))).subquery()
-    return _known(script, summed, summed.c.arm).add_columns(summed.c.net_revenue.label("bounded"))
+    return _known(script, summed, summed.c.arm)
+
+
+def _with_own_revenue(changed: Table) -> CompoundSelect[*tuple[Any, ...]]:
+    """The changes as rows of `unit_totals`: those of the whole pages, and then the product's own."""
+    unit, place = changed.c, changed.c["unit", "period", "arm", "last_day"]
+    own = select(*place, -unit.experiment, unit.paged, unit.paged_bounded)
+    return union_all(
+        select(*place, unit.experiment, unit.offers, unit.bounded.label("net_revenue")),
+        own.where((unit.paged != 0) | (unit.paged_bounded != 0)),
+    )
 
 
 def _arm_changes(changed: Table, states: Table) -> Query:
@@ -112,7 +158,9 @@ def _arm_changes(changed: Table, states: Table) -> Query:
     row = (
         union_all(
             select(*changed.c["period", "arm"], zero.label("units"), *changed.c[*_OFFER_SUMS]),
-            select(*state["period", "arm"], arrived, *(zero for _ in _OFFER_SUMS)).where(arrived != 0),
+            select(*state["period", "arm"], arrived, *(zero for _ in _OFFER_SUMS)).where(
+                arrived != 0, state.experiment > 0
+            ),
         )
         .subquery()
         .c

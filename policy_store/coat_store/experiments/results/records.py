@@ -33,7 +33,8 @@ class ResultsQuery(Document):
 class UpliftInterval(Document):
     """The gain per offer over the live arm: 0.07 for 7%. The interval holds however often one looks.
 
-    It is at the prices that were offered, and no offer counts for more than nine items.
+    It is at the prices that were offered, and no offer counts for more than nine items. Where an offer's page has
+    other products, it is the gain of their total.
     """
 
     estimate: float
@@ -101,6 +102,9 @@ class ArmResult(ArmFinding, LiveArmResult):
     against_current: ArmFinding | None = Field(
         description="The comparison since the live version last changed. Null if it has not, or the arm ended before."
     )
+    own: ArmFinding | None = Field(
+        default=None, description="The comparison by this product's revenue alone. Null if its pages had no other."
+    )
     history: tuple[DayUplift, ...] = Field(description="Oldest first, to the present. Only if a market was asked for.")
 
 
@@ -117,6 +121,10 @@ class MarketResults(Document):
     currency: str
     without_unit: int = Field(description="Quotes with no unit. They got the live table, and are in no arm.")
     sample_ratio_mismatch: bool = Field(description="Whether the units contradict the shares. If so, no arm is judged.")
+    other_products: tuple[str, ...] = Field(default=(), description="Those that are live in the market too.")
+    with_others: float | None = Field(
+        default=None, description="The share of the arms' offers whose page is known to have had another product."
+    )
     arms: tuple[ArmResult | LiveArmResult, ...] = Field(description="The live one first.")
 
     def doubts(self) -> list[str]:
@@ -127,8 +135,9 @@ class MarketResults(Document):
 
 
 class PooledResult(ArmFinding):
-    """Like arms of several markets together: those of one scale, or all the version arms."""
+    """One product's like arms in several markets together: those of one scale, or all the version arms."""
 
+    product: str
     arm: str = Field(examples=["versions", "+10%"])
     scale: float | None
     markets: int
@@ -145,4 +154,4 @@ class ExperimentResults(Document):
 
     counted_until: datetime = Field(description="Later quotes may not be in the figures yet.")
     markets: tuple[MarketResults, ...] = Field(description="Those that have had an experiment.")
-    fleet: tuple[PooledResult, ...] = Field(description="All of them together, but for any with a mismatch.")
+    fleet: tuple[PooledResult, ...] = Field(description="Each product's together, but for any with a mismatch.")

@@ -1,14 +1,15 @@
 """The results of experiments: each arm, each market, all markets together, and a daily look at each uplift."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
+from itertools import groupby
 from typing import Any
 
 from sqlalchemy import Connection, exists, insert, select
 
-from coat_store.experiments.design import LIVE_ARM
+from coat_store.experiments.design import ASIDE_ARM, LIVE_ARM
 from coat_store.experiments.results.comparisons import FlaggedInference, current_experiments, evidence_for
 from coat_store.experiments.results.records import (
     ArmResult,
@@ -27,7 +28,8 @@ from coat_store.quote_log.staging import counted_until
 from coat_store.sql.database import Database
 from coat_store.sql.portable import among
 from coat_store.stats.confidence_sequences import compare_pooled
-from coat_store.versions.queries import chosen_markets
+from coat_store.text.values import value_key
+from coat_store.versions.queries import chosen_markets, products_beside
 from coat_store.versions.schema import MarketRow
 
 VERSION_ARMS = "versions"
@@ -46,12 +48,16 @@ def experiment_results(database: Database, query: ResultsQuery) -> ExperimentRes
             conditions.append(among(MarketRow.id, [row.id for row in markets]))
         now, experiments = counted_until(connection), read_experiments(connection, *conditions)
         looks = _read_looks(connection, [each.latest.experiment for each in experiments]) if query.market else None
-    results = tuple(_market_results(experiment, looks) for experiment in experiments)
-    return ExperimentResults(counted_until=now, markets=results, fleet=tuple(_pooled_results(experiments, results)))
+        others = products_beside(session, [(each.latest.product, each.latest.market) for each in experiments])
+    results = tuple(_market_results(each, looks, beside) for each, beside in zip(experiments, others, strict=True))
+    by_product = groupby(zip(experiments, results, strict=True), lambda each: value_key(each[1].product))
+    fleet = (pooled for _, markets in by_product for pooled in _pooled_results(markets))
+    return ExperimentResults(counted_until=now, markets=results, fleet=tuple(fleet))
 
 
-def _market_results(experiment: ExperimentTotals, looks: Looks | None) -> MarketResults:
-    latest = experiment.latest
+def _market_results(experiment: ExperimentTotals, looks: Looks | None, others: Sequence[str]) -> MarketResults:
+    latest, arms = experiment.latest, [arm for each in experiment.periods.values() for arm in each.values()]
+    offers = sum(arm.offers for arm in arms)
     return MarketResults(
         product=latest.product,
         market=latest.market,
@@ -63,6 +69,8 @@ def _market_results(experiment: ExperimentTotals, looks: Looks | None) -> Market
         currency=experiment.currency,
         without_unit=experiment.without_unit,
         sample_ratio_mismatch=experiment.has_mismatch,
+        other_products=others,
+        with_others=sum(arm.joined for arm in arms) / offers if offers else None,
         arms=(
             LiveArmResult(**_earnings(experiment, LIVE_ARM)),
             *(_arm_result(experiment, arm, looks) for arm in experiment.arm_names[1:]),
@@ -82,6 +90,7 @@ def _arm_result(experiment: ExperimentTotals, arm: str, looks: Looks | None) -> 
         **vars(finding),
         closed=any(each.closed and each.name == arm for each in experiment.latest.arms),
         against_current=evidence_for(experiment, arm, current=True).finding() if compared_again else None,
+        own=evidence_for(experiment.own, arm).finding() if experiment.own else None,
         history=tuple(history),
     )
 
@@ -111,23 +120,20 @@ def _earnings(experiment: ExperimentTotals, arm: str) -> dict[str, Any]:
     }
 
 
-def _pooled_results(
-    experiments: Sequence[ExperimentTotals], results: Sequence[MarketResults]
-) -> Iterator[PooledResult]:
-    """A result for the version arms, and one for each scale.
+def _pooled_results(markets: Iterable[tuple[ExperimentTotals, MarketResults]]) -> Iterator[PooledResult]:
+    """For one product, a result for the version arms, and one for each scale.
 
     A market gives only its latest version arm: its earlier ones share live units with it, and pooling adds variances.
     """
-    like_arms: dict[float | None, list[tuple[ExperimentTotals, LiveArmResult]]] = defaultdict(list)
-    for experiment, result in zip(experiments, results, strict=True):
-        if not experiment.has_mismatch:
-            in_order = (each for arms in experiment.periods.values() for each in arms.items())
-            latest = {arm.scale: name for name, arm in in_order if name != LIVE_ARM}
-            for arm in result.arms[1:]:
-                if latest[arm.scale] == arm.arm:
-                    like_arms[arm.scale].append((experiment, arm))
-    for scale in sorted(like_arms, key=lambda scale: (scale is not None, scale or 0)):
-        yield _pooled_result(like_arms[scale], comparisons=len(like_arms))
+    like_arms: dict[str, list[tuple[ExperimentTotals, LiveArmResult]]] = defaultdict(list)
+    for experiment, result in markets:
+        in_order = (each for arms in experiment.periods.values() for each in arms.items())
+        latest = {VERSION_ARMS if arm.scale is None else name: name for name, arm in in_order if name != LIVE_ARM}
+        for arm in () if experiment.has_mismatch else result.arms[1:]:
+            if latest[kind := VERSION_ARMS if arm.scale is None else arm.arm] == arm.arm != ASIDE_ARM:
+                like_arms[kind].append((experiment, arm))
+    for arms in sorted(like_arms.values(), key=lambda arms: (arms[0][1].scale is not None, arms[0][1].scale or 0)):
+        yield _pooled_result(arms, comparisons=len(like_arms))
 
 
 def _pooled_result(arms: Sequence[tuple[ExperimentTotals, LiveArmResult]], comparisons: int) -> PooledResult:
@@ -141,9 +147,10 @@ def _pooled_result(arms: Sequence[tuple[ExperimentTotals, LiveArmResult]], compa
         offers[experiment.currency] += arm.offers
         if arm.margin is not None:
             margin[experiment.currency] += arm.margin
-    _, example = arms[0]
+    first, example = arms[0]
     return PooledResult(
         **vars(FlaggedInference(inference, pairs).finding()),
+        product=first.latest.product,
         arm=VERSION_ARMS if example.scale is None else example.arm,
         scale=example.scale,
         markets=len(arms),

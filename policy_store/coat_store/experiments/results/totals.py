@@ -1,7 +1,7 @@
 """Reading experiments' totals, with three queries for any number of markets."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
@@ -28,7 +28,7 @@ from coat_store.versions.schema import MarketRow
 IS_RUNNING = ExperimentRow.stopped_at.is_(None)
 _SUMS = (
     *("units", "offers", "answered", "sales", "revenue", "markups", "margin", "costed", "without_cost"),
-    *("bounded", "bounded_revenue", "repeats", "shoppers", "comparing"),
+    *("bounded", "bounded_revenue", "repeats", "shoppers", "comparing", "paged", "paged_bounded", "joined"),
 )
 _COLUMN_OF = [[list(PRODUCTS.values()).index((min(i, j), max(i, j))) for j in range(4)] for i in range(4)]
 
@@ -49,7 +49,7 @@ class ArmPeriod(NamedTuple):
     """The offers that had a cost: all of a period's, or none."""
     without_cost: int
     bounded: Decimal
-    """What comparisons go by: `bounded_revenue`, net of any cost."""
+    """What comparisons go by: `bounded_revenue` net of any cost, with the same of the pages' other products."""
     bounded_revenue: Decimal
     """At the quoted markups, and with no offer counted for more than `LARGEST_PARTY` items."""
     repeats: int
@@ -58,6 +58,12 @@ class ArmPeriod(NamedTuple):
     """Of the sample that is followed."""
     comparing: int
     """Those of them who were quoted in another arm too."""
+    paged: int = 0
+    """The offers that have a page."""
+    paged_bounded: Decimal = Decimal()
+    """Their own part of `bounded`."""
+    joined: int = 0
+    """Those of them whose page has an offer of another product."""
     added_revenue: Decimal = Decimal()
     """What the engine's own prices add to `bounded_revenue`, if it asked others than those quoted."""
     unasked_revenue: Decimal = Decimal()
@@ -89,6 +95,19 @@ class ExperimentTotals:
     """By id, oldest first, and then by the name of an arm that had a share."""
     unit_sums: dict[tuple[int, str], UnitSums]
     """By the comparison's first period and its arm."""
+    own_sums: dict[tuple[int, str], UnitSums] = field(default_factory=dict)
+    """The same for `own`."""
+
+    @cached_property
+    def own(self) -> "ExperimentTotals | None":
+        """The offers that have a page, with their own revenue alone. None if none has met another product."""
+        if not any(arm.joined for arms in self.periods.values() for arm in arms.values()):
+            return None
+        periods = {
+            period: {name: arm._replace(offers=arm.paged, bounded=arm.paged_bounded) for name, arm in arms.items()}
+            for period, arms in self.periods.items()
+        }
+        return replace(self, periods=periods, unit_sums=self.own_sums)
 
     @cached_property
     def arm_names(self) -> list[str]:
@@ -157,7 +176,7 @@ def read_experiments(connection: Connection, *conditions: ColumnElement[bool]) -
         return []
     rows = defaultdict(list)
     for row in connection.execute(_totals_and_moments(chosen.correlate(None))):
-        rows[row[0]].append(row)
+        rows[abs(row[0])].append(row)
     amounts = defaultdict(list)
     for row in connection.execute(_amounts(chosen.correlate(None))):
         amounts[row[0]].append(row)
@@ -206,8 +225,11 @@ def _totals_and_moments(experiments: Query) -> Query:
         .outerjoin(arm_totals, (arm_totals.c.period == arm.period) & (arm_totals.c.arm == arm.arm))
         .outerjoin(unitless, (unitless.c.period == arm.period) & (unitless.c.arm == NO_ARM) & (arm.arm == LIVE_ARM))
         .where(arm.experiment.in_(experiments)),
-        select(moment.experiment, moment.from_period, moment.arm, *no_totals, *moments).where(
-            moment.experiment.in_(experiments)
+        *(
+            select(moment.experiment, moment.from_period, moment.arm, *no_totals, *moments).where(
+                moment.experiment.in_(ids)
+            )
+            for ids in (experiments, experiments.with_only_columns(-ExperimentRow.id))
         ),
     ).subquery()
     return select(rows).order_by(rows.c.period)
@@ -216,13 +238,13 @@ def _totals_and_moments(experiments: Query) -> Query:
 def _experiment(head: Row[*tuple[Any, ...]], rows: list[Row[*tuple[Any, ...]]]) -> ExperimentTotals:
     latest = Period.model_validate_json(head.document)
     periods: dict[int, dict[str, ArmPeriod]] = {}
-    unit_sums, without_unit = {}, 0
-    for _, period, arm, scale, share, quotes, *values in rows:
+    unit_sums, own_sums, without_unit = dict[tuple[int, str], UnitSums](), dict[tuple[int, str], UnitSums](), 0
+    for experiment, period, arm, scale, share, quotes, *values in rows:
         if period > latest.id:  # Begun between the two queries.
             continue
         if share is None:
             arm_units, live_units, *products = values[len(_SUMS) :]
-            unit_sums[period, arm] = UnitSums(arm_units, live_units, tuple(products))
+            (unit_sums if experiment > 0 else own_sums)[period, arm] = UnitSums(arm_units, live_units, tuple(products))
         else:
             periods.setdefault(period, {})[arm] = ArmPeriod(scale, share, *values[: len(_SUMS)])
             without_unit += quotes
@@ -237,4 +259,5 @@ def _experiment(head: Row[*tuple[Any, ...]], rows: list[Row[*tuple[Any, ...]]]) 
         without_unit=without_unit,
         periods=periods,
         unit_sums=unit_sums,
+        own_sums=own_sums,
     )

@@ -17,8 +17,11 @@ from coat_store.policy.cost import read_cost
 from coat_store.policy.derived import with_derived
 from coat_store.policy.features import MAX_NAME, Feature, format_number
 from coat_store.policy.kept_columns import (
+    BESIDE,
     BOOKING,
     MARKUP_CHANGED,
+    PAGE,
+    PRODUCT,
     PROPENSITY,
     QUANTITY,
     REFUNDED,
@@ -31,6 +34,7 @@ from coat_store.policy.kept_columns import (
 )
 from coat_store.policy.policy import Policy
 from coat_store.quote_log.export.offer_pages import LoggedOffer
+from coat_store.quote_log.export.offers_beside import PageCells
 from coat_store.quote_log.ids import day_of, quoted_at
 from coat_store.text.money import currency_decimals
 from coat_store.text.times import read_iso, units_of
@@ -38,9 +42,9 @@ from coat_store.text.values import BLANK, header_key, is_blank, value_key
 
 _ROLES = (
     *("market", "fare", "markup", "price", "accepted", "date", "currency", "quantity", "refunded", "propensity"),
-    *("unit", "quote_id", "version", "booking", "markup_changed", "revised_at"),
+    *("product", "booking", "unit", "quote_id", "version", "offer", "markup_changed", "revised_at", "beside"),
 )
-"""What the log knows of every offer, in the order of `RowWriter._role_cells`. The first line are roles in a config."""
+"""What the log knows of an offer, as in `RowWriter._role_cells`. Up to `booking` they are a config's roles."""
 _CACHED_VALUES = 1024
 """For each feature. Most take few values, and working out a cell costs more than the rest of its row."""
 
@@ -68,25 +72,31 @@ class MarketPolicies(NamedTuple):
 class OfferLayout:
     """An export's header: the columns of the markets' configs, and then COAT's own unless a config has them."""
 
-    def __init__(self, policies: Mapping[str, MarketPolicies]) -> None:
-        named = [(name, role) for each in policies.values() for name, role in _named_columns(each.live)]
-        named += [(name, None) for each in policies.values() for name in each.tried_columns()]
+    def __init__(self, products: Sequence[Mapping[str, MarketPolicies]], *, has_pages: bool) -> None:
+        policies = [each for markets in products for each in markets.values()]
+        named = [(name, role) for each in policies for name, role in _named_columns(each.live)]
+        named += [(name, None) for each in policies for name in each.tried_columns()]
         taken = any(header_key(name) == QUANTITY and role != "quantity" for name, role in named)
         added = dict(zip(TRACING_COLUMNS, ("quote_id", "date", "version"), strict=True)) | {
             "currency": "currency",
             SPARE_QUANTITY if taken else QUANTITY: "quantity",
-            BOOKING: "booking",
+            BOOKING: "offer",
             REFUNDED: "refunded",
             MARKUP_CHANGED: "markup_changed",
             PROPENSITY: "propensity",
             UNIT: "unit",
             REVISED_AT: "revised_at",
         }
+        added |= {PRODUCT: "product"} if len(products) > 1 else {}
+        added |= {PAGE: "booking", BESIDE: "beside"} if has_pages else {}
         names = [name for name, _ in named]
         # A reader takes names that differ only in case or spacing for one column, so they must share one.
         spellings = {value_key(name): name for name in (*added, *reversed(names), *TRACING_COLUMNS)}
         self.header = tuple(dict.fromkeys(spellings[value_key(name)] for name in (*names, *added)))
-        self.writers = {market: RowWriter(each, self.header, added) for market, each in policies.items()}
+        self.writers = [
+            {market: RowWriter(each, self.header, added) for market, each in markets.items()} for markets in products
+        ]
+        """For each product, by market."""
 
 
 class RowWriter:
@@ -130,14 +140,14 @@ class RowWriter:
         self._arrange = itemgetter(*(places[0] for places in columns))
         self._fallbacks = [(column, place) for column, places in enumerate(columns) for place in places[1:]]
 
-    def row(self, offer: LoggedOffer) -> list[str] | None:
+    def row(self, offer: LoggedOffer, page: PageCells) -> list[str] | None:
         """The offer's cells in the order of the header, or None if training would refuse the row.
 
         An `amount` is written as the markup, so leave out one that was not asked.
         """
         if self._has_price and offer.fare is None:
             return None
-        context, cells = orjson.loads(offer.context), self._role_cells(offer)
+        context, cells = orjson.loads(offer.context), self._role_cells(offer, page)
         if self._derived:
             try:
                 context = with_derived(context, self._derived, day_of(offer.quote_id))
@@ -166,7 +176,7 @@ class RowWriter:
                 context = with_derived(context, derived, today)
         return [read(context.get(name)) or BLANK for name, read in self._tried_readers]
 
-    def _role_cells(self, offer: LoggedOffer) -> list[str]:
+    def _role_cells(self, offer: LoggedOffer, page: PageCells) -> list[str]:
         fare, markup = offer.fare, offer.quoted_markup
         if offer.amount is not None:
             rounded = round(offer.amount, self._decimals)
@@ -183,6 +193,8 @@ class RowWriter:
             str(offer.refunded),
             # Twelve digits drop the rounding error of a sum of shares, which could exceed 1.
             BLANK if offer.propensity is None or offer.amount is not None else f"{offer.propensity:.12g}",
+            offer.product,
+            page.page,
             _hash_cell("u", offer.unit),
             offer.quote_id,
             str(offer.version),
@@ -191,6 +203,7 @@ class RowWriter:
             datetime.fromtimestamp(offer.revised_at / 1000, UTC).isoformat(timespec="milliseconds")
             if offer.revised_at
             else BLANK,
+            page.beside,
         ]
 
 

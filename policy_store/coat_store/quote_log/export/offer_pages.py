@@ -22,7 +22,10 @@ from coat_store.sql.portable import fixed_point, look_up, set_locally
 
 _PAGE_QUOTES = 20_000
 """More means fewer queries, and fewer bookings that straddle two pages, but more memory and longer locks."""
-_QUOTE_COLUMNS = ("id", "market", "version", "reason", "fare", "markup", "context", "booking", "unit", "propensity")
+_QUOTE_COLUMNS = (
+    *("id", "market", "version", "reason", "fare", "markup", "context", "booking", "unit", "propensity"),
+    *("product", "page", "cost"),
+)
 _ID = quote_log.c.id
 
 
@@ -49,6 +52,9 @@ class LoggedOffer(NamedTuple):
     impossible: int
     unchecked: int
     revised_at: int | None
+    product: str = ""
+    page: int | None = None
+    cost: Decimal | None = None
 
     @property
     def priced_by(self) -> str:

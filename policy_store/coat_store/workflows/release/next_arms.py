@@ -49,7 +49,7 @@ def challenge(
         return allocation if settled else allocation.without_version(), "same_prices"
     last = allocation.settings.version
     outcome: ChallengeOutcome
-    if last and tables.same_prices(market, last, version):
+    if last and tables.same_page(market, last, version):
         tried, outcome = allocation.with_settings(share=share), "closed" if allocation.version_closed else "kept"
         if settled:
             return allocation, outcome
@@ -89,7 +89,7 @@ def next_taper(experiment: ExperimentTotals, version: int, alerts: Collection[st
     """
     period = experiment.latest
     before = period.settings.taper
-    names = (arm.name for arm in period.arms if arm.scale is not None and arm.share > 0)
+    names = (arm.name for arm in period.arms if arm.scale and arm.share > 0)
     scaled = {name: evidence_for(experiment, name, current=True) for name in names}
     signs = [f"the {code} alert is raised" for code in _DEMAND_ALERTS if code in alerts]
     signs += [f"{name} beats the live table" for name, each in scaled.items() if each.verdict == "better"]

@@ -24,6 +24,7 @@ ChallengeOutcome = Literal[
     "no_room",
     "superseded",
     "withdrawn",
+    "other_products",
 ]
 """The version became the challenger; or one with its prices is running, or was closed; or why it cannot be one."""
 

@@ -1,5 +1,6 @@
 """Releasing a run's versions, and the preview of that."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from coat_store.versions.queries import find_market, markets_named, newest_versi
 from coat_store.versions.schema import MarketRow, VersionRow
 from coat_store.workflows.entry import ChangeSet
 from coat_store.workflows.promotion import (
+    Case,
     PromotionOutcome,
     RunFacts,
     asked_case,
@@ -54,14 +56,27 @@ def release_versions(
     session, before = changes.session, on_sale(changes.session)
     experiments = {} if request.challenge is None else current_experiments(session)
     steps = [_MarketStep(changes, request, find_market(session, each), each.version) for each in request.versions]
-    released = {}
+    by_market, released = defaultdict(list), {}
     # A catch-all comes last. It matters which markets are left without a table, and a new catch-all would supersede
     # the tables that beat the old one.
     for place, step in sorted(enumerate(steps), key=lambda each: each[1].market.market == CATCH_ALL_MARKET):
-        name = step.market.product, step.market.market
-        released[place] = step.run(experiments.get(name), [alert.code for alert in alerts.get(name, ())])
+        by_market[step.market.market_key].append((place, step, (step.market.product, step.market.market)))
+    for page in by_market.values():
+        # A winner comes before the candidate because it has randomised proof, and they were never compared.
+        cases = {
+            step.market: winning_case(changes.tables, step.market, experiments.get(name)) for _, step, name in page
+        }
+        winners = {market: case for market, case in cases.items() if case}
+        for market, winner in winners.items():
+            promote(changes, market, winner, request.reason, listed=winners)
+        for place, step, name in page:
+            codes = [alert.code for alert in alerts.get(name, ())]
+            released[place] = step.run(experiments.get(name), codes, cases, before[step.market].live)
+    changes.settle()
     return MarketReleases(
-        markets=tuple(released[place] for place in range(len(steps))),
+        markets=tuple(
+            _as_settled(released[place], changes.experiments.period(step.market)) for place, step in enumerate(steps)
+        ),
         price_changes=tuple(price_changes(changes.tables, before, request.untrained)),
     )
 
@@ -118,16 +133,19 @@ class _MarketStep:
     market: MarketRow
     version: int
 
-    def run(self, experiment: ExperimentTotals | None, alerts: Collection[str]) -> MarketRelease:
-        """Promote a challenger that has won, or else the candidate if it is recommended; then update the experiment.
+    def run(
+        self,
+        experiment: ExperimentTotals | None,
+        alerts: Collection[str],
+        winners: Mapping[MarketRow, Case | None],
+        was_live: int | None,
+    ) -> MarketRelease:
+        """Promote the candidate if it is recommended, and then update the experiment.
 
-        The winner comes first because it has randomised proof, and the candidate was never compared with it.
+        `winners` has each product of the release in this market, with its challenger that has just been promoted.
         """
-        market, request = self.market, self.request
-        winner = winning_case(self.changes.tables, market, experiment)
-        if winner:
-            promote(self.changes, market, winner, request.reason)
-        promotion = self._promote_candidate(after_winner=winner is not None)
+        market, request, winner = self.market, self.request, winners[self.market]
+        promotion = "already_live" if self.version == market.live_version == was_live else self._promote(winners)
         outcome: ChallengeOutcome | None = None if request.challenge is None else "no_live_table"
         exploration = None
         if request.challenge is not None and market.live_version is not None:
@@ -147,7 +165,6 @@ class _MarketStep:
                 notes.append(step.why)
             if current or allocation.settings.version:
                 self.changes.experiments.reallocate(market, allocation, request.reason, notes, version=self.version)
-        period = self.changes.experiments.period(market)
         return MarketRelease(
             product=market.product,
             market=market.market,
@@ -155,15 +172,15 @@ class _MarketStep:
             live_version=market.live_version,
             winner=Winner(version=winner.version, result=winner.gain) if winner else None,
             challenge=outcome,
-            challenger=period.settings.version if period else None,
+            challenger=None,
             exploration=exploration,
-            max_loss=period.settings.max_loss if period else None,
+            max_loss=None,
         )
 
-    def _promote_candidate(self, *, after_winner: bool) -> PromotionOutcome:
+    def _promote(self, listed: Collection[MarketRow]) -> PromotionOutcome:
         changes, request, market, version = self.changes, self.request, self.market, self.version
         if version == market.live_version:
-            return "promoted" if after_winner else "already_live"
+            return "promoted"
         if request.force:
             case = asked_case(changes.tables, market, version)
         elif found := obstacle(case := released_case(changes.tables, market, version, request)):
@@ -171,7 +188,7 @@ class _MarketStep:
         if version < (market.live_version or 0):
             # An old version comes in a new run, so its promotion must not be taken for a rollback.
             changes.audit("publish", market=market, version=version)
-        promote(changes, market, case, request.reason, force=request.force)
+        promote(changes, market, case, request.reason, force=request.force, listed=listed)
         return "promoted"
 
     def _challenge(
@@ -187,6 +204,14 @@ class _MarketStep:
         if outcome == "started" and not allocation.settings.guarded:
             limit = DEFAULT_MAX_LOSS  # The guard was switched off for the arm that this one replaces.
         return allocation.with_settings(max_loss=next_max_loss(self.request.max_loss, limit)), outcome
+
+
+def _as_settled(release: MarketRelease, period: Period | None) -> MarketRelease:
+    """A market's release with its experiment as it stands, once the other products have had their say."""
+    challenger = period.settings.version if period else None
+    is_dropped = release.challenge in {"started", "kept"} and challenger is None
+    settled = {"challenger": challenger, "max_loss": period.settings.max_loss if period else None}
+    return release.model_copy(update=settled | {"challenge": "other_products" if is_dropped else release.challenge})
 
 
 class OnSale(NamedTuple):

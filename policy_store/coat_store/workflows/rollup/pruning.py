@@ -2,11 +2,11 @@
 
 from datetime import UTC, datetime, timedelta
 
-from sqlalchemy import Column, ColumnElement, Table, delete, exists, select, tuple_, update
+from sqlalchemy import Column, ColumnElement, Table, delete, exists, func, select, tuple_, update
 
 from coat_store.document import Document
 from coat_store.errors import UnavailableError
-from coat_store.experiments.schema import ExperimentRow, shopper_arms, unit_totals
+from coat_store.experiments.schema import ExperimentRow, page_totals, shopper_arms, unit_totals
 from coat_store.quote_log.amount_faults import amount_faults
 from coat_store.quote_log.booking_index import unindex_quotes, with_kinds
 from coat_store.quote_log.ids import day_of, first_id_at, quoted_at
@@ -51,6 +51,9 @@ def prune(database: Database, before: datetime) -> Pruned:
     _delete_units(database, first_kept)
     shoppers = shopper_arms.alias()
     _delete_keys(database, select(*shoppers.primary_key).where(shoppers.c.last_day < day_of(first_kept)), shopper_arms)
+    old, later = page_totals.alias().c, page_totals.alias().c
+    in_use = exists().where(later.page == old.page, later.last_day >= day_of(first_kept))
+    _delete_keys(database, select(old.page).where(old.last_day < day_of(first_kept), ~in_use), page_totals)
     _delete(database, amount_faults.c.quote_id, amount_faults.c.quote_id < first_kept)
     answered = outcome_log.c.quote_id
     # An outcome for a made-up id from the future would otherwise never grow old.
@@ -106,7 +109,7 @@ def _delete_units(database: Database, first_kept: str) -> None:
     old, later, first_day = unit_totals.alias().c, unit_totals.alias().c, day_of(first_kept)
     stopped = select(ExperimentRow.id).where(ExperimentRow.stopped_at < quoted_at(first_kept))
     active = exists().where(later.unit == old.unit, later.experiment == old.experiment, later.last_day >= first_day)
-    forgotten = old.last_day < first_day, old.experiment.in_(stopped), ~active
+    forgotten = old.last_day < first_day, func.abs(old.experiment).in_(stopped), ~active
     _delete_keys(database, select(old.unit, old.experiment).where(*forgotten), unit_totals)
 
 

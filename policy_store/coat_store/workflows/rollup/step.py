@@ -66,7 +66,7 @@ _SCANNING_JOINS = "enable_hashjoin", "enable_mergejoin"
 """Off while the log is changed: the planner overrates a step's size, and would read whole partitions for a few rows."""
 _LOGGED = (
     *("id", "product", "market", "version", "rule", "reason", "markup", "booking"),
-    *("period", "arm", "unit", "shopper", "cost", "cost_assumed"),
+    *("period", "arm", "unit", "shopper", "page", "cost", "cost_assumed"),
 )
 """The columns of a quote that the totals of offers need."""
 _CARRIED = (*_LOGGED, "hour")

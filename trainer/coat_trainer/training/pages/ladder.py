@@ -5,7 +5,7 @@ ladder can always be given a default that fits afterwards: its lowest or its hig
 *pinned* beforehand, and the rules are then held to it.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from coat_store.policy.evidence import Provenance
-from coat_store.policy.ladder import UNBOUNDED, Range, Rung, breaches, meetings, table_markups
+from coat_store.policy.ladder import UNBOUNDED, Rung, breaches, common, meetings, table_markups
 from coat_store.policy.policy import Policy
 from coat_store.text.money import currency_decimals
 from coat_store.text.values import value_key
@@ -79,7 +79,7 @@ class PageLadder:
                     for _, rung, other in self._rungs(place)
                     if isinstance(other, Policy) or other in pinned
                 ]
-                low, high = _common(ranges)
+                low, high = common(ranges)
                 today = float(live.default_markup) if live else usual_markup(market.offers.markup)
                 fits = [low <= markup <= high for markup in market.markups]
                 pinned[place] = market.markups[int(np.lexsort((-np.abs(market.grid - today), fits))[-1])]
@@ -125,7 +125,7 @@ class PageLadder:
             for own, theirs in meetings(tables[place], table)
             if not own
         ]
-        return replace(market, guardrails=replace(market.guardrails, defaults=_common(ranges)))
+        return replace(market, guardrails=replace(market.guardrails, defaults=common(ranges)))
 
     def verify(self, tables: Tables) -> None:
         """Raise InfeasibleError unless the finished policies keep the ladder. The check uses their documents alone."""
@@ -137,8 +137,3 @@ class PageLadder:
                         f"No rule table was found that meets {name}: {breach.words}. "
                         "Loosen it, or widen these products' prices."
                     )
-
-
-def _common(ranges: Sequence[Range]) -> Range:
-    lows, highs = zip(UNBOUNDED, *ranges, strict=True)
-    return max(lows), min(highs)

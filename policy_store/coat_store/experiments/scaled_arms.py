@@ -1,0 +1,119 @@
+"""The scaled arms of one product, or of several that are varied together. It does no I/O.
+
+Cross effects can be learned only if the markups do not all move together. So an arm of several products is a set of
+tables, whose signs are a row of a Hadamard matrix or of its negative: a foldover design (Box and Wilson, 1951).
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from coat_store.errors import CannotExperimentError
+from coat_store.experiments.allocation import Slots, percent
+from coat_store.experiments.design import Arm, ScaledTable, TableScaler
+from coat_store.policy.ladder import Bounds, Link, narrowed, table_markups
+from coat_store.policy.policy import Policy
+
+Step = tuple[float, ...]
+"""Each product's move, as a multiple of its largest."""
+
+
+class Varied(NamedTuple):
+    """A live table to scale."""
+
+    policy: Policy
+    version: int
+    vary: float
+    bounds: Bounds
+    """What the ladder leaves it beside the tables that do not move with it."""
+    links: Sequence[tuple[int, Link]]
+    """Its rungs to those that do, by their places."""
+
+
+def scale_steps(products: int) -> list[Step]:
+    """Each slot's step. Moves apart are half as large as moves together, since buyers switch sooner than they leave."""
+    if products == 1:
+        return [(-1.0,), (-0.5,), (0.5,), (1.0,)]
+    rows = range(1 << (products - 1).bit_length())
+    steps = [tuple((-1) ** (row & each).bit_count() * (0.5 if row else 1) for each in range(products)) for row in rows]
+    return sorted([*steps, *(tuple(-move for move in step) for step in steps)])
+
+
+def arm_names(products: Sequence[tuple[str, float]]) -> dict[str, Step]:
+    """Each step by the name of its arm, given each product's name and largest move."""
+
+    def name(step: Step) -> str:
+        moves = [
+            f"{(100 * _scale(vary, move)).normalize():+f}%" for (_, vary), move in zip(products, step, strict=True)
+        ]
+        named = (f"{product} {move}" for (product, _), move in zip(products, moves, strict=True))
+        return ", ".join(named if len(products) > 1 else moves)
+
+    return {name(step): step for step in scale_steps(len(products))}
+
+
+def scaled_slots(tables: Sequence[Varied], scaler: TableScaler, closed: Sequence[str | None] = ()) -> list[Slots]:
+    """Each table's slots. `closed` names the closed arm of each slot, and counts only if those arms are of this design.
+
+    Steps that give the same prices share the arm of the smallest. A step that moves no rule takes the arm of the
+    nearest that does, so that the share of units which was asked for still varies.
+
+    Raises:
+        CannotExperimentError: No step moves any rule.
+    """
+    steps = arm_names([(each.policy.product, each.vary) for each in tables])
+    if len(closed) != len(steps) or {*closed} - {*steps, None}:
+        closed = [None] * len(steps)
+    wanted = [name for name, shut in zip(steps, closed, strict=True) if not shut]
+    unmoved = [table_markups(each.policy)[1:] for each in tables]
+    by_prices: dict[object, tuple[str, list[ScaledTable]]] = {}
+    moved, obstacles = {}, dict[str, None]()
+    for name in sorted(wanted, key=lambda name: math.hypot(*steps[name])):
+        scaled = _scaled_together(tables, steps[name], scaler)
+        obstacles |= dict.fromkeys(obstacle for each in scaled for obstacle in each.obstacles)
+        if [each.markups[1:] for each in scaled] != unmoved:
+            moved[name] = by_prices.setdefault(tuple(each.markups for each in scaled), (name, scaled))
+    if wanted and not moved:
+        raise _immovable(tables[0], obstacles)
+
+    def arm(place: int, name: str, scaled: Sequence[ScaledTable]) -> Arm:
+        own = tables[place]
+        prices = scaled[place].model_dump(include={"markups", "unchecked"}) if scaled else {"closed": True}
+        scale = float(_scale(own.vary, steps[name][place]))
+        return Arm.model_validate({"name": name, "version": own.version, "share": 0.0, "scale": scale, **prices})
+
+    slots = [
+        (shut, []) if shut else moved[min(moved, key=lambda other: math.dist(steps[other], step))]
+        for step, shut in zip(steps.values(), closed, strict=True)
+    ]
+    return [tuple(arm(place, *slot) for slot in slots) for place in range(len(tables))]
+
+
+def _scale(vary: float, move: float) -> Decimal:
+    return Decimal(str(vary)) * Decimal(str(move))
+
+
+def _scaled_together(tables: Sequence[Varied], step: Step, scaler: TableScaler) -> list[ScaledTable]:
+    """Each table in turn moves as far as the ladder allows beside the others, and again if they have made room."""
+    scaled = [ScaledTable(markups=table_markups(each.policy), unchecked=(), obstacles=()) for each in tables]
+    tried: dict[int, Bounds] = {}
+    for place in [*range(len(tables))] * len(tables):
+        table, bounds = tables[place], tables[place].bounds
+        for other, link in table.links:
+            bounds = narrowed(bounds, link.bounds(scaled[other].markups))
+        if tried.get(place) != bounds:
+            tried[place] = bounds
+            found = scaler(table.policy, _scale(table.vary, step[place]), bounds)
+            # The others may have moved into the room that it left, so it cannot go back.
+            if all(low <= markup <= high for markup, (low, high) in zip(found.markups, bounds, strict=False)):
+                scaled[place] = found
+    return scaled
+
+
+def _immovable(table: Varied, obstacles: Iterable[str]) -> CannotExperimentError:
+    why = "; ".join(obstacle.rstrip(".") for obstacle in obstacles)
+    return CannotExperimentError(
+        f'No markup of market "{table.policy.market}" can move by up to {percent(table.vary)}{why and ": "}{why}. '
+        "Give a larger --vary, or make live a table whose config allows more prices."
+    )
