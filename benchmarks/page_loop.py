@@ -44,7 +44,7 @@ def run_weeks(world: PageWorld, weeks: int, bookings: int, seed: int) -> Iterato
         for command in (
             "import today.csv --config coat.toml --out today",
             "publish today --promote",
-            f"experiment start --all --vary 0.2 --seed {seed}",
+            f"experiment start --all --vary 0.25 --seed {seed}",
         ):
             service.run(shlex.split(command))
         for week in range(weeks):

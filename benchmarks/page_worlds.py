@@ -191,7 +191,7 @@ WORLDS = {
     "vertical": replace(_CABINS, chances=vertical([110, 165], 10)),
     "budget": replace(_CABINS, chances=budget),
     "three tiers": PageWorld({"legroom": 50, "premium": 100, "business": 180}, vertical([65, 115, 170], 12), gap=25),
-    "complement": PageWorld({"lounge": 60, "fast track": 40}, pair([50, 35], 3), may_buy_both=True),
+    "complement": PageWorld({"lounge": 60, "fast track": 40}, pair([85, 58], 3), may_buy_both=True),
     "unrelated": PageWorld({"bag": 40, "seat": 60}, pair([70, 60], 0), may_buy_both=True),
     "already best": replace(_CABINS, starts_best=True),
 }

@@ -27,7 +27,7 @@ _WORD = 2**32
 class Arm(Document):
     """One whole price table that some of the units get: the live one, another version, or the live one scaled."""
 
-    name: str = Field(examples=["live", "version 4", "+10%", "business +10%, premium -10%"])
+    name: str = Field(examples=["live", "version 4", "+10%", "business +10%, premium +10%"])
     version: int = Field(description="The version whose rules choose the markup.")
     share: float = Field(description="Of the units. A closed arm has none.")
     scale: float | None = Field(default=None, description="The most that a scaled arm moves a markup: 0.1 for +10%.")

@@ -1,12 +1,14 @@
 """The scaled arms of one product, or of several that are varied together. It does no I/O.
 
 Cross effects can be learned only if the markups do not all move together. So an arm of several products is a set of
-tables, whose signs are a row of a Hadamard matrix or of its negative: a foldover design (Box and Wilson, 1951).
+tables, in which one product moves alone, or all move together. Each markup is then tried beside more than one of the
+others'. No arm moves two in opposite ways, which a ladder seldom allows and which costs most.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
+from itertools import compress
 from typing import NamedTuple
 
 from coat_store.errors import CannotExperimentError
@@ -32,12 +34,11 @@ class Varied(NamedTuple):
 
 
 def scale_steps(products: int) -> list[Step]:
-    """Each slot's step. Moves apart are half as large as moves together, since buyers switch sooner than they leave."""
+    """Each slot's step. More would trace demand finer, with fewer units each."""
     if products == 1:
         return [(-1.0,), (-0.5,), (0.5,), (1.0,)]
-    rows = range(1 << (products - 1).bit_length())
-    steps = [tuple((-1) ** (row & each).bit_count() * (0.5 if row else 1) for each in range(products)) for row in rows]
-    return sorted([*steps, *(tuple(-move for move in step) for step in steps)])
+    rises = [(1.0,) * products, *(tuple(float(each == own) for each in range(products)) for own in range(products))]
+    return [*(tuple(0 - move for move in step) for step in rises), *reversed(rises)]
 
 
 def arm_names(products: Sequence[tuple[str, float]]) -> dict[str, Step]:
@@ -47,7 +48,7 @@ def arm_names(products: Sequence[tuple[str, float]]) -> dict[str, Step]:
         moves = [
             f"{(100 * _scale(vary, move)).normalize():+f}%" for (_, vary), move in zip(products, step, strict=True)
         ]
-        named = (f"{product} {move}" for (product, _), move in zip(products, moves, strict=True))
+        named = compress((f"{product} {move}" for (product, _), move in zip(products, moves, strict=True)), step)
         return ", ".join(named if len(products) > 1 else moves)
 
     return {name(step): step for step in scale_steps(len(products))}
@@ -102,7 +103,7 @@ def _scaled_together(tables: Sequence[Varied], step: Step, scaler: TableScaler) 
         table, bounds = tables[place], tables[place].bounds
         for other, link in table.links:
             bounds = narrowed(bounds, link.bounds(scaled[other].markups))
-        if tried.get(place) != bounds:
+        if step[place] and tried.get(place) != bounds:
             tried[place] = bounds
             found = scaler(table.policy, _scale(table.vary, step[place]), bounds)
             # The others may have moved into the room that it left, so it cannot go back.

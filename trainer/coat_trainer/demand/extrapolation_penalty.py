@@ -65,7 +65,8 @@ class ExtrapolationPenalty:
         """The penalised net revenue (rows x grid), given each row's purchase probabilities and stratum.
 
         `margins` is the grid less the cost, in one row for all or in one for each. `others` is what the other
-        products of the page would earn at each markup. It is added, and only the product's own part is discounted.
+        products of the page would earn at each markup. It is added. Under confined rates the product's own part is
+        discounted, and otherwise `others` must hold the markup within bounds.
         """
         overlap, revenue, actions = self.overlap, margins * probabilities, margins.shape[1]
         rate = np.where(overlap.above_tested, rates.above, rates.below) + rates.square * overlap.beyond_tested
@@ -77,6 +78,8 @@ class ExtrapolationPenalty:
         penalty = np.maximum(by_stratum[pairs // actions], by_preferred[pairs % actions])
         if others is not None:
             total = revenue + others
+            if not rates.confined:  # A discount on one part would only push buyers to the others.
+                return total
             total = np.minimum(total, np.take_along_axis(total, overlap.nearest_tested[stratum], axis=1))
             return np.asarray(total + np.abs(revenue) * np.expm1(-penalty)[pair])
         if rates.confined:  # Very elastic demand would outweigh any rate.

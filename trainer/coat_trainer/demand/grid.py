@@ -37,19 +37,26 @@ _MIN_SPAN = 1.5  # The least ratio of top to bottom where a floor or a ceiling h
 
 
 def choose_grid(
-    markups: Floats, settings: MarketSettings, live: Policy | None = None, cost: Floats | None = None
+    markups: Floats,
+    settings: MarketSettings,
+    live: Policy | None = None,
+    cost: Floats | None = None,
+    reach: float = 0.0,
 ) -> tuple[Decimal, ...]:
-    """The sorted grid: the configured one or one drawn from the log, refined around the markups of `live` if given."""
+    """The sorted grid: the configured one or one drawn from the log, refined around the markups of `live` if given.
+
+    One from the log runs beyond it by the share `reach`, at each end that no floor or ceiling fixes.
+    """
     prices, currency = settings.prices, settings.currency
-    grid = set(prices.grid or _from_log(markups[markups > 0], prices, currency, cost))
+    grid = set(prices.grid or _from_log(markups[markups > 0], prices, currency, cost, reach))
     if live and live.currency == currency:
         grid = _refined(grid, live, prices)
     return tuple(sorted({to_money(markup, currency) for markup in grid}))
 
 
-def _from_log(markups: Floats, prices: Prices, currency: str, cost: Floats | None) -> Collection[Decimal]:
+def _from_log(markups: Floats, prices: Prices, currency: str, cost: Floats | None, reach: float) -> Collection[Decimal]:
     """Round markups over the bulk of the log, with its usual prices, each moved to the nearest that has an ending."""
-    (low, high), unit = _span(markups, prices, cost), minor_unit(currency)
+    (low, high), unit = _span(markups, prices, cost, reach), minor_unit(currency)
     # Rounding the ends outwards can add a markup at each.
     step = prices.step or next(step for step in round_steps(unit) if (high - low) / float(step) <= _EVEN_MARKUPS - 2)
     first, last = math.floor(low / float(step)), math.ceil(high / float(step))
@@ -71,11 +78,12 @@ def _from_log(markups: Floats, prices: Prices, currency: str, cost: Floats | Non
     return allowed
 
 
-def _span(markups: Floats, prices: Prices, cost: Floats | None) -> tuple[float, float]:
+def _span(markups: Floats, prices: Prices, cost: Floats | None, reach: float) -> tuple[float, float]:
     """From the floor to the ceiling; or else the bulk of the log, and at least `_MIN_REACH` about its median."""
     low, middle, high = np.quantile(markups, [_BULK[0], 0.5, _BULK[1]])
     low = min(low, (1 - _MIN_REACH) * middle)
     high = min(max(high, (1 + _MIN_REACH) * middle), _MAX_OVER_MEDIAN * middle)
+    low, high = low / (1 + reach), high * (1 + reach)
     if cost is not None:  # The log's markups may have ignored the cost, and about all of it may be worth passing on.
         high = max(high, (1 + _MIN_REACH) * middle + np.quantile(cost, _BULK[1]))
     if prices.floor is not None:

@@ -55,11 +55,12 @@ class Market:
         network: Deciding | None = None,
         quota: Quota | None = None,
         sources: Sources | None = None,
+        reach: float = 0.0,
     ) -> Self:
         """Raises TooLittleDataError if the log is too short, and InputError if the problem would be too large."""
         require_sufficient_data(log)
         against, live = live, live and as_seen_by(live, log)
-        markups = choose_grid(log.markup, settings, live, log.cost)
+        markups = choose_grid(log.markup, settings, live, log.cost, reach)
         grid = np.array(markups, dtype=float)
         sources = sources or choose_sources(log, grid, settings.demand.half_life_weeks, network)
         offers = sources.offers

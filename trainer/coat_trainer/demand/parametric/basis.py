@@ -13,6 +13,8 @@ from coat_trainer.offers.offers import MEMBER, Covariate
 _KNOTS = 9  # More follow a wavier effect, but the fit is cubic in the number of columns.
 _MAX_CATEGORY_COLUMNS = 240  # Shared by all categories, to bound the size of the information matrix.
 _MIN_CATEGORY_VALUES = 12  # Each category keeps this many of its commonest values, however many categories there are.
+_TREATMENT_KNOTS = np.array([-1.0, 5.0])  # As multiples of the usual markup, wide enough for any that is proposed.
+_TREATMENT_UNIT = 0.1  # The move of another product's markup whose effect the prior is about.
 
 EffectFamily = Literal["effect", "random_walk", "hinge", "segment", "market", "cross"]
 
@@ -43,6 +45,8 @@ class Term:
         values, counts = np.unique(known, return_counts=True)
         if covariate.is_category:
             return cls(np.sort(values[np.argsort(-counts, kind="stable")[:max_values]]), interpolated=False)
+        if covariate.is_treatment:
+            return cls(_TREATMENT_KNOTS, interpolated=True)
         if len(values) > knots:
             values = np.unique(np.quantile(known, np.linspace(0.01, 0.99, knots), method="nearest"))
         return cls(values, interpolated=len(values) > 1)
@@ -76,6 +80,15 @@ class Term:
         hinges, line = np.maximum(place[:, None] - place[1:-1], 0), np.column_stack([np.ones(len(place)), place])
         hinges -= line @ np.linalg.lstsq(root * line, root * hinges)[0]
         return np.vstack([hinges / (np.linalg.norm(root * hinges) or 1.0), np.zeros(len(place) - 2)])
+
+    def cross_component(self, start: int, values: Floats) -> PriorComponent:
+        """The prior of another product's markup: a straight line, and a free effect for its absence.
+
+        Where that markup moved with this product's, a curve could take the credit for both.
+        """
+        absent = np.isnan(values).mean()
+        line = np.append((self.knots - 1) / _TREATMENT_UNIT, 0)
+        return PriorComponent("cross", start, np.column_stack([line, 4 * (np.eye(self.width)[-1] - absent)]))
 
     def prior_components(self, start: int, values: Floats) -> list[PriorComponent]:
         """The prior components of this term's effect, each centred and scaled to move a typical offer by about 1."""
@@ -114,9 +127,13 @@ class Basis:
         self.width = int(self._starts[-1])
         self.nonzeros = 1 + sum(term.nonzeros for term in self.terms)
         self.prior_components = [
-            replace(component, family=_family(covariate, component.family))
+            replace(component, family="market") if covariate.name == MEMBER else component
             for term, start, covariate in zip(self.terms, self._starts.tolist(), covariates, strict=False)
-            for component in term.prior_components(start, covariate.values)
+            for component in (
+                [term.cross_component(start, covariate.values)]
+                if covariate.is_treatment
+                else term.prior_components(start, covariate.values)
+            )
         ]
 
     def write(self, values: Floats, columns: Ints, weights: Floats) -> None:
@@ -126,12 +143,6 @@ class Basis:
         for term, start, column in zip(self.terms, self._starts.tolist(), values.T, strict=False):
             term.write(column, start, columns[:, place:], weights[:, place:])
             place += term.nonzeros
-
-
-def _family(covariate: Covariate, usual: EffectFamily) -> EffectFamily:
-    if covariate.name == MEMBER:
-        return "market"
-    return "cross" if covariate.is_treatment and usual == "effect" else usual
 
 
 def empty_entries(rows: int, nonzeros: int) -> tuple[Ints, Floats]:

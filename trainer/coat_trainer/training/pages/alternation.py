@@ -75,7 +75,8 @@ class _Others:
             its_own = own[:, column] * page.sale_values(markups, sample.pages)[place]
             added[:, column] = sample.earnings(markups, with_ladder=follows) - its_own
         between = np.array([np.interp(self.grid, knots, each) for each in np.eye(len(knots))])
-        return added @ between, crowding
+        outside = np.abs(self.grid - np.clip(self.grid, sample.low[place, :, None], sample.high[place, :, None]))
+        return added @ between - (0 if sample.confined else outside), crowding
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ class Alternation:
     ladder: PageLadder
     today: Floats
     """Every product's live markups, or else its logged ones."""
+    reach: float = 0.0
+    """How far beyond those tested a markup may go, as a share. With any, the `models` must not be confined."""
 
     def fold_policies(self, fold: int) -> dict[int, FoldPolicy]:
         """The tables that are learned without a fold."""
@@ -122,6 +125,11 @@ class Alternation:
             except InfeasibleError as error:
                 errors.append(error)
         raise errors[0]
+
+    def held_back(self, markups: Floats, wider: "Alternation") -> float:
+        """The share of pages on which a new markup lies at a bound that the `wider` alternation would lift."""
+        at_bound = (markups == self._bounds) & (self._bounds != wider._bounds) & (markups != self.today)
+        return float(at_bound.any(axis=(0, 1)).mean())
 
     def rewards(self, place: int) -> Rewards:
         """One product's rewards, while the others keep today's markups."""
@@ -196,11 +204,11 @@ class Alternation:
         pages, (low, high) = np.unique(np.concatenate(chosen)), self._bounds
         moved = self._among(list(self.models))
         wanted = moved | page.responds[:, moved].any(axis=1)
-        return Sample(page, pages, fold, low[:, pages], high[:, pages], self.ladder.steps, wanted)
+        return Sample(page, pages, fold, low[:, pages], high[:, pages], self.ladder.steps, wanted, not self.reach)
 
     @cached_property
     def _bounds(self) -> Floats:
-        """The lowest and highest markup of each product on each page: within those tested, as the constraints allow."""
+        """The lowest and highest markup of each product on each page: within reach of those tested, as the constraints allow."""
         bounds = np.array([self.today, self.today])
         for place, model in self.models.items():
             market, demand = self.ladder.beside(place, {}), model.demand
@@ -208,6 +216,12 @@ class Alternation:
             allowed = ~market.guardrails.problem(nothing, nothing).barred
             ends = allowed.argmax(axis=1), len(market.grid) - 1 - allowed[:, ::-1].argmax(axis=1)
             tested = demand.overlap.nearest_tested[:, [0, -1]][demand.propensity.stratum].T
+            if self.reach:
+                far = market.grid[tested] + np.abs(market.grid[tested]) * [
+                    [-self.reach / (1 + self.reach)],
+                    [self.reach],
+                ]
+                tested = np.searchsorted((market.grid[1:] + market.grid[:-1]) / 2, far)
             actions = np.clip(tested, *(end[market.aggregation.cell] for end in ends))
             bounds[:, place, self.page.pages[place]] = market.grid[actions]
         return bounds

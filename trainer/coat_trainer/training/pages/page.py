@@ -8,20 +8,23 @@ import numpy as np
 
 from coat_store.policy.policy import Policy
 from coat_store.text.values import value_key
+from coat_trainer.core.arrays import Floats
 from coat_trainer.decision.findings import Gain
 from coat_trainer.decision.verdict import Verdict, decide, is_proven
 from coat_trainer.demand.cross_fitting import fold_threads
+from coat_trainer.demand.extrapolation_penalty import BOLD
 from coat_trainer.demand.rewards import RewardModel, Rewards
 from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.evaluation.cross_fitted_policy import FoldPolicy, held_out_actions
 from coat_trainer.evaluation.fairness import review_fairness
+from coat_trainer.evaluation.page_scores import PageScores
 from coat_trainer.identification.examination import examine_log
 from coat_trainer.offers.live_table import LiveTable
 from coat_trainer.training.market import TrainedMarket
 from coat_trainer.training.pages.alternation import Alternation
 from coat_trainer.training.pages.assessment import PageAssessment
 from coat_trainer.training.pages.ladder import PageLadder
-from coat_trainer.training.pages.products import FittedPage, Product
+from coat_trainer.training.pages.products import LEAP, FittedPage, Product
 from coat_trainer.training.policy_writer import write_policy
 from coat_trainer.training.problem import Market
 from coat_trainer.training.proposal import Proposal, cross_fit, optimise, propose, require_clear_gain
@@ -45,9 +48,9 @@ def train_page(products: Sequence[Product], on_sale: Sequence[Policy], threads: 
             place: optimise(fitted.markets[place], each, each.model.final(executor))
             for place, each in proposals.items()
         }
-        folds = [first, *executor.map(linked.fold_policies, range(1, FOLDS))] if first else []
-        proposals |= {place: _proposal(linked.models[place], [each[place] for each in folds]) for place in first}
-        held_out = {place: fitted.markets[place].grid[each.actions] for place, each in proposals.items()}
+        if first:
+            linked, proposals = _propose_linked(fitted, linked, first, proposals, executor)
+        held_out = _held_out(fitted, proposals)
         logs = {
             place: executor.submit(examine_log, market.offers, fitted.page.demands[place], inputs.doubtful_rows)
             for place, market in fitted.trained.items()
@@ -102,6 +105,41 @@ def _propose_alone(fitted: FittedPage, place: int, threads: Executor) -> Proposa
         if len(fitted.trained) == 1 or market.live is None or is_proven(proposal.over_live.deciding):
             return proposal
     return cross_fit(market, model, threads)
+
+
+def _propose_linked(
+    fitted: FittedPage,
+    linked: Alternation,
+    first: Mapping[int, FoldPolicy],
+    alone: Mapping[int, Proposal],
+    threads: Executor,
+) -> tuple[Alternation, dict[int, Proposal]]:
+    """The step within the markups tested; or if that is unproven and held back, a leap for an experiment to try."""
+
+    def proposed(by: Alternation, folds: Sequence[Mapping[int, FoldPolicy]]) -> dict[int, Proposal]:
+        return {
+            **alone,
+            **{place: _proposal(model, [each[place] for each in folds]) for place, model in by.models.items()},
+        }
+
+    step = proposed(linked, [first, *threads.map(linked.fold_policies, range(1, FOLDS))])
+    markups, inputs = fitted.markups(_held_out(fitted, step)), fitted.products[0].inputs
+    markets = [fitted.markets[place] for place in linked.models]
+    can_try = all(each.live and each.offers.from_experiment and not inputs.is_in_network(each.log) for each in markets)
+    leap = replace(
+        linked, models={place: replace(each, rates=BOLD) for place, each in linked.models.items()}, reach=LEAP
+    )
+    if (
+        not can_try
+        or linked.held_back(markups, leap) < inputs.decision.worth_confining
+        or is_proven(PageScores.against(fitted.page, markups, fitted.today).gain().deciding)
+    ):
+        return linked, step
+    return leap, proposed(leap, list(threads.map(leap.fold_policies, range(FOLDS))))
+
+
+def _held_out(fitted: FittedPage, proposals: Mapping[int, Proposal]) -> dict[int, Floats]:
+    return {place: fitted.markets[place].grid[each.actions] for place, each in proposals.items()}
 
 
 def _proposal(model: RewardModel, policies: Sequence[FoldPolicy]) -> Proposal:

@@ -20,6 +20,9 @@ from coat_trainer.offers.offers import Offers, has_sufficient_data
 from coat_trainer.training.market import TrainingInputs, fit_rewards
 from coat_trainer.training.problem import Market
 
+LEAP = 0.3
+"""How far a challenger may go beyond the markups tested. More finds distant prices sooner, and risks a costlier trial."""
+
 
 class Product(NamedTuple):
     """One product of a page, with all that `train_market` takes."""
@@ -33,8 +36,18 @@ class Product(NamedTuple):
 
     def market(self, sources: Sources | None = None) -> Market:
         inputs, live = self.inputs, None if self.is_given else self.inputs.live
+        log, page = self.log, self.log.page
+        is_linked = bool(self.settings.rungs() or (page and page.rivals))
+        is_tried = live and log.from_experiment and not inputs.is_in_network(log)
+        reach = LEAP if is_linked and is_tried else 0.0
         return Market.of(
-            self.log, self.settings, live, inputs.network.deciding if inputs.network else None, inputs.quota, sources
+            self.log,
+            self.settings,
+            live,
+            inputs.network.deciding if inputs.network else None,
+            inputs.quota,
+            sources,
+            reach,
         )
 
 

@@ -47,21 +47,22 @@ class Sample:
     ladder: Sequence[Step]
     wanted: Bools
     """The products whose earnings the markups can move."""
+    confined: bool
+    """Whether a price level that was never tested is discounted."""
 
     def take(self, columns: Ints, fold: int | None) -> "Sample":
         bounds = self.low[:, columns], self.high[:, columns]
-        return Sample(self.page, self.pages[columns], fold, *bounds, self.ladder, self.wanted)
+        return Sample(self.page, self.pages[columns], fold, *bounds, self.ladder, self.wanted, self.confined)
 
     def earnings(self, markups: Floats, *, with_ladder: bool = True) -> Floats:
         """What each page nets, less the cost of any breach of the ladder, and a discount where it is untested."""
         page = self.page
         sales, index = page.predict(markups, self.pages, self.fold, self.wanted)
         parts = (sales := sales / page.excess(sales)) * page.sale_values(markups, self.pages)
-        earned = (parts + np.abs(parts) * np.expm1(-CONFINED.above * np.abs(page.untested(index, self.pages)))).sum(
-            axis=0
-        )
+        if self.confined:
+            parts += np.abs(parts) * np.expm1(-CONFINED.above * np.abs(page.untested(index, self.pages)))
         breach = sum(np.maximum(-step.slack(markups), 0) for step in self.ladder if with_ladder)
-        return np.asarray(earned - _BREACH_COST * breach * sales.sum(axis=0))
+        return np.asarray(parts.sum(axis=0) - _BREACH_COST * breach * sales.sum(axis=0))
 
     def pushed(self, markups: Floats, movable: Bools, *, rising: Bools | bool, tight: Sequence[Bools] = ()) -> Floats:
         """The markups with the ladder mended by the `movable` products, as far as their bounds allow.
