@@ -32,6 +32,8 @@ def choices(offers: Offers) -> Offers | None:
         return None
     shown = [~np.isnan(each.values) for each in offers.page.beside if each.name in offers.page.rivals]
     chose = (offers.accepted | offers.page.lost) & np.any(shown, axis=0)
+    beside = tuple(replace(each, is_alternative=each.name in offers.page.rivals) for each in offers.page.beside)
+    offers = replace(offers, page=replace(offers.page, beside=beside))
     return offers.take(chose) if (chose & (offers.markup > 0)).sum() >= MIN_OF_EACH_OUTCOME else None
 
 

@@ -40,6 +40,8 @@ class Covariate:
     """The thresholds at which rules may split a number."""
     is_treatment: bool = False
     """Whether it is another product's markup, which demand may depend on, but which describes no booking."""
+    is_alternative: bool = False
+    """Whether it is the markup of a rival, in a choice between the two."""
 
     @property
     def is_category(self) -> bool:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -26,7 +27,7 @@ _PRIOR_SD: dict[EffectFamily, dict[int, float]] = {
     "cross": {PARTICIPATION: 0.1, WTP: 0.7, SENSITIVITY: 0.2},
 }
 _INTERCEPT_SD = {PARTICIPATION: 2.0, WTP: 1.0, SENSITIVITY: 1.5}
-_STEP_SD = 0.3
+_STEP_SD, _CHOICE_SENSITIVITY_SD = 0.3, 6.0
 # Prior means of the intercepts. At the usual markup they give about the logged conversion, and an elasticity near -1.
 _PARTICIPANTS_PER_SALE, _MAX_PARTICIPATION, _MEAN_WTP, _MEAN_SENSITIVITY = 1.6, 0.9, 0.5, -3.0
 _MARKUP_KNOTS = 17  # More place a step in the price response more exactly, but leave fewer offers to show it.
@@ -48,6 +49,11 @@ class ModelDesign:
         rises = np.tri(self.markup_term.width, len(self.markup_term.knots), 0)[:, 1:]
         self.steps = [Effect(PARTICIPATION, self.basis.width, rise[:, None], _STEP_SD) for rise in rises.T]
         """Candidate steps in the price response, one between each two knots, for forward selection."""
+        self._intercept_sd = _INTERCEPT_SD
+        if any(each.is_alternative for each in data.covariates):
+            # A choice turns steeply on the markups. Where they moved together, a bend could stand in for the rival's.
+            self._hinges, self.steps = replace(self._hinges, loadings=np.zeros((self.markup_term.width, 0))), []
+            self._intercept_sd = _INTERCEPT_SD | {SENSITIVITY: _CHOICE_SENSITIVITY_SD}
 
     def borrowing(self, indices: Callable[[Floats], Floats]) -> Self:
         """This design with three more columns, which `indices` gives for the covariates."""
@@ -59,7 +65,9 @@ class ModelDesign:
         """The default prior: the usual markup is near the best one, and covariates have small effects."""
         mean = np.zeros((_INDICES, self.width))
         mean[:, 0] = logit(min(_PARTICIPANTS_PER_SALE * conversion, _MAX_PARTICIPATION)), _MEAN_WTP, _MEAN_SENSITIVITY
-        return Prior.of(mean, [*(Effect(index, 0, _ONE, sd) for index, sd in _INTERCEPT_SD.items()), *self.effects()])
+        return Prior.of(
+            mean, [*(Effect(index, 0, _ONE, sd) for index, sd in self._intercept_sd.items()), *self.effects()]
+        )
 
     def effects(self, sd_scale: float = 1.0) -> list[Effect]:
         """The random effects of the covariates and of the markup's spline, with their deviations times `sd_scale`."""
