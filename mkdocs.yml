@@ -49,6 +49,7 @@ nav:
       - experiments.md
       - promotion.md
       - monitoring.md
+      - products.md
       - glossary.md
   - For engineers:
       - operating.md
