@@ -34,7 +34,7 @@ def _sell(service: Scratch, world: PageWorld, bookings: pl.DataFrame, random: np
 
 
 def run_weeks(world: PageWorld, weeks: int, bookings: int, seed: int) -> Iterator[tuple[float, int]]:
-    """After each week's release, the live tables' share of the best revenue, and the week's pages that broke the ladder."""
+    """After each release, the live tables' share of the best revenue, and the week's pages that broke the ladder."""
     random = np.random.default_rng(seed)
     fresh = world.draw_bookings(3_000, random)
     best = world.revenue(fresh, world.best(fresh)).mean()

@@ -135,7 +135,7 @@ class PageWorld:
         return (np.diff(markups, axis=0) >= (self.gap or -np.inf)).all(axis=0)
 
     def choices(self, reach: float) -> Floats:
-        """Products x choices: all the markups in steps of 5, within that factor of the old ones, that keep the ladder."""
+        """Products x choices: the markups in steps of 5, within that factor of the old ones, that keep the ladder."""
         ends = (5 * np.round([each / reach / 5, each * reach / 5]) for each in self.old.values())
         every = np.array(list(product(*(np.arange(low, high + 1, 5) for low, high in ends)))).T
         return every[:, self.keeps_ladder(every)]

@@ -139,7 +139,8 @@ def check(
         found = check_log(TableSource(data, settings.file), settings, skip_bad_rows=skip_bad_rows)
     warn(found.warnings)
     statuses = [market.status for market in found.markets]
-    total = f"Markets ready to train: {statuses.count('ready')} of {len(statuses)}."
+    kind = "Tables" if len({market.product for market in found.markets}) > 1 else "Markets"
+    total = f"{kind} ready to train: {statuses.count('ready')} of {len(statuses)}."
     answer(found, "\n".join([*map(_in_words, found.markets), total]), as_json)
     if "failed" in statuses:
         raise typer.Exit(1)

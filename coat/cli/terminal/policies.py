@@ -94,7 +94,8 @@ def evaluation_in_words(evaluation: "Evaluation") -> str:
     """A paragraph for each market, then a count of those evaluated."""
     paragraphs = ["\n  ".join(_market_in_words(market)) for market in evaluation.markets]
     evaluated = sum(market.status == "evaluated" for market in evaluation.markets)
-    return "\n\n".join([*paragraphs, f"Markets evaluated: {evaluated} of {len(evaluation.markets)}."])
+    kind = "Tables" if len({market.product for market in evaluation.markets}) > 1 else "Markets"
+    return "\n\n".join([*paragraphs, f"{kind} evaluated: {evaluated} of {len(evaluation.markets)}."])
 
 
 def _market_in_words(market: "MarketEvaluation") -> Iterator[str]:

@@ -129,9 +129,8 @@ class Assignment:
         u >= 1 - scaled_share  the arm of the slot that v picks
         otherwise              live, which also takes the units of a closed arm
 
-    A share that is set aside takes the place of the one that this product lacks. The two shares grow from opposite ends,
-    so raising either takes units from live alone. Any change to the hash would move the units of running
-    experiments.
+    A share that is set aside takes the place of the one that this product lacks. The two shares grow from opposite
+    ends, so raising either takes units from live alone. Any change to the hash would move running experiments' units.
     """
 
     def __init__(self, period: Period) -> None:

@@ -137,7 +137,7 @@ class VersionTables:
         own, theirs = self.table_if_whole(*one), self.table_if_whole(*other)
         if not (own and theirs) or own.currency != theirs.currency:
             return []
-        stated = dict.fromkeys((*own.terms.ladder, *theirs.terms.ladder))
+        stated = dict.fromkeys((*own.terms.rungs(), *theirs.terms.rungs()))
         return [each for each in stated if value_key(each.other(one.market.product)) == value_key(other.market.product)]
 
     def links(self, one: Stored, other: Stored) -> list[Link]:

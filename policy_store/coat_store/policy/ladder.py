@@ -19,6 +19,8 @@ from coat_store.policy.regions import Region, overlaps, rule_regions, shared_axe
 from coat_store.text.money import Amount
 from coat_store.text.values import value_key
 
+MAX_RUNGS = 16
+"""A floor and a cap for each step between the most products that a page may have."""
 Range = tuple[Decimal, Decimal]
 UNBOUNDED: Range = Decimal("-Infinity"), Decimal("Infinity")
 Bounds = tuple[Range, ...]
@@ -50,18 +52,41 @@ class Rung(Document):
     def allows(self, lower: Decimal, upper: Decimal) -> bool:
         return upper >= self.range_of(self.upper, lower)[0]
 
+    def then(self, above: "Rung") -> "Rung":
+        """What this rung and one that stands on its upper product require of their two ends."""
+        ratio, gap = Decimal(str(above.ratio)) * Decimal(str(self.ratio)), above.range_of(above.upper, self.gap)[0]
+        return Rung.model_construct(lower=self.lower, upper=above.upper, ratio=float(ratio), gap=gap)
+
     def in_words(self) -> str:
         times = "" if self.ratio == 1 else f"{format_number(self.ratio)} * "
         gap = f" {'-' if self.gap < 0 else '+'} {abs(self.gap):f}" if self.gap else ""
         return f"{self.upper} >= {times}{self.lower}{gap}"
 
 
+def chains(ladder: Sequence[Rung]) -> Iterator[tuple[tuple[int, ...], Rung]]:
+    """Each rung, and each that follows from several, by their numbers from 1. A page may lack the tiers in between.
+
+    A chain passes no product twice, though it may end where it began.
+    """
+    found: list[tuple[tuple[int, ...], Rung]] = [((number,), rung) for number, rung in enumerate(ladder, 1)]
+    for numbers, rung in found:  # The list grows as it is read.
+        yield numbers, rung
+        passed = {value_key(ladder[number - 1].upper) for number in numbers}
+        for number, above in enumerate(ladder if value_key(rung.lower) not in passed else (), 1):
+            if rung.is_upper(above.lower) and value_key(above.upper) not in passed:
+                found.append(((*numbers, number), rung.then(above)))
+
+
 class PageTerms(BaseModel):
     """What a policy's config says of the other products on its page."""
 
-    ladder: tuple[Rung, ...] = ()
+    ladder: tuple[Rung, ...] = Field((), max_length=MAX_RUNGS)
     product_column: Name | None = Field(None, validation_alias=AliasPath("columns", "product"))
     """Given if one config prices several products."""
+
+    def rungs(self) -> list[Rung]:
+        """Those of the ladder, and those that follow from them."""
+        return [rung for _, rung in chains(self.ladder) if not rung.is_upper(rung.lower)]
 
     @classmethod
     def of(cls, policy: Policy) -> "PageTerms":

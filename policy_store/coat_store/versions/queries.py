@@ -178,14 +178,23 @@ def rollback_target(session: Session, market: MarketRow, *, or_retire: bool) -> 
 def rollback_stack(session: Session, market: MarketRow) -> list[int | None]:
     """The versions that successive rollbacks would restore, the next one last. None stands for no live version.
 
-    The stack is rebuilt from the audit: a promotion or a retirement pushes, and a rollback pops. Repeated rollbacks
-    therefore go further back, and never alternate between two versions.
+    Repeated rollbacks go further back, and never alternate between two versions.
     """
-    stack: list[int | None] = [None]
-    moves = select(AuditRow.action, AuditRow.version).where(AuditRow.market_id == market.id, MOVES_LIVE_POINTER)
-    for action, version in session.execute(moves.order_by(AuditRow.id)):
+    return [version for version, _ in _standing_moves(session, market)[:-1]]
+
+
+def live_since(session: Session, market: MarketRow) -> int:
+    """The revision of the change that a rollback would undo, or 0."""
+    return _standing_moves(session, market)[-1][1]
+
+
+def _standing_moves(session: Session, market: MarketRow) -> list[tuple[int | None, int]]:
+    """Versions and their revisions, from the audit: a promotion or a retirement pushes, and a rollback pops."""
+    stack: list[tuple[int | None, int]] = [(None, 0)]
+    moves = select(AuditRow.action, AuditRow.version, AuditRow.revision).filter_by(market_id=market.id)
+    for action, version, revision in session.execute(moves.where(MOVES_LIVE_POINTER).order_by(AuditRow.id)):
         if action == "rollback":
             stack.pop()
         else:
-            stack.append(version)
-    return stack[:-1]
+            stack.append((version, revision))
+    return stack

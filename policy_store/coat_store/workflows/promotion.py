@@ -31,6 +31,9 @@ PromotionOutcome = Literal["promoted", "already_live", "not_recommended", "super
 """`superseded`: the market has moved on since the version was trained or published. `withdrawn`: its prices were taken
 off sale. `unjudged`: it is the flat catch-all of prices.default, and would change a price."""
 
+_UNCOVERED = 0.02
+"""The pages that a win may leave unjudged, as a share of its own. Some always are, since quotes arrive apart."""
+
 
 class RunFacts(Document):
     """What a release needs to know of a run, beyond its policies."""
@@ -123,9 +126,28 @@ def asked_case(tables: VersionTables, market: MarketRow, version: int) -> Case:
         CorruptVersionError: The version is damaged, so no worker would serve it.
     """
     keep = tables.table(market, version).recommendation == "keep" and version != market.live_version
-    trial = running_trial(tables.session, market, version)
-    gain = trial_result(trial, "better") or (_cited_gain(tables.session, market, version) if keep else None)
-    return Case(version, keep=keep, gain=gain, loss=trial_result(trial, "worse"))
+    gain, loss = _page_results(tables, market, version, running_trial(tables.session, market, version))
+    gain = gain or (_cited_gain(tables.session, market, version) if keep else None)
+    return Case(version, keep=keep, gain=gain, loss=loss)
+
+
+def _page_results(
+    tables: VersionTables, market: MarketRow, version: int, trial: ExperimentTotals | None
+) -> tuple[str | None, str | None]:
+    """The results by which a version and the tables that were judged with it are winning, and losing.
+
+    A product's experiment covers only the pages that show it. So any product's loss counts, and a win only if the
+    products that have not won were hardly shown on other pages.
+    """
+    others = (running_trial(tables.session, *each) for each in tables.companions(market, version).values() if each)
+    trials = [each for each in (trial, *others) if each]
+    gains, losses = ([trial_result(each, verdict) for each in trials] for verdict in ("better", "worse"))
+    loss = next(filter(None, losses), None)
+    won = max((each.offers for each, gain in zip(trials, gains, strict=True) if gain), default=0)
+    unproven = (
+        max(each.offers - each.joined, each.offers - won) for each, gain in zip(trials, gains, strict=True) if not gain
+    )
+    return None if loss or sum(unproven) > _UNCOVERED * won else next(filter(None, gains), None), loss
 
 
 def released_case(
@@ -171,8 +193,10 @@ def winning_case(tables: VersionTables, market: MarketRow, experiment: Experimen
     """The case of the market's challenger, if it is shown to be better than the live table and may go live."""
     if experiment is None or experiment.latest.live_version != market.live_version:
         return None
-    version, gain = experiment.latest.settings.version, trial_result(experiment, "better")
-    if not (version and gain and tables.table_if_whole(market, version)):
+    version = experiment.latest.settings.version
+    if not (version and trial_result(experiment, "better") and tables.table_if_whole(market, version)):
+        return None
+    if not (gain := _page_results(tables, market, version, experiment)[0]):
         return None
     case = Case(version, gain=gain, withdrawn=PastChanges(tables, market).ended(version, "withdrawn"))
     return None if obstacle(case) else case

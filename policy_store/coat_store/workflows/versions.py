@@ -15,7 +15,14 @@ from coat_store.policy.policy import Policy
 from coat_store.quote_log.schema import staged_quotes
 from coat_store.quote_log.totals import pricing_market, shadow_totals
 from coat_store.text.values import value_key
-from coat_store.versions.queries import find_market, find_version, markets_named, newest_version, rollback_target
+from coat_store.versions.queries import (
+    find_market,
+    find_version,
+    live_since,
+    markets_named,
+    newest_version,
+    rollback_target,
+)
 from coat_store.versions.records import (
     MarketChange,
     Move,
@@ -95,15 +102,18 @@ def promote_all(changes: ChangeSet, batch: Promotions) -> Moves:
 def roll_back(changes: ChangeSet, batch: Rollbacks) -> Moves:
     """Withdraw the challengers, and restore in each market the version that was live before the current one.
 
-    The live tables that were judged with it go back too, to no version if they had none.
+    The live tables that were judged with it go back too, to no version if they had none. Where a request stands for
+    tied products, it undoes the last change to any of them.
     """
     withdrawn, moves = tuple(each for each in batch.challengers if withdraw(changes, each)), []
     chosen = [_products_to_change(changes.pages, each) for each in batch.rollbacks]
-    listed = {market for markets in chosen for market in markets}
+    listed = {markets[0] for markets in chosen if len(markets) == 1}
     for rollback, markets in zip(batch.rollbacks, chosen, strict=True):
         _check_live(markets[0], rollback)
-        targets = {each: rollback_target(changes.session, each, or_retire=rollback.or_retire) for each in markets}
-        for market in markets:
+        since = {each: live_since(changes.session, each) for each in markets}
+        latest = [each for each in markets if since[each] == max(since.values())]
+        targets = {each: rollback_target(changes.session, each, or_retire=rollback.or_retire) for each in latest}
+        for market in latest:
             companions = changes.tables.companions(market, market.live_version) if market.live_version else {}
             for other in companions.values():
                 if other and other.market not in listed and other.market.live_version == other.version:

@@ -111,9 +111,9 @@ def experiment_warnings(results: MarketResults) -> Iterator[str]:
     yield from results.doubts()
     if results.other_products and results.with_others is not None and results.with_others < _LEAST_WITH_OTHERS:
         yield (
-            f"A gain here may be another product's loss: {share(1 - results.with_others)} of the offers cannot be "
-            f"matched with one of {' or '.join(results.other_products)}. Send one `booking`, or else one `unit`, with "
-            "the quotes of all the products on a page."
+            f"A gain here may be another product's loss: {share(1 - results.with_others)} of the offers have no "
+            f"offer of {' or '.join(results.other_products)} on their page. If one was shown there, send the same "
+            "`booking`, or else `unit`, with the quotes of all the products on a page."
         )
     if results.without_unit:
         yield (

@@ -104,3 +104,18 @@ def test_a_product_with_its_own_config_is_trained_on_the_total_of_the_quoted_pag
     coat("train offers.csv --config premium.toml --out run --refine-live --workers 1")
     coat("price run offers.csv --config premium.toml --out priced.csv")
     assert pl.read_csv("priced.csv")["quoted_markup"].mean() >= 100
+
+
+@pytest.mark.parametrize("line", ["check log.csv", "import today.csv --config coat.toml --out today"])
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        (WORLD.config().replace('"business"', '"busines"'), 'no product "busines"; did you mean "business"?'),
+        (WORLD.config() + '[[ladder]]\nlower = "business"\nupper = "premium"\n', "ladder[1] and ladder[2] require"),
+    ],
+    ids=["misspelt", "circular"],
+)
+def test_a_ladder_that_could_never_hold_is_refused(coat, line, config, message):
+    WORLD.draw_log(500, 1).write_csv("log.csv")
+    Path("coat.toml").write_text(config)
+    assert message in coat(line, code=2).err

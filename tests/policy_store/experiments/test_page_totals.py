@@ -10,17 +10,20 @@ from sqlalchemy import func, select
 
 from coat_service.upkeep import close_losing_arms
 from coat_service.wording.results import experiment_warnings
+from coat_store.errors import NotRecommendedError
+from coat_store.experiments.periods import open_periods
 from coat_store.experiments.requests import ExperimentStart
 from coat_store.experiments.results.records import ResultsQuery
 from coat_store.experiments.schema import page_totals
 from coat_store.quote_log.batches import pack
 from coat_store.quote_log.staging import write_batch
+from coat_store.versions.records import Promotion
 from coat_store.workflows.offer_export import OfferExport
 from coat_store.workflows.product_offers import Selection
 from coat_store.workflows.rollup.backlog import roll_up
 from coat_store.workflows.rollup.pruning import prune
 from tests.experiments import current_period
-from tests.pages import cabin, release
+from tests.pages import CABINS, cabin, judged_together, live, release
 from tests.quotes import arriving, make_entry, report
 
 IDS = count(1)
@@ -136,3 +139,32 @@ def test_an_export_does_not_take_an_awaited_outcome_for_a_refusal(admin, store):
     log(store, rows[:-1])
     write_batch(store.database, pack([rows[-1][0]], []))
     assert [row["quote_id"] for row in exported(store, "premium") if not row["quote_beside"]] == [rows[-2][0].quote_id]
+
+
+@pytest.mark.parametrize(("sales_alone", "is_promoted"), [(0, False), (3, False), (9, True)])
+def test_a_win_on_the_few_pages_that_show_one_product_does_not_promote_the_page(admin, store, sales_alone, is_promoted):
+    """One of a flight's ten pages shows business, which only the challengers sell. Live premium sells on five."""
+    challengers = judged_together(100, 210, "keep")
+    challengers[0] = challengers[0].model_copy(update={"rules": cabin("premium", 105).rules})
+    release(admin, *challengers, challenge=0.5, max_loss="off")
+    with store.database.transaction() as session:
+        periods = {each.product: each for each in open_periods(session).values()}
+    rows = []
+    for is_live in [True, False] * 60:
+        unit, pages = next(IDS), [next(IDS) for _ in range(10)]
+        for name, shown in zip(CABINS, (pages, pages[:1]), strict=True):
+            place = {"product": name, "period": periods[name].id, "arm": periods[name].arms[not is_live].name}
+            sold = {
+                "premium": pages[:5] if is_live else pages[1 : 1 + sales_alone],
+                "business": [] if is_live else shown,
+            }
+            markup = "100" if name == "premium" else "200"
+            rows += [(make_entry(**place, unit=unit, page=page, markup=markup), page in sold[name]) for page in shown]
+    log(store, rows)
+    [business] = admin.experiment_results(ResultsQuery(product="business")).markets
+    assert business.arms[1].verdict == "better"
+    release(admin, *challengers, challenge=0.5)
+    assert live(admin) == ((3, 2) if is_promoted else (1, 1))
+    if not is_promoted:
+        with pytest.raises(NotRecommendedError):
+            admin.promote(Promotion(market="JFK-LAX", product="business", version=2))

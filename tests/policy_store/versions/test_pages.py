@@ -1,10 +1,12 @@
 """What is live keeps the ladder, and tables that were judged together move together."""
 
+from functools import partial
+
 import pytest
 
 from coat_store.errors import BreaksLadderError, InputError, JudgedTogetherError
 from coat_store.versions.records import MarketChange, Promotion, Rollback
-from tests.pages import cabin, judged_together, live, release
+from tests.pages import LADDER, cabin, judged_together, live, release
 
 MARKET = {"market": "JFK-LAX"}
 
@@ -70,3 +72,20 @@ def test_products_that_are_not_tied_must_be_named(admin):
     release(admin, cabin("bag", 30, config={}))
     with pytest.raises(InputError, match="Say which product"):
         admin.rollback(Rollback(**MARKET))
+
+
+def test_a_rollback_undoes_only_the_last_change_to_tied_products(admin):
+    release(admin, cabin("business", 200))
+    release(admin, cabin("premium", 110))
+    admin.rollback(Rollback(**MARKET, or_retire=True))
+    assert live(admin) == (1, 2)
+    admin.rollback(Rollback(**MARKET))
+    assert live(admin) == (1, 1)
+
+
+def test_the_ends_of_a_chain_are_held_apart_where_the_middle_tier_is_missing(admin):
+    config = {"ladder": [*LADDER["ladder"], {"lower": "business", "upper": "first", "ratio": 1.5, "gap": 10}]}
+    premium, first = (partial(cabin, name, market="BOS-SFO", config=config) for name in ("premium", "first"))
+    with pytest.raises(BreaksLadderError, match=r"first >= 1.5 \* premium \+ 70"):
+        release(admin, premium(100), first(219))
+    assert [each.promotion for each in release(admin, premium(100), first(220))] == ["promoted"] * 2

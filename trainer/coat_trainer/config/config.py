@@ -1,6 +1,7 @@
 """The top-level config: the log's columns, the default settings, and the overrides of products and markets."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -63,6 +64,9 @@ class Columns(Section):
         return self
 
 
+_MISSPELT = 0.8  # The likeness of two names, from which one is taken for a slip. Lower refuses real products.
+
+
 class Config(MarketSettings):
     """A validated config: the settings for every market, the log's layout, and per-market overrides.
 
@@ -105,6 +109,15 @@ class Config(MarketSettings):
         names = [name for table in tables for name in table.get("products", ())]
         names += [rung[end] for table in tables for rung in table.get("ladder", ()) for end in ("lower", "upper")]
         return {value_key(name): name for name in reversed(names)}
+
+    def check_ladder_names(self, products: Iterable[str]) -> None:
+        """Raise InputError if the ladder seems to misspell one of the products at hand, and so would never bind it."""
+        known, ends = {value_key(name): name for name in products}, dict[str, str]()
+        for market in CATCH_ALL_MARKET, *self.markets:
+            ends |= {value_key(end): end for rung in self.for_market(market).ladder for end in (rung.lower, rung.upper)}
+        for key in ends.keys() - known.keys():
+            if near := get_close_matches(key, known.keys() - ends.keys(), n=1, cutoff=_MISSPELT):
+                raise InputError(f'ladder: there is no product "{ends[key]}"; did you mean "{known[near[0]]}"?')
 
     def for_neighbour(self, name: str) -> "Config":
         """The config by which another product's demand is estimated from this one's offers."""

@@ -1,6 +1,6 @@
 """The settings of one market: the config's tables that a market may override."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from coat_store.policy.derived import NAMES, Derivation, Kind
 from coat_store.policy.features import Feature, Name, read_cut
-from coat_store.policy.ladder import Rung
+from coat_store.policy.ladder import MAX_RUNGS, Rung, chains
 from coat_store.policy.policy import MAX_FEATURES, Policy
 from coat_store.text.money import Amount, Currency, minor_unit, to_money
 from coat_store.text.times import HOURS_IN_A_DAY, Unit, units_of
@@ -229,6 +229,10 @@ class LadderSettings(Section, Rung):
         return self
 
 
+def _chain_name(numbers: Sequence[int]) -> str:
+    return " and ".join(f"ladder[{number}]" for number in numbers)
+
+
 class MarketSettings(Section):
     """All the settings that apply to one market, validated against each other."""
 
@@ -244,12 +248,24 @@ class MarketSettings(Section):
     relations: tuple[RelationSettings, ...] = ()
     allowed: tuple[AllowedSettings, ...] = ()
     reserved: tuple[ReservedSettings, ...] = ()
-    ladder: tuple[LadderSettings, ...] = Field((), exclude_if=lambda ladder: not ladder)
+    ladder: tuple[LadderSettings, ...] = Field((), max_length=MAX_RUNGS, exclude_if=lambda ladder: not ladder)
     report: ReportSettings = ReportSettings()
 
-    def rungs(self) -> dict[str, LadderSettings]:
-        """The entries of the ladder that name this product, by their places in the config."""
-        return {f"ladder[{number}]": rung for number, rung in enumerate(self.ladder, 1) if rung.other(self.product)}
+    def rungs(self) -> dict[str, Rung]:
+        """What the ladder requires between this product and another, by the entries that it follows from."""
+        return {
+            _chain_name(numbers): rung
+            for numbers, rung in chains(self.ladder)
+            if rung.other(self.product) and not rung.is_upper(rung.lower)
+        }
+
+    @field_validator("ladder")
+    @classmethod
+    def _check_circles(cls, ladder: tuple[LadderSettings, ...]) -> tuple[LadderSettings, ...]:
+        for numbers, rung in chains(ladder):
+            if rung.is_upper(rung.lower) and rung.ratio >= 1 and rung.gap >= 0 and (rung.ratio > 1 or rung.gap):
+                raise ValueError(f"{_chain_name(numbers)} require {rung.in_words()}; remove one, or swap its ends")
+        return ladder
 
     def review_columns(self) -> list[str]:
         """The columns of the fairness review that are not features, and so are read for it alone."""

@@ -138,7 +138,7 @@ def _product_examples(products: Sequence[str]) -> Iterator[str]:
     if len(products) > 1:
         one, other = products[:2]
         yield f"\n# Any setting can differ for a product.\n# [products.{_key(one)}.prices]\n# floor = 20"
-        yield "\n# For every booking, ask at least 10 more for the upper product than for the lower."
+        yield "\n# For every booking, ask at least 10 more for upper than for lower. Put your products in order."
         yield f"# [[ladder]]\n# lower = {_toml(one)}\n# upper = {_toml(other)}\n# gap = 10"
 
 

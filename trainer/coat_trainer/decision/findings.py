@@ -97,6 +97,7 @@ class Findings:
 
     market: str
     product: str
+    """Blank for several that are varied together."""
     gain: Estimate | None
     """On held-out offers: over the live table if there is one, else over the logged prices. None if unknown."""
     comparable: bool = True

@@ -75,7 +75,9 @@ def _hidden_driver(findings: Findings) -> Iterator[Doubt]:
     gain, bias = findings.gain, findings.bias
     if gain is None or bias is None or gain.low <= 0 or bias.gain.low > 0:
         return
-    command = shlex.join(["coat", "experiment", "start", findings.market, "--product", findings.product])
+    command = shlex.join(
+        ["coat", "experiment", "start", findings.market, *(["--product", findings.product] if findings.product else [])]
+    )
     is_undone = bias.gain.estimate <= 0
     yield Doubt(
         "The gain rests on raising prices that the log does not mark as randomised. If something that it lacks, such "

@@ -109,6 +109,11 @@ def evaluate_page(
     results: dict[str, LaterResult | TooLittleDataError] = {
         name: each for name, each in found.items() if not isinstance(each, Sources)
     }
+    as_logged = [
+        f"The gain is that of the page's total, with {name} at its logged prices."
+        for name in page.names
+        if name not in own
+    ]
     for place in judged:
         name, sources = page.names[place], kept[place][1]
         log = examine_log(sources.offers, demands[place], doubtful_rows)
@@ -118,7 +123,9 @@ def evaluate_page(
             demands[place],
             performances[place],
         )
-        results[name] = result._replace(parts=product_parts(page, place, gains, judged))
+        results[name] = result._replace(
+            parts=product_parts(page, place, gains, judged), warnings=(*result.warnings, *as_logged)
+        )
     return results
 
 

@@ -8,13 +8,12 @@ import polars as pl
 from babel.numbers import is_currency
 from pydantic import ValidationError
 
-from coat_store.policy.ladder import breaches
+from coat_store.policy.ladder import Rung, breaches
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.money import currency_decimals
 from coat_store.text.values import value_key
 from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.config.file import FileSettings
-from coat_trainer.config.market import LadderSettings
 from coat_trainer.network.limits import Limits, Tally, findings, total
 from coat_trainer.offers.network import find_networks
 from coat_trainer.offers.partitions.market_split import split_log
@@ -67,6 +66,7 @@ def import_table(
         if (each := _valid_market(rows, config, names[value_key(rows[0].own["product"])], problems))
     ]
     problems.raise_if_any()
+    config.check_ladder_names([policy.product for _, policy in valid])
     notes += _check_ladder(valid, problems)
     checked = [(draft, policy) for draft, policy in valid if not is_default_table(policy, draft.config)]
     for draft, policy in checked:
@@ -112,7 +112,7 @@ def _valid_market(rows: Sequence[Row], config: Config, product: str, problems: P
 def _check_ladder(valid: Sequence[tuple[Draft, Policy]], problems: Problems) -> list[str]:
     """Add each breach of the ladder to `problems`. Returns a note for each of its products that the table lacks."""
     tables = {(value_key(policy.product), value_key(policy.market)): (draft, policy) for draft, policy in valid}
-    pairs: dict[object, tuple[str, LadderSettings, _Checked, _Checked]] = {}
+    pairs: dict[object, tuple[str, Rung, _Checked, _Checked]] = {}
     lacking = {}
     for draft, policy in valid:
         for name, rung in draft.config.rungs().items():

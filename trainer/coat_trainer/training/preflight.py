@@ -59,6 +59,7 @@ def check_log(source: TableSource, config: Config, *, skip_bad_rows: bool = Fals
         in_order = sorted(log.partitions, key=lambda each: (value_key(each.market), value_key(each.product)))
         markets = tuple(_check_market(partition, log.config_of(partition)) for partition in in_order)
         unlinked = link_pages(log).notes
+    config.check_ladder_names(log.products)
     unused = config.unused_overrides([each.market for each in markets], log.products)
     return Check(markets=markets, warnings=(*unlinked, *log.notes, *unused))
 

@@ -56,8 +56,7 @@ def experiment_results(database: Database, query: ResultsQuery) -> ExperimentRes
 
 
 def _market_results(experiment: ExperimentTotals, looks: Looks | None, others: Sequence[str]) -> MarketResults:
-    latest, arms = experiment.latest, [arm for each in experiment.periods.values() for arm in each.values()]
-    offers = sum(arm.offers for arm in arms)
+    latest = experiment.latest
     return MarketResults(
         product=latest.product,
         market=latest.market,
@@ -70,7 +69,7 @@ def _market_results(experiment: ExperimentTotals, looks: Looks | None, others: S
         without_unit=experiment.without_unit,
         sample_ratio_mismatch=experiment.has_mismatch,
         other_products=others,
-        with_others=sum(arm.joined for arm in arms) / offers if offers else None,
+        with_others=experiment.joined / experiment.offers if experiment.offers else None,
         arms=(
             LiveArmResult(**_earnings(experiment, LIVE_ARM)),
             *(_arm_result(experiment, arm, looks) for arm in experiment.arm_names[1:]),

@@ -101,7 +101,7 @@ class ExperimentTotals:
     @cached_property
     def own(self) -> "ExperimentTotals | None":
         """The offers that have a page, with their own revenue alone. None if none has met another product."""
-        if not any(arm.joined for arms in self.periods.values() for arm in arms.values()):
+        if not self.joined:
             return None
         periods = {
             period: {name: arm._replace(offers=arm.paged, bounded=arm.paged_bounded) for name, arm in arms.items()}
@@ -118,6 +118,16 @@ class ExperimentTotals:
     @cached_property
     def has_mismatch(self) -> bool:
         return has_mismatch([ArmUnits(arm.share, arm.units) for arm in arms.values()] for arms in self.periods.values())
+
+    @property
+    def offers(self) -> int:
+        """Those of all the arms."""
+        return sum(arm.offers for arms in self.periods.values() for arm in arms.values())
+
+    @property
+    def joined(self) -> int:
+        """Those of them whose page has an offer of another product."""
+        return sum(arm.joined for arms in self.periods.values() for arm in arms.values())
 
     def units(self, arm: str) -> int:
         """The distinct units that have had an offer in an arm."""

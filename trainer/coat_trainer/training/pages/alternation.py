@@ -208,7 +208,7 @@ class Alternation:
 
     @cached_property
     def _bounds(self) -> Floats:
-        """The lowest and highest markup of each product on each page: within reach of those tested, as the constraints allow."""
+        """Each product's lowest and highest markup on each page: in reach of those tested, as constraints allow."""
         bounds = np.array([self.today, self.today])
         for place, model in self.models.items():
             market, demand = self.ladder.beside(place, {}), model.demand

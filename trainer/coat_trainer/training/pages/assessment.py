@@ -87,7 +87,7 @@ class PageAssessment:
         gain, own = self._gain(), None if self._has_live else self._over_logged[1].gain(place).money
         findings = Findings(
             market=market.offers.market,
-            product=market.settings.product,
+            product=market.settings.product if len(self.tables) == 1 else "",
             gain=gain.deciding if performance.measure == "margin" else gain.relative,
             comparable=market.is_comparable,
             log=log,

@@ -21,7 +21,7 @@ from coat_trainer.training.market import TrainingInputs, fit_rewards
 from coat_trainer.training.problem import Market
 
 LEAP = 0.3
-"""How far a challenger may go beyond the markups tested. More finds distant prices sooner, and risks a costlier trial."""
+"""How far a challenger may go beyond the markups tested. More finds distant prices sooner, in a riskier trial."""
 
 
 class Product(NamedTuple):
