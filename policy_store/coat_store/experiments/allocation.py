@@ -97,8 +97,8 @@ def version_arm_name(version: int) -> str:
 
 
 def percent(fraction: float) -> str:
-    """A share or a scale as a percentage, with only the decimals that it needs."""
-    return f"{100 * fraction:g}%"
+    """A share or a scale as a percentage, with only the decimals that it needs, up to four digits."""
+    return f"{100 * fraction:.4g}%"
 
 
 def arms_in_words(arms: Collection[Arm], max_loss: float) -> str:

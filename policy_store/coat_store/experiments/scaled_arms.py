@@ -54,6 +54,11 @@ def arm_names(products: Sequence[tuple[str, float]]) -> dict[str, Step]:
     return {name(step): step for step in scale_steps(len(products))}
 
 
+def moves_several(arm: str) -> bool:
+    """Whether the arm of this name moves more than one product."""
+    return "%, " in arm
+
+
 def scaled_slots(tables: Sequence[Varied], scaler: TableScaler, closed: Sequence[str | None] = ()) -> list[Slots]:
     """Each table's slots. `closed` names the closed arm of each slot, and counts only if those arms are of this design.
 

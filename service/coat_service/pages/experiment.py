@@ -17,6 +17,7 @@ from coat_service.pages.charts import (
     titled,
 )
 from coat_store.experiments.results.records import ArmFinding, ArmResult, LiveArmResult, MarketResults
+from coat_store.experiments.scaled_arms import moves_several
 from coat_store.text.money import currency_decimals
 from coat_store.versions.records import AuditEntry
 
@@ -54,7 +55,9 @@ def experiment_view(results: MarketResults, changes: Sequence[AuditEntry], live_
         max(winning_arms(results, live_version), key=_sure_gain, default=None),
         reach,
         {arm.arm: _uplift_chart(arm, days, changes, reach) for arm in charted},
-        _demand_chart([results.arms[0], *(arm for arm in arms if arm.scale is not None)], results.currency),
+        _demand_chart(
+            [results.arms[0], *(arm for arm in arms if arm.scale and not moves_several(arm.arm))], results.currency
+        ),
     )
 
 
