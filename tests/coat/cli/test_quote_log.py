@@ -97,15 +97,14 @@ def test_values_are_written_as_the_policy_read_them_and_never_as_formulas(store,
     assert (written, left_out) == ([("5", "Y"), ("-2.5", " =cmd()"), ("", " -1+1")], {"unreadable": 2})
 
 
-def test_an_export_is_of_one_product_and_may_be_of_one_market_and_period(store, admin, export, capsys, tmp_path):
+def test_an_export_is_of_all_products_and_may_be_of_one_product_market_and_period(store, admin, export):
     columns = {"market": "route", "markup": "extra", "accepted": "sold"}
     admin.publish(make_policy(market="SFO-SEA", provenance=Provenance(software="tests", config={"columns": columns})))
     admin.publish(make_policy(product="bags"))
     wanted = make_entry(days_old=5, market="SFO-SEA")
     others = [make_entry(days_old=age, market="SFO-SEA") for age in (9, 1)]
     log_quotes(store, [wanted, *others, make_entry(days_old=5), make_entry(days_old=5, product="bags")], accepted=True)
-    result = run_coat(capsys, "log", "export", "--out", tmp_path / "offers.csv")
-    assert (result.code, "--product: bags, upgrade" in result.err) == (2, True)
+    assert sorted(row["quote_product"] for row in export()[0]) == ["bags", *["upgrade"] * 4]
     assert len(export("--product", "Upgrade")[0]) == 4
     since, until = ((datetime.now(UTC) - timedelta(days=age)).date() for age in (7, 3))
     [row], _ = export("--market", "sfo-sea", "--since", since, "--until", until)
