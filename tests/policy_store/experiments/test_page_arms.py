@@ -47,7 +47,7 @@ def periods(store):
 
 def test_tied_products_are_varied_alone_and_together(admin, store):
     release(admin, cabin("premium", 100), cabin("business", 200))
-    started = admin.start_experiment(ExperimentStart(**MARKET, vary=0.2))
+    started = admin.start_experiment(ExperimentStart(**MARKET, vary=0.2, seed=1))
     assert [each.arms for each in started.markets] == [periods(store)[name].arms for name in sorted(CABINS)]
     arms, markups = zip(*pages(store), strict=True)
     assert all(one == other for one, other in arms)
@@ -59,7 +59,7 @@ def test_tied_products_are_varied_alone_and_together(admin, store):
 def test_every_scaled_arm_keeps_the_ladder_after_a_promotion_too(admin, store, named):
     release(admin, cabin("premium", 100, 80), cabin("business", 145, 180))
     for name in named:
-        admin.start_experiment(ExperimentStart(**MARKET, product=name, vary=0.25))
+        admin.start_experiment(ExperimentStart(**MARKET, product=name, vary=0.25, seed=1))
     assert smallest_gap(store) == 40
     release(admin, cabin("premium", 105, 135))
     assert smallest_gap(store) == 40
@@ -68,7 +68,7 @@ def test_every_scaled_arm_keeps_the_ladder_after_a_promotion_too(admin, store, n
 
 def test_a_catch_all_and_a_markets_own_table_keep_the_ladder_in_every_pair_of_arms(admin, store):
     release(admin, cabin("premium", 100), cabin("business", 160, market="*"))
-    admin.start_experiment(ExperimentStart(all_markets=True, vary=0.25))
+    admin.start_experiment(ExperimentStart(all_markets=True, vary=0.25, seed=1))
     assert smallest_gap(store) == 40
     assert len({arms for arms, _ in pages(store)}) > 6
 
@@ -106,7 +106,7 @@ def test_a_release_tries_a_page_whole_and_anew_if_either_table_is_new(admin, sto
 def test_the_live_arm_has_the_live_prices_of_the_whole_page(admin, store):
     release(admin, cabin("premium", 100), cabin("business", 200))
     admin.publish(cabin("business", 260))
-    admin.start_experiment(ExperimentStart(**MARKET, product="premium", vary=0.2))
+    admin.start_experiment(ExperimentStart(**MARKET, product="premium", vary=0.2, seed=1))
     admin.start_experiment(ExperimentStart(**MARKET, product="business", version=2))
     found = list(pages(store))
     assert {markups for arms, markups in found if LIVE_ARM in arms} == {(100, 200)}
@@ -117,7 +117,7 @@ def test_the_live_arm_has_the_live_prices_of_the_whole_page(admin, store):
 
 def test_an_arm_that_is_closed_for_one_product_is_closed_for_all_and_stays_so(admin, store):
     release(admin, cabin("premium", 100), cabin("business", 200))
-    admin.start_experiment(ExperimentStart(**MARKET, vary=0.2))
+    admin.start_experiment(ExperimentStart(**MARKET, vary=0.2, seed=1))
     before, losing = list(pages(store)), "business -20%, premium -20%"
     admin.close_arms(periods(store)["premium"].id, {losing: "It loses"})
     assert list(pages(store)) == [(("live",) * 2, (100, 200)) if losing in each[0] else each for each in before]
@@ -127,5 +127,5 @@ def test_an_arm_that_is_closed_for_one_product_is_closed_for_all_and_stays_so(ad
 
 def test_products_that_are_not_tied_keep_their_own_arms(admin, store):
     release(admin, cabin("premium", 100, config={}), cabin("business", 200, config={}))
-    admin.start_experiment(ExperimentStart(all_markets=True, vary=0.2))
+    admin.start_experiment(ExperimentStart(all_markets=True, vary=0.2, seed=1))
     assert {arms for arms, _ in pages(store)} == set(product(["live", "-20%", "-10%", "+10%", "+20%"], repeat=2))
