@@ -98,7 +98,7 @@ class PageWorld:
 
     @property
     def baskets(self) -> Floats:
-        """Baskets x products: 1 where it holds the product."""
+        """What a shopper may buy: a row for each basket, with 1 in the column of each product in it."""
         return np.vstack([np.eye(len(self.old)), *([np.ones(len(self.old))] if self.may_buy_both else [])])
 
     def config(self, alone: str | None = None) -> str:

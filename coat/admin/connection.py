@@ -4,11 +4,10 @@ import getpass
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from difflib import get_close_matches
 from typing import TYPE_CHECKING, cast
 
 from coat_store.errors import InputError, NotFoundError
-from coat_store.text.values import value_key
+from coat_store.text.values import meant_key, value_key
 
 if TYPE_CHECKING:
     from coat_store.admin import Admin
@@ -16,8 +15,6 @@ if TYPE_CHECKING:
 
 _CATCH_UP_SECONDS = 30
 """The longest that a command spends on a backlog of the rollup. What is left is reported."""
-_MISSPELLING = 0.8
-"""The likeness at which a product's name is taken for a slip: "upgarde" has 0.86 of "upgrade", "meal" 0.5 of "seat"."""
 
 
 @contextmanager
@@ -91,9 +88,9 @@ def policies_to_refine(
     if product is None or value_key(product) in live:
         return tuple(stored_policies(url, None)) if live else ()
     is_new = not any(matches_name(each.product, product) for each in markets)
-    if is_new and (alike := get_close_matches(value_key(product), live, n=1, cutoff=_MISSPELLING)):
+    if is_new and (alike := meant_key(value_key(product), live)):
         raise NotFoundError(
-            f'The store has no product "{product}"; did you mean "{live[alike[0]]}"? Correct product in the config. '
+            f'The store has no product "{product}"; did you mean "{live[alike]}"? Correct product in the config. '
             "If it is a new product, train and publish its first run without --refine-live."
         )
     others = ", ".join(f'"{name}"' for name in live.values()) or "none"

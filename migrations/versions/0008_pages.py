@@ -13,9 +13,8 @@ _MONEY = sa.Numeric(38, 0)
 
 
 def upgrade() -> None:
-    op.execute(
-        "UPDATE log_state SET yielded_at = yielded_at"
-    )  # Waits for a step of the rollup, and holds off the next.
+    # This waits for a step of the rollup, and holds off the next.
+    op.execute("UPDATE log_state SET yielded_at = yielded_at")
     for table in "quote_log", "quotes":  # In the order in which readers and writers lock them.
         op.add_column(table, sa.Column("page", sa.BigInteger))
     for name in "paged", "joined":

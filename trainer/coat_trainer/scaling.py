@@ -18,7 +18,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from coat_store.experiments.design import ScaledTable
-from coat_store.policy.ladder import UNBOUNDED, Range
+from coat_store.policy.ladder import UNBOUNDED, Range, table_markups
 from coat_store.policy.policy import Policy
 from coat_store.text.money import minor_unit
 from coat_trainer.config.market import MAX_GRID, MarketSettings, Prices, recorded_config
@@ -43,12 +43,12 @@ def scale_table(policy: Policy, scale: Decimal, bounds: Sequence[Range] = ()) ->
     So a positive scale makes every price dearer, a discount included, and zero stays zero. If the config cannot be
     read, nothing moves: it may hold a constraint.
     """
-    live = [policy.money(markup) for markup in (policy.default_markup, *(rule.markup for rule in policy.rules))]
+    live = table_markups(policy)
     try:
         settings = _settings(policy)
     except ValidationError as error:
         obstacle = f"the policy's config cannot be read ({first_problem(error)})"
-        return ScaledTable(markups=tuple(live), unchecked=(), obstacles=(obstacle,))
+        return ScaledTable(markups=live, unchecked=(), obstacles=(obstacle,))
     most = limit.reach(Decimal(1)) if (limit := settings.prices.move_limit) else abs(scale)
     capped, scale = abs(scale) > most, max(-most, min(scale, most))
     allowed = _allowed_prices(policy, settings, scale)

@@ -82,7 +82,7 @@ class Allocation:
         return tuple(arm if arm and arm.closed else None for arm in self.slots)
 
     def closed_names(self) -> tuple[str | None, ...]:
-        """The name of each slot's arm if it is closed. It is empty if none is."""
+        """For each slot, its arm's name if that arm is closed, and else None. With no closed arm, an empty tuple."""
         names = tuple(arm.name if arm else None for arm in self.closed_slots())
         return names if any(names) else ()
 

@@ -160,7 +160,7 @@ class PageArms:
         return True
 
     def _set_aside(self, group: Sequence[Stored]) -> None:
-        """Take out of each product's live arm the units on which only the others' prices differ."""
+        """Keep each product's live arm a true control: leave out the units in arms that only other products have."""
         allocations = [self.allocations[each.market] for each in group]
         share = max(each.settings.share if each.challenger else 0 for each in allocations)
         scaled = max(each.settings.scaled_share for each in allocations)

@@ -86,7 +86,7 @@ class Pages:
             own, theirs = (self.tables.table_if_whole(*each) for each in (one, other))
             for link in self.tables.links(one, other):
                 if own and theirs and not link.holds(own.markups, theirs.markups):
-                    pair = (other, one) if link.rung.is_upper(link.product) else (one, other)
+                    pair = link.rung.in_order(link.product, one, other)
                     breach = next(breaches(link.rung, *(self.tables.policy(*each) for each in pair)))
                     raise BreaksLadderError(
                         f'In market "{market}", {" and ".join(map(_in_words, pair))} cannot be live together: '

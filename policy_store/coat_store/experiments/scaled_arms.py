@@ -14,7 +14,7 @@ from typing import NamedTuple
 from coat_store.errors import CannotExperimentError
 from coat_store.experiments.allocation import Slots, percent
 from coat_store.experiments.design import Arm, ScaledTable, TableScaler
-from coat_store.policy.ladder import Bounds, Link, narrowed, table_markups
+from coat_store.policy.ladder import Bounds, Link, are_within, narrowed, table_markups
 from coat_store.policy.policy import Policy
 
 Step = tuple[float, ...]
@@ -112,7 +112,7 @@ def _scaled_together(tables: Sequence[Varied], step: Step, scaler: TableScaler) 
             tried[place] = bounds
             found = scaler(table.policy, _scale(table.vary, step[place]), bounds)
             # The others may have moved into the room that it left, so it cannot go back.
-            if all(low <= markup <= high for markup, (low, high) in zip(found.markups, bounds, strict=False)):
+            if are_within(found.markups, bounds):
                 scaled[place] = found
     return scaled
 

@@ -29,7 +29,7 @@ class ExperimentRow(Base):
 
 
 class PeriodRow(Base):
-    """One period of an experiment. Every change ends one and begins the next, so its document is never updated."""
+    """One period of an experiment. Every change ends one and begins the next, so a committed document never changes."""
 
     __tablename__ = "experiment_periods"
 

@@ -4,10 +4,10 @@ A table's markups are numbered as its rules are, and 0 is its default markup.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import product, zip_longest
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, TypeVar
 
 from pydantic import AliasPath, BaseModel, Field, ValidationError
 
@@ -25,6 +25,7 @@ Range = tuple[Decimal, Decimal]
 UNBOUNDED: Range = Decimal("-Infinity"), Decimal("Infinity")
 Bounds = tuple[Range, ...]
 """A range for each of a table's markups, or none at all."""
+_Item = TypeVar("_Item")
 
 
 class Rung(Document):
@@ -41,6 +42,15 @@ class Rung(Document):
 
     def is_upper(self, name: str) -> bool:
         return value_key(name) == value_key(self.upper)
+
+    @property
+    def is_circular(self) -> bool:
+        """Whether both ends are one product, as in a chain of rungs that returns to its start."""
+        return self.is_upper(self.lower)
+
+    def in_order(self, name: str, own: _Item, other: _Item) -> tuple[_Item, _Item]:
+        """Something of the named product's and something of the other's, with the lower product's first."""
+        return (other, own) if self.is_upper(name) else (own, other)
 
     def range_of(self, name: str, others_markup: Decimal) -> Range:
         """The markups that one of its products may have, beside this markup of the other."""
@@ -61,6 +71,11 @@ class Rung(Document):
         times = "" if self.ratio == 1 else f"{format_number(self.ratio)} * "
         gap = f" {'-' if self.gap < 0 else '+'} {abs(self.gap):f}" if self.gap else ""
         return f"{self.upper} >= {times}{self.lower}{gap}"
+
+
+def products_on(ladder: Iterable[Rung]) -> dict[str, str]:
+    """The products that a ladder names, by their `value_key`."""
+    return {value_key(end): end for rung in ladder for end in (rung.lower, rung.upper)}
 
 
 def chains(ladder: Sequence[Rung]) -> Iterator[tuple[tuple[int, ...], Rung]]:
@@ -86,7 +101,7 @@ class PageTerms(BaseModel):
 
     def rungs(self) -> list[Rung]:
         """Those of the ladder, and those that follow from them."""
-        return [rung for _, rung in chains(self.ladder) if not rung.is_upper(rung.lower)]
+        return [rung for _, rung in chains(self.ladder) if not rung.is_circular]
 
     @classmethod
     def of(cls, policy: Policy) -> "PageTerms":
@@ -172,7 +187,11 @@ class Link(NamedTuple):
         return tuple(ranges)
 
     def holds(self, markups: Sequence[Decimal], others: Sequence[Decimal]) -> bool:
-        return all(low <= markup <= high for markup, (low, high) in zip(markups, self.bounds(others), strict=False))
+        return are_within(markups, self.bounds(others))
+
+
+def are_within(markups: Sequence[Decimal], bounds: Bounds) -> bool:
+    return all(low <= markup <= high for markup, (low, high) in zip(markups, bounds, strict=False))
 
 
 def common(ranges: Sequence[Range]) -> Range:

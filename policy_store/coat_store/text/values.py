@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime, time, timedelta
+from difflib import get_close_matches
 from typing import TypeAlias, TypeVar
 
 Value: TypeAlias = str | int | float | bool | time | timedelta | None
@@ -15,6 +16,8 @@ MISSING_MARKERS = ("na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-", "--",
 YES = frozenset({"yes", "y", "true", "t", "1"})
 NO = frozenset({"no", "n", "false", "f", "0"})
 
+_MISSPELLING = 0.8
+"""The likeness at which a name is taken for a slip: "upgarde" has 0.86 of "upgrade", "meal" 0.5 of "seat"."""
 _WHOLE_FLOAT = re.compile(r"(-?[0-9]+)\.0+")
 _SEPARATORS = re.compile(r"[\s_\-\u2010-\u2015]+")
 _SPACE_BESIDE_A_NON_DIGIT = re.compile(r"(?<![0-9]) | (?![0-9])")
@@ -49,6 +52,11 @@ def find_named(items: Mapping[str, _Item], name: Value) -> _Item | None:
     """The item with this name in a result of `by_name`, or None."""
     item = items.get(exact_key(name))
     return items.get(value_key(name)) if item is None else item
+
+
+def meant_key(key: str, known: Iterable[str]) -> str | None:
+    """The known key of which this one seems to be a misspelling, or None if it looks like a name of its own."""
+    return next(iter(get_close_matches(key, known, n=1, cutoff=_MISSPELLING)), None)
 
 
 def header_key(name: str) -> str:

@@ -68,7 +68,8 @@ class ChangeSet:
         if version != previous:
             # A shadow is compared with one live version, so it ends when that version does.
             self.move_shadow(market, None, reason)
-            market.live_version, self._moved[market] = version, None
+            market.live_version = version
+            self._moved[market] = None
             self.audit(action, market=market, version=version, previous_version=previous, reason=reason, **grounds)
             if version and not previous:
                 self.experiments.inherit(market, version, reason)

@@ -78,8 +78,8 @@ class Quoter:
         chosen = live = Lookup(table, request.context, quote_id)
         if live.refusal:
             raise InputError(live.refusal)
-        unit = None if request.unit is None else unit_key(request.unit)
-        unit = unit_in_market(request.market, unit) if unit and not own_market else unit
+        sent_unit = None if request.unit is None else unit_key(request.unit)
+        unit = unit_in_market(request.market, sent_unit) if sent_unit and not own_market else sent_unit
         markup, context = live.markup, live.context
         period = arm = propensity = None
         if experiment := table.experiment:
@@ -136,7 +136,7 @@ class Quoter:
         if table.shadow and arm in (None, LIVE_ARM):
             _add_shadow(entry, Lookup(table.shadow, request.context, quote_id))
         self._add_hashes(entry, request.booking, unit)
-        entry.page = self._page(snapshot, request, table.currency)
+        entry.page = self._page(snapshot, request, table.currency, sent_unit)
         self._counters.quotes[reason] += 1
         self._log_writer.quote(entry)
         return quote
@@ -150,14 +150,13 @@ class Quoter:
             entry.booking = hasher.booking(entry.product, entry.market, booking, unit if entry.arm else None)
             entry.shopper = hasher.shopper(entry.market, booking) if entry.arm else None
 
-    def _page(self, snapshot: Snapshot, request: QuoteRequest, currency: str) -> int | None:
+    def _page(self, snapshot: Snapshot, request: QuoteRequest, currency: str, unit: bytes | None) -> int | None:
         """The hash that joins a quote to the other products': by its booking, or else by its unit."""
         hasher, market = self._sync.id_hasher, request.market
         if not hasher or len(snapshot.tables) == 1:
             return None
         if request.booking is not None and (page := hasher.page(market, currency, request.booking)):
             return page
-        unit = None if request.unit is None else unit_key(request.unit)
         return hasher.page_of_unit(market, currency, unit, snapshot.periods(market)) if unit else None
 
     def _storable(

@@ -1,7 +1,6 @@
 """The top-level config: the log's columns, the default settings, and the overrides of products and markets."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from difflib import get_close_matches
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -9,9 +8,10 @@ from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
 from coat_store.errors import InputError
 from coat_store.policy.features import Name
+from coat_store.policy.ladder import products_on
 from coat_store.policy.policy import CATCH_ALL_MARKET, MAX_MARKETS, MAX_PRODUCTS
 from coat_store.text.times import Unit
-from coat_store.text.values import header_key, value_key
+from coat_store.text.values import header_key, meant_key, value_key
 from coat_trainer.config.file import FileSettings
 from coat_trainer.config.market import MarketSettings
 from coat_trainer.constraints.kinds.limits import LimitSettings
@@ -64,9 +64,6 @@ class Columns(Section):
         return self
 
 
-_MISSPELT = 0.8  # The likeness of two names, from which one is taken for a slip. Lower refuses real products.
-
-
 class Config(MarketSettings):
     """A validated config: the settings for every market, the log's layout, and per-market overrides.
 
@@ -114,10 +111,10 @@ class Config(MarketSettings):
         """Raise InputError if the ladder seems to misspell one of the products at hand, and so would never bind it."""
         known, ends = {value_key(name): name for name in products}, dict[str, str]()
         for market in CATCH_ALL_MARKET, *self.markets:
-            ends |= {value_key(end): end for rung in self.for_market(market).ladder for end in (rung.lower, rung.upper)}
+            ends |= products_on(self.for_market(market).ladder)
         for key in ends.keys() - known.keys():
-            if near := get_close_matches(key, known.keys() - ends.keys(), n=1, cutoff=_MISSPELT):
-                raise InputError(f'ladder: there is no product "{ends[key]}"; did you mean "{known[near[0]]}"?')
+            if near := meant_key(key, known.keys() - ends.keys()):
+                raise InputError(f'ladder: there is no product "{ends[key]}"; did you mean "{known[near]}"?')
 
     def for_neighbour(self, name: str) -> "Config":
         """The config by which another product's demand is estimated from this one's offers."""

@@ -256,14 +256,14 @@ class MarketSettings(Section):
         return {
             _chain_name(numbers): rung
             for numbers, rung in chains(self.ladder)
-            if rung.other(self.product) and not rung.is_upper(rung.lower)
+            if rung.other(self.product) and not rung.is_circular
         }
 
     @field_validator("ladder")
     @classmethod
     def _check_circles(cls, ladder: tuple[LadderSettings, ...]) -> tuple[LadderSettings, ...]:
         for numbers, rung in chains(ladder):
-            if rung.is_upper(rung.lower) and rung.ratio >= 1 and rung.gap >= 0 and (rung.ratio > 1 or rung.gap):
+            if rung.is_circular and rung.ratio >= 1 and rung.gap >= 0 and (rung.ratio > 1 or rung.gap):
                 raise ValueError(f"{_chain_name(numbers)} require {rung.in_words()}; remove one, or swap its ends")
         return ladder
 

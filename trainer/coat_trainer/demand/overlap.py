@@ -92,3 +92,8 @@ def offered_neighbours(markup: Floats, stratum: Ints, wanted: Floats) -> tuple[F
 def relative_distance(markups: Floats, others: Floats, usual: Floats | float) -> Floats:
     """|a - b| over the mean of a and b. It is close to |log(a / b)|, but finite at zero and below."""
     return np.asarray(np.abs(markups - others) / np.maximum((markups + others) / 2, usual / 4))
+
+
+def relative_rise(markups: Floats, others: Floats, usual: Floats | float) -> Floats:
+    """`relative_distance` with a sign: positive where `markups` are the higher."""
+    return np.asarray(np.sign(markups - others) * relative_distance(markups, others, usual))

@@ -17,7 +17,7 @@ import numpy as np
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.nested import NestedModel
-from coat_trainer.demand.overlap import offered_range, relative_distance
+from coat_trainer.demand.overlap import offered_range, relative_rise
 from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.offers.offers import Offers, OnPage, beside_name
 
@@ -134,7 +134,7 @@ class Page:
         )
         everything = ~np.eye(count, dtype=bool)
         for other in range(count):
-            # The models take a markup beyond those logged for the nearest that was.
+            # The steps stay among the logged markups, so that the slope is not an extrapolation.
             relative = self.logged[other] / self.usual[other]
             ends = np.nanquantile(relative, [0.01, 0.99])
             moved = [np.clip(relative[pages] + step, *ends) for step in (_STEP, -_STEP)]
@@ -221,8 +221,7 @@ class Page:
     def untested(self, index: Floats, pages: Ints) -> Floats:
         """`beyond`, given the index on some pages. It is 0 for a product without rivals."""
         reached = np.clip(index, *self._tested_index[:, :, pages])
-        distance = np.sign(index - reached) * relative_distance(index, reached, self.usual[:, pages])
-        return np.asarray(np.nan_to_num(distance))
+        return np.asarray(np.nan_to_num(relative_rise(index, reached, self.usual[:, pages])))
 
     @cached_property
     def _has_rivals(self) -> Bools:

@@ -18,7 +18,7 @@ import numpy as np
 
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
-from coat_trainer.demand.overlap import offered_neighbours, offered_range, relative_distance
+from coat_trainer.demand.overlap import offered_neighbours, offered_range, relative_distance, relative_rise
 from coat_trainer.evaluation.balancing_weights import Balance, LoggedOffers, balance, fit_roughness, positions
 from coat_trainer.evaluation.page_weights import Markups, balance_page
 
@@ -132,7 +132,7 @@ class _Terms:
         reached = np.clip(wanted, *(end[stratum] for end in offered_range(offered, stratum)))
         if beside:  # A product that stays as it was logged needs no weights to reach its markups.
             reached = np.where((wanted == offered).all(axis=1, keepdims=True), wanted, reached)
-        beyond = np.sign(wanted - reached) * relative_distance(wanted, reached, usual)
+        beyond = relative_rise(wanted, reached, usual)
         if beside:
             beyond = np.where(np.abs(beside.beyond[:, among]) > np.abs(beyond), beside.beyond[:, among], beyond)
         doubt = (_ELASTICITY_BIAS * beyond).clip(-1, 1)

@@ -24,7 +24,7 @@ from coat_trainer.core.arrays import Bools, Floats
 from coat_trainer.decision.findings import Gain
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.demand.cross_fitting import Demand
-from coat_trainer.demand.overlap import relative_distance
+from coat_trainer.demand.overlap import relative_rise
 from coat_trainer.demand.page import Page
 from coat_trainer.identification.elasticity import modelled_elasticity, page_elasticity
 
@@ -68,7 +68,7 @@ def page_under_bias(
         return None, np.zeros(len(page))
     elasticities = _elasticities(page_elasticity(page), parameters)
     new, old = map(page.expected_earnings, (markups, baseline))
-    new_rise, old_rise = (np.nan_to_num(_rise(each, page.logged, page.usual)) for each in (markups, baseline))
+    new_rise, old_rise = (np.nan_to_num(relative_rise(each, page.logged, page.usual)) for each in (markups, baseline))
     losses = (elasticities.measured - elasticities.stated) * (observed * (new * new_rise - old * old_rise)).sum(axis=0)
     losses *= losses.sum() > 0
     whole = abs(old.sum()) if gain.relative else page.weight.sum()
@@ -86,10 +86,6 @@ def _stated(elasticities: _Elasticities, gain: Gain, loss: float) -> StatedBias 
     )
 
 
-def _rise(prices: Floats, logged: Floats, usual: Floats | float) -> Floats:
-    return np.asarray(np.sign(prices - logged) * relative_distance(prices, logged, usual))
-
-
 def _elasticities(measured: float, parameters: DecisionParameters) -> _Elasticities:
     """The measured elasticity is the outcome model's. A thin market's own estimate would be mostly noise."""
     return _Elasticities(measured, min(parameters.stated_elasticity, measured - parameters.least_bias))
@@ -99,7 +95,7 @@ def _losses(demand: Demand, markups: Floats, baseline: Floats, elasticities: _El
     logged = demand.data.markup
 
     def exposure(prices: Floats) -> Floats:
-        rise = _rise(prices, logged, demand.propensity.usual)
+        rise = relative_rise(prices, logged, demand.propensity.usual)
         return demand.expected_earnings(prices) * rise if rise.any() else rise
 
     bias = elasticities.measured - elasticities.stated

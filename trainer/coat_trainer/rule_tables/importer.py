@@ -27,7 +27,8 @@ from coat_trainer.verification import is_default_table, needing_log, violations_
 
 _IMPORTED = "These rules were imported, not trained. To estimate what they earn, run coat evaluate."
 
-_Checked = tuple[Draft, Policy]
+_Table = tuple[Draft, Policy]
+"""One product's table in one market, as its rows give it and as a policy."""
 
 
 def import_table(
@@ -91,7 +92,7 @@ def _with_currencies(config: Config, markets: Sequence[Sequence[Row]]) -> Config
     return config.completed({market: code for market, code in stated.items() if is_currency(code)}, {})
 
 
-def _valid_market(rows: Sequence[Row], config: Config, product: str, problems: Problems) -> tuple[Draft, Policy] | None:
+def _valid_market(rows: Sequence[Row], config: Config, product: str, problems: Problems) -> _Table | None:
     """One market's draft and policy if its rows are valid and partition the bookings; else adds problems."""
     market, before = rows[0].own["market"], len(problems.found)
     if not config.columns.market and value_key(market) not in (ONLY_MARKET, CATCH_ALL_MARKET):
@@ -109,10 +110,10 @@ def _valid_market(rows: Sequence[Row], config: Config, product: str, problems: P
         return None
 
 
-def _check_ladder(valid: Sequence[tuple[Draft, Policy]], problems: Problems) -> list[str]:
+def _check_ladder(valid: Sequence[_Table], problems: Problems) -> list[str]:
     """Add each breach of the ladder to `problems`. Returns a note for each of its products that the table lacks."""
     tables = {(value_key(policy.product), value_key(policy.market)): (draft, policy) for draft, policy in valid}
-    pairs: dict[object, tuple[str, Rung, _Checked, _Checked]] = {}
+    pairs: dict[object, tuple[str, Rung, _Table, _Table]] = {}
     lacking = {}
     for draft, policy in valid:
         for name, rung in draft.config.rungs().items():
@@ -120,7 +121,7 @@ def _check_ladder(valid: Sequence[tuple[Draft, Policy]], problems: Problems) -> 
             if found := tables.get((value_key(other), value_key(policy.market))) or tables.get(
                 (value_key(other), CATCH_ALL_MARKET)
             ):
-                pair = (found, (draft, policy)) if rung.is_upper(policy.product) else ((draft, policy), found)
+                pair = rung.in_order(policy.product, (draft, policy), found)
                 pairs[rung, *(min(each.rules) for each, _ in pair)] = name, rung, *pair
             else:
                 lacking[other] = (
@@ -151,7 +152,7 @@ def _policy(draft: Draft) -> Policy:
 
 
 def _against_log(
-    checked: Sequence[tuple[Draft, Policy]], config: Config, data: str | Path, problems: Problems, skip_bad_rows: bool
+    checked: Sequence[_Table], config: Config, data: str | Path, problems: Problems, skip_bad_rows: bool
 ) -> tuple[list[MarketSummary], list[str]]:
     """Check each table on the offers that it would price. Returns their summaries, and the log reader's notes."""
     summaries: list[MarketSummary] = []
@@ -166,7 +167,7 @@ def _against_log(
 
 
 def _against_offers(
-    checked: Sequence[tuple[Draft, Policy]], log: Sequence[Partition], config: Config, problems: Problems
+    checked: Sequence[_Table], log: Sequence[Partition], config: Config, problems: Problems
 ) -> tuple[list[MarketSummary], list[str]]:
     """The same for one product. The catch-all's offers are those of the markets in its currency that have no table."""
     # Imported here so that a table checked without a log does not wait for the models to load.

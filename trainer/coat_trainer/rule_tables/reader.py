@@ -81,7 +81,7 @@ class Row:
 def read_markets(
     file: Path, settings: FileSettings, config: Config, problems: Problems
 ) -> tuple[list[list[Row]], list[str]]:
-    """The rows of each product's table in each market, in the file's order, and notes of what was assumed."""
+    """Read a rule table. Returns its rows grouped by product and market, and notes of what the reader assumed."""
     if not file.is_file():
         raise InputError(f"{file} is not a file. Give a rule table in CSV, xlsx or JSON.")
     if file.stat().st_size > MAX_BYTES:

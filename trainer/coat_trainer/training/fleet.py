@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from coat_store.errors import CoatError, InputError
+from coat_store.policy.ladder import products_on
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy
 from coat_store.text.values import value_key
 from coat_trainer.config.config import Config
@@ -170,7 +171,8 @@ def _unrefined(plans: Sequence[Plan]) -> list[str]:
         for plan in plans
         for product in plan.trained
         for each in filter(product.is_in, plan.partitions)
-        if product.live(each.market) is None and (own := product.network.configs[each.market])
+        if product.live(each.market) is None
+        for own in [product.network.configs[each.market]]
     ]
 
 
@@ -184,7 +186,7 @@ def _unseen_products(log: PagedLog, plans: Sequence[Plan], config: Config, live:
         value_key(name): name
         for name in (*log.trained, *log.given, *(each.name for plan in plans for each in plan.products))
     }
-    laddered = {value_key(end): end for rung in config.ladder for end in (rung.lower, rung.upper)}
+    laddered = products_on(config.ladder)
     warnings = []
     for name in (name for key, name in laddered.items() if key not in live and key not in map(value_key, log.trained)):
         if config.columns.product and value_key(name) not in logged:

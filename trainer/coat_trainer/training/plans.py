@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 
+from coat_store.policy.ladder import products_on
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy, Rule
 from coat_store.text.money import currency_decimals
 from coat_store.text.values import value_key
@@ -42,7 +43,7 @@ class ProductPlan:
 
     @cached_property
     def live_national(self) -> Policy | None:
-        """The table of the markets that have none of their own. The flat one of `prices.default` is no such table."""
+        """The live catch-all, which prices markets without a table, unless it only quotes `prices.default`."""
         policy = self._usable(self.earlier.get(CATCH_ALL_MARKET))
         if policy is None or policy.evidence or len({rule.markup for rule in policy.rules}) > 1:
             return policy
@@ -171,7 +172,7 @@ class Plan:
     def jobs(
         self, models: Models, load_model: Callable[[], DemandModel] | None, national: Sequence[Policy]
     ) -> list[Job]:
-        """A job for each chosen market. One whose config is its own needs its own tables, to obey that."""
+        """A job for each chosen market. It may use the national tables only if its settings are the same as theirs."""
         tables, jobs = {policy.product: policy for policy in national}, []
         for partition in self.partitions:
             market = partition.market
@@ -203,7 +204,7 @@ class Plan:
 
     def _on_the_ladder(self, market: str) -> list[str]:
         ladder = (self.network.configs.get(market) or self.products[0].national_config).ladder
-        return sorted({value_key(name) for rung in ladder for name in (rung.lower, rung.upper)})
+        return sorted(products_on(ladder))
 
     def _together(self, jobs: Sequence[Job], market: str) -> Job:
         """The products' jobs as one. The run's flat catch-all may come to price a product without a live table."""

@@ -27,7 +27,8 @@ _PRIOR_SD: dict[EffectFamily, dict[int, float]] = {
     "cross": {PARTICIPATION: 0.1, WTP: 0.7, SENSITIVITY: 0.2},
 }
 _INTERCEPT_SD = {PARTICIPATION: 2.0, WTP: 1.0, SENSITIVITY: 1.5}
-_STEP_SD, _CHOICE_SENSITIVITY_SD = 0.3, 6.0
+_STEP_SD = 0.3
+_CHOICE_SENSITIVITY_SD = 6.0  # For a choice between rivals, which turns far more steeply on price than a purchase does.
 # Prior means of the intercepts. At the usual markup they give about the logged conversion, and an elasticity near -1.
 _PARTICIPANTS_PER_SALE, _MAX_PARTICIPATION, _MEAN_WTP, _MEAN_SENSITIVITY = 1.6, 0.9, 0.5, -3.0
 _MARKUP_KNOTS = 17  # More place a step in the price response more exactly, but leave fewer offers to show it.

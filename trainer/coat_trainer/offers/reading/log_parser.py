@@ -121,7 +121,7 @@ class LogParser:
         return self._config.completed(currencies, self._units.by_column), notes
 
     def _parse(self, batch: RowBatch, markets: pl.Series, config: Config) -> Iterator[pl.DataFrame]:
-        """Yield the valid rows of markets that share a config, a currency at a time."""
+        """Parse the rows of markets that share a config. Yields a frame of valid offers for each currency."""
         needed = config.needed_columns()
         if is_export(batch):  # The policy that made the quotes may have had no column for these.
             optional = {"columns.currency", "columns.quantity", "columns.refunded", "report.fairness"}

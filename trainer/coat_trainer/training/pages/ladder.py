@@ -131,8 +131,8 @@ class PageLadder:
         """Raise InfeasibleError unless the finished policies keep the ladder. The check uses their documents alone."""
         for place, own in tables.items():
             for name, rung, other in self._rungs(place):
-                pair = own, tables[other] if isinstance(other, int) else other
-                for breach in breaches(rung, *(pair[::-1] if rung.is_upper(own.product) else pair)):
+                theirs = tables[other] if isinstance(other, int) else other
+                for breach in breaches(rung, *rung.in_order(own.product, own, theirs)):
                     raise InfeasibleError(
                         f"No rule table was found that meets {name}: {breach.words}. "
                         "Loosen it, or widen these products' prices."

@@ -159,8 +159,8 @@ def _require_gain_over_national(fitted: FittedPage, linked: Mapping[int, FoldPol
         theirs = LiveTable.of(national, market.offers, market.grid) if national else None
         assert theirs is not None  # The two have one config.
         own[place], shared[place] = market.grid[policy.actions[market.aggregation.cell]], theirs.markups
-    earned = (float(fitted.page.expected_earnings(fitted.markups(each)).sum()) for each in (own, shared))
-    require_clear_gain(next(earned), next(earned), fitted.products[0].inputs.decision)
+    by_own, by_shared = (float(fitted.page.expected_earnings(fitted.markups(each)).sum()) for each in (own, shared))
+    require_clear_gain(by_own, by_shared, fitted.products[0].inputs.decision)
 
 
 def _together(verdicts: Sequence[Verdict]) -> Verdict:
