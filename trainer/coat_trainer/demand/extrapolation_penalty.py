@@ -9,7 +9,7 @@ Without a penalty the optimiser would pick the model's most optimistic errors. T
 offline policy learning (Jin, Yang and Wang, 2021), with a heuristic penalty in place of a confidence bound.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class PenaltyRates:
     """The share of revenue that leaving a live markup must gain, for each unit of error in the elasticity."""
     confined: bool = False
     """Whether a markup beyond the tested range is credited with no more than the nearest one within it."""
+    damped: bool = False
+    """Whether a step from the live markups is shortened, if it would otherwise be hard to prove."""
 
 
 USUAL = PenaltyRates(above=1.0, below=0.15, switching=0.15)
@@ -47,6 +49,8 @@ no more than the price cut itself, and a light discount is enough. An error e in
 move, of 15%, by 0.15 e."""
 CONFINED = PenaltyRates(above=1.5, below=1.5, within=0.25, confined=True)
 """For a table that is used only if proven. The rates are those at which evaluation doubts an untested markup."""
+STEP = replace(CONFINED, damped=True)
+"""For a step that only a network's test can prove."""
 BOLD = PenaltyRates(above=0.0, below=0.0, square=0.75, within=0.25)
 """For a table that can be tried first. It is a soft trust region: where demand looks flat, a price may about double."""
 

@@ -4,7 +4,7 @@
 
 q is the outcome model's probability, after the doubly robust correction and then the elasticity bounds. m is the
 expected quantity of a sale. With a cost, revenue is net of it, here and in all that is optimised: it is margin.
-share[c] is the forecast of next week's booking mix. Where a table is live, a switching cost is taken off the revenue.
+share[c] is the forecast of next week's booking mix.
 """
 
 from collections.abc import Iterator
@@ -22,7 +22,6 @@ from coat_trainer.core.cells import Aggregation
 from coat_trainer.demand.corrections import bound_elasticity, correction_factors
 from coat_trainer.demand.cross_fitting import Demand
 from coat_trainer.demand.extrapolation_penalty import USUAL, PenaltyRates
-from coat_trainer.demand.overlap import Overlap
 from coat_trainer.demand.training_data import FOLDS
 from coat_trainer.offers.offers import Offers
 
@@ -33,7 +32,6 @@ _CHUNK = 10_000  # Rows predicted at once: few enough to stay in the processor's
 _MAX_ELASTICITY_ERROR = 1.0
 _AUTO_Z, _DOUBLY_ROBUST_Z = 3.5, 2.0  # The correction's threshold under each method. A higher one corrects less.
 _WHOLE_LOG_WEIGHT = 0.1  # More follows recent weeks less, but a cell not seen lately still gets a sensible markup.
-_SWITCHING_FLOOR = 0.003  # As a share of revenue. Less is not worth filing, however well it is known.
 
 
 class Rewards(NamedTuple):
@@ -180,22 +178,3 @@ def forecast_shares(offers: Offers, aggregation: Aggregation, today: float | Non
         return logged
     recent = aggregation.sum((1 - smoothing) ** np.maximum((today - offers.day) // 7, 0))
     return np.asarray((1 - _WHOLE_LOG_WEIGHT) * recent / recent.sum() + _WHOLE_LOG_WEIGHT * logged)
-
-
-def switching_cost(revenue: Floats, aggregation: Aggregation, live: Ints, overlap: Overlap, rate: float) -> Floats:
-    """What a move (cells x markups) must be expected to gain, where `live` is each offer's live action.
-
-        cost[c, a] = (floor + rate * elasticity error) * |best revenue[c]| * share of c's offers that a would reprice
-
-    Near the best markup revenue is flat, so without a cost every retraining would follow the noise. The cost is the
-    same for a move of any size: a price that is worth changing goes all the way (hard thresholding; Donoho and
-    Johnstone, 1994).
-    """
-    offers = np.bincount(aggregation.cell * revenue.shape[1] + live, minlength=revenue.size).reshape(revenue.shape)
-    repriced = 1 - offers / np.maximum(offers.sum(axis=1, keepdims=True), 1)
-    return np.asarray(switching_share(overlap, rate) * np.abs(revenue.max(axis=1, keepdims=True)) * repriced)
-
-
-def switching_share(overlap: Overlap, rate: float) -> float:
-    """The share of a booking's revenue that leaving its live markup must gain."""
-    return _SWITCHING_FLOOR + rate * min(overlap.response_error, _MAX_ELASTICITY_ERROR)

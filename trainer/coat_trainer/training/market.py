@@ -11,6 +11,7 @@ from coat_trainer.config.market import MarketSettings
 from coat_trainer.decision.parameters import DecisionParameters
 from coat_trainer.decision.verdict import decide
 from coat_trainer.demand.cross_fitting import fit_demand, fold_threads
+from coat_trainer.demand.extrapolation_penalty import STEP
 from coat_trainer.demand.network import NetworkDemand
 from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.demand.rewards import RewardModel
@@ -93,6 +94,8 @@ def train_market(
         market, model = estimate(log, settings, inputs, executor)
         if in_network := inputs.is_in_network(log):
             # In a network, take a step within the markups tried, which the network's test can prove.
+            if market.to_beat and not market.quota:
+                model = replace(model, rates=STEP)
             rewards = model.final(executor)
             if inputs.national:
                 require_gain_over_national(market, model, rewards, inputs.national, inputs.decision)

@@ -16,7 +16,8 @@ from coat_trainer.constraints.context import LoggedBookings
 from coat_trainer.core.arrays import Floats
 from coat_trainer.core.cells import Aggregation, Box, Table
 from coat_trainer.demand.grid import choose_grid
-from coat_trainer.demand.rewards import RewardModel, Rewards, switching_cost
+from coat_trainer.demand.rewards import RewardModel, Rewards
+from coat_trainer.demand.switching import switching_cost
 from coat_trainer.identification.sources import Deciding, Sources, choose_sources
 from coat_trainer.network.limits import Quota
 from coat_trainer.offers.live_table import LiveTable, as_seen_by
@@ -110,13 +111,7 @@ class Market:
         If bookings are `alike`, each cell has its share of the whole market's rewards. One rule is then best, unless a
         constraint calls for more.
         """
-        live, overlap = self.live, model.demand.overlap
-        cost = (
-            switching_cost(rewards.revenue, self.aggregation, live.actions, overlap, model.rates.switching)
-            if live
-            else 0.0
-        )
-        net = rewards.revenue - model.own_share * cost
+        net = rewards.revenue - (switching_cost(model, rewards.revenue, self.live.actions) if self.live else 0.0)
         if alike:
             net = np.outer(model.shares / model.shares.sum(), net.sum(axis=0))
         problem = self.guardrails.problem(net, rewards.sales)

@@ -17,7 +17,8 @@ from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.core.cells import Table
 from coat_trainer.core.errors import InfeasibleError
 from coat_trainer.demand.page import Page
-from coat_trainer.demand.rewards import RewardModel, Rewards, switching_share
+from coat_trainer.demand.rewards import RewardModel, Rewards
+from coat_trainer.demand.switching import switching_share
 from coat_trainer.evaluation.cross_fitted_policy import FoldPolicy
 from coat_trainer.training.pages.ladder import PageLadder
 from coat_trainer.training.pages.targets import Sample, best_markups
@@ -181,11 +182,7 @@ class Alternation:
 
     def _switching(self, place: int) -> float:
         model = self.models[place]
-        return (
-            model.own_share * switching_share(model.demand.overlap, model.rates.switching)
-            if self.ladder.markets[place].live
-            else 0
-        )
+        return switching_share(model) if self.ladder.markets[place].live else 0
 
     @cached_property
     def _order(self) -> list[int]:
