@@ -27,6 +27,8 @@ from coat_trainer.offers.offers import Offers
 
 Prior = Offers | NetworkDemand | None
 
+_BEND_STEP, _BEND_ROWS = 0.2, 20_000  # The bend is measured over a usual step in price, on a sample.
+
 
 @dataclass(frozen=True)
 class Demand:
@@ -47,8 +49,8 @@ class Demand:
     """One for each fold, fitted without it."""
     lenders: Sequence[str] = ()
     """The busiest of the other markets that the outcome models were fitted to."""
-    network_precision: float = 1.0
-    """How many times more precise than the market's own the test is, in which its scores will count."""
+    network_precision: float | None = None
+    """If its scores will count in a network's test, how many times more precise that is than the market's own."""
 
     def expected_quantity(self, markups: Floats) -> Floats:
         """How many each offer would buy in a sale at its entry of `markups`, out of fold."""
@@ -60,6 +62,16 @@ class Demand:
         """What each offer would net at its entry of `markups`, out of fold, times its sample weight."""
         sold = predict_out_of_fold(self.data, self.folds, self.models, markups) * self.expected_quantity(markups)
         return np.asarray(self.data.sample_weight * self.data.margins(markups) * sold)
+
+    def bend(self) -> float:
+        """How fast the elasticity changes with the log of the markup, on average over the sales that are expected."""
+        rows, shifts = self.folds.order[:_BEND_ROWS], (-_BEND_STEP, 0, _BEND_STEP)
+        sold = [
+            predict_out_of_fold(self.data, self.folds, self.models, self.data.markup[rows] * np.exp(shift), rows)
+            for shift in shifts
+        ]
+        curvature = np.diff(np.log(np.clip(sold, 1e-9, 1)), 2, axis=0)[0] / _BEND_STEP**2
+        return abs(float(curvature @ sold[1] / (sold[1].sum() or 1.0)))
 
 
 @contextmanager

@@ -26,6 +26,10 @@ _TREND, _TREND_SCALE = 1.0, 1.5  # Its level and elasticity: so wide that the lo
 _BEND, _STEP, _LOCAL_SCALE = 0.16, 0.03, 0.6  # Kinks, and jumps at round prices, that the model smooths over.
 _ROUGHNESS = np.array([0.5, 1.0, 2.0, 4.0, 8.0])  # The multiples of those two that the residuals may call for.
 _ROUGHNESS_PENALTY = 2.0  # In log marginal likelihood, for each doubling. A lower one lets noise widen intervals.
+# The outcome model fits the usual bend of logistic demand, but sees only part of a sharper one, such as a choke price
+# makes. In simulated networks it errs by about the excess that it sees. The prior allows for 2 at a roughness of 1.
+_USUAL_BEND, _BEND_PER_ROUGHNESS = 2.0, 2.0
+_MAX_BENT_ROUGHNESS = 2.0  # A greater one adds more noise than it takes away bias.
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,15 @@ def fit_roughness(position: Ints, residual: Floats, rate: float, design_effect: 
             key=lambda each: log_likelihood(each) - _ROUGHNESS_PENALTY * np.log2(each),
         )
     )
+
+
+def roughness_of_bend(bend: float) -> float:
+    """The least roughness in a network's test, where the outcome model has this `Demand.bend`.
+
+    Each route and segment bends at a markup of its own, so the residuals by markup do not show the error. But it has
+    one sign round every live markup, and so adds up over the network.
+    """
+    return min((bend - _USUAL_BEND) / _BEND_PER_ROUGHNESS, _MAX_BENT_ROUGHNESS)
 
 
 def error_covariance(steps: Ints, roughness: float) -> Floats:

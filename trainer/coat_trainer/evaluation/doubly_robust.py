@@ -19,7 +19,14 @@ import numpy as np
 from coat_trainer.core.arrays import Bools, Floats, Ints
 from coat_trainer.demand.cross_fitting import Demand, predict_out_of_fold
 from coat_trainer.demand.overlap import offered_neighbours, offered_range, relative_distance, relative_rise
-from coat_trainer.evaluation.balancing_weights import Balance, LoggedOffers, balance, fit_roughness, positions
+from coat_trainer.evaluation.balancing_weights import (
+    Balance,
+    LoggedOffers,
+    balance,
+    fit_roughness,
+    positions,
+    roughness_of_bend,
+)
 from coat_trainer.evaluation.page_weights import Markups, balance_page
 
 _ELASTICITY_BIAS = 1.5  # The outcome model's assumed worst error beyond the markups offered. More promotes less.
@@ -145,7 +152,12 @@ class _Terms:
         differing = np.ptp([wanted, *(each.targets for each in others)], axis=1).any(axis=0).sum() or len(offered)
         residual, randomised = (data.sold - demand.fitted)[among], not np.isnan(logged).any()
         roughness = fit_roughness(offers.position, residual, rate, effect, randomised=randomised)
-        precision = demand.network_precision * differing * rate / (1 - rate) / effect
+        precision = differing * rate / (1 - rate) / effect
+        if demand.network_precision:
+            precision, roughness = (
+                precision * demand.network_precision,
+                max(roughness, roughness_of_bend(demand.bend())),
+            )
         targets = positions(reached, usual)
         if beside:
             own = Markups(np.ones(len(offered), dtype=bool), offers.position, targets, offers.propensity)

@@ -41,7 +41,8 @@ def held_out_totals(
     (names, member), (held_out, final), data = offers.members, markups, demand.data
     if not (among := np.array([name in markets for name in names])[member]).any():
         return ()
-    demand = replace(demand, network_precision=1 / share)
+    if share < 1 or len(names) > 1:
+        demand = replace(demand, network_precision=1 / share)
     scores = (
         over_logged(demand, score_markups(demand, held_out))
         if live is None

@@ -47,7 +47,9 @@ class PageScores:
     parts: Sequence[PairedScores]
 
     @classmethod
-    def against(cls, page: Page, new: Floats, old: Floats, among: Bools | None = None, precision: float = 1.0) -> Self:
+    def against(
+        cls, page: Page, new: Floats, old: Floats, among: Bools | None = None, precision: float | None = None
+    ) -> Self:
         """The markups `new` against `old`, on the pages `among`. `precision` is as in `Demand.network_precision`."""
         parts, beyond = [], np.array([page.beyond(each) for each in (new, old)])
         for product, (demand, pages) in enumerate(zip(page.demands, page.pages, strict=True)):

@@ -7,8 +7,8 @@ Market j has the gain D_j over the baseline B_j, each scaled to its logged booki
     half-width = 1.96 * sqrt(s^2 + u^2 + 2 * c * s * u) + sum_j bound_j
 
 This is the interval of `evaluation.uplift`. The bias that a market's weights leave has the standard deviation e_j. The
-markets share an outcome model, so those biases add up, and no number of markets averages them away. A model that
-expects a large gain M_j sees sharply bent demand, and the weights mend only a part of its error about such a bend.
+markets share an outcome model, so those biases add up, and no number of markets averages them away. A model's error
+also grows with the gain M_j that it expects, and the weights mend only a part of it.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,7 +22,7 @@ from coat_trainer.core.arrays import Floats
 from coat_trainer.core.thresholds import MIN_DENOMINATOR_Z, sampling_half_width
 from coat_trainer.runs.summary import FleetSummary, HeldOutTotals, MoneyGain
 
-_MODELLED_ERROR = 0.1  # Of the modelled gain. Without it, a third of the intervals miss where demand has a choke price.
+_MODELLED_ERROR = 0.1  # Of the modelled gain. Without it, about 6% of the intervals in simulated networks lie too high.
 
 
 class MarketSize(NamedTuple):

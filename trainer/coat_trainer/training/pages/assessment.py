@@ -151,7 +151,7 @@ class PageAssessment:
         if not among.any():
             return ()
         scores = self._scores
-        if inputs.network_share < 1 or not among.all():
+        if inputs.network_share < 1 or len(names) > 1:
             scores = PageScores.against(page, self._new, self._baseline, among, 1 / inputs.network_share)
         new, old = (page.expected_earnings(each).sum(axis=0) for each in (self._final, self._baseline))
         terms = {"expected_gain": new - old, "expected_baseline": old, "driver_loss": self._bias[1]}
