@@ -154,10 +154,8 @@ class _Terms:
         roughness = fit_roughness(offers.position, residual, rate, effect, randomised=randomised)
         precision = differing * rate / (1 - rate) / effect
         if demand.network_precision:
-            precision, roughness = (
-                precision * demand.network_precision,
-                max(roughness, roughness_of_bend(demand.bend())),
-            )
+            precision *= demand.network_precision
+            roughness = max(roughness, roughness_of_bend(demand.bend()))
         targets = positions(reached, usual)
         if beside:
             own = Markups(np.ones(len(offered), dtype=bool), offers.position, targets, offers.propensity)
