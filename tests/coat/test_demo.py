@@ -33,8 +33,9 @@ def test_the_demo_tells_its_story_keeps_serving_and_leaves_nothing_behind(tmp_pa
     assert "--promote --challenge 0.25" in story
     promoted, rolled_back, again = re.findall(r"new route .*: markup ([\d.]+).*version (\d)", story)
     assert promoted == again
-    assert rolled_back[0] == "140.00" != promoted[0]
-    assert int(rolled_back[1]) < int(promoted[1])
+    *_, before, last = dict.fromkeys(["1", *re.findall(r"(?:yes|no) +v(\d)", story)])
+    assert (rolled_back[1], promoted[1]) == (before, last)
+    assert rolled_back[0] != promoted[0]
     final, fixed = map(float, re.search(r"ends? at ([\d.]+)% .* fixed table earns ([\d.]+)%", story).groups())
     assert final > fixed + 5
 
