@@ -51,4 +51,4 @@ def switching_cost(model: RewardModel, revenue: Floats, live: Ints) -> Floats:
         half_width = _HALF_WIDTH * np.cbrt(demand.overlap.response_error) * np.sqrt(square * size.sum())
         return gain * NormalDist().cdf(Z_95 * (gain / half_width - 1)) if half_width else 0.0
 
-    return max((fixed + damping * squares for damping in _DAMPINGS), key=proven_gain)
+    return np.asarray(max((fixed + damping * squares for damping in _DAMPINGS), key=proven_gain))
