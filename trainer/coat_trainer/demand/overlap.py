@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coat_trainer.core.arrays import Bools, Floats, Ints
+from coat_trainer.core.arrays import Bools, Floats, Ints, nearest
 from coat_trainer.demand.propensity import MIN_PROPENSITY, Propensity
 from coat_trainer.demand.training_data import TrainingData
 
@@ -57,7 +57,7 @@ def measure_overlap(data: TrainingData, propensity: Propensity, network_sales: f
         response_error=float(1 / max(variation * np.sqrt(sales), 1e-9)),
         beyond_tested=relative_distance(grid, tested, usual),
         above_tested=grid > tested,
-        nearest_tested=np.searchsorted((grid[:-1] + grid[1:]) / 2, tested),
+        nearest_tested=nearest(grid, tested),
         beyond_central=relative_distance(grid, clipped(0, _CENTRAL_TRIM), usual),
         own_share=data.effective_sales / sales,
     )

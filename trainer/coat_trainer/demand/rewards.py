@@ -28,8 +28,9 @@ from coat_trainer.offers.offers import Offers
 _FOLD_POLICY_ROWS = 30_000  # A fold's policy rests on this many rows. More make it better, and slower.
 _PREDICTIONS = 200_000  # Up to this many rows in all, a row is predicted by several folds' models and averaged.
 _CHUNK = 10_000  # Rows predicted at once: few enough to stay in the processor's cache.
-# Beyond this the log says nothing: the correction would be all noise, and the extrapolation penalty holds prices still.
-_MAX_ELASTICITY_ERROR = 1.0
+# With this error in the elasticity the log says nothing: the correction would be all noise, and the extrapolation
+# penalty holds prices still.
+UNINFORMATIVE_ERROR = 1.0
 _AUTO_Z, _DOUBLY_ROBUST_Z = 3.5, 2.0  # The correction's threshold under each method. A higher one corrects less.
 _WHOLE_LOG_WEIGHT = 0.1  # More follows recent weeks less, but a cell not seen lately still gets a sensible markup.
 
@@ -73,7 +74,7 @@ class RewardModel:
         """The estimator in use. `auto` is doubly robust, unless markups vary too little for a correction."""
         if self.settings.method != "auto":
             return self.settings.method
-        return "doubly_robust" if self.demand.overlap.elasticity_error < _MAX_ELASTICITY_ERROR else "outcome_only"
+        return "doubly_robust" if self.demand.overlap.elasticity_error < UNINFORMATIVE_ERROR else "outcome_only"
 
     def final(self, threads: Executor) -> Rewards:
         """The rewards from every offer, corrected by out-of-fold residuals."""
@@ -97,7 +98,10 @@ class RewardModel:
         )
 
     def correction(self, fold: int | None) -> Floats:
-        """The factors from the residuals outside a fold under its model, or else from all the out-of-fold ones."""
+        """The doubly robust correction's factors (cells x markups).
+
+        A fold's come from its model's residuals on the other folds. With None, all the out-of-fold residuals count.
+        """
         if fold is None:
             return self._correction(np.arange(len(self.demand.data)), self.demand.fitted)
         data, model, rows = self.demand.data, self.demand.models[fold], self.demand.folds.training(fold)

@@ -18,10 +18,9 @@ from coat_trainer.core.arrays import Floats, Ints
 from coat_trainer.core.cells import total_under_actions
 from coat_trainer.core.thresholds import Z_95
 from coat_trainer.demand.overlap import relative_distance
-from coat_trainer.demand.rewards import RewardModel
+from coat_trainer.demand.rewards import UNINFORMATIVE_ERROR, RewardModel
 
 _FLOOR = 0.003  # Of s, as a share of revenue. Less is not worth filing, however well it is known.
-_MAX_ELASTICITY_ERROR = 1.0  # Beyond this the log says nothing, and the extrapolation penalty holds prices still.
 _DAMPINGS = (0.0, 0.2, 0.4, 0.7, 1.0)  # Where demand bends as usual, the last about halves a step.
 # A network's half-width over its step's length and the cube root of its elasticity's error, as fitted in simulations.
 # It only guides the choice of a step. A larger one takes shorter steps.
@@ -30,7 +29,7 @@ _HALF_WIDTH = 0.6
 
 def switching_share(model: RewardModel) -> float:
     """s: the share of the revenue in the model's rewards that leaving a live markup must gain."""
-    error = min(model.demand.overlap.response_error, _MAX_ELASTICITY_ERROR)
+    error = min(model.demand.overlap.response_error, UNINFORMATIVE_ERROR)
     return model.own_share * (_FLOOR + model.rates.switching * error)
 
 

@@ -17,6 +17,11 @@ from coat_trainer.offers.offers import Offers
 from coat_trainer.runs.summary import HeldOutTotals
 
 
+def network_precision(share: float, markets: Sequence[str]) -> float | None:
+    """`Demand.network_precision` for a log of these `markets`, with this `share` of the sales. None if it is alone."""
+    return 1 / share if share < 1 or len(markets) > 1 else None
+
+
 def held_out_totals(
     demand: Demand,
     offers: Offers,
@@ -41,8 +46,7 @@ def held_out_totals(
     (names, member), (held_out, final), data = offers.members, markups, demand.data
     if not (among := np.array([name in markets for name in names])[member]).any():
         return ()
-    if share < 1 or len(names) > 1:
-        demand = replace(demand, network_precision=1 / share)
+    demand = replace(demand, network_precision=network_precision(share, names))
     scores = (
         over_logged(demand, score_markups(demand, held_out))
         if live is None

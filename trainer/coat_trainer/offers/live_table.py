@@ -13,7 +13,7 @@ from coat_store.policy.bulk_matching import match_rows
 from coat_store.policy.features import Feature
 from coat_store.policy.matching import Matcher
 from coat_store.policy.policy import CATCH_ALL_MARKET, Policy, Rule
-from coat_trainer.core.arrays import Floats, Ints
+from coat_trainer.core.arrays import Floats, Ints, nearest
 from coat_trainer.core.cells import Box, CellRule, Table
 from coat_trainer.offers.offers import Covariate, Offers, levels_in
 from coat_trainer.offers.reading.batch_parser import covariate_column
@@ -48,7 +48,7 @@ class LiveTable:
         within_bounds = all(admit(rule.markup) for rule in policy.rules)
         odd = sorted({rule.markup for rule in policy.rules if float(rule.markup) not in grid})
         table = _table(policy, offers.features, grid)
-        return cls(markups, _nearest(grid, markups), within_bounds, table, policy.content_hash(), tuple(odd))
+        return cls(markups, nearest(grid, markups), within_bounds, table, policy.content_hash(), tuple(odd))
 
 
 def as_seen_by(policy: Policy, offers: Offers) -> Policy:
@@ -89,10 +89,6 @@ def _column(covariate: Covariate) -> pl.Series:
     return values if covariate.labels is None else pl.Series(covariate.name, covariate.labels)[values.cast(pl.UInt32)]
 
 
-def _nearest(grid: Floats, markups: Floats) -> Ints:
-    return np.searchsorted((grid[:-1] + grid[1:]) / 2, markups)
-
-
 def _table(policy: Policy, features: tuple[Feature, ...], grid: Floats) -> Table:
     """The policy's rules over the levels of `features`, without those that cover none. Empty if that cannot be done."""
     tested = {name for rule in policy.rules for name in rule.when}
@@ -110,7 +106,7 @@ def _table(policy: Policy, features: tuple[Feature, ...], grid: Floats) -> Table
             for each in features
         )
 
-    actions = _nearest(grid, np.array([rule.markup for rule in policy.rules], dtype=float)).tolist()
+    actions = nearest(grid, np.array([rule.markup for rule in policy.rules], dtype=float)).tolist()
     return tuple(rule for rule in map(CellRule, map(translated, policy.boxes), actions) if all(rule.box))
 
 

@@ -19,6 +19,11 @@ def plain_width(cells: pl.Series) -> pl.Series:
     return cells if is_ascii else cells.str.normalize("NFKC")
 
 
+def value_keys(names: pl.Series) -> pl.Series:
+    """The `value_key` of each cell, so that every spelling of a name is the same."""
+    return names.replace_strict({name: value_key(name) for name in names.unique()}, return_dtype=pl.String)
+
+
 def is_missing_marker(cells: pl.Series) -> pl.Series:
     """Return a mask of the cells that are missing-value markers, such as N/A."""
     return plain_width(cells).str.to_lowercase().is_in(MISSING_MARKERS)

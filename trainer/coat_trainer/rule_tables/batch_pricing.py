@@ -25,6 +25,7 @@ from coat_trainer.files.batch import RowBatch
 from coat_trainer.files.reader import read_batches
 from coat_trainer.files.source import TableSource
 from coat_trainer.files.writer import write_table
+from coat_trainer.parsing.cells import value_keys
 from coat_trainer.parsing.derived_columns import NOT_A_DATE, DerivedColumns
 from coat_trainer.parsing.notation import Notation
 from coat_trainer.parsing.numbers import signed_thousands
@@ -132,8 +133,7 @@ class _Pricer:
         if not (column and (len(self._rules) > 1 or batch.find(column))):
             return self._quote_product(batch, next(iter(self._rules.values())))
         batch.require({column: "the product"})
-        names = batch.text(column)
-        keys = names.replace_strict({name: value_key(name) for name in names.unique()}, return_dtype=pl.String)
+        keys = value_keys(batch.text(column))
         return _by_key(keys, lambda key, rows: self._quote_product(batch.filter(rows), self._rules.get(key, {})))
 
     def _quote_product(self, batch: RowBatch, rules: Mapping[str, _MarketRules]) -> pl.DataFrame:

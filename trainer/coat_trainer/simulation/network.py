@@ -7,6 +7,7 @@ import polars as pl
 
 from coat_store.experiments.scaled_arms import scale_steps
 from coat_store.policy.features import Feature
+from coat_trainer.core.arrays import nearest
 from coat_trainer.simulation.bookings import FEATURES, FLIGHT, draw_bookings
 from coat_trainer.simulation.logs import fixed_table, make_offers, quick_config_text
 from coat_trainer.simulation.worlds import World, evaluate
@@ -70,7 +71,7 @@ class Network:
         scales = 1 + vary * np.array([0, *steps])
         shares = np.array([1 - vary_share, *[vary_share / len(steps)] * len(steps)])
         scaled = evaluate(self.world.logging_markup, bookings)[:, None] * scales
-        by_arm = grid[np.searchsorted((grid[1:] + grid[:-1]) / 2, scaled)]  # (bookings, arms)
+        by_arm = grid[nearest(grid, scaled)]  # (bookings, arms)
         flight = bookings["flight"].rank("dense").to_numpy() - 1
         markups = by_arm[np.arange(rows), random.choice(len(shares), flight.max() + 1, p=shares)[flight]]
         return (

@@ -16,6 +16,7 @@ from coat_trainer.demand.network import NetworkDemand
 from coat_trainer.demand.outcome_model import DemandModel
 from coat_trainer.demand.rewards import RewardModel
 from coat_trainer.evaluation.fairness import Grouping, review_fairness
+from coat_trainer.evaluation.held_out_totals import network_precision
 from coat_trainer.identification.examination import examine_log
 from coat_trainer.network.fitting import FittedNetwork
 from coat_trainer.network.limits import Quota
@@ -49,7 +50,7 @@ class TrainingInputs:
     decision: DecisionParameters = field(default_factory=DecisionParameters)
 
     def is_in_network(self, log: Offers) -> bool:
-        return self.network_share < 1 or len(log.members[0]) > 1
+        return network_precision(self.network_share, log.members[0]) is not None
 
 
 class TrainedMarket(NamedTuple):

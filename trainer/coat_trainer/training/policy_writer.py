@@ -16,7 +16,7 @@ from coat_store.policy.evidence import (
 )
 from coat_store.policy.policy import Policy, Rule
 from coat_store.text.money import currency_decimals
-from coat_trainer.core.arrays import Bools, Floats, Ints
+from coat_trainer.core.arrays import Bools, Floats, Ints, nearest
 from coat_trainer.decision.verdict import Verdict
 from coat_trainer.demand.rewards import RewardModel
 from coat_trainer.evaluation.diagnostics import cost_warnings
@@ -139,7 +139,7 @@ def rule_evidence(
 def _markup_groups(offered: Floats, grid: Floats) -> Ints:
     """Each offer's group, from 0: that of the nearest grid markup, but those over half a step beyond an end apart."""
     padded = np.pad(grid, 1, mode="reflect", reflect_type="odd")
-    return np.unique(np.searchsorted((padded[:-1] + padded[1:]) / 2, offered), return_inverse=True)[1]
+    return np.unique(nearest(padded, offered), return_inverse=True)[1]
 
 
 def _estimation(model: RewardModel, markups: Sequence[Decimal], days: Ints | None) -> Estimation:

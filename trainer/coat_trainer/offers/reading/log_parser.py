@@ -17,7 +17,7 @@ from coat_trainer.files.batch import RowBatch
 from coat_trainer.offers.reading.batch_parser import BatchParser
 from coat_trainer.offers.reading.market_currencies import MarketCurrencies, currency_columns
 from coat_trainer.offers.spellings import canonical_spelling
-from coat_trainer.parsing.cells import is_unfilled, read_booleans
+from coat_trainer.parsing.cells import is_unfilled, read_booleans, value_keys
 from coat_trainer.parsing.notation import AmbiguityError, Notation, is_export
 from coat_trainer.parsing.numbers import read_numbers
 from coat_trainer.parsing.units import InferredUnits
@@ -75,12 +75,12 @@ class LogParser:
                     f'{batch.file}: column "{column}" has more products than the limit of {MAX_PRODUCTS}. Check that '
                     "columns.product names the right column, or split the log into the products that share a page."
                 )
-        keys = _keys(names)
+        keys = value_keys(names)
         yield from ((key, batch.filter(keys == key)) for key in keys.unique().sort())
 
     def _by_market(self, batch: RowBatch, product: str) -> Iterator[tuple[str, pl.DataFrame]]:
         column, shared = self._config.columns.market, self._config.for_product(product)
-        keys = _keys(batch.text(column) if column else pl.repeat(ONLY_MARKET, len(batch), eager=True))
+        keys = value_keys(batch.text(column) if column else pl.repeat(ONLY_MARKET, len(batch), eager=True))
         check_market_count(batch, keys.n_unique())
         if product not in self._overrides:
             named = {market: shared.for_market(market) for market in shared.markets}
@@ -92,7 +92,7 @@ class LogParser:
         for mask, config in masks:
             if mask.any() and (mask := self._offered(batch, mask, config)).any():
                 for rows in self._parse(batch.filter(mask), keys.filter(mask), config):
-                    parts = rows.with_columns(key=_keys(rows["market"])).partition_by("key")
+                    parts = rows.with_columns(key=value_keys(rows["market"])).partition_by("key")
                     yield from ((part["key"][0], part.drop("key")) for part in parts if len(part))
 
     def _offered(self, batch: RowBatch, mask: pl.Series, config: Config) -> pl.Series:
@@ -109,7 +109,7 @@ class LogParser:
             return mask & ~unshown
         if is_export(batch) and batch.find(PRODUCT):
             products = batch.text(PRODUCT)
-            is_other = mask & (products != "") & (_keys(products) != value_key(config.product))
+            is_other = mask & (products != "") & (value_keys(products) != value_key(config.product))
             self.other_products.update(products.filter(is_other).unique())
             return mask & ~is_other
         return mask
@@ -164,11 +164,6 @@ class LogParser:
                     f'{batch.file}, up to {batch.unit} {batch.lines[-1]:,}: column "{name}" has more different values '
                     f"than the limit of {MAX_LABELS:,}. {cure}."
                 )
-
-
-def _keys(names: pl.Series) -> pl.Series:
-    """Normalise the names of markets or products, so that every spelling of one has the same key."""
-    return names.replace_strict({name: value_key(name) for name in names.unique()}, return_dtype=pl.String)
 
 
 def check_market_count(batch: RowBatch, markets: int) -> None:

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from coat_store.policy.policy import Policy
-from coat_trainer.core.arrays import Bools, Floats, Ints
+from coat_trainer.core.arrays import Bools, Floats, Ints, nearest
 from coat_trainer.core.cells import Table
 from coat_trainer.core.errors import InfeasibleError
 from coat_trainer.demand.page import Page
@@ -218,7 +218,7 @@ class Alternation:
                     [-self.reach / (1 + self.reach)],
                     [self.reach],
                 ]
-                tested = np.searchsorted((market.grid[1:] + market.grid[:-1]) / 2, far)
+                tested = nearest(market.grid, far)
             actions = np.clip(tested, *(end[market.aggregation.cell] for end in ends))
             bounds[:, place, self.page.pages[place]] = market.grid[actions]
         return bounds

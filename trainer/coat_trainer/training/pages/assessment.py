@@ -12,7 +12,7 @@ from coat_store.policy.evidence import Estimate, LiveComparison, PageEvidence, P
 from coat_store.policy.policy import CATCH_ALL_MARKET
 from coat_trainer.core.arrays import Floats
 from coat_trainer.decision.findings import Findings, Gain, LogFindings
-from coat_trainer.evaluation.held_out_totals import sum_by_market
+from coat_trainer.evaluation.held_out_totals import network_precision, sum_by_market
 from coat_trainer.evaluation.page_scores import PageScores, page_performance, product_parts
 from coat_trainer.evaluation.uplift import with_possible_yield
 from coat_trainer.identification.examination import compare_earnings
@@ -150,9 +150,10 @@ class PageAssessment:
         among = np.array([not is_national or name in inputs.prices for name in names])[member]
         if not among.any():
             return ()
-        scores = self._scores
-        if inputs.network_share < 1 or len(names) > 1:
-            scores = PageScores.against(page, self._new, self._baseline, among, 1 / inputs.network_share)
+        if precision := network_precision(inputs.network_share, names):
+            scores = PageScores.against(page, self._new, self._baseline, among, precision)
+        else:
+            scores = self._scores
         new, old = (page.expected_earnings(each).sum(axis=0) for each in (self._final, self._baseline))
         terms = {"expected_gain": new - old, "expected_baseline": old, "driver_loss": self._bias[1]}
         parts = {
