@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
@@ -12,56 +12,19 @@ from coat_store.policy.ladder import products_on
 from coat_store.policy.policy import CATCH_ALL_MARKET, MAX_MARKETS, MAX_PRODUCTS
 from coat_store.text.times import Unit
 from coat_store.text.values import header_key, meant_key, value_key
+from coat_trainer.config.columns import Columns
 from coat_trainer.config.file import FileSettings
 from coat_trainer.config.market import MarketSettings
+from coat_trainer.config.product_checks import check_products
 from coat_trainer.constraints.kinds.limits import LimitSettings
 from coat_trainer.core.names import suggestion
-from coat_trainer.core.section import Section, first_problem
+from coat_trainer.core.section import first_problem
 
 ONLY_MARKET = "all"
 """The market of every row, where the log has no market column."""
 _SET_BY_THE_OFFER = {"markup", "price", "accepted", "propensity", "quantity", "refunded", "weight"}
-_OF_THE_PAGE = ("product", "products", "currency", "file", "markets", "ladder")
-"""The keys that a product cannot override."""
 _ONE_PRODUCT = object()
 """The context in which a config that is derived from a valid one is validated, without its products' again."""
-_OF_THE_LOG = ("market", "product", "booking")
-"""The columns that no product or market can override."""
-
-
-class Columns(Section):
-    """The `[columns]` table: which column of the log plays each role."""
-
-    market: Name | None = None
-    product: Name | None = Field(None, exclude_if=lambda name: name is None)
-    booking: Name | None = Field(None, exclude_if=lambda name: name is None)
-    """The offers with one id were shown together."""
-    fare: Name | None = None
-    markup: Name | None = None
-    price: Name | None = None
-    accepted: Name
-    date: Name | None = None
-    group: Name | None = None
-    propensity: Name | None = None
-    currency: Name | None = Field(None, exclude_if=lambda name: name is None)
-    quantity: Name | None = Field(None, exclude_if=lambda name: name is None)
-    refunded: Name | None = Field(None, exclude_if=lambda name: name is None)
-    cost: Name | None = Field(None, exclude_if=lambda name: name is None)
-    weight: Name | Literal[""] | None = Field(None, exclude_if=lambda name: name is None)
-    """The number of offers that a row stands for. "" says that no column holds it, whatever one looks like."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.markup is None) == (self.price is None):
-            raise ValueError("name either the markup column or the price column")
-        if self.price and not self.fare:
-            raise ValueError("the markup is the price less the fare; name the fare column too, or use markup")
-        exclusive = (self.market, self.fare, self.markup, self.price, self.accepted, self.quantity, self.refunded)
-        names = [name for name in (*exclusive, self.cost, self.weight, self.product, self.booking) if name]
-        keys = [header_key(name) for name in names]
-        if twice := [name for name in names if keys.count(header_key(name)) > 1]:
-            raise ValueError(f'"{twice[0]}" has two roles; give each role its own column')
-        return self
 
 
 class Config(MarketSettings):
@@ -287,57 +250,17 @@ class Config(MarketSettings):
                 raise ValueError(
                     f'markets."{market}": file, markets and columns.market hold for the whole log; move it up'
                 )
-            if not merged._reads_like(self) or (self.columns.product and "product" in table):
+            if not merged.columns.splits_like(self.columns) or (self.columns.product and "product" in table):
                 raise ValueError(
                     f'markets."{market}": the columns of the product and the booking hold for the whole log'
                 )
         return self
 
-    def _reads_like(self, other: "Config") -> bool:
-        return all(getattr(self.columns, role) == getattr(other.columns, role) for role in _OF_THE_LOG)
-
     @model_validator(mode="after")
     def _check_products(self, info: ValidationInfo) -> Self:
-        if info.context is _ONE_PRODUCT:
-            return self
-        tables = [self.products, *(own.get("products", {}) for own in self.markets.values())]
-        if not self.columns.product:
-            if any(tables):
-                raise ValueError("products: name the column that holds each row's product, in columns.product")
-            if self.ladder and not self.rungs():
-                raise ValueError(f'ladder: it does not name "{self.product}"; set product, or columns.product')
-            return self
-        for overrides in tables:
-            if len(set(map(value_key, overrides))) < len(overrides):
-                raise ValueError("products: one product has two tables (case and spacing do not count); merge them")
-            for name, table in overrides.items():
-                if shared := [key for key in _OF_THE_PAGE if key in table]:
-                    raise ValueError(f'products."{name}": {shared[0]} holds for all products; move it up')
-        self._check_each_product()
+        if info.context is not _ONE_PRODUCT:
+            check_products(self)
         return self
-
-    def _check_each_product(self) -> None:
-        for name in self.named_products().values():
-            try:
-                own = self.for_product(name)
-            except ValidationError as error:
-                raise ValueError(f'products."{name}": {first_problem(error)}') from None
-            if not own._reads_like(self):
-                raise ValueError(
-                    f'products."{name}": the columns of the market, product and booking are the whole log\'s'
-                )
-        for market in (CATCH_ALL_MARKET, *self.markets):
-            self._check_defaults(market)
-
-    def _check_defaults(self, market: str) -> None:
-        """Refuse default markups that break the ladder, as one `prices.default` for all products does."""
-        for number, rung in enumerate(self.for_market(market).ladder, 1):
-            low, high = (self.for_product(end).for_market(market).prices.default for end in (rung.lower, rung.upper))
-            if low is not None and high is not None and not rung.allows(low, high):
-                raise ValueError(
-                    f"ladder[{number}] requires {rung.in_words()}, but their prices.default are {high} and {low}; "
-                    "give each its own under [products]"
-                )
 
     def _check_inherited_money(self, market: str, table: Mapping[str, Any]) -> None:
         """Refuse an amount that a market in another currency would take from the top level."""

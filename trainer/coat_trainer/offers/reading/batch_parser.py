@@ -26,7 +26,8 @@ from coat_store.quote_log.ids import QUOTE_ID_PATTERN
 from coat_store.text.money import MAX_AMOUNT, currency_decimals
 from coat_store.text.times import Unit, format_quantity
 from coat_store.text.values import header_key
-from coat_trainer.config.config import ONLY_MARKET, Columns, Config
+from coat_trainer.config.columns import Columns
+from coat_trainer.config.config import ONLY_MARKET, Config
 from coat_trainer.files.batch import RowBatch
 from coat_trainer.offers.reading.market_currencies import unknown_currencies
 from coat_trainer.offers.reading.outcome_names import means_no_sale
