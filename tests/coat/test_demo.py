@@ -35,7 +35,7 @@ def test_the_demo_tells_its_story_keeps_serving_and_leaves_nothing_behind(tmp_pa
     assert promoted == again
     *_, before, last = dict.fromkeys(["1", *re.findall(r"(?:yes|no) +v(\d)", story)])
     assert (rolled_back[1], promoted[1]) == (before, last)
-    assert rolled_back[0] != promoted[0]
+    assert rolled_back[0] == {"1": "140.00", "2": "105.00"}[before] != promoted[0]
     final, fixed = map(float, re.search(r"ends? at ([\d.]+)% .* fixed table earns ([\d.]+)%", story).groups())
     assert final > fixed + 5
 
