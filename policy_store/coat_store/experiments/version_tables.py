@@ -133,7 +133,10 @@ class VersionTables:
         return self._slots[key]
 
     def rungs(self, one: Stored, other: Stored) -> list[Rung]:
-        """The rungs between two products that either version states. A damaged one is quoted by nobody, so has none."""
+        """The ladder's rungs between two products, from either version's config.
+
+        There are none if a version is damaged, since it prices no booking.
+        """
         own, theirs = self.table_if_whole(*one), self.table_if_whole(*other)
         if not (own and theirs) or own.currency != theirs.currency:
             return []

@@ -1,4 +1,7 @@
-"""`[[ladder]]` as one product meets it: beside a finished table of the other, a bound on its markup in each region."""
+"""`[[ladder]]` as a constraint on one product, once the other product's table is fixed.
+
+Each region of that table has one markup, and so sets a floor or a ceiling on this product's markups there.
+"""
 
 from dataclasses import dataclass
 from decimal import Decimal

@@ -43,7 +43,7 @@ class Choice:
 
     model: OutcomeModel
     columns: list[int]
-    """Of the rivals' markups among the covariates."""
+    """The indices of the covariates that hold the rivals' markups."""
     sales: Floats
     dearness: Floats
     """This and `sales` are as in `Rival`."""

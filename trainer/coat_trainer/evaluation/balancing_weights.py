@@ -129,7 +129,7 @@ def fit_roughness(position: Ints, residual: Floats, rate: float, design_effect: 
 
 
 def roughness_of_bend(bend: float) -> float:
-    """The least roughness in a network's test, where the outcome model has this `Demand.bend`.
+    """The floor that a network's test puts under `fit_roughness`, given the curvature `Demand.bend` of its model.
 
     Each route and segment bends at a markup of its own, so the residuals by markup do not show the error. But it has
     one sign round every live markup, and so adds up over the network.

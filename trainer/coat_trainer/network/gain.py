@@ -45,7 +45,7 @@ class JointGain:
     baseline: float
     baseline_error: float
     parts: Mapping[str, float]
-    """Of the estimate, by product."""
+    """Each product's part of `gain.estimate`."""
 
     @property
     def has_share(self) -> bool:

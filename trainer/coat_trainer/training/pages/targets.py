@@ -55,7 +55,7 @@ class Sample:
         return Sample(self.page, self.pages[columns], fold, *bounds, self.ladder, self.wanted, self.confined)
 
     def earnings(self, markups: Floats, *, with_ladder: bool = True) -> Floats:
-        """What each page nets, less the cost of any breach of the ladder, and a discount where it is untested."""
+        """Each page's expected margin, less penalties for breaking the ladder and for untested price levels."""
         page = self.page
         sales, index = page.predict(markups, self.pages, self.fold, self.wanted)
         parts = (sales := sales / page.excess(sales)) * page.sale_values(markups, self.pages)
